@@ -1,0 +1,1 @@
+"""Speed and quality, against peers and stated baselines. Run with ``python -m benchmarks``."""

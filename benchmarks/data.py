@@ -1,0 +1,25 @@
+"""The public tables that tests and benchmarks share. They are not part of the project."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+import gpusub
+
+DATA = Path(os.environ.get("GPUSUB_DATA", Path(__file__).parents[2] / "shared" / "data"))
+NO_DATA = "the public tables are not in ../shared/data, or where GPUSUB_DATA points"
+
+
+def labelled(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A table whose last column is its class."""
+    frame = gpusub.read_table(DATA / name)
+    return frame.iloc[:, :-1].to_numpy(), frame.iloc[:, -1].astype(str).to_numpy()
+
+
+def opensubspace(name: str) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+    """An OpenSubspace table, with its true clusters as rows and columns."""
+    X, _ = labelled(f"opensubspace/{name}.arff")
+    lines = (DATA / f"opensubspace/{name}.true").read_text().splitlines()[1:]
+    records, d = [np.array(line.split(), dtype=int) for line in lines if line.strip()], X.shape[1]
+    return X, [(record[d + 1 :], np.flatnonzero(record[:d])) for record in records]

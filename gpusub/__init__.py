@@ -1,0 +1,30 @@
+"""Subspace clustering: find the clusters that hide in a few of a table's many columns.
+
+The names in ``__all__`` are the public interface. Every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gpusub import datasets, metrics
+    from gpusub.io import read_table
+    from gpusub.sepc import SEPC
+
+__version__ = "0.1.0"
+__all__ = ["SEPC", "datasets", "metrics", "read_table"]
+
+# Loaded on first use, so that `gpusub --help` does not wait for scikit-learn.
+_HOMES = {"SEPC": "sepc", "read_table": "io"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"gpusub.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"gpusub.{name}")
+    raise AttributeError(f"module 'gpusub' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

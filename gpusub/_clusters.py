@@ -1,0 +1,97 @@
+"""The frozen records in ``clusters_``."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from gpusub._types import Box, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Cluster:
+    """Some rows of a table, and the columns in which they cluster.
+
+    Attributes
+    ----------
+    rows, dims : ndarray of int
+        Sorted positions of the cluster's rows and columns.
+    columns : tuple of str
+        The names of ``dims``.
+    """
+
+    rows: Ints
+    dims: Ints
+    columns: tuple[str, ...] = field(default=())
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            if isinstance(value := getattr(self, item.name), np.ndarray):
+                value.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.rows)
+
+    def describe(self) -> str:
+        """The cluster in one line, with the table's column names and units."""
+        return f"{self.size} row{'' if self.size == 1 else 's'}: {self._rule()}"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.describe()}>"
+
+    def _rule(self) -> str:
+        return "in " + ", ".join(self.columns)
+
+    def _details(self) -> dict[str, Any]:
+        """What this kind of cluster adds to its JSON record."""
+        return {}
+
+    def _in_units(self, origin: Floats, unit: Floats) -> Self:
+        """The same cluster of ``origin + unit * X``."""
+        return self
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BoxCluster(Cluster):
+    """A cluster defined by a range on each of its columns.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of float
+        Inclusive bounds, in the order of ``dims``.
+    """
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def _box(self) -> Box:
+        return Box(self.dims, self.lower, self.upper)
+
+    def _rule(self) -> str:
+        return ", ".join(map(_interval, self.columns, self.lower, self.upper))
+
+    def _details(self) -> dict[str, Any]:
+        return {"lower": self.lower.tolist(), "upper": self.upper.tolist()}
+
+    def _in_units(self, origin: Floats, unit: Floats) -> Self:
+        origin, unit = origin[self.dims], unit[self.dims]
+        return replace(self, lower=origin + unit * self.lower, upper=origin + unit * self.upper)
+
+
+def _interval(name: str, lower: float, upper: float) -> str:
+    if lower >= upper:
+        return f"{name} = {lower:.12g}"
+    # Three digits of the range's own length, so that a narrow range far from 0 stays readable.
+    size = max(abs(lower), abs(upper))
+    digits = 3 + max(0, math.floor(math.log10(size)) - math.floor(math.log10(upper - lower)))
+    if size < 1e15:
+        digits = max(digits, len(str(int(size))))
+    return f"{lower:.{digits}g} ≤ {name} ≤ {upper:.{digits}g}"

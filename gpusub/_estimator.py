@@ -1,0 +1,127 @@
+"""What the estimators share: taking a table in, and publishing a result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from array_api_compat import array_namespace, device, is_array_api_obj, is_numpy_array
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from gpusub._clusters import Cluster
+from gpusub._types import Array, Ints
+from gpusub.backends import Table, open_table
+
+
+class SubspaceClusterer(ClusterMixin, BaseEstimator):
+    """Base of the estimators."""
+
+    backend: str
+    n_jobs: int | None
+    random_state: Any
+    verbose: bool
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each cluster: its size, its share of the rows, its columns and its rule."""
+        check_is_fitted(self, "clusters_")
+        n_rows = self.membership_.shape[0]
+        return pd.DataFrame(
+            [(c.size, c.size / n_rows, len(c.dims), c.columns, c._rule()) for c in self.clusters_],
+            columns=["size", "share", "n_columns", "columns", "rule"],
+        ).rename_axis("cluster")
+
+    def _check_arguments(self) -> None:
+        """Refuse wrong arguments, before any data is touched."""
+
+    def _needs_like_units(self) -> bool:
+        """Whether one distance has to suit all columns."""
+        return False
+
+    def _open(self, X: Any, *, fitting: bool, work: float = 0.0) -> Table:
+        """Check ``X`` and hand it to a back end. ``work`` is a job's cost for each cell."""
+        if not fitting:
+            check_is_fitted(self, "clusters_")
+        table = open_table(self._numbers(X, fitting), self.backend, self.n_jobs, work)
+        if (place := table.find_infinity()) is not None:
+            raise ValueError(
+                f'X holds infinity (inf) in row {place[0]}, column "{self._names([place[1]])[0]}". '
+                "Replace it with a finite number, or with NaN if it is missing."
+            )
+        return table
+
+    def _numbers(self, X: Any, fitting: bool) -> Array:
+        """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
+        if _on_other_library(X):
+            xp = array_namespace(X)
+            if X.ndim != 2 or 0 in X.shape:
+                raise ValueError(f"X must have rows and columns, but its shape is {X.shape}.")
+            if xp.isdtype(X.dtype, "complex floating"):
+                raise ValueError("X holds complex numbers. Give their parts a column each.")
+            validate_data(self, X, reset=fitting, skip_check_array=True)
+            return X if X.dtype in (xp.float32, xp.float64) else xp.astype(X, xp.float64)
+        if isinstance(X, pd.DataFrame):
+            _refuse_text(X)
+        elif isinstance(X, np.ma.MaskedArray):
+            X = np.ma.filled(X if X.dtype.kind == "f" else X.astype(np.float64), np.nan)
+        return validate_data(
+            self, X, reset=fitting, dtype=[np.float64, np.float32], ensure_all_finite=False
+        )
+
+    def _names(self, dims: Sequence[int] | Ints) -> tuple[str, ...]:
+        names = getattr(self, "feature_names_in_", None)
+        return tuple(f"x{j}" if names is None else str(names[j]) for j in dims)
+
+    def _publish(self, X: Any, clusters: Sequence[Cluster], labels: Ints, backend: str) -> None:
+        self.clusters_: list[Any] = list(clusters)
+        self.labels_ = like_input(labels, X)
+        self.membership_ = membership([c.rows for c in clusters], len(labels))
+        self.backend_ = backend
+
+
+def like_input(labels: Ints, X: Any) -> Array:
+    """Host labels, in the array library of ``X`` and on its device."""
+    if _on_other_library(X):
+        return array_namespace(X).asarray(labels, device=device(X))
+    return labels
+
+
+def first_holder(members: Sequence[Ints], n_rows: int) -> Ints:
+    """For each row, the first of the clusters that holds it, or -1."""
+    labels = np.full(n_rows, -1, dtype=np.int64)
+    for number in reversed(range(len(members))):
+        labels[members[number]] = number
+    return labels
+
+
+def membership(members: Sequence[Ints], n_rows: int) -> sparse.csr_array:
+    """The boolean matrix of rows by clusters."""
+    rows = np.concatenate([np.empty(0, dtype=np.int64), *members])
+    starts = np.cumsum([0, *map(len, members)])
+    by_cluster = (np.ones(len(rows), dtype=bool), rows, starts)
+    return sparse.csc_array(by_cluster, shape=(n_rows, len(members))).tocsr()
+
+
+def _on_other_library(X: Any) -> bool:
+    return is_array_api_obj(X) and not is_numpy_array(X)
+
+
+def _refuse_text(frame: pd.DataFrame) -> None:
+    for name, column in frame.items():
+        if pd.api.types.is_numeric_dtype(column):
+            continue
+        try:
+            if column.dtype.kind in "mM":
+                raise TypeError("times have no one unit")
+            column.astype(np.float64)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f'Column "{name}" holds {column.dtype} values, not numbers. '
+                f"Convert it, or leave it out with X.drop(columns={name!r})."
+            ) from None

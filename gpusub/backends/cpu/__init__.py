@@ -1,0 +1,1 @@
+"""Numba kernels for host arrays, on all cores."""

@@ -1,0 +1,22 @@
+"""How the kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the GIL. No fast-math: NaN and rounding must be NumPy's."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, njit(cache=True, **options)(function))
+    except RuntimeError:  # A read-only installation with no home folder has nowhere to cache.
+        return cast(Function, njit(**options)(function))
+
+
+def inline(function: Function) -> Function:
+    """A helper that is merged into its callers, so that its arrays are not reference-counted."""
+    return cast(Function, njit(inline="always", error_model="numpy")(function))

@@ -1,0 +1,48 @@
+"""A host table, with Numba kernels for its hot operations."""
+
+import numpy as np
+
+from gpusub._types import Box, Floats, Ints
+from gpusub.backends.cpu import boxes
+from gpusub.backends.cpu.threads import Threads
+from gpusub.backends.cpu.trials import CpuTrials
+from gpusub.backends.portable.boxes import in_precision
+from gpusub.backends.portable.table import Table
+
+
+class CpuTable(Table):
+    """The ``cpu`` back end."""
+
+    name = "cpu"
+
+    def __init__(self, values: Floats, n_threads: int) -> None:
+        # Read-only, so that no kernel can change the input and none is compiled twice over.
+        values = values.view()
+        values.flags.writeable = False
+        super().__init__(values)
+        self.threads = Threads(n_threads)
+
+    def take(self, rows: Ints) -> Floats:
+        part = np.ascontiguousarray(self.values[rows])
+        part.flags.writeable = False
+        return part
+
+    def hull(self, rows: Ints, dims: Ints) -> Box:
+        rows, columns = np.array(rows, dtype=np.int64), np.array(dims, dtype=np.int64)
+        ends = self.threads.map(
+            lambda a, b: boxes.hull(self.values, rows[a:b], columns), len(rows), len(dims)
+        )
+        lower = np.min([least for least, _ in ends], axis=0)
+        upper = np.max([greatest for _, greatest in ends], axis=0)
+        return Box(dims, lower.astype(np.float64), upper.astype(np.float64))
+
+    def rows_in(self, box: Box) -> Ints:
+        box = in_precision(box, self.dtype)
+        held = np.empty(self.n_rows, dtype=np.bool_)
+        self.threads.map(
+            lambda a, b: boxes.mark(self.values, *box, a, b, held), self.n_rows, 8 * len(box.dims)
+        )
+        return np.flatnonzero(held)
+
+    def trials(self, rows: Ints, width: Floats) -> CpuTrials:
+        return CpuTrials(self.values, rows, width.astype(self.dtype), self.threads)

@@ -1,0 +1,1 @@
+"""Array API code: the definition of each kernel, and the back end for any array library."""

@@ -1,0 +1,33 @@
+"""The nearest of a few centres, under one metric for all."""
+
+from typing import NamedTuple
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from gpusub._types import Array, Bools, Floats, Ints
+from gpusub.backends.portable.transfer import beside, blocks, to_host
+
+
+class Centres(NamedTuple):
+    """The nearest centre has the greatest ``(row - origin) @ weights + offsets``."""
+
+    origin: Floats  # d; also stands in for missing values
+    weights: Floats  # d by centres
+    offsets: Floats  # centres
+    needs: Bools  # d by centres: a row that lacks one of these columns cannot join
+
+
+def nearest(values: Array, rows: Ints, centres: Centres) -> Ints:
+    """For each of some rows, the number of the nearest centre that it may join, or -1."""
+    xp = array_namespace(values)
+    origin, weights, offsets, needs = (beside(np.asarray(a, np.float64), values) for a in centres)
+    labels = [beside(np.empty(0, dtype=np.int64), values)]
+    for part in blocks(len(rows), 4 * values.shape[1]):
+        block = xp.astype(xp.take(values, beside(rows[part], values), axis=0), xp.float64)
+        missing = xp.isnan(block)
+        barred = xp.astype(missing, xp.float64) @ needs > 0
+        scores = xp.where(missing, 0.0, block - origin) @ weights + offsets
+        best = xp.argmax(xp.where(barred, -xp.inf, scores), axis=1)
+        labels.append(xp.where(xp.all(barred, axis=1), -1, best))
+    return to_host(xp.concat(labels))

@@ -1,0 +1,73 @@
+"""A table on a back end: everything that a method may do with its rows."""
+
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from gpusub._types import Array, Box, Floats, Ints
+from gpusub.backends.portable import boxes
+from gpusub.backends.portable.centres import Centres, nearest
+from gpusub.backends.portable.transfer import beside, to_host
+from gpusub.backends.portable.trials import Trials
+
+
+class Table:
+    """A float matrix that stays where it is. Arguments and results are host arrays.
+
+    This class is both the interface and the ``portable`` back end. The others override the
+    operations that they do faster, and must return exactly what these do.
+    """
+
+    name = "portable"
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.xp = array_namespace(values)
+        self.n_rows, self.n_columns = values.shape
+        self.dtype: Any = np.float32 if values.dtype == self.xp.float32 else np.float64
+
+    def fetch(self, rows: Ints) -> Floats:
+        """A host copy of some rows. Callers keep their number bounded."""
+        return to_host(self.take(rows))
+
+    def take(self, rows: Ints) -> Array:
+        """A copy of some rows, on the table's device."""
+        return self.xp.take(self.values, beside(rows, self.values), axis=0)
+
+    def subset(self, rows: Ints) -> Self:
+        """Some rows as a table of their own, with the same back end and the same ``extent``."""
+        part = copy(self)
+        part.values, part.n_rows = self.take(rows), len(rows)
+        return part
+
+    @cached_property
+    def extent(self) -> Box:
+        """Each column's least and greatest value; +inf and -inf if all are missing."""
+        return self.hull(np.arange(self.n_rows), np.arange(self.n_columns))
+
+    def hull(self, rows: Ints, dims: Ints) -> Box:
+        """The smallest box on ``dims`` around some rows."""
+        return boxes.hull(self.values, rows, dims)
+
+    def find_infinity(self) -> tuple[int, int] | None:
+        """The row and column of an infinite value, if there is one."""
+        columns = np.flatnonzero((self.extent.lower == -np.inf) | (self.extent.upper == np.inf))
+        if len(columns) == 0:
+            return None
+        column = int(columns[0])
+        return int(np.argmax(to_host(self.xp.isinf(self.values[:, column])))), column
+
+    def rows_in(self, box: Box) -> Ints:
+        """The rows that a box holds, in order."""
+        return boxes.rows_in(self.values, boxes.in_precision(box, self.dtype))
+
+    def nearest(self, rows: Ints, centres: Centres) -> Ints:
+        """For each of some rows, the number of the nearest centre that it may join, or -1."""
+        return nearest(self.values, rows, centres)
+
+    def trials(self, rows: Ints, width: Floats) -> Trials:
+        """SEPC's kernel over some rows. A column of negative ``width`` takes no part."""
+        return Trials(self.take(rows), width.astype(self.dtype))

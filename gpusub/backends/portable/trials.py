@@ -1,0 +1,89 @@
+"""SEPC's kernel: a batch of trials (Olson and Lyons 2010, Figure 3, lines 4 to 10)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from gpusub._types import Array, Floats, Ints
+from gpusub.backends.portable.transfer import beside, blocks, to_host
+
+
+class Winners(NamedTuple):
+    """For each number of columns from 0 to d, the fullest box and the first trial that gave it.
+
+    Both are 0 where no trial reached its floor.
+    """
+
+    size: Ints
+    trial: Ints
+
+
+class Trials:
+    """Counts the boxes of many discriminating sets over a fixed set of rows.
+
+    Both operations take
+
+    - ``samples``, int32, s by batch: each column is a discriminating set, as positions among the
+      rows of this object;
+    - ``floor``, int64, d + 1: a box of k columns matters only if it holds ``floor[k]`` rows, which
+      is at least 1. A back end may stop counting a box once it cannot matter.
+
+    A column congregates if no value of the set is missing and ``max - min <= width``. Its bounds
+    are ``max - width`` and ``min + width``, inclusive, in the table's own precision.
+    """
+
+    def __init__(self, values: Array, width: Floats) -> None:
+        self.xp = array_namespace(values)
+        self.values = values
+        self.width = beside(width, values)
+        self.n_rows, self.n_columns = values.shape
+
+    def counts(self, samples: Ints, floor: Ints) -> tuple[Ints, Ints]:
+        """Each trial's number of columns and of rows; both are 0 if it is below its floor."""
+        xp = self.xp
+        n_dims, counts = np.zeros((2, samples.shape[1]), dtype=np.int64)
+        for part in blocks(samples.shape[1], len(samples) * self.n_columns):
+            congregates, lower, upper = self._boxes(samples[:, part])
+            n_dims[part] = to_host(xp.count_nonzero(congregates, axis=1))
+            live = np.flatnonzero(floor[n_dims[part]] <= self.n_rows)
+            if len(live):
+                chosen = beside(live, self.values)
+                counts[part.start + live] = self._count(
+                    *(xp.take(each, chosen, axis=0) for each in (congregates, lower, upper))
+                )
+        matters = counts >= floor[n_dims]
+        return n_dims * matters, counts * matters
+
+    def winners(self, samples: Ints, floor: Ints) -> Winners:
+        """The batch reduced to its best trial for each number of columns."""
+        n_dims, counts = self.counts(samples, floor)
+        keys = np.zeros(self.n_columns + 1, dtype=np.int64)
+        np.maximum.at(keys, n_dims, (counts << 32) | (LAST_TRIAL - np.arange(len(counts))))
+        return unpack(keys)
+
+    def _boxes(self, samples: Ints) -> tuple[Array, Array, Array]:
+        xp = self.xp
+        rows = beside(samples.ravel().astype(np.int64), self.values)
+        sets = xp.reshape(xp.take(self.values, rows, axis=0), (*samples.shape, self.n_columns))
+        least, greatest = xp.min(sets, axis=0), xp.max(sets, axis=0)
+        return greatest - least <= self.width, greatest - self.width, least + self.width
+
+    def _count(self, congregates: Array, lower: Array, upper: Array) -> Ints:
+        xp = self.xp
+        counts = []
+        for part in blocks(lower.shape[0], self.n_rows * self.n_columns):
+            met = (self.values >= lower[part, None, :]) & (self.values <= upper[part, None, :])
+            held = xp.all(met | ~congregates[part, None, :], axis=2)
+            counts.append(xp.count_nonzero(held, axis=1))
+        return to_host(xp.concat(counts))
+
+
+# A key is count << 32 | LAST_TRIAL - trial: the greatest key is the fullest, then the first.
+LAST_TRIAL = 0xFFFFFFFF
+
+
+def unpack(keys: Ints) -> Winners:
+    """The winners that a back end's keys stand for."""
+    size = keys >> 32
+    return Winners(size, np.where(size > 0, LAST_TRIAL - (keys & LAST_TRIAL), 0))

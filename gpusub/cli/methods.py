@@ -1,0 +1,89 @@
+"""One command for each method. A flag that is not given leaves the estimator's own default."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gpusub.cli.messages import plain_messages
+
+
+def _value(name: str, kind: Any, help: str, **more: Any) -> click.Option:
+    return click.Option([name], type=kind, help=help, **more)
+
+
+def _flag(name: str, help: str) -> click.Option:
+    return click.Option([f"{name}/--no-{name[2:]}"], default=None, help=help)
+
+
+def _widths(text: str) -> float | list[float]:
+    widths = [float(part) for part in text.split(",")]
+    return widths if len(widths) > 1 else widths[0]
+
+
+def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
+    def run(**options: Any) -> None:
+        with plain_messages():
+            from gpusub.cli.clustering import cluster_file
+
+            arguments = {option.name: options.pop(option.name) for option in own if option.name}
+            cluster_file(estimator, arguments, **options)
+
+    shared = [
+        _value("--columns", str, "Use only these columns.", metavar="A,B", multiple=True),
+        _value("--exclude", str, "Leave these columns out.", metavar="A,B", multiple=True),
+        _value("--label", str, "Leave this column out, and score against it.", metavar="COLUMN"),
+        _value(
+            "--scale",
+            click.Choice(["minmax", "standard"]),
+            "Scale each column first. Distances that you give are then in scaled units; "
+            "results stay in the file's.",
+        ),
+        _value("--out", click.Path(path_type=Path), "Write the result here.", metavar="DIR"),
+        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        click.Option(["--seed", "--random-state"], default=0, help="Random seed.  [default: 0]"),
+        _value("--backend", str, "auto, cpu or portable.  [default: auto]", default="auto"),
+        _value("--n-jobs", int, "CPU threads.  [default: all cores]"),
+        _flag("--verbose", "Show a progress bar.  [default: on a terminal]"),
+        _value("--separator", str, 'Between cells: a character, or "tab".  [default: detected]'),
+        _value("--decimal", click.Choice([".", ","]), "The decimal mark.  [default: detected]"),
+        _flag("--header", "The first row holds names.  [default: detected]"),
+        _value("--encoding", str, "The text's encoding.  [default: detected]"),
+    ]
+    return click.Command(
+        estimator.lower(),
+        callback=run,
+        params=[click.Argument(["file"]), *own, *shared],
+        help=f"{help}\n\nFILE is delimited text, ARFF or .npy, or - for standard input.",
+    )
+
+
+_REFINE = _flag("--refine", "Refit each find and test it against chance.  [default: on]")
+
+METHODS = [
+    _method(
+        "SEPC",
+        "Find boxes: rows that agree in some columns.",
+        _value(
+            "--width",
+            _widths,
+            "A cluster's width, or one for each column.  [default: estimated]",
+            metavar="W[,W...]",
+        ),
+        _value(
+            "--alpha", float, "The least share of rows that is sure to be found.  [default: 0.1]"
+        ),
+        _value(
+            "--beta", float, "The share of rows that one more column is worth.  [default: 0.25]"
+        ),
+        _value("--epsilon", float, "The accepted chance of a miss.  [default: 0.01]"),
+        _value("--min-dims", int, "The least columns in a cluster.  [default: 1]"),
+        _value("--min-size", int, "The least rows in a cluster."),
+        _value("--n-clusters", int, "Stop at this many clusters."),
+        _flag("--overlapping", "Let a row belong to several clusters."),
+        _flag("--assign-outliers", "Give each outlier to the nearest cluster."),
+        _REFINE,
+        _value("--sample-size", int, "Rows in a trial.  [default: planned]"),
+        _value("--n-trials", int, "Trials for each cluster.  [default: planned]"),
+    ),
+]

@@ -1,0 +1,112 @@
+"""Generators of the papers' workloads."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusub._checks import check_count, make_rng
+from gpusub._clusters import Cluster
+from gpusub._types import Floats, Ints
+
+__all__ = ["make_sepc"]
+
+
+def make_sepc(
+    n_samples: int = 100_000,
+    n_features: int = 200,
+    *,
+    n_clusters: int = 5,
+    n_dims: int | None = None,
+    vary_dims: bool = True,
+    sigma: float | tuple[float, float] = (2.0, 4.0),
+    noise: float = 0.05,
+    dtype: Any = np.float64,
+    random_state: Any = None,
+) -> tuple[Floats, Ints, list[Cluster]]:
+    """Gaussian clusters in a few columns each, on [0, 100] (Olson and Lyons 2010, section 5.1).
+
+    Each cluster takes half of its columns from the one before. Sizes follow exponential draws;
+    then the smaller half of the clusters each give the larger half a part of their rows.
+
+    Parameters
+    ----------
+    n_samples, n_features : int
+        The table's shape.
+    n_clusters : int
+    n_dims : int, optional
+        The mean number of columns in a cluster; a fifth of ``n_features`` by default.
+    vary_dims : bool
+        Draw each cluster's number of columns from a Poisson distribution.
+    sigma : float or (float, float)
+        The standard deviation in a cluster's columns, or the range that it is drawn from.
+    noise : float
+        The share of rows that are uniform outliers.
+    dtype : float32 or float64
+    random_state : int, optional
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, n_features)
+    labels : ndarray of shape (n_samples,)
+        -1 for outliers.
+    clusters : list
+        Records with ``rows`` and ``dims``, as in ``clusters_``.
+
+    Examples
+    --------
+    >>> X, labels, clusters = make_sepc(1000, 20, n_clusters=3, random_state=0)
+    >>> X.shape, int((labels == -1).sum()), len(clusters)
+    ((1000, 20), 50, 3)
+    """
+    check_count("n_features", n_features)
+    check_count("n_dims", n_dims, optional=True)
+    rng = make_rng(random_state)
+    n_members = _member_count(n_samples, n_clusters, noise)
+    labels = _shuffled_labels(_uneven_sizes(n_members, n_clusters, rng), n_samples, rng)
+    X = rng.random((n_samples, n_features), dtype=dtype)
+    X *= 100
+    mean_dims = n_dims or max(2, n_features // 5)
+    clusters, dims = [], np.empty(0, dtype=np.int64)
+    for number in range(n_clusters):
+        k = min(max(rng.poisson(mean_dims), 2) if vary_dims else mean_dims, n_features)
+        kept = rng.permutation(dims)[: k // 2]
+        others = rng.permutation(np.setdiff1d(np.arange(n_features), kept))
+        dims = np.sort(np.concatenate([kept, others[: k - len(kept)]]))
+        rows = np.flatnonzero(labels == number)
+        spread = rng.uniform(np.min(sigma), np.max(sigma), k)
+        X[np.ix_(rows, dims)] = rng.normal(rng.uniform(0, 100, k), spread, (len(rows), k))
+        clusters.append(_truth(rows, dims))
+    return X, labels, clusters
+
+
+def _truth(rows: Ints, dims: Ints) -> Cluster:
+    return Cluster(rows=rows, dims=dims, columns=tuple(f"x{j}" for j in dims))
+
+
+def _member_count(n_samples: int, n_clusters: int, noise: float) -> int:
+    check_count("n_samples", n_samples)
+    check_count("n_clusters", n_clusters)
+    if not 0 <= noise < 1:
+        raise ValueError(f"noise must be a share of the rows from 0 to below 1, not {noise!r}.")
+    n_members = n_samples - round(noise * n_samples)
+    if n_members < n_clusters:
+        raise ValueError(f"{n_members} rows cannot fill {n_clusters} clusters. Raise n_samples.")
+    return n_members
+
+
+def _uneven_sizes(n_members: int, n_clusters: int, rng: np.random.Generator) -> Ints:
+    shares = np.sort(rng.exponential(size=n_clusters))
+    for small in range(n_clusters // 2):
+        moved = rng.uniform(0, 0.5) * shares[small]
+        shares[small] -= moved
+        shares[-1 - small] += moved
+    # The paper's smallest cluster had 747 of 95,000 rows: 4% of an even share.
+    least = max(1, round(0.04 * n_members / n_clusters))
+    spare = n_members - least * n_clusters
+    return least + rng.multinomial(spare, rng.permutation(shares) / shares.sum())
+
+
+def _shuffled_labels(sizes: Ints, n_samples: int, rng: np.random.Generator) -> Ints:
+    labels = np.full(n_samples, -1, dtype=np.int64)
+    labels[: sizes.sum()] = np.repeat(np.arange(len(sizes)), sizes)
+    return rng.permutation(labels)

@@ -1,0 +1,94 @@
+"""Weka's ARFF. SciPy's reader takes neither sparse rows nor string attributes."""
+
+import re
+from collections.abc import Callable
+
+import pandas as pd
+
+_START = re.compile(r"(?:[ \t]*(?:%.*)?\n)*+[ \t]*@relation\b", re.IGNORECASE)
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
+_FIELD = re.compile(rf"(?:{_QUOTED}|[^,%])*")
+_NUMERIC = ("numeric", "real", "integer")
+
+
+def is_arff(text: str) -> bool:
+    """Whether the first line that is no comment declares a relation."""
+    return _START.match(text) is not None
+
+
+def parse_arff(name: str, text: str) -> tuple[pd.DataFrame, Callable[[int], int]]:
+    """The table, and each row's line. Nominal attributes become categoricals."""
+    stripped = enumerate((line.strip() for line in text.split("\n")), start=1)
+    lines = ((number, line) for number, line in stripped if line and line[0] != "%")
+    kinds: dict[str, str] = {}
+    for number, line in lines:
+        if line.lower().startswith("@data"):
+            break
+        if not line.lower().startswith("@relation"):
+            if not (match := _ATTRIBUTE.fullmatch(line)) or _unquoted(match[1]) in kinds:
+                raise ValueError(f"{name}, line {number}: expected a new @attribute, or @data.")
+            kinds[_unquoted(match[1])] = match[2]
+    # A sparse row leaves out zeros, and the zero of a nominal attribute is its first value.
+    zeros = [_categories(kind)[0] if kind[0] == "{" else "0" for kind in kinds.values()]
+    places, rows = [], []
+    for number, line in lines:
+        try:
+            row = _sparse_row(line, zeros) if line[0] == "{" else _fields(line)
+        except (ValueError, IndexError):
+            raise ValueError(f"{name}, line {number}: expected {{index value, ...}}.") from None
+        if len(row) != len(kinds):
+            raise ValueError(
+                f"{name}, line {number}: {len(row)} values for {len(kinds)} attributes. "
+                "Correct the line; the file may be cut."
+            )
+        places.append(number)
+        rows.append(row)
+    if not rows:
+        raise ValueError(f"{name} has no rows after @data.")
+
+    frame = pd.DataFrame(rows, columns=list(kinds), dtype=object)
+    for column, kind in kinds.items():
+        cells = frame[column].mask(frame[column] == "?")
+        if kind.lower().startswith(_NUMERIC):
+            try:
+                frame[column] = cells.astype(float)
+            except ValueError:  # Left as text, for the one check of numbers to find and report.
+                frame[column] = cells
+        else:
+            frame[column] = cells.map(_unquoted, na_action="ignore").astype("category")
+    return frame, places.__getitem__
+
+
+def _fields(line: str) -> list[str]:
+    """A line's values, still quoted, up to a comment."""
+    if not any(mark in line for mark in "'\"%"):
+        return [field.strip() for field in line.split(",")] if "," in line else line.split()
+    fields, start = [], 0
+    while match := _FIELD.match(line, start):
+        fields.append(match[0].strip())
+        if line[match.end() : match.end() + 1] != ",":
+            break
+        start = match.end() + 1
+    return fields
+
+
+def _sparse_row(line: str, zeros: list[str]) -> list[str]:
+    row = zeros.copy()
+    inner = line[1 : line.rindex("}")].strip()
+    for pair in filter(None, _fields(inner + ",")):
+        index, value = pair.split(None, 1)
+        if not index.isdigit():
+            raise ValueError(index)
+        row[int(index)] = value
+    return row
+
+
+def _categories(kind: str) -> list[str]:
+    return _fields(kind[1:].rpartition("}")[0] + ",")
+
+
+def _unquoted(field: str) -> str:
+    if len(field) > 1 and field[0] == field[-1] and field[0] in "'\"":
+        return re.sub(r"\\(.)", r"\1", field[1:-1])
+    return field

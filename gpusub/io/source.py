@@ -1,0 +1,113 @@
+"""A file's bytes: unpacked, and decoded as text or as an array."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import sys
+import unicodedata
+import warnings
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_BYTES = 8 << 30
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NPY = b"\x93NUMPY"
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+class Source:
+    """A file or standard input. An ``.npy`` file on disk is mapped, and anything else is read."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = os.fspath(path)
+        self.name = "standard input" if self.path == "-" else self.path
+        if self.path == "-":
+            self._mapped, self.data = False, sys.stdin.buffer.read(MAX_BYTES + 1)
+        else:
+            with open(self.path, "rb") as file:
+                self.data = file.read(len(_NPY))
+                self._mapped = self.data == _NPY and os.path.isfile(self.path)
+                if not self._mapped:
+                    self._check_size(os.fstat(file.fileno()).st_size)
+                    self.data += _read_bounded(file)
+        if self.data.startswith(b"\x1f\x8b"):
+            try:
+                self.data = _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(self.data)))
+            except (OSError, EOFError, zlib.error) as error:
+                raise ValueError(f"{self.name} is a cut or damaged gzip file: {error}.") from None
+        self._check_size(len(self.data))
+        self.is_npy = self.data.startswith(_NPY)
+
+    def array(self) -> NDArray[Any]:
+        """The array of an ``.npy`` file. Pickled objects are refused."""
+        try:
+            if self._mapped:
+                return np.asarray(np.load(self.path, mmap_mode="r"))
+            return np.asarray(np.load(io.BytesIO(self.data)))
+        except Exception as error:  # A damaged header can raise nearly anything.
+            raise ValueError(
+                f"{self.name} is cut, damaged or holds Python objects ({error}). "
+                "Save it again as an array of numbers."
+            ) from None
+
+    def text(self, encoding: str | None) -> str:
+        """The text, with plain line ends."""
+        guess = encoding or _marked_encoding(self.data)
+        try:
+            text, legacy = self.data.decode(guess), False
+        except LookupError:
+            raise ValueError(f'"{encoding}" is not an encoding. Try --encoding cp1252.') from None
+        except UnicodeError as error:
+            if encoding or guess != "utf-8":
+                raise ValueError(
+                    f"{self.name} is not {guess} text ({error}). Name its encoding with --encoding."
+                ) from None
+            text, legacy = self.data.decode("cp1252", errors="replace"), True
+        if _CONTROL.search(text, 0, 1 << 16):
+            raise ValueError(f"{self.name} is a binary file. Save it as CSV, ARFF or .npy.")
+        if legacy:
+            warnings.warn(
+                f"{self.name} is not UTF-8, and was read as Windows-1252. If names look wrong, "
+                "give its encoding with --encoding.",
+                stacklevel=3,
+            )
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if not text or text.isspace():
+            raise ValueError(f"{self.name} is empty.")
+        return unicodedata.normalize("NFC", text)
+
+    def _check_size(self, size: int) -> None:
+        if size > MAX_BYTES:
+            raise ValueError(
+                f"{self.name} holds more than {MAX_BYTES >> 30} GiB. Save it as a plain .npy file."
+            )
+
+
+def _read_bounded(file: io.BufferedIOBase) -> bytes:
+    parts, size = [], 0
+    while size <= MAX_BYTES and (part := file.read(1 << 24)):
+        parts.append(part)
+        size += len(part)
+    return b"".join(parts)
+
+
+def _marked_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 with no mark: digits and separators leave every other byte zero.
+    even, odd = data[0:4096:2], data[1:4096:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 > 10 * others.count(0):
+            return encoding
+    return "utf-8"

@@ -1,0 +1,95 @@
+"""Scores of a clustering against a known one.
+
+A *clustering* is a list of records with ``rows`` and ``dims``, such as a model's ``clusters_``,
+or of ``(rows, dims)`` pairs. A *cell* is one row in one column.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from gpusub._estimator import membership
+from gpusub._types import Floats, Ints
+from gpusub.backends.portable.transfer import to_host
+
+__all__ = ["e4sc", "matched_accuracy"]
+
+_Clustering = list[tuple[Ints, Ints]]
+
+
+def e4sc(truth: Iterable[Any], found: Iterable[Any]) -> float:
+    """The E4SC of two clusterings, from 0 to 1 (Günnemann et al., CIKM 2011).
+
+    Each cluster takes its best F1 over cells among the other side's clusters. The result is the
+    harmonic mean of the two sides' averages.
+
+    Examples
+    --------
+    >>> e4sc([([0, 1, 2, 3], [0, 1])], [([0, 1, 2, 3], [0])])
+    0.6666666666666666
+    """
+    true, got = _pairs(truth), _pairs(found)
+    if not true or not got:
+        return float(not true and not got)
+    sizes = _cells(true)[:, None] + _cells(got)
+    f1 = 2 * _shared(true, got, 0) * _shared(true, got, 1) / np.maximum(sizes, 1)
+    return _harmonic(f1.max(axis=1).mean(), f1.max(axis=0).mean())
+
+
+def matched_accuracy(labels_true: Any, labels_found: Any) -> float:
+    """The share of rows that are right under the best one-to-one match of clusters to classes.
+
+    -1 marks an outlier on either side, and matches only -1. Classes may be numbers or text.
+
+    Examples
+    --------
+    >>> matched_accuracy(["a", "a", "b", "b"], [1, 1, 0, -1])
+    0.75
+    """
+    true, found = _codes(labels_true), _codes(labels_found)
+    if len(true) != len(found) or len(true) == 0:
+        raise ValueError(
+            f"Both need one label for each row, but there are {len(true)} and {len(found)}."
+        )
+    table = np.zeros((true.max() + 2, found.max() + 2), dtype=np.int64)
+    np.add.at(table, (true + 1, found + 1), 1)
+    inner = table[1:, 1:]
+    return float(
+        (table[0, 0] + inner[linear_sum_assignment(inner, maximize=True)].sum()) / len(true)
+    )
+
+
+def _codes(labels: Any) -> Ints:
+    """Labels as numbers from 0, with -1 for outliers and missing labels."""
+    if hasattr(labels, "__dlpack__"):
+        labels = to_host(labels)
+    codes, names = pd.factorize(pd.Series(labels))
+    outlier = [i for i, name in enumerate(names) if name in (-1, "-1")]
+    return np.where(np.isin(codes, outlier), -1, codes)
+
+
+def _pairs(clustering: Iterable[Any]) -> _Clustering:
+    pairs = ((c.rows, c.dims) if hasattr(c, "rows") else c for c in clustering)
+    return [(_positions(rows), _positions(dims)) for rows, dims in pairs]
+
+
+def _positions(items: Any) -> Ints:
+    return np.unique(np.asarray(items if isinstance(items, np.ndarray) else list(items), np.int64))
+
+
+def _cells(clustering: _Clustering) -> Floats:
+    return np.array([len(rows) * len(dims) for rows, dims in clustering], dtype=float)
+
+
+def _shared(first: _Clustering, second: _Clustering, axis: int) -> Floats:
+    """How many rows (axis 0) or columns (axis 1) each pair of clusters has in common."""
+    length = 1 + max(cluster[axis].max(initial=0) for cluster in first + second)
+    a, b = (membership([c[axis] for c in side], length).astype(float) for side in (first, second))
+    return np.asarray((a.T @ b).toarray())
+
+
+def _harmonic(a: float, b: float) -> float:
+    return float(2 * a * b / (a + b)) if a + b else 0.0

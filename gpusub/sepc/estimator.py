@@ -1,0 +1,252 @@
+"""The scikit-learn front of SEPC."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from gpusub._checks import check_count, check_flag, check_share, make_rng
+from gpusub._clusters import BoxCluster
+from gpusub._estimator import SubspaceClusterer, first_holder, like_input
+from gpusub._progress import progress_bar
+from gpusub._sampling import at_most
+from gpusub._types import Array, Box, Floats, Ints
+from gpusub.backends import Table
+from gpusub.backends.portable.centres import Centres
+from gpusub.sepc.chance import Marginals
+from gpusub.sepc.leftovers import fit_centres
+from gpusub.sepc.literal import literal_boxes
+from gpusub.sepc.plan import plan_trials
+from gpusub.sepc.refined import column_spread, estimate_width, typical_search
+from gpusub.sepc.rounds import Settings
+from gpusub.sepc.search import Search, sample_limit
+from gpusub.sepc.tidy import members_of, trimmed, without_intersections
+
+
+class SEPC(SubspaceClusterer):
+    """Find boxes of rows that are narrow in some columns and free in the rest.
+
+    Each trial draws a few rows, keeps the columns in which they lie within ``width``, and counts
+    the rows in the box that they define. The box with the best score,
+    ``rows * (1 / beta) ** columns``, is a cluster; then the search goes on among the other rows.
+
+    Parameters
+    ----------
+    width : float or array of shape (n_features,), optional
+        How wide a cluster is in its own columns, in the data's units. By default it is estimated,
+        as a multiple of each column's spread.
+    alpha : float
+        A cluster with this share of the remaining rows is found with probability
+        ``1 - epsilon``. Smaller ones often are too. The trials grow steeply as it falls.
+    beta : float
+        One more column is worth keeping this share of a cluster's rows. Keep it above
+        ``2 * width`` as a share of a column's range.
+    epsilon : float
+        The accepted chance of missing a cluster, and with ``refine`` of reporting a false one.
+    min_dims : int
+        The least number of columns in a cluster.
+    min_size : int, optional
+        The least number of rows in a cluster.
+    n_clusters : int, optional
+        Stop at this many clusters. With ``refine`` and no ``min_size``, clusters of at least half
+        an even share of the rows are looked for first.
+    overlapping : bool
+        Let a row belong to several clusters; see ``membership_``.
+    assign_outliers : bool
+        Give each row outside all boxes to the nearest cluster.
+    refine : bool
+        Refit each box to its cluster and test it against chance. False is the paper's method.
+    sample_size, n_trials : int, optional
+        The rows in a trial and the trials for each cluster. By default, the plan with the fewest
+        trials that meets ``alpha``, ``beta`` and ``epsilon``.
+    backend : {"auto", "cpu", "portable"}
+    n_jobs : int, optional
+        CPU threads; all cores by default.
+    random_state : int, Generator or RandomState, optional
+        A seed gives the same clusters on every back end and thread count.
+    verbose : bool
+        Show a progress bar.
+
+    Attributes
+    ----------
+    labels_ : array of shape (n_samples,)
+        Each row's strongest cluster, or -1; in the input's array library and on its device.
+    clusters_ : list
+        Strongest first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size`` and
+        ``describe()``.
+    membership_ : sparse array of shape (n_samples, n_clusters)
+    width_ : float or ndarray of shape (n_features,)
+        The width that was given or estimated. An estimate is 0 for a constant column.
+    sample_size_, n_trials_ : int
+        The trial plan.
+    backend_ : str
+        The back end that ran.
+
+    References
+    ----------
+    C. F. Olson and H. J. Lyons, "Simple and Efficient Projective Clustering", 2010.
+
+    Examples
+    --------
+    >>> import gpusub
+    >>> X, labels, _ = gpusub.datasets.make_sepc(2000, 30, n_clusters=3, random_state=0)
+    >>> model = gpusub.SEPC(random_state=0).fit(X)
+    >>> len(model.clusters_), gpusub.metrics.matched_accuracy(labels, model.labels_) > 0.99
+    (3, True)
+    """
+
+    def __init__(
+        self,
+        *,
+        width: Any = None,
+        alpha: float = 0.1,
+        beta: float = 0.25,
+        epsilon: float = 0.01,
+        min_dims: int = 1,
+        min_size: int | None = None,
+        n_clusters: int | None = None,
+        overlapping: bool = False,
+        assign_outliers: bool = False,
+        refine: bool = True,
+        sample_size: int | None = None,
+        n_trials: int | None = None,
+        backend: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.width = width
+        self.alpha = alpha
+        self.beta = beta
+        self.epsilon = epsilon
+        self.min_dims = min_dims
+        self.min_size = min_size
+        self.n_clusters = n_clusters
+        self.overlapping = overlapping
+        self.assign_outliers = assign_outliers
+        self.refine = refine
+        self.sample_size = sample_size
+        self.n_trials = n_trials
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
+        self._check_arguments()
+        rng = make_rng(self.random_state)
+        table = self._open(X, fitting=True)
+        settings = self._settings(table)
+        with progress_bar(self.verbose, "SEPC", "trials") as bar:
+            boxes, width = self._search(table, replace(settings, on_trials=bar.update), rng)
+
+        found = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size or 1)
+        if self.refine and self.overlapping:
+            found = without_intersections(found)
+        boxes, members = [box for box, _ in found], [rows for _, rows in found]
+        labels = first_holder(members, table.n_rows)
+        self._centres: Centres | None = None
+        if self.assign_outliers and found:
+            some = [at_most(rows, 8, rng) for rows in members]  # so that no cluster is left out
+            rows = np.unique(np.concatenate([at_most(np.arange(table.n_rows), 8192, rng), *some]))
+            self._centres = fit_centres(table.fetch(rows).astype(float), labels[rows], boxes, width)
+            labels = self._with_outliers_assigned(table, labels)
+            members = [np.union1d(r, np.flatnonzero(labels == i)) for i, r in enumerate(members)]
+
+        if self.refine:
+            room = not self.assign_outliers  # else a new row just outside a box is placed anyway
+            boxes = [trimmed(table, box, rows, rng, room=room) for box, rows in found]
+
+        self.width_ = self.width if np.isscalar(self.width) else width.clip(min=0)
+        self.sample_size_, self.n_trials_ = settings.plan
+        clusters = [
+            BoxCluster(rows=rows, columns=self._names(box.dims), **box._asdict())
+            for box, rows in zip(boxes, members, strict=True)
+        ]
+        self._publish(X, clusters, labels, table.name)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """For each row, the strongest cluster whose box holds it.
+
+        Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
+        """
+        table = self._open(X, fitting=False)
+        labels = first_holder([table.rows_in(c._box) for c in self.clusters_], table.n_rows)
+        return like_input(self._with_outliers_assigned(table, labels), X)
+
+    def _with_outliers_assigned(self, table: Table, labels: Ints) -> Ints:
+        if self._centres is not None:
+            outliers = np.flatnonzero(labels < 0)
+            labels[outliers] = table.nearest(outliers, self._centres)
+        return labels
+
+    def _search(
+        self, table: Table, settings: Settings, rng: np.random.Generator
+    ) -> tuple[list[Box], Floats]:
+        """The boxes, and the width that they were found at."""
+        if self.width is not None and not self.refine:
+            return literal_boxes(table, settings, rng), settings.width
+        pilot = at_most(np.arange(table.n_rows), sample_limit(self.alpha), rng)
+        marginals = Marginals(table, pilot)
+        if self.width is not None:
+            return [f.box for f in typical_search(table, marginals, settings, rng)], settings.width
+        settings = replace(settings, width=column_spread(marginals))
+        width, finds = estimate_width(table.subset(pilot), marginals, settings, rng)
+        settings = replace(settings, width=width)
+        if not self.refine:
+            return literal_boxes(table, settings, rng), width
+        if len(pilot) < table.n_rows:
+            finds = Search(table, marginals, settings, rng, free_bounds=True).run()
+        return [find.box for find in finds], width
+
+    def _needs_like_units(self) -> bool:
+        return np.isscalar(self.width)
+
+    def _check_arguments(self) -> None:
+        check_share("alpha", self.alpha, up_to_one=True)
+        check_share("beta", self.beta)
+        check_share("epsilon", self.epsilon)
+        check_count("min_dims", self.min_dims)
+        check_count("sample_size", self.sample_size, 2, optional=True)
+        for name in ("min_size", "n_clusters", "n_trials"):
+            check_count(name, getattr(self, name), optional=True)
+        for name in ("overlapping", "assign_outliers", "refine"):
+            check_flag(name, getattr(self, name))
+
+    def _settings(self, table: Table) -> Settings:
+        d = table.n_columns
+        if self.min_dims > d:
+            raise ValueError(f"min_dims is {self.min_dims}, but X has {d} feature(s). Lower it.")
+        if (self.sample_size or 0) > table.n_rows:
+            raise ValueError(
+                f"sample_size is {self.sample_size}, but X has {table.n_rows} row(s). Lower it."
+            )
+        varies = table.extent.upper > table.extent.lower
+        plan = plan_trials(
+            int(varies.sum()), self.alpha, self.beta, self.epsilon, self.sample_size, self.n_trials
+        )
+        return Settings(
+            width=np.where(varies, self._given_width(varies), -1.0),
+            plan=plan,
+            alpha=float(self.alpha),
+            beta=float(self.beta),
+            epsilon=float(self.epsilon),
+            min_dims=self.min_dims,
+            min_size=self.min_size,
+            n_clusters=self.n_clusters,
+            overlapping=self.overlapping,
+        )
+
+    def _given_width(self, varies: np.ndarray) -> Floats:
+        width = np.asarray(1.0 if self.width is None else self.width)
+        if width.dtype.kind not in "iuf" or width.shape not in ((), varies.shape):
+            raise ValueError(
+                f"width must be a number, or {len(varies)} numbers, one for each column; "
+                f"not {self.width!r}."
+            )
+        # An estimated width_ is 0 for a constant column, and can be passed back.
+        if not (np.isfinite(width) & ((width > 0) | ((width == 0) & ~varies))).all():
+            raise ValueError(f"width must be finite and above 0, not {self.width!r}.")
+        return width.astype(np.float64)

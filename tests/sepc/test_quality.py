@@ -1,0 +1,93 @@
+"""One or a few seeds of what the benchmark measures over many."""
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_digits, load_wine
+from sklearn.metrics import adjusted_mutual_info_score
+from sklearn.preprocessing import minmax_scale
+
+from benchmarks.data import labelled, opensubspace
+from benchmarks.sepc_speed import SETTINGS, fit
+from gpusub import SEPC
+from gpusub.datasets import make_sepc
+from gpusub.metrics import e4sc, matched_accuracy
+from tests.tables import planted
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_the_papers_workload_comes_out_whole(setting):
+    X, y, truth = make_sepc(sigma=SETTINGS[setting][0], random_state=11)
+    model = fit(X, setting)
+    assert matched_accuracy(y, model.labels_) >= 0.9999
+    assert (model.labels_[y < 0] == -1).all()
+    assert {tuple(c.dims) for c in model.clusters_} == {tuple(c.dims) for c in truth}
+
+
+def test_a_lone_cluster_of_a_tenth_of_the_rows_is_found():
+    X, _, truth = make_sepc(20_000, n_clusters=1, vary_dims=False, noise=0.9, random_state=0)
+    assert e4sc(truth, SEPC(width=15, random_state=0).fit(X).clusters_) > 0.99
+
+
+def test_image_segmentation_reaches_the_papers_accuracy(data):
+    X, y = labelled("uci/segment.arff")
+    models = (
+        SEPC(width=0.19, n_clusters=7, assign_outliers=True, random_state=s) for s in range(5)
+    )
+    assert np.mean([matched_accuracy(y, m.fit_predict(minmax_scale(X))) for m in models]) >= 0.773
+
+
+@pytest.mark.parametrize("name", ["D10", "D20", "D50", "N50", "S5500"])
+def test_overlapping_clusters_of_opensubspace_are_found(data, name):
+    X, truth = opensubspace(name)
+    model = SEPC(overlapping=True, random_state=0).fit(X)
+    assert e4sc(truth, model.clusters_) >= 0.9
+    assert model.membership_.sum(axis=1).max() == 2
+
+
+@pytest.mark.parametrize("load", [load_wine, load_digits])
+def test_unscaled_real_tables_give_a_few_clusters_that_follow_their_classes(load):
+    X, y = load(return_X_y=True)
+    model = SEPC(random_state=0).fit(X)
+    assert 2 <= len(model.clusters_) <= 30
+    assert adjusted_mutual_info_score(y, model.labels_) > 0.45
+
+
+NOISE = {
+    "uniform": lambda rng, shape: rng.random(shape),
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "log-normal": lambda rng, shape: rng.lognormal(0, 1.5, shape),
+    "beta": lambda rng, shape: rng.beta(0.6, 3, shape),
+    "cauchy": lambda rng, shape: rng.standard_cauchy(shape),
+    "counts": lambda rng, shape: rng.poisson(2, shape),
+    "binary": lambda rng, shape: rng.random(shape) < 0.2,
+}
+
+
+@pytest.mark.parametrize("kind", NOISE)
+def test_independent_columns_give_no_cluster(kind):
+    for seed, shape in enumerate([(30, 3), (100, 10), (400, 1), (500, 50), (2000, 5), (9000, 12)]):
+        X = NOISE[kind](np.random.default_rng(seed), shape)
+        assert SEPC(random_state=seed).fit(X).clusters_ == []
+
+
+def test_a_cluster_among_skewed_columns_is_found():
+    X = np.random.default_rng(0).lognormal(3, 0.8, (3000, 30))
+    X[:400, :5] = np.random.default_rng(1).normal(60, 2, (400, 5))
+    assert e4sc([(range(400), range(5))], SEPC(random_state=0).fit(X).clusters_) > 0.95
+
+
+def test_a_cluster_in_one_column_is_found():
+    X, _ = planted(1000, 5, dims=[(3,)])
+    assert e4sc([(range(300), [3])], SEPC(random_state=0).fit(X).clusters_) > 0.9
+
+
+def test_a_cluster_of_most_of_the_rows_is_found_whole():
+    X, y = planted(1000, 10, dims=[(1, 3, 5, 7)], share=0.9)
+    assert matched_accuracy(y, SEPC(random_state=0).fit_predict(X)) > 0.99
+
+
+def test_the_units_of_a_column_do_not_matter_when_the_width_is_estimated():
+    X, _ = planted()
+    labels = SEPC(random_state=0).fit_predict(X)
+    assert labels.max() == 1
+    assert (SEPC(random_state=0).fit_predict(X * 4.0 ** np.arange(-12, 20, 4)) == labels).all()

@@ -1,0 +1,24 @@
+"""Small tables with known clusters, and comparisons of results."""
+
+import numpy as np
+from numpy.testing import assert_array_equal
+
+
+def planted(n=300, d=8, dims=((0, 1, 2), (2, 4, 5, 6)), share=0.3, seed=0):
+    """Uniform rows on [0, 100], with a normal cluster in each set of columns."""
+    rng = np.random.default_rng(seed)
+    X, y = rng.uniform(0, 100, (n, d)), np.full(n, -1)
+    size = int(share * n)
+    for number, columns in enumerate(dims):
+        rows = np.arange(number * size, (number + 1) * size)
+        centre = 20 + 55 * ((number + np.arange(len(columns))) % 2) + 5 * number
+        X[np.ix_(rows, columns)] = rng.normal(centre, 1, (size, len(columns)))
+        y[rows] = number
+    return X, y
+
+
+def assert_same_clusters(first, second):
+    assert len(first.clusters_) == len(second.clusters_)
+    for a, b in zip(first.clusters_, second.clusters_, strict=True):
+        for name, value in vars(a).items():
+            assert_array_equal(value, getattr(b, name), err_msg=name)

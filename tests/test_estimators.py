@@ -1,0 +1,101 @@
+"""What every estimator promises."""
+
+import pickle
+import subprocess
+import sys
+
+import array_api_strict as strict
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import gpusub
+from gpusub.backends.portable.transfer import to_host
+from tests.tables import assert_same_clusters, planted
+
+CASES = {"SEPC": (gpusub.SEPC(width=6, assign_outliers=True, random_state=0), planted()[0])}
+
+
+@pytest.fixture(params=CASES)
+def case(request):
+    model, X = CASES[request.param]
+    return clone(model), X.copy()
+
+
+@parametrize_with_checks([getattr(gpusub, name)() for name in CASES])
+def test_scikit_learns_checks_pass(estimator, check):
+    check(estimator)
+
+
+def test_a_model_works_in_a_pipeline_and_pickles(case):
+    model, X = case
+    pipeline = make_pipeline(FunctionTransformer(), model).fit(X)
+    assert_array_equal(pickle.loads(pickle.dumps(pipeline)).predict(X), model.labels_)
+
+
+def test_a_fit_runs_on_another_librarys_other_device(case):
+    model, X = case
+    there = strict.asarray(X, device=strict.Device("device1"))
+    fitted = clone(model).fit(there)
+    assert (fitted.backend_, fitted.labels_.device) == ("portable", there.device)
+    assert_same_clusters(fitted, model.fit(X))
+    assert len(model.clusters_) >= 2
+    assert_array_equal(to_host(fitted.predict(there)), model.labels_)
+
+
+def read_only(X):
+    X = X.copy()
+    X.flags.writeable = False
+    return X
+
+
+FORMS = {
+    "read-only": read_only,
+    "columns first": np.asfortranarray,
+    "strided": lambda X: np.repeat(np.repeat(X[::-1], 2, axis=0), 3, axis=1)[::-2, ::3],
+    "big-endian": lambda X: X.astype(">f8"),
+    "integer": lambda X: X.astype(np.int16),
+    "list": lambda X: X.tolist(),
+    "nullable frame": lambda X: pd.DataFrame(X).astype("Int64"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_form_of_the_input_does_not_matter(case, form):
+    model, X = case
+    X = X.round()
+    given = FORMS[form](X)
+    assert_same_clusters(clone(model).fit(given), model.fit(X))
+    assert model.clusters_
+    assert_array_equal(np.asarray(given, dtype=float), X)
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("shape", [(1, 1), (1, 4), (2, 4), (3, 9), (40, 1)])
+def test_tiny_tables_give_no_cluster(name, shape, backend):
+    X = np.random.default_rng(0).random(shape)
+    model = getattr(gpusub, name)(backend=backend, random_state=0).fit(X)
+    assert model.labels_.tolist() == model.predict(X).tolist() == [-1] * len(X)
+    assert (model.membership_.shape, len(model.summary())) == ((len(X), 0), 0)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_bad_tables_are_refused_with_their_place(name, backend):
+    model = getattr(gpusub, name)(backend=backend)
+    with pytest.raises(ValueError, match="0 sample"):
+        model.fit(np.empty((0, 3)))
+    with pytest.raises(ValueError, match='row 1, column "b"'):
+        model.fit(pd.DataFrame({"a": [1, 2, 3], "b": [1, -np.inf, 3]}))
+    with pytest.raises(ValueError, match='"city" holds'):
+        model.fit(pd.DataFrame({"a": [1, 2], "city": ["Oslo", "Rome"]}))
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = "{'cupy', 'matplotlib', 'dask', 'numba', 'sklearn', 'numpy'}"
+    script = f"import sys, gpusub, gpusub.cli; assert not {heavy} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,0 +1,34 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from gpusub.metrics import e4sc, matched_accuracy
+
+
+def cells(cluster):
+    return {(i, j) for i in cluster[0] for j in cluster[1]}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_e4sc_equals_its_definition_on_sets_of_cells(seed):
+    rng = np.random.default_rng(seed)
+    a, b = ([(rng.choice(20, 9), rng.choice(6, 3)) for _ in range(k)] for k in (3, 5))
+
+    def side(first, second):
+        f1 = [
+            [2 * len(cells(x) & cells(y)) / (len(cells(x)) + len(cells(y))) for y in second]
+            for x in first
+        ]
+        return np.max(f1, axis=1).mean()
+
+    assert e4sc(a, b) == pytest.approx(2 / (1 / side(a, b) + 1 / side(b, a)))
+    assert (e4sc(a, a), e4sc(a, [])) == (1, 0)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_matched_accuracy_is_the_best_over_all_matchings(seed):
+    true, found = np.random.default_rng(seed).integers(-1, 4, (2, 40))
+    best = max(np.mean(np.array([*order, -1])[found] == true) for order in permutations(range(4)))
+    assert matched_accuracy(true, found) == pytest.approx(best)
+    assert matched_accuracy(true.astype(str), found) == pytest.approx(best)

@@ -17,9 +17,9 @@ from gpusub.sepc.chance import Marginals
 from gpusub.sepc.leftovers import fit_centres
 from gpusub.sepc.literal import literal_boxes
 from gpusub.sepc.plan import plan_trials
-from gpusub.sepc.refined import column_spread, estimate_width, typical_search
+from gpusub.sepc.refined import ladder_search, search_at_own_width, typical_search
 from gpusub.sepc.rounds import Settings
-from gpusub.sepc.search import Search, sample_limit
+from gpusub.sepc.search import sample_limit
 from gpusub.sepc.tidy import members_of, trimmed, without_intersections
 
 
@@ -192,14 +192,11 @@ class SEPC(SubspaceClusterer):
         marginals = Marginals(table, pilot)
         if self.width is not None:
             return [f.box for f in typical_search(table, marginals, settings, rng)], settings.width
-        settings = replace(settings, width=column_spread(marginals))
-        width, finds = estimate_width(table.subset(pilot), marginals, settings, rng)
-        settings = replace(settings, width=width)
-        if not self.refine:
-            return literal_boxes(table, settings, rng), width
-        if len(pilot) < table.n_rows:
-            finds = Search(table, marginals, settings, rng, free_bounds=True).run()
-        return [find.box for find in finds], width
+        if self.refine:
+            finds, width = search_at_own_width(table, table.subset(pilot), marginals, settings, rng)
+            return [find.box for find in finds], width
+        width = ladder_search(table.subset(pilot), marginals, settings, rng).settings.width
+        return literal_boxes(table, replace(settings, width=width), rng), width
 
     def _needs_like_units(self) -> bool:
         return np.isscalar(self.width)

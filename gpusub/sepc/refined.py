@@ -33,27 +33,42 @@ def column_spread(marginals: Marginals) -> Floats:
     return spread
 
 
-def estimate_width(
+def ladder_search(
     pilot: Table, marginals: Marginals, settings: Settings, rng: np.random.Generator
-) -> tuple[Floats, list[Find]]:
-    """The multiple of ``settings.width`` whose search of ``pilot`` explains most, and its finds."""
+) -> Search:
+    """The search of ``pilot`` that explains most, among those at each width of the ladder."""
+    spread = column_spread(marginals)
     if settings.min_size is not None and pilot.n_rows < marginals.n_rows:
-        settings = replace(
-            settings, min_size=1 + settings.min_size * pilot.n_rows // marginals.n_rows // 2
-        )
-    best_finds: list[Find] = []
-    best, best_width = 0.0, settings.width * WIDTH_LADDER[2]
+        scaled = settings.min_size * pilot.n_rows // marginals.n_rows
+        settings = replace(settings, min_size=1 + scaled // 2)
+    searches: list[Search] = []
+    totals: list[float] = []
     for factor in WIDTH_LADDER:
-        trying = replace(settings, width=settings.width * factor)
-        finds = Search(pilot, marginals, trying, rng, free_bounds=True).run()
-        total = sum(find.evidence for find in finds)
-        # Once whole clusters come out the same at two widths, a wider one has nothing to add.
-        settled = best > 0 and abs(total - best) < 0.02 * best
-        if settled and all(find.apart and len(find.box.dims) > 1 for find in finds + best_finds):
-            return trying.width, finds
-        if total > best:
-            best, best_width, best_finds = total, trying.width, finds
-    return best_width, best_finds
+        trying = replace(settings, width=spread * factor)
+        searches.append(Search(pilot, marginals, trying, rng, free_bounds=True))
+        # A lone column is judged against another null, and must not outbid the box that it shadows.
+        finds = searches[-1].run()
+        totals.append(sum(f.evidence * (1 if len(f.box.dims) > 1 else 1e-3) for f in finds))
+        # The widest is the slowest, and adds nothing once whole clusters come out alike twice.
+        whole = all(find.apart for search in searches[-2:] for find in search.finds)
+        if factor == 1 and whole and abs(totals[-1] - totals[-2]) < 0.02 * totals[-1]:
+            break
+    return searches[int(np.argmax(totals)) if max(totals) > 0 else WIDTH_LADDER.index(1 / 4)]
+
+
+def search_at_own_width(
+    table: Table, pilot: Table, marginals: Marginals, settings: Settings, rng: np.random.Generator
+) -> tuple[list[Find], Floats]:
+    """The finds at an estimated width, and that width."""
+    search = ladder_search(pilot, marginals, settings, rng)
+    width = search.settings.width
+    if pilot.n_rows < table.n_rows:
+        search = Search(table, marginals, replace(settings, width=width), rng, free_bounds=True)
+        search.run()
+    # The largest clusters choose the width, and smaller ones may be tighter or looser.
+    for factor in (1 / 2, 1 / 4, 2) if search.finds else ():
+        search.sweep_up(width * factor)
+    return search.finds, width
 
 
 def typical_search(

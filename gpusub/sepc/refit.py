@@ -124,11 +124,12 @@ def _redraw(
     inner = np.minimum(2 * sd, reach)
     n_inner, (n_beside, room) = count(inner), beside(inner)
     keep = (room > 0) & (n_inner * room >= _CONTRAST * n_beside * length(inner))
+    by_chance = math.log(len(width)) + 2
+    if_flat = length(inner) / np.maximum(length(inner) + room, 1e-300)
+    keep &= excess(n_inner, n_inner + n_beside, if_flat) > by_chance + 2
     shares = marginals.shares(Box(dims, centre - inner, centre + inner))
     # A lone column is its own marginal, and has only the contrast to show.
-    keep &= (excess(n_inner, total, shares) > math.log(len(width)) + 2) | (
-        is_old & (len(old_dims) == 1)
-    )
+    keep &= (excess(n_inner, total, shares) > by_chance) | (is_old & (len(old_dims) == 1))
     # A new column must cost next to no rows, though it may be missing in some.
     keep &= is_old | (count(radius) >= 0.95 * np.count_nonzero(values == values, axis=0))
     return Box(dims, centre - radius, centre + radius).only(keep)

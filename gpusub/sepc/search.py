@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -51,7 +52,7 @@ class Search:
         free_bounds: bool,
     ) -> None:
         self.table, self.marginals, self.settings, self.rng = table, marginals, settings, rng
-        self.free_bounds = free_bounds
+        self.free_bounds, self.only_apart = free_bounds, False
         self.n_rows = table.n_rows
         self.free = np.ones(table.n_rows, dtype=bool)
         self.finds: list[Find] = []
@@ -63,6 +64,11 @@ class Search:
         if self.settings.min_dims == 1:
             self._add_single_columns()
         return self.finds
+
+    def sweep_up(self, width: Floats) -> None:
+        """Go on at another width, and take only clusters that stand apart."""
+        self.settings, self.only_apart = replace(self.settings, width=width), True
+        self.run()
 
     def _wants_more(self) -> bool:
         return len(self.finds) != self.settings.n_clusters and self.free.sum() >= 3
@@ -143,6 +149,8 @@ class Search:
         box = refit(lead, sample, self.marginals, settings.width)
         apart = box is not None
         if box is None:
+            if self.only_apart:
+                return None
             box = self._ascent.climb(lead, sample, n_rows) if self.free_bounds else lead
         if len(box.dims) < max(2, settings.min_dims):
             return None

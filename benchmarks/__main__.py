@@ -7,7 +7,7 @@ import click
 
 from benchmarks.harness import Bench
 
-WORKLOADS = ("sepc_speed", "sepc_quality")
+WORKLOADS = ("sepc_speed", "sepc_quality", "sepc_gpu")
 
 
 @click.command()

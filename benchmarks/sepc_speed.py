@@ -33,8 +33,10 @@ def literal_trials(X: np.ndarray, width: float, sample_size: int, n_trials: int)
         sample = X[rng.choice(len(X), sample_size, replace=False)]
         least, greatest = sample.min(axis=0), sample.max(axis=0)
         dims = np.flatnonzero(greatest - least <= width)
-        own = X[:, dims]
-        ((own >= greatest[dims] - width) & (own <= least[dims] + width)).all(axis=1).sum()
+        held = np.ones(len(X), dtype=bool)
+        for j in dims:
+            held &= (X[:, j] >= greatest[j] - width) & (X[:, j] <= least[j] + width)
+        np.count_nonzero(held)
 
 
 def run(bench: Bench) -> None:

@@ -1,14 +1,17 @@
 """What the estimators share: taking a table in, and publishing a result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from array_api_compat import array_namespace, device, is_array_api_obj, is_numpy_array
+from array_api_compat import array_namespace, device, is_array_api_obj
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
+from threadpoolctl import ThreadpoolController
 
 from gpusub._clusters import Cluster
 from gpusub._types import Array, Ints
@@ -44,17 +47,27 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         """Whether one distance has to suit all columns."""
         return False
 
-    def _open(self, X: Any, *, fitting: bool, work: float = 0.0) -> Table:
-        """Check ``X`` and hand it to a back end. ``work`` is a job's cost for each cell."""
+    def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
+        """Roughly how long one core would spend in kernels that a GPU can take over."""
+        return 0.0
+
+    @contextmanager
+    def _open(self, X: Any, *, fitting: bool) -> Iterator[Table]:
+        """Check ``X`` and hand it to a back end."""
         if not fitting:
             check_is_fitted(self, "clusters_")
-        table = open_table(self._numbers(X, fitting), self.backend, self.n_jobs, work)
-        if (place := table.find_infinity()) is not None:
-            raise ValueError(
-                f'X holds infinity (inf) in row {place[0]}, column "{self._names([place[1]])[0]}". '
-                "Replace it with a finite number, or with NaN if it is missing."
-            )
-        return table
+        values = self._numbers(X, fitting)
+        work = self._cpu_seconds(*values.shape) if fitting else 0.0
+        table = open_table(values, self.backend, self.n_jobs, work)
+        # The host's matrices are small, and idle BLAS threads spin on the cores that kernels need.
+        with table.in_use(), _thread_pools().limit(limits=1, user_api="blas"):
+            if (place := table.find_infinity()) is not None:
+                raise ValueError(
+                    f"X holds infinity (inf) in row {place[0]}, column "
+                    f'"{self._names([place[1]])[0]}". '
+                    "Replace it with a finite number, or with NaN if it is missing."
+                )
+            yield table
 
     def _numbers(self, X: Any, fitting: bool) -> Array:
         """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
@@ -108,8 +121,13 @@ def membership(members: Sequence[Ints], n_rows: int) -> sparse.csr_array:
     return sparse.csc_array(by_cluster, shape=(n_rows, len(members))).tocsr()
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def _on_other_library(X: Any) -> bool:
-    return is_array_api_obj(X) and not is_numpy_array(X)
+    return hasattr(X, "__dlpack__") and not isinstance(X, np.ndarray) and is_array_api_obj(X)
 
 
 def _refuse_text(frame: pd.DataFrame) -> None:

@@ -3,6 +3,9 @@ import os
 import pytest
 
 from benchmarks.data import DATA, NO_DATA
+from gpusub._errors import NoGpuError
+from gpusub.backends.cuda.runtime import require_gpu
+from tests.emulator import COMPILER, emulated_gpu
 
 
 def lacking(reason):
@@ -17,15 +20,29 @@ def data():
     return DATA
 
 
-@pytest.fixture(params=["portable", "cpu"])
+@pytest.fixture
+def emulator():
+    """``emulated_gpu``, where a C++ compiler is present."""
+    if COMPILER is None:
+        lacking("the CUDA emulator needs a C++ compiler")
+    return emulated_gpu
+
+
+@pytest.fixture
+def cupy():
+    """The real CuPy, with a real GPU."""
+    try:
+        return require_gpu()
+    except NoGpuError as error:
+        lacking(str(error))
+
+
+@pytest.fixture(params=["portable", "cpu", "emulated", pytest.param("cuda", marks=pytest.mark.gpu)])
 def backend(request):
-    return request.param
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _one_blas_thread():
-    # Test processes already fill the cores, and BLAS threads spin while they wait.
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
-        yield
+    if request.param == "emulated":
+        with request.getfixturevalue("emulator")():
+            yield "cuda"
+        return
+    if request.param == "cuda":
+        request.getfixturevalue("cupy")
+    yield request.param

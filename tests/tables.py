@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 
+import gpusub
+
 
 def planted(n=300, d=8, dims=((0, 1, 2), (2, 4, 5, 6)), share=0.3, seed=0):
     """Uniform rows on [0, 100], with a normal cluster in each set of columns."""
@@ -22,3 +24,7 @@ def assert_same_clusters(first, second):
     for a, b in zip(first.clusters_, second.clusters_, strict=True):
         for name, value in vars(a).items():
             assert_array_equal(value, getattr(b, name), err_msg=name)
+
+
+# For each method, a model and a table in which it finds at least two clusters.
+CASES = {"SEPC": (gpusub.SEPC(width=6, assign_outliers=True, random_state=0), planted()[0])}

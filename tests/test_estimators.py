@@ -16,9 +16,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpusub
 from gpusub.backends.portable.transfer import to_host
-from tests.tables import assert_same_clusters, planted
-
-CASES = {"SEPC": (gpusub.SEPC(width=6, assign_outliers=True, random_state=0), planted()[0])}
+from tests.tables import CASES, assert_same_clusters
 
 
 @pytest.fixture(params=CASES)

@@ -23,9 +23,7 @@ def run(*command, **options):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_command_runs_when_installed(source, tmp_path):
     copy, site = tmp_path / "copy", tmp_path / "site"
-    shutil.copytree(
-        ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build")
-    )
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "build"))
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", tmp_path, copy)  # by way of the sdist
         (package,) = tmp_path.glob("*.whl")
@@ -39,4 +37,6 @@ def test_the_command_runs_when_installed(source, tmp_path):
     np.save(tmp_path / "table.npy", planted()[0])
     there = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import gpusub; print(gpusub.__file__)", **there)
+    sources = "from gpusub.backends.cuda.launching import *; print(*map(source, KERNELS))"
+    assert "__global__" in run(sys.executable, "-c", sources, **there)
     assert run(site / "bin" / "gpusub", "sepc", "table.npy", **there).startswith("2 clusters")

@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from gpusub._errors import NoGpuError
+
 
 class BadInput(click.ClickException):
     """A message with no traceback."""
@@ -39,7 +41,7 @@ def plain_messages() -> Iterator[None]:
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             raise BadInput(f"{place}{error.strerror or error}.") from None
-        except (ValueError, MemoryError) as error:
+        except (ValueError, MemoryError, NoGpuError) as error:
             raise BadInput(str(error) or "Out of memory. Use fewer rows or columns.") from None
         except KeyboardInterrupt:
             note("Interrupted.")

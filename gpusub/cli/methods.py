@@ -42,7 +42,7 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
         _value("--out", click.Path(path_type=Path), "Write the result here.", metavar="DIR"),
         click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
         click.Option(["--seed", "--random-state"], default=0, help="Random seed.  [default: 0]"),
-        _value("--backend", str, "auto, cpu or portable.  [default: auto]", default="auto"),
+        _value("--backend", str, "auto, cuda, cpu or portable.  [default: auto]", default="auto"),
         _value("--n-jobs", int, "CPU threads.  [default: all cores]"),
         _flag("--verbose", "Show a progress bar.  [default: on a terminal]"),
         _value("--separator", str, 'Between cells: a character, or "tab".  [default: detected]'),

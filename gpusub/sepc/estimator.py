@@ -46,7 +46,8 @@ class SEPC(SubspaceClusterer):
     min_dims : int
         The least number of columns in a cluster.
     min_size : int, optional
-        The least number of rows in a cluster.
+        The least number of rows in a cluster. By default a quarter of ``alpha`` of the remaining
+        rows, or without ``refine`` a thousandth of all rows.
     n_clusters : int, optional
         Stop at this many clusters. With ``refine`` and no ``min_size``, clusters of at least half
         an even share of the rows are looked for first.
@@ -59,7 +60,7 @@ class SEPC(SubspaceClusterer):
     sample_size, n_trials : int, optional
         The rows in a trial and the trials for each cluster. By default, the plan with the fewest
         trials that meets ``alpha``, ``beta`` and ``epsilon``.
-    backend : {"auto", "cpu", "portable"}
+    backend : {"auto", "cuda", "cpu", "portable"}
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
@@ -89,7 +90,7 @@ class SEPC(SubspaceClusterer):
     Examples
     --------
     >>> import gpusub
-    >>> X, labels, _ = gpusub.datasets.make_sepc(2000, 30, n_clusters=3, random_state=0)
+    >>> X, labels, _ = gpusub.datasets.make_sepc(2000, 60, n_clusters=3, random_state=0)
     >>> model = gpusub.SEPC(random_state=0).fit(X)
     >>> len(model.clusters_), gpusub.metrics.matched_accuracy(labels, model.labels_) > 0.99
     (3, True)
@@ -136,7 +137,20 @@ class SEPC(SubspaceClusterer):
         """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
         self._check_arguments()
         rng = make_rng(self.random_state)
-        table = self._open(X, fitting=True)
+        with self._open(X, fitting=True) as table:
+            self._publish(X, *self._cluster(table, rng), table.name)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """For each row, the strongest cluster whose box holds it.
+
+        Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
+        """
+        with self._open(X, fitting=False) as table:
+            labels = first_holder([table.rows_in(c._box) for c in self.clusters_], table.n_rows)
+            return like_input(self._with_outliers_assigned(table, labels), X)
+
+    def _cluster(self, table: Table, rng: np.random.Generator) -> tuple[list[BoxCluster], Ints]:
         settings = self._settings(table)
         with progress_bar(self.verbose, "SEPC", "trials") as bar:
             boxes, width = self._search(table, replace(settings, on_trials=bar.update), rng)
@@ -164,17 +178,7 @@ class SEPC(SubspaceClusterer):
             BoxCluster(rows=rows, columns=self._names(box.dims), **box._asdict())
             for box, rows in zip(boxes, members, strict=True)
         ]
-        self._publish(X, clusters, labels, table.name)
-        return self
-
-    def predict(self, X: Any) -> Array:
-        """For each row, the strongest cluster whose box holds it.
-
-        Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
-        """
-        table = self._open(X, fitting=False)
-        labels = first_holder([table.rows_in(c._box) for c in self.clusters_], table.n_rows)
-        return like_input(self._with_outliers_assigned(table, labels), X)
+        return clusters, labels
 
     def _with_outliers_assigned(self, table: Table, labels: Ints) -> Ints:
         if self._centres is not None:
@@ -197,6 +201,16 @@ class SEPC(SubspaceClusterer):
             return [find.box for find in finds], width
         width = ladder_search(table.subset(pilot), marginals, settings, rng).settings.width
         return literal_boxes(table, replace(settings, width=width), rng), width
+
+    def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
+        given = (self.sample_size, self.n_trials)
+        try:
+            n_trials = plan_trials(n_columns, self.alpha, self.beta, self.epsilon, *given).n_trials
+        except ValueError:  # It is raised again, unless constant columns were the cause.
+            return 0.0
+        counted = min(n_rows, sample_limit(self.alpha)) if self.refine else n_rows
+        rounds = (1 + (self.n_clusters or 5)) * (10 if self.width is None else 1)
+        return rounds * n_trials * n_columns * (1e-9 + 1e-13 * counted)
 
     def _needs_like_units(self) -> bool:
         return np.isscalar(self.width)

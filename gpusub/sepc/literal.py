@@ -1,5 +1,7 @@
 """The paper's method to the letter (``refine=False``)."""
 
+import math
+
 import numpy as np
 
 from gpusub._types import Box, Ints
@@ -16,6 +18,9 @@ from gpusub.sepc.rounds import (
 )
 from gpusub.sepc.twins import add_or_merge, merged
 
+# A box of just its own sample, in a few more columns, can outscore a true cluster. Without the
+# least size of section 4.4, a large table is taken apart a sample at a time.
+_LEAST_SHARE = 0.001
 # Two overlapping clusters are one if they share this much of their cells.
 _SUBSTANTIAL_OVERLAP = 0.5
 
@@ -24,7 +29,9 @@ def literal_boxes(table: Table, settings: Settings, rng: np.random.Generator) ->
     """The clusters that score as well as ``alpha`` of the rows in ``min_dims`` columns."""
     d = table.n_columns
     floor = np.maximum(
-        size_floor(settings.min_size or 1, settings.min_dims, d),
+        size_floor(
+            settings.min_size or math.ceil(_LEAST_SHARE * table.n_rows), settings.min_dims, d
+        ),
         rows_to_match(settings.alpha * table.n_rows, settings.min_dims, settings.beta, d),
     )
     search = _overlapping if settings.overlapping else _disjoint

@@ -126,7 +126,8 @@ def _redraw(
     keep = (room > 0) & (n_inner * room >= _CONTRAST * n_beside * length(inner))
     by_chance = math.log(len(width)) + 2
     if_flat = length(inner) / np.maximum(length(inner) + room, 1e-300)
-    keep &= excess(n_inner, n_inner + n_beside, if_flat) > by_chance + 2
+    alone = 10 * n_beside <= n_inner
+    keep &= alone | (excess(n_inner, n_inner + n_beside, if_flat) > by_chance + 2)
     shares = marginals.shares(Box(dims, centre - inner, centre + inner))
     # A lone column is its own marginal, and has only the contrast to show.
     keep &= (excess(n_inner, total, shares) > by_chance) | (is_old & (len(old_dims) == 1))

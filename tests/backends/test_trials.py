@@ -39,7 +39,16 @@ def awkward_table(seed, n, d, dtype):
     return np.array(columns, dtype=dtype).T.copy(), np.array(width, dtype=float)
 
 
-SHAPES = [(5, 1, 2), (31, 3, 2), (64, 8, 3), (65, 33, 4), (333, 9, 2), (700, 16, 6), (4200, 5, 2)]
+SHAPES = [
+    (5, 1, 2),
+    (31, 3, 2),
+    (64, 8, 3),
+    (65, 33, 4),
+    (333, 9, 2),
+    (700, 16, 6),
+    (4700, 5, 2),
+    (40, 2000, 2),
+]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -48,7 +57,7 @@ def test_counts_and_winners_equal_brute_force(backend, n, d, s, dtype):
     X, width = awkward_table(n, n, d, dtype)
     rng = np.random.default_rng(n)
     rows = np.flatnonzero(rng.random(n) < 0.9) if n > 5 else np.arange(n)
-    (samples,) = draw_batches(len(rows), TrialPlan(s, 60), rng)
+    (samples,) = draw_batches(len(rows), TrialPlan(s, 60 if d < 100 else 6), rng)
     n_dims, counts = brute_force(X[rows], samples, width)
     kernel = open_table(X, backend).trials(rows, width)
     for floor in (np.ones(d + 1, dtype=int), rng.integers(1, np.median(counts) + 3, d + 1)):
@@ -83,7 +92,7 @@ def test_a_large_table_is_counted_in_place_like_a_small_one(monkeypatch):
     X, rows = np.asfortranarray(X), np.arange(0, 3000, 2)
     (samples,) = draw_batches(len(rows), TrialPlan(2, 300), np.random.default_rng(0))
     monkeypatch.setattr("gpusub.backends.cpu.bitsets._COPY_BYTES", 0)
-    monkeypatch.setattr("gpusub.backends.binning._SMALL_INDEX_BYTES", 0)
+    monkeypatch.setattr("gpusub.backends.cpu.bitsets._SMALL_INDEX_BYTES", 0)
     monkeypatch.setattr("gpusub.backends.cpu.threads._MOST_WORK", 1 << 12)
     counts = open_table(X, "cpu", 2).trials(rows, width).counts(samples, np.ones(25, dtype=int))
     assert_array_equal(counts, brute_force(X[rows], samples, width))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusub._types import Floats, Ints
-from gpusub.backends.binning import N_CODES
+from gpusub.backends.binning import code_screen
 from gpusub.backends.cpu.bitsets import Index, build_index, code_of
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.intrinsics import LANES, close_columns, lowest_bit, popcount
@@ -29,14 +29,7 @@ class CpuTrials(Trials):
         self.n_rows, self.n_columns = len(rows), values.shape[1]
         self.width = width
         self.threads = threads
-        # Codes of values within `width` differ by less than this, rounding allowed for.
-        with np.errstate(over="ignore"):
-            reach = np.floor(width.astype(np.float64) * self.index.scale + 0.01) + 1
-        # Padding, and columns that take no part, pass always and are added to the least needed.
-        takes_part = np.flatnonzero(width >= 0)
-        self.reach = np.full(self.index.codes.shape[1], N_CODES - 1, dtype=np.uint8)
-        self.reach[takes_part] = np.minimum(reach[takes_part], N_CODES - 1)
-        self.n_idle = len(self.reach) - len(takes_part)
+        self.screen = code_screen(width, self.index.scale, self.index.codes.shape[1])
 
     def counts(self, samples: Ints, floor: Ints) -> tuple[Ints, Ints]:
         each = np.zeros((2, samples.shape[1]), dtype=np.int64)
@@ -48,9 +41,7 @@ class CpuTrials(Trials):
 
     def _run(self, samples: Ints, floor: Ints, each: Ints) -> Ints:
         samples = np.ascontiguousarray(samples, dtype=np.int32)
-        # Step 1 knows only a bound on k, so it needs the least k whose floor can be reached.
-        least_dims = int(np.argmax(np.append(floor <= self.n_rows, True)))
-        screen = (self.reach, least_dims + self.n_idle)
+        screen = (self.screen.reach, self.screen.least_dims(floor, self.n_rows))
         keys = self.threads.map(
             lambda a, b: _run_trials(self.index, self.width, *screen, samples, floor, a, b, each),
             samples.shape[1],

@@ -34,9 +34,9 @@ def hull(values: Array, rows: Ints, dims: Ints) -> Box:
     xp = array_namespace(values)
     lower = xp.full(len(dims), xp.inf, dtype=values.dtype, device=device(values))
     upper = -lower
-    columns = beside(dims, values)
+    columns, chosen = beside(dims, values), beside(rows, values)
     for part in blocks(len(rows), values.shape[1]):
-        own = xp.take(xp.take(values, beside(rows[part], values), axis=0), columns, axis=1)
+        own = xp.take(xp.take(values, chosen[part], axis=0), columns, axis=1)
         missing = xp.isnan(own)
         lower = xp.minimum(lower, xp.min(xp.where(missing, lower, own), axis=0))
         upper = xp.maximum(upper, xp.max(xp.where(missing, upper, own), axis=0))

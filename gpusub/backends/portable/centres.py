@@ -22,9 +22,10 @@ def nearest(values: Array, rows: Ints, centres: Centres) -> Ints:
     """For each of some rows, the number of the nearest centre that it may join, or -1."""
     xp = array_namespace(values)
     origin, weights, offsets, needs = (beside(np.asarray(a, np.float64), values) for a in centres)
+    chosen = beside(rows, values)
     labels = [beside(np.empty(0, dtype=np.int64), values)]
     for part in blocks(len(rows), 4 * values.shape[1]):
-        block = xp.astype(xp.take(values, beside(rows[part], values), axis=0), xp.float64)
+        block = xp.astype(xp.take(values, chosen[part], axis=0), xp.float64)
         missing = xp.isnan(block)
         barred = xp.astype(missing, xp.float64) @ needs > 0
         scores = xp.where(missing, 0.0, block - origin) @ weights + offsets

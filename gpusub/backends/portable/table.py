@@ -1,5 +1,6 @@
 """A table on a back end: everything that a method may do with its rows."""
 
+from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -28,6 +29,10 @@ class Table:
         self.xp = array_namespace(values)
         self.n_rows, self.n_columns = values.shape
         self.dtype: Any = np.float32 if values.dtype == self.xp.float32 else np.float64
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """The context that any work on the table must run in."""
+        return nullcontext()
 
     def fetch(self, rows: Ints) -> Floats:
         """A host copy of some rows. Callers keep their number bounded."""

@@ -1,0 +1,77 @@
+"""From a ``.cu`` file to a launch, and batches that fit in the device's memory."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpusub.backends.cuda import runtime
+
+Result = TypeVar("Result")
+
+# No fused multiply-add: each back end must round as NumPy does.
+OPTIONS = ("--std=c++17", "--fmad=false")
+# Each file's kernels. All are templates on the table's type.
+KERNELS = {
+    "bitsets": ("build_bitsets",),
+    "trials": ("screen_trials", "count_trials"),
+}
+_C_TYPES = {np.float32: "float", np.float64: "double"}
+
+
+def instantiations(file: str) -> tuple[str, ...]:
+    """The C++ names of all that a file is compiled to."""
+    return tuple(f"{kernel}<{kind}>" for kernel in KERNELS[file] for kind in _C_TYPES.values())
+
+
+def source(file: str) -> str:
+    """A file with its headers in it: CuPy's disk cache would not notice a changed header."""
+    package = Path(__file__).parents[2]
+    folder = package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+    return re.sub(
+        r'#include "(.+)"',
+        lambda match: (folder / match[1]).read_text("utf-8"),
+        (folder / f"{file}.cu").read_text("utf-8"),
+    )
+
+
+@cache
+def _module(cupy: Any, file: str) -> Any:
+    return cupy.RawModule(code=source(file), options=OPTIONS, name_expressions=instantiations(file))
+
+
+def launch(kernel: str, dtype: Any, blocks: int, threads: int, *arguments: Any) -> None:
+    """Queue a kernel on the current stream. Python integers are passed as C ``int``."""
+    if blocks == 0:
+        return
+    file = next(file for file, kernels in KERNELS.items() if kernel in kernels)
+    function = _module(runtime.library(), file).get_function(f"{kernel}<{_C_TYPES[dtype]}>")
+    # CuPy would pass 64 bits, whatever the kernel declares. np.int32 refuses what does not fit.
+    function(
+        (blocks,), (threads,), tuple(np.int32(a) if isinstance(a, int) else a for a in arguments)
+    )
+
+
+def in_batches(task: Callable[[int, int], Result], n_items: int, item_bytes: int) -> list[Result]:
+    """``task(start, stop)`` over ``range(n_items)``, in batches that halve when memory runs out."""
+    out_of_memory = runtime.library().cuda.memory.OutOfMemoryError
+    size = max(1, min(n_items, runtime.free_bytes() // 2 // item_bytes))
+    results, start = [], 0
+    while start < n_items:
+        stop = min(start + size, n_items)
+        try:
+            results.append(task(start, stop))
+            start = stop
+        except out_of_memory:
+            if size == 1:
+                raise
+            size //= 2
+    return results
+
+
+def ceil_div(a: int, b: int) -> int:
+    """How many groups of ``b`` hold ``a``."""
+    return -(-a // b)

@@ -1,0 +1,33 @@
+"""A table on a GPU."""
+
+from contextlib import AbstractContextManager
+
+import numpy as np
+
+from gpusub._types import Array, Floats, Ints
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.trials import CudaTrials
+from gpusub.backends.portable.table import Table
+from gpusub.backends.portable.transfer import to_host
+
+
+class CudaTable(Table):
+    """The ``cuda`` back end. What it does not override runs as Array API code on CuPy."""
+
+    name = "cuda"
+
+    def __init__(self, values: Array) -> None:
+        cupy = runtime.require_gpu()
+        there = runtime.holds(values)
+        with runtime.on_device(values.device if there else None):
+            # A RawKernel ignores strides. A table that is row by row already is not copied.
+            if there:
+                super().__init__(cupy.ascontiguousarray(values))
+            else:
+                super().__init__(cupy.asarray(np.ascontiguousarray(to_host(values))))
+
+    def in_use(self) -> AbstractContextManager[object]:
+        return runtime.on_device(self.values.device)
+
+    def trials(self, rows: Ints, width: Floats) -> CudaTrials:
+        return CudaTrials(self, rows, width.astype(self.dtype))

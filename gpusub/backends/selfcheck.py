@@ -1,0 +1,44 @@
+"""Each kernel on a small seeded table, so that a back end can be compared with ``portable``."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpusub._types import Box
+from gpusub.backends.choice import open_table
+from gpusub.backends.portable.table import Table
+
+
+def _trials(table: Table, rng: np.random.Generator) -> list[Any]:
+    rows = np.arange(1, table.n_rows)
+    kernel = table.trials(rows, np.full(table.n_columns, 1.25))
+    samples = rng.integers(len(rows), size=(3, 200), dtype=np.int32)
+    floor = rng.integers(1, 4, table.n_columns + 1)
+    return [*kernel.counts(samples, floor), *kernel.winners(samples, floor)]
+
+
+def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
+    box = Box(np.array([0, 3]), np.array([-1.0, -0.25]), np.array([0.5, 2.0]))
+    rows = table.rows_in(box)
+    return [rows, *table.hull(rows, np.arange(5))]
+
+
+CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
+    "SEPC trials": _trials,
+    "boxes": _boxes,
+}
+
+
+def agrees(check: str, backend: str, dtype: Any) -> bool:
+    """Whether a back end gives exactly the results of ``portable``."""
+    rng = np.random.default_rng(0)
+    # Quarters put values on bounds, and the shape fills no warp or block.
+    values = (rng.normal(size=(1100, 13)) * 4).round().astype(dtype) / 4
+    values[rng.random(values.shape) < 0.01] = np.nan
+    results = []
+    for name in (backend, "portable"):
+        table = open_table(values, name)
+        with table.in_use():
+            results.append(CHECKS[check](table, np.random.default_rng(1)))
+    return all(map(np.array_equal, *results))

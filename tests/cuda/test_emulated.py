@@ -1,0 +1,105 @@
+"""Proofs 2 and 3: whole fits through the real launch code and the real ``.cu`` files."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+
+from gpusub import SEPC
+from gpusub.backends import open_table
+from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.selfcheck import CHECKS, agrees
+from tests.tables import CASES, assert_same_clusters, planted
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("check", CHECKS)
+def test_kernels_equal_portable_under_the_sanitizers(emulator, check, dtype):
+    with emulator(sanitize=True):
+        assert agrees(check, "cuda", dtype)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_view_on_the_second_device_is_fitted_there_under_the_sanitizers(emulator, name):
+    model, X = CASES[name]
+    with emulator(sanitize=True) as gpu:
+        view = gpu.put(np.repeat(np.asfortranarray(X), 2, axis=1)[:, ::2], device=1)
+        fitted = clone(model).fit(view)
+        assert (fitted.backend_, fitted.labels_.device) == ("cuda", view.device)
+        assert_array_equal(to_host(fitted.predict(view)), to_host(fitted.labels_))
+        assert gpu.ledger["kernel launches"] > gpu.ledger["compilations"] > 0
+    assert_same_clusters(fitted, clone(model).fit(X))
+
+
+@pytest.mark.parametrize(("n", "dims", "d"), [(1057, (0,), 1), (67, range(5, 2000, 40), 2000)])
+@pytest.mark.parametrize("refine", [True, False])
+def test_the_narrowest_and_widest_tables_are_fitted_alike(emulator, n, dims, d, refine):
+    X = planted(n, d, [tuple(dims)], share=0.6)[0].astype(np.float32)
+    X[3, -1] = np.nan
+    model = SEPC(width=5, sample_size=4, n_trials=24, n_clusters=1, refine=refine, random_state=0)
+    with emulator(sanitize=True):
+        fitted = clone(model).set_params(backend="cuda").fit(X)
+    assert fitted.clusters_
+    for other in ("cpu", "portable"):
+        assert_same_clusters(fitted, clone(model).set_params(backend=other).fit(X))
+
+
+def ledger(emulator, n_rows, n_trials):
+    X, _ = planted(n_rows, dims=[(0, 1, 2, 3, 4)])
+    with emulator() as gpu:
+        SEPC(width=6, min_dims=5, n_trials=n_trials, n_clusters=1, random_state=0).fit(gpu.put(X))
+    return gpu.ledger
+
+
+def test_host_waits_grow_with_batches_and_the_table_stays_on_the_device(emulator):
+    small, more_rows = ledger(emulator, 5000, 100), ledger(emulator, 300_000, 100)
+    assert (
+        more_rows["host waits"] == ledger(emulator, 5000, 4096)["host waits"] == small["host waits"]
+    )
+    assert ledger(emulator, 5000, 4097)["host waits"] > small["host waits"]
+    assert ledger(emulator, 5000, 4097)["host waits"] == ledger(emulator, 5000, 9000)["host waits"]
+    assert more_rows["bytes to host"] < 300_000 * 8 * 8 / 10
+
+
+def winners(backend):
+    X, _ = planted(2000)
+    samples = np.random.default_rng(0).integers(2000, size=(2, 3000), dtype=np.int32)
+    table = open_table(X, backend)
+    with table.in_use():
+        kernel, floor = (
+            table.trials(np.arange(2000), np.full(8, 6.0)),
+            np.array([9999] * 3 + [1] * 6),
+        )
+        return np.hstack([*kernel.winners(samples, floor), *kernel.counts(samples, floor)])
+
+
+def test_batches_are_sized_from_free_memory(emulator):
+    with emulator(memory=300_000) as gpu:
+        assert_array_equal(winners("cuda"), winners("cpu"))
+    assert gpu.ledger["kernel launches"] > 5
+    assert gpu.ledger["refused allocations"] == 0
+
+
+def test_out_of_memory_coarsens_the_index_and_halves_the_batch(emulator):
+    with emulator(memory=215_000, claimed_memory=1 << 30) as gpu:
+        assert_array_equal(winners("cuda"), winners("cpu"))
+    assert gpu.ledger["refused allocations"] > 3
+    assert gpu.ledger["kernel launches"] > 5
+
+
+@pytest.mark.parametrize("memory", [1000, 160_000])
+def test_when_nothing_fits_the_error_says_what_to_do(emulator, memory):
+    with (
+        emulator(memory=memory),
+        pytest.raises(MemoryError, match='float32, or run with backend="cpu"'),
+    ):
+        winners("cuda")
+
+
+def test_auto_takes_host_input_to_the_gpu_only_for_a_large_job_that_fits(emulator):
+    X, _ = planted()
+    with emulator():
+        assert [open_table(X, "auto", 1, work).name for work in (0.1, 100)] == ["cpu", "cuda"]
+        assert SEPC(width=6).fit(X).backend_ == "cpu"
+    with emulator(memory=X.nbytes):
+        assert open_table(X, "auto", 1, 100).name == "cpu"

@@ -7,7 +7,7 @@ import click
 
 from benchmarks.harness import Bench
 
-WORKLOADS = ("sepc_speed", "sepc_quality", "sepc_gpu")
+WORKLOADS = ("sepc_speed", "sepc_quality", "sepc_gpu", "cash_speed", "cash_quality")
 
 
 @click.command()

@@ -17,6 +17,17 @@ def labelled(name: str) -> tuple[np.ndarray, np.ndarray]:
     return frame.iloc[:, :-1].to_numpy(), frame.iloc[:, -1].astype(str).to_numpy()
 
 
+def f1_scores(classes: np.ndarray, clusters: list[np.ndarray]) -> list[float]:
+    """For each class but the noise, the F1 of the cluster (a list of rows) that suits it best."""
+    scores = []
+    for name in np.unique(classes):
+        if str(name).lower() not in ("-1", "noise"):
+            true = classes == name
+            each = [2 * true[rows].sum() / (len(rows) + true.sum()) for rows in clusters]
+            scores.append(max(each, default=0.0))
+    return scores
+
+
 def opensubspace(name: str) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
     """An OpenSubspace table, with its true clusters as rows and columns."""
     X, _ = labelled(f"opensubspace/{name}.arff")

@@ -16,6 +16,9 @@ from typing import Any, NamedTuple
 
 from joblib import cpu_count
 
+from gpusub._errors import NoGpuError
+from gpusub.backends.cuda.runtime import require_gpu
+
 
 class Timing(NamedTuple):
     """Seconds over several runs, and the last run's result."""
@@ -42,6 +45,13 @@ class Bench:
         """Start a workload's section."""
         self.workload = workload
         print(f"\n{workload}", flush=True)
+
+    def gpu(self) -> Any:
+        """CuPy if a GPU works; else None, and a line that says so."""
+        try:
+            return require_gpu()
+        except NoGpuError:
+            return self.skip("time on a GPU", "there is none; see gpusub doctor")
 
     def size(self, full: Any, quick: Any) -> Any:
         """One of two settings, by mode."""

@@ -6,18 +6,14 @@ import numpy as np
 
 from benchmarks.harness import Bench
 from benchmarks.sepc_speed import SETTINGS, fit
-from gpusub._errors import NoGpuError
-from gpusub.backends.cuda.runtime import require_gpu
 from gpusub.datasets import make_sepc
 
 
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
     _traffic(bench)
-    try:
-        cupy = require_gpu()
-    except NoGpuError:
-        return bench.skip("time on a GPU", "there is none; see gpusub doctor")
+    if (cupy := bench.gpu()) is None:
+        return
     for setting, (sigma, _) in SETTINGS.items():
         X = make_sepc(bench.size(100_000, 5000), sigma=sigma, dtype=np.float32, random_state=0)[0]
         for refine in (True, False):
@@ -30,7 +26,6 @@ def run(bench: Bench) -> None:
                 f"{name}: cpu time over cuda time", cpu.median / cuda.median, "x", note=cuda
             )
             bench.report(f"{name}: labels that differ", differing, at_most=0)
-    return None
 
 
 def _traffic(bench: Bench) -> None:

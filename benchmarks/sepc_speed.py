@@ -85,11 +85,22 @@ def _peers(bench: Bench, X: np.ndarray, y: np.ndarray) -> None:
     if not elki.available():
         return bench.skip("ELKI's FastDOC", elki.NO_ELKI)
     options = "-doc.alpha 0.1 -doc.beta 0.25 -doc.w 10 -doc.fastdoc -doc.d0 20 -doc.random-seed 0"
-    limit = bench.size(300, 10)
-    if (peer := elki.run(X, "subspace.DOC", options, limit)) is None:
-        return bench.skip("ELKI's FastDOC", f"it did not finish in {limit} s")
-    right = f"{matched_accuracy(y, peer.labels(len(X))):.3%} right"
-    return bench.report("A: ELKI's FastDOC", peer.seconds, "s", note=right)
+    limit = bench.size(120, 10)
+    # ELKI may not finish the whole table, so both also run on its first rows.
+    for n in bench.size([len(X), 10_000], [1000]):
+        name = f"A, {n} rows"
+        if (peer := elki.run(X[:n], "subspace.DOC", options, limit)) is None:
+            bench.skip(f"{name}: ELKI's FastDOC", f"it did not finish in {limit} s")
+            continue
+        ours = bench.time(partial(fit, X[:n], "A"))
+        for who, seconds, labels in [
+            ("ELKI's FastDOC", peer.seconds, peer.labels(n)),
+            ("SEPC", ours.median, ours.result.labels_),
+        ]:
+            bench.report(
+                f"{name}: {who}", seconds, "s", note=f"{matched_accuracy(y[:n], labels):.3%} right"
+            )
+    return None
 
 
 def _growth(bench: Bench, X: np.ndarray) -> None:

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gpusub import datasets, metrics
+    from gpusub.cash import CASH
     from gpusub.io import read_table
     from gpusub.sepc import SEPC
 
 __version__ = "0.1.0"
-__all__ = ["SEPC", "datasets", "metrics", "read_table"]
+__all__ = ["CASH", "SEPC", "datasets", "metrics", "read_table"]
 
 # Loaded on first use, so that `gpusub --help` does not wait for scikit-learn.
-_HOMES = {"SEPC": "sepc", "read_table": "io"}
+_HOMES = {"CASH": "cash", "SEPC": "sepc", "read_table": "io"}
 
 
 def __getattr__(name: str) -> Any:

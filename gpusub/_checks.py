@@ -22,6 +22,12 @@ def check_share(name: str, value: Any, *, up_to_one: bool = False) -> None:
         raise ValueError(f"{name} must be a number above 0 and {top}, not {value!r}.")
 
 
+def check_distance(name: str, value: Any) -> None:
+    """Require a finite number above 0, or None."""
+    if value is not None and not (_is_number(value) and value > 0):
+        raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
+
+
 def check_flag(name: str, value: Any) -> None:
     """Require a boolean: the string "false" must not count as true."""
     if not isinstance(value, bool | np.bool_):

@@ -31,3 +31,26 @@ class Box(NamedTuple):
     def only(self, keep: Bools) -> "Box":
         """The box on some of its columns."""
         return Box(self.dims[keep], self.lower[keep], self.upper[keep])
+
+
+class Flat(NamedTuple):
+    """The points within ``radius`` of ``origin`` plus the span of orthonormal ``basis``."""
+
+    origin: Floats
+    basis: Floats
+    radius: float = 0.0
+
+    @property
+    def dimension(self) -> int:
+        """1 for a line, 2 for a plane."""
+        return len(self.basis)
+
+    def coordinates(self, points: Floats) -> Floats:
+        """Host points, projected into the flat."""
+        return (points - self.origin) @ self.basis.T
+
+    def distances(self, points: Floats) -> Floats:
+        """How far each host point lies from the flat."""
+        offset = points - self.origin
+        offset -= (offset @ self.basis.T) @ self.basis
+        return np.asarray(np.sqrt(np.einsum("ij,ij->i", offset, offset)))

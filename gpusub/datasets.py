@@ -1,5 +1,6 @@
 """Generators of the papers' workloads."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from gpusub._checks import check_count, make_rng
 from gpusub._clusters import Cluster
 from gpusub._types import Floats, Ints
 
-__all__ = ["make_sepc"]
+__all__ = ["make_cash", "make_sepc"]
 
 
 def make_sepc(
@@ -77,6 +78,69 @@ def make_sepc(
         X[np.ix_(rows, dims)] = rng.normal(rng.uniform(0, 100, k), spread, (len(rows), k))
         clusters.append(_truth(rows, dims))
     return X, labels, clusters
+
+
+def make_cash(
+    n_samples: int = 1500,
+    n_features: int = 5,
+    *,
+    dimensions: Sequence[int] = (1, 1),
+    parents: Sequence[int | None] | None = None,
+    jitter: float = 0.001,
+    noise: float = 1 / 3,
+    random_state: Any = None,
+) -> tuple[Floats, Ints, list[Cluster]]:
+    """Flats of equal size through the unit cube, in uniform noise (Achtert et al. 2008, section 4).
+
+    Parameters
+    ----------
+    n_samples, n_features : int
+        The table's shape.
+    dimensions : list of int
+        Each flat's dimension: 1 for a line, 2 for a plane.
+    parents : list of int or None, optional
+        For each flat, an earlier and higher one that it lies in.
+    jitter : float
+        The standard deviation of the normal error in each column.
+    noise : float
+        The share of rows that are uniform outliers.
+    random_state : int, optional
+
+    Returns
+    -------
+    X, labels, clusters
+        As from ``make_sepc``.
+
+    Examples
+    --------
+    >>> X, labels, _ = make_cash(900, 3, dimensions=[2, 1], parents=[None, 0], random_state=0)
+    >>> np.bincount(labels + 1).tolist()
+    [300, 300, 300]
+    """
+    check_count("n_features", n_features, 2)
+    rng = make_rng(random_state)
+    count = len(dimensions)
+    n_members = _member_count(n_samples, count, noise)
+    labels = _shuffled_labels((n_members + np.arange(count)) // count, n_samples, rng)
+    X = rng.random((n_samples, n_features))
+    flats: list[tuple[Floats, Floats]] = []
+    for number, (k, parent) in enumerate(zip(dimensions, parents or [None] * count, strict=True)):
+        if parent is not None and not 0 <= parent < number:
+            raise ValueError(f"The parent of flat {number} must be an earlier one, not {parent}.")
+        centre, space = (
+            (np.full(n_features, 0.5), np.eye(n_features)) if parent is None else flats[parent]
+        )
+        if not 0 < k < len(space):
+            raise ValueError(
+                f"Flat {number} must have a dimension from 1 to {len(space) - 1}, not {k}."
+            )
+        basis = np.linalg.qr(rng.normal(size=(len(space), k)))[0].T @ space
+        flats.append((centre + rng.uniform(-0.2, 0.2, len(space)) @ space, basis))
+        rows = np.flatnonzero(labels == number)
+        X[rows] = flats[-1][0] + rng.uniform(-0.5, 0.5, (len(rows), k)) @ basis
+        X[rows] += rng.normal(0, jitter, (len(rows), n_features))
+    every_column = np.arange(n_features)
+    return X, labels, [_truth(np.flatnonzero(labels == i), every_column) for i in range(count)]
 
 
 def _truth(rows: Ints, dims: Ints) -> Cluster:

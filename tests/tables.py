@@ -27,4 +27,13 @@ def assert_same_clusters(first, second):
 
 
 # For each method, a model and a table in which it finds at least two clusters.
-CASES = {"SEPC": (gpusub.SEPC(width=6, assign_outliers=True, random_state=0), planted()[0])}
+CASES = {
+    "CASH": (
+        gpusub.CASH(min_size=50, random_state=0),
+        100
+        * gpusub.datasets.make_cash(
+            260, 3, dimensions=[2, 1], jitter=0.002, noise=0.2, random_state=0
+        )[0],
+    ),
+    "SEPC": (gpusub.SEPC(width=6, assign_outliers=True, random_state=0), planted()[0]),
+}

@@ -25,7 +25,14 @@ def case(request):
     return clone(model), X.copy()
 
 
-@parametrize_with_checks([getattr(gpusub, name)() for name in CASES])
+INAPPLICABLE = {"CASH": {"check_clustering": "it asks for three round blobs, which are no flats"}}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@parametrize_with_checks(
+    [getattr(gpusub, name)() for name in CASES],
+    expected_failed_checks=lambda model: INAPPLICABLE.get(type(model).__name__, {}),
+)
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)
 

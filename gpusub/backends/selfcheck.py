@@ -24,8 +24,24 @@ def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
     return [rows, *table.hull(rows, np.arange(5))]
 
 
+def _cells(table: Table, rng: np.random.Generator) -> list[Any]:
+    counts = []
+    for d in (3, 39):
+        points = np.nan_to_num(table.fetch(np.arange(900))).reshape(300, 39)[:, :d]
+        start = rng.uniform(0, 3, (21, d - 1))
+        ends = [trig(start + width) for width in (0, 0.1) for trig in (np.cos, np.sin)]
+        bands = np.sort(rng.normal(size=(21, 3, 2)), axis=2)
+        counts.append(
+            table.cells(points).count(
+                np.dstack(ends).astype(table.dtype), bands.astype(table.dtype)
+            )
+        )
+    return counts
+
+
 CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
+    "CASH cells": _cells,
     "boxes": _boxes,
 }
 

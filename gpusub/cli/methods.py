@@ -86,4 +86,13 @@ METHODS = [
         _value("--sample-size", int, "Rows in a trial.  [default: planned]"),
         _value("--n-trials", int, "Trials for each cluster.  [default: planned]"),
     ),
+    _method(
+        "CASH",
+        "Find lines, planes and other flats, with their equations.",
+        _value("--min-size", int, "The least rows in a cluster.  [default: 4% of the rows]"),
+        _value("--tolerance", float, "How far a row may lie from its flat.  [default: estimated]"),
+        _value("--max-splits", int, "The depth of the search.  [default: planned]"),
+        _REFINE,
+        _value("--max-cells", int, "Stop after this many cells.  [default: a few seconds' worth]"),
+    ),
 ]

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
+from gpusub._statistics import log_choose
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends import Table
 
@@ -79,18 +79,3 @@ def search_cost(n_dims: int, n_columns: int, size: int, n_rows: float) -> float:
     """The log of the number of boxes of this shape that a search could have chosen."""
     # Which columns, where each interval starts, and how many rows.
     return float(log_choose(n_columns, n_dims)) + n_dims * math.log(n_rows) + math.log(size)
-
-
-def excess(count: Floats | Ints, total: Floats | Ints, share: Floats | float) -> Floats:
-    """Chernoff's bound on -log P(at least ``count`` of ``total``), each with chance ``share``."""
-    expected = np.maximum(total * np.clip(share, 1e-12, 1 - 1e-12), 1e-300)
-    rest = total - count
-    deviance = xlogy(count, count / expected) + xlogy(
-        rest, rest / np.maximum(total - expected, 1e-300)
-    )
-    return np.where(count > expected, deviance, 0)
-
-
-def log_choose(n: Floats | float, k: Floats | float) -> Floats:
-    """The log of the binomial coefficient, for real arguments."""
-    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from gpusub._statistics import excess
 from gpusub._types import Box, Floats
-from gpusub.sepc.chance import Marginals, excess
+from gpusub.sepc.chance import Marginals
 
 _CONTRAST = 3
 _LEAST_DISTINCT = 8  # a few repeated values are categories, not a cluster

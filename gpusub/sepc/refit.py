@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusub._statistics import excess
 from gpusub._types import Box, Floats, Ints
-from gpusub.sepc.chance import Marginals, excess
+from gpusub.sepc.chance import Marginals
 
 _MAX_ROWS = 1024  # gives a standard deviation to 2%
 _MAX_REACH = 6.0  # standard deviations; beyond lie 2 rows in a billion

@@ -81,7 +81,7 @@ def test_batches_are_sized_from_free_memory(emulator):
 
 
 def test_out_of_memory_coarsens_the_index_and_halves_the_batch(emulator):
-    with emulator(memory=215_000, claimed_memory=1 << 30) as gpu:
+    with emulator(memory=235_000, claimed_memory=1 << 30) as gpu:
         assert_array_equal(winners("cuda"), winners("cpu"))
     assert gpu.ledger["refused allocations"] > 3
     assert gpu.ledger["kernel launches"] > 5

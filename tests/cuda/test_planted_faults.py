@@ -14,6 +14,8 @@ def replacing(old, new):
 
 
 BARRIERS = [
+    ("CASH cells", "the angles are loaded"),
+    ("CASH cells", "the previous angles have been read"),
     ("SEPC trials", "the tile is whole"),
     ("SEPC trials", "the box is whole"),
     ("SEPC trials", "the partial sums are written"),
@@ -37,7 +39,11 @@ def test_a_barrier_that_some_threads_skip_is_caught(emulator):
 
 
 @pytest.mark.parametrize(
-    ("check", "old", "new"), [("SEPC trials", "position < n &&", "position <= n &&")]
+    ("check", "old", "new"),
+    [
+        ("SEPC trials", "position < n &&", "position <= n &&"),
+        ("CASH cells", "point < n;", "point <= n;"),
+    ],
 )
 def test_a_read_past_the_end_is_caught(emulator, check, old, new):
     with (

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom, hypergeom
 
-from gpusub.sepc.chance import excess, surprise
+from gpusub._statistics import excess
+from gpusub.sepc.chance import surprise
 
 
 @pytest.mark.parametrize("count", [25, 30, 45, 60, 80])

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends.cpu import boxes
+from gpusub.backends.cpu.cells import CpuCells
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.cpu.trials import CpuTrials
 from gpusub.backends.portable.boxes import in_precision
@@ -43,6 +44,9 @@ class CpuTable(Table):
             lambda a, b: boxes.mark(self.values, *box, a, b, held), self.n_rows, 8 * len(box.dims)
         )
         return np.flatnonzero(held)
+
+    def cells(self, points: Floats) -> CpuCells:
+        return CpuCells(points, self.threads)
 
     def trials(self, rows: Ints, width: Floats) -> CpuTrials:
         return CpuTrials(self.values, rows, width.astype(self.dtype), self.threads)

@@ -17,6 +17,7 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 # Each file's kernels. All are templates on the table's type.
 KERNELS = {
     "bitsets": ("build_bitsets",),
+    "cells": ("count_cells",),
     "trials": ("screen_trials", "count_trials"),
 }
 _C_TYPES = {np.float32: "float", np.float64: "double"}

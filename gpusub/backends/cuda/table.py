@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.cells import CudaCells
 from gpusub.backends.cuda.trials import CudaTrials
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
@@ -28,6 +29,9 @@ class CudaTable(Table):
 
     def in_use(self) -> AbstractContextManager[object]:
         return runtime.on_device(self.values.device)
+
+    def cells(self, points: Floats) -> CudaCells:
+        return CudaCells(points)
 
     def trials(self, rows: Ints, width: Floats) -> CudaTrials:
         return CudaTrials(self, rows, width.astype(self.dtype))

@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Box, Floats, Ints
-from gpusub.backends.portable import boxes
+from gpusub._types import Array, Box, Flat, Floats, Ints
+from gpusub.backends.portable import boxes, flats
+from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.centres import Centres, nearest
 from gpusub.backends.portable.transfer import beside, to_host
 from gpusub.backends.portable.trials import Trials
@@ -72,6 +73,18 @@ class Table:
     def nearest(self, rows: Ints, centres: Centres) -> Ints:
         """For each of some rows, the number of the nearest centre that it may join, or -1."""
         return nearest(self.values, rows, centres)
+
+    def complete_rows(self, dims: Ints) -> Ints:
+        """The rows with no missing value in some columns."""
+        return flats.complete_rows(self.values, dims)
+
+    def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
+        """For each row, the lowest of some flats in the columns ``dims`` that holds it, or -1."""
+        return flats.lowest_flat(self.values, dims, targets)
+
+    def cells(self, points: Floats) -> Cells:
+        """CASH's kernel over some host points."""
+        return Cells(beside(points, self.values))
 
     def trials(self, rows: Ints, width: Floats) -> Trials:
         """SEPC's kernel over some rows. A column of negative ``width`` takes no part."""

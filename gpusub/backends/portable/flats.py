@@ -1,0 +1,46 @@
+"""Rows against flats."""
+
+import numpy as np
+from array_api_compat import array_namespace, device
+
+from gpusub._types import Array, Flat, Ints
+from gpusub.backends.portable.transfer import beside, blocks, to_host
+
+_GRAIN = 211.0  # steps in which distances are compared
+
+
+def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
+    """For each row, the lowest flat that holds it, and the nearest among equals; or -1.
+
+    The flats lie in the columns ``dims``. No flat holds a row with a missing value there.
+    """
+    xp = array_namespace(values)
+    columns = beside(dims, values)
+    there = [(beside(flat.origin, values), beside(flat.basis, values)) for flat in flats]
+    unit = 2 * max((flat.radius for flat in flats), default=1.0)
+    labels = []
+    for part in blocks(values.shape[0], 32 * len(dims)):
+        block = xp.astype(xp.take(values[part, :], columns, axis=1), xp.float64)
+        best = xp.full(block.shape[0], xp.inf, dtype=xp.float64, device=device(values))
+        label = xp.full(block.shape[0], -1, dtype=xp.int64, device=device(values))
+        for number, (flat, (origin, basis)) in enumerate(zip(flats, there, strict=True)):
+            offset = block - origin
+            offset = (offset - (offset @ basis.T) @ basis) / unit
+            distance = xp.sqrt(xp.sum(offset * offset, axis=1))
+            # Rounding differs among array libraries, and must decide neither a tie nor a border.
+            rank = flat.dimension + xp.round(distance * _GRAIN) / _GRAIN
+            wins = (distance <= flat.radius / unit * (1 + 1e-9)) & (rank < best)
+            best, label = xp.where(wins, rank, best), xp.where(wins, number, label)
+        labels.append(label)
+    return to_host(xp.concat(labels))
+
+
+def complete_rows(values: Array, dims: Ints) -> Ints:
+    """The rows with no missing value in the columns ``dims``."""
+    xp = array_namespace(values)
+    columns = beside(dims, values)
+    gaps = [
+        xp.any(xp.isnan(xp.take(values[part, :], columns, axis=1)), axis=1)
+        for part in blocks(values.shape[0], len(dims))
+    ]
+    return np.flatnonzero(~to_host(xp.concat(gaps)))

@@ -1,0 +1,57 @@
+"""The search of the parameter space, against a count of every leaf."""
+
+import numpy as np
+import pytest
+
+from gpusub._types import Flat
+from gpusub.backends import open_table
+from gpusub.cash import best_first
+from gpusub.cash.budget import Budget
+from gpusub.cash.hough import Space, plan_grid
+
+
+def noise_space(n, d):
+    points = np.random.default_rng(0).random((n, d))
+    return Space(
+        open_table(points, "cpu"), points, np.arange(n), Flat(np.zeros(d), np.eye(d)), np.float64
+    )
+
+
+def leaves(space, grid, min_size, max_cells=10**7):
+    budget, free = Budget(max_cells, int), np.ones(len(space.rows), dtype=bool)
+    return [
+        tuple(leaf) for leaf in best_first.dense_leaves(space, grid, min_size, free, budget)
+    ], budget
+
+
+@pytest.mark.parametrize("queue_bytes", [1 << 25, 0])
+def test_the_search_reaches_each_dense_leaf_once(queue_bytes, monkeypatch):
+    monkeypatch.setattr(best_first, "_QUEUE_BYTES", queue_bytes)
+    space = noise_space(200, 3)
+    grid = plan_grid(space, 45, 12, None)
+    every = np.array(list(np.ndindex(16, 16, 16)))
+    dense = every[space.count(*grid.bounds(every, np.full(len(every), 12)))[:, 0] >= 45]
+    found, budget = leaves(space, grid, 45)
+    assert 0 < len(dense) < len(every)
+    assert (sorted(found), budget.ran_out) == (list(map(tuple, dense)), False)
+
+
+def test_a_long_queue_stops_growing(monkeypatch):
+    lengths, pop = [], best_first._pop
+    monkeypatch.setattr(best_first, "_pop", lambda q, n: lengths.append(len(q.size)) or pop(q, n))
+    monkeypatch.setattr(best_first, "_BATCH_AXES", 80)
+    space = noise_space(200, 5)
+    grid = plan_grid(space, 15, None, None)
+    leaves(space, grid, 15, 40_000)
+    unlimited, lengths[:] = max(lengths), []
+    monkeypatch.setattr(best_first, "_QUEUE_BYTES", 32 * 200)
+    assert leaves(space, grid, 15, 40_000)[1].ran_out
+    assert max(lengths) <= 200 + 16 * len(grid.axes) < unlimited
+
+
+def test_the_two_parameterisations_split_as_the_paper_says():
+    space = noise_space(100, 3)
+    assert plan_grid(space, 10, 7, None).axes.tolist() == [0, 1, 2, 0, 1, 2, 0]
+    grid = plan_grid(space, 10, 4, tolerance=0.001)
+    assert np.bincount(grid.axes)[1:].tolist() == [4, 4]
+    assert 0.0005 < 2 * space.unit * grid.steps[-1, 0] <= 0.001

@@ -7,7 +7,15 @@ import click
 
 from benchmarks.harness import Bench
 
-WORKLOADS = ("sepc_speed", "sepc_quality", "sepc_gpu", "cash_speed", "cash_quality")
+WORKLOADS = (
+    "sepc_speed",
+    "sepc_quality",
+    "sepc_gpu",
+    "cash_speed",
+    "cash_quality",
+    "statpc_speed",
+    "statpc_quality",
+)
 
 
 @click.command()

@@ -9,7 +9,7 @@ from gpusub._checks import check_count, make_rng
 from gpusub._clusters import Cluster
 from gpusub._types import Floats, Ints
 
-__all__ = ["make_cash", "make_sepc"]
+__all__ = ["make_cash", "make_sepc", "make_statpc"]
 
 
 def make_sepc(
@@ -141,6 +141,66 @@ def make_cash(
         X[rows] += rng.normal(0, jitter, (len(rows), n_features))
     every_column = np.arange(n_features)
     return X, labels, [_truth(np.flatnonzero(labels == i), every_column) for i in range(count)]
+
+
+def make_statpc(
+    n_samples: int = 300,
+    n_features: int = 50,
+    *,
+    n_dims: int = 4,
+    vary_dims: bool = False,
+    gaussian: bool = False,
+    random_state: Any = None,
+) -> tuple[Floats, Ints, list[Cluster]]:
+    """Five boxes and a fifth of noise, on [0, 1] (Moise and Sander 2008, section 5).
+
+    The clusters hold 60, 50, 40, 40 and 50 of every 300 rows, and are 10% to 30% wide. They do not
+    overlap in a column that they share, as far as it has room.
+
+    Parameters
+    ----------
+    n_samples, n_features : int
+        The table's shape.
+    n_dims : int
+        The number of columns in a cluster.
+    vary_dims : bool
+        Let that number differ among the clusters, by up to 2 each way.
+    gaussian : bool
+        Normal rather than uniform clusters. The width is then four standard deviations.
+    random_state : int, optional
+
+    Returns
+    -------
+    X, labels, clusters
+        As from ``make_sepc``.
+
+    Examples
+    --------
+    >>> [cluster.size for cluster in make_statpc(random_state=0)[2]]
+    [60, 50, 40, 40, 50]
+    """
+    check_count("n_samples", n_samples, 10)
+    check_count("n_dims", n_dims)
+    check_count("n_features", n_features, n_dims)
+    rng = make_rng(random_state)
+    labels = _shuffled_labels(np.array([6, 5, 4, 4, 5]) * n_samples // 30, n_samples, rng)
+    counts = np.clip(n_dims + vary_dims * rng.permutation(np.arange(-2, 3)), 1, n_features)
+    uses = np.array([rng.permutation(n_features) < count for count in counts])
+    X = rng.random((n_samples, n_features))
+    for j in range(n_features):
+        users = rng.permutation(np.flatnonzero(uses[:, j]))
+        widths = rng.uniform(0.1, 0.3, len(users))
+        widths /= max(1, widths.sum())
+        starts = np.sort(rng.random(len(users))) * (1 - widths.sum()) + widths.cumsum() - widths
+        for number, start, width in zip(users, starts, widths, strict=True):
+            rows = labels == number
+            draws = rng.normal(0.5, 0.25, rows.sum()) if gaussian else rng.random(rows.sum())
+            X[rows, j] = (start + width * draws).clip(0, 1)
+    return (
+        X,
+        labels,
+        [_truth(np.flatnonzero(labels == i), np.flatnonzero(uses[i])) for i in range(5)],
+    )
 
 
 def _truth(rows: Ints, dims: Ints) -> Cluster:

@@ -28,6 +28,7 @@ def assert_same_clusters(first, second):
 
 # For each method, a model and a table in which it finds at least two clusters.
 CASES = {
+    "STATPC": (gpusub.STATPC(random_state=0), planted(130, 7)[0]),
     "CASH": (
         gpusub.CASH(min_size=50, random_state=0),
         100

@@ -39,9 +39,15 @@ def _cells(table: Table, rng: np.random.Generator) -> list[Any]:
     return counts
 
 
+def _supports(table: Table, rng: np.random.Generator) -> list[Any]:
+    points = np.hstack([table.fetch(rng.permutation(table.n_rows)) for _ in range(3)])
+    return list(table.supports(points).rank(points[:5] - 0.5, points[:5] + 1, 20))
+
+
 CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
     "CASH cells": _cells,
+    "STATPC supports": _supports,
     "boxes": _boxes,
 }
 

@@ -95,4 +95,12 @@ METHODS = [
         _REFINE,
         _value("--max-cells", int, "Stop after this many cells.  [default: a few seconds' worth]"),
     ),
+    _method(
+        "STATPC",
+        "Find the few boxes that chance cannot explain.",
+        _value("--alpha-0", float, "The significance level of a box.  [default: 1e-10]"),
+        _value("--alpha-k", float, "The level for a relevant column.  [default: 0.001]"),
+        _value("--alpha-h", float, "The level for a signalled column.  [default: 0.001]"),
+        _REFINE,
+    ),
 ]

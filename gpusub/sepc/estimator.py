@@ -13,6 +13,7 @@ from gpusub._sampling import at_most
 from gpusub._types import Array, Box, Floats, Ints
 from gpusub.backends import Table
 from gpusub.backends.portable.centres import Centres
+from gpusub.boxes.tidy import members_of, trimmed, without_intersections
 from gpusub.sepc.chance import Marginals
 from gpusub.sepc.leftovers import fit_centres
 from gpusub.sepc.literal import literal_boxes
@@ -20,7 +21,6 @@ from gpusub.sepc.plan import plan_trials
 from gpusub.sepc.refined import ladder_search, search_at_own_width, typical_search
 from gpusub.sepc.rounds import Settings
 from gpusub.sepc.search import sample_limit
-from gpusub.sepc.tidy import members_of, trimmed, without_intersections
 
 
 class SEPC(SubspaceClusterer):

@@ -12,10 +12,10 @@ import numpy as np
 from gpusub._sampling import at_most
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends import Table
+from gpusub.boxes.refit import refit
 from gpusub.sepc.ascent import Ascent
 from gpusub.sepc.chance import Marginals, evidence, surprise
 from gpusub.sepc.peaks import peaks
-from gpusub.sepc.refit import refit
 from gpusub.sepc.rounds import Settings, best_trials, size_floor, trial_box
 from gpusub.sepc.twins import merged
 

@@ -14,6 +14,8 @@ def replacing(old, new):
 
 
 BARRIERS = [
+    ("STATPC supports", "the bitsets are whole"),
+    ("STATPC supports", "the maxima are written"),
     ("CASH cells", "the angles are loaded"),
     ("CASH cells", "the previous angles have been read"),
     ("SEPC trials", "the tile is whole"),
@@ -42,6 +44,7 @@ def test_a_barrier_that_some_threads_skip_is_caught(emulator):
     ("check", "old", "new"),
     [
         ("SEPC trials", "position < n &&", "position <= n &&"),
+        ("STATPC supports", "if (column >= d) continue;", ""),
         ("CASH cells", "point < n;", "point <= n;"),
     ],
 )

@@ -5,6 +5,7 @@ import numpy as np
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends.cpu import boxes
 from gpusub.backends.cpu.cells import CpuCells
+from gpusub.backends.cpu.supports import CpuSupports
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.cpu.trials import CpuTrials
 from gpusub.backends.portable.boxes import in_precision
@@ -47,6 +48,9 @@ class CpuTable(Table):
 
     def cells(self, points: Floats) -> CpuCells:
         return CpuCells(points, self.threads)
+
+    def supports(self, points: Floats) -> CpuSupports:
+        return CpuSupports(points, self.threads)
 
     def trials(self, rows: Ints, width: Floats) -> CpuTrials:
         return CpuTrials(self.values, rows, width.astype(self.dtype), self.threads)

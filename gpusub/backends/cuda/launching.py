@@ -18,6 +18,7 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 KERNELS = {
     "bitsets": ("build_bitsets",),
     "cells": ("count_cells",),
+    "supports": ("count_pairs", "rank_pairs"),
     "trials": ("screen_trials", "count_trials"),
 }
 _C_TYPES = {np.float32: "float", np.float64: "double"}

@@ -7,6 +7,7 @@ import numpy as np
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.cells import CudaCells
+from gpusub.backends.cuda.supports import CudaSupports
 from gpusub.backends.cuda.trials import CudaTrials
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
@@ -32,6 +33,9 @@ class CudaTable(Table):
 
     def cells(self, points: Floats) -> CudaCells:
         return CudaCells(points)
+
+    def supports(self, points: Floats) -> CudaSupports:
+        return CudaSupports(points)
 
     def trials(self, rows: Ints, width: Floats) -> CudaTrials:
         return CudaTrials(self, rows, width.astype(self.dtype))

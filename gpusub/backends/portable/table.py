@@ -12,6 +12,7 @@ from gpusub._types import Array, Box, Flat, Floats, Ints
 from gpusub.backends.portable import boxes, flats
 from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.centres import Centres, nearest
+from gpusub.backends.portable.supports import Supports
 from gpusub.backends.portable.transfer import beside, to_host
 from gpusub.backends.portable.trials import Trials
 
@@ -85,6 +86,10 @@ class Table:
     def cells(self, points: Floats) -> Cells:
         """CASH's kernel over some host points."""
         return Cells(beside(points, self.values))
+
+    def supports(self, points: Floats) -> Supports:
+        """STATPC's kernel over some host points."""
+        return Supports(beside(points, self.values))
 
     def trials(self, rows: Ints, width: Floats) -> Trials:
         """SEPC's kernel over some rows. A column of negative ``width`` takes no part."""

@@ -1,29 +1,38 @@
-"""From a trial's box to the whole of a cluster that stands apart from its neighbours.
+"""From a lead's box to the whole of a cluster that stands apart from its neighbours.
 
 Each column is judged on the rows that meet all the *other* columns' bounds. That undoes both of
-a trial's accidents: columns in which its few rows happened to agree, and bounds that cut off tails.
+a lead's accidents: columns in which its few rows happened to agree, and bounds that cut off tails.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gpusub._statistics import excess
 from gpusub._types import Box, Floats, Ints
-from gpusub.sepc.chance import Marginals
 
 _MAX_ROWS = 1024  # gives a standard deviation to 2%
 _MAX_REACH = 6.0  # standard deviations; beyond lie 2 rows in a billion
 _CONTRAST = 2.0  # a column counts if the box is this much denser than the space beside it
 
 
-def refit(lead: Box, sample: Floats, marginals: Marginals, width: Floats) -> Box | None:
+class Chance(Protocol):
+    """What the columns would look like with no cluster."""
+
+    resolution: Floats
+    extent: Box
+
+    def shares(self, box: Box) -> Floats:
+        """For each interval of ``box``, the share of rows that meet it."""
+
+
+def refit(lead: Box, sample: Floats, chance: Chance, width: Floats) -> Box | None:
     """The whole cluster around ``lead``, or None if widening it would swallow other rows."""
     # Settle the columns within the paper's widest box before the bounds may grow past it.
-    box = _settle(lead, sample, marginals, width, width, steps=8)
+    box = _settle(lead, sample, chance, width, width, steps=8)
     if box is not None:
-        box = _settle(box, sample, marginals, width, 4 * width, steps=3)
+        box = _settle(box, sample, chance, width, 4 * width, steps=3)
     return box if box is not None and _stands_apart(box, lead, sample, width) else None
 
 
@@ -61,7 +70,7 @@ class _Neighbourhood(NamedTuple):
 
 
 def _settle(
-    box: Box, sample: Floats, marginals: Marginals, width: Floats, reach: Floats, steps: int
+    box: Box, sample: Floats, chance: Chance, width: Floats, reach: Floats, steps: int
 ) -> Box | None:
     """Redraw the box, no further than ``reach`` from its centre, until its rows stay the same."""
     dims, held = None, np.zeros(len(sample), dtype=bool)
@@ -78,21 +87,21 @@ def _settle(
             return None
         missed = dims[np.argmin(inside[strays], axis=1)]
         rows = _Neighbourhood(sample[members], missed, sample[strays, missed])
-        box = _redraw(dims, rows, marginals, width, reach)
+        box = _redraw(dims, rows, chance, width, reach)
         if len(box.dims) == 0:
             return None
     return box
 
 
 def _redraw(
-    old_dims: Ints, rows: _Neighbourhood, marginals: Marginals, width: Floats, reach: Floats
+    old_dims: Ints, rows: _Neighbourhood, chance: Chance, width: Floats, reach: Floats
 ) -> Box:
     """Model each column as a normal cluster on a flat background, and keep those where it shows."""
     middle, span = _shortest_three_quarters(rows.members)
     is_old = np.isin(np.arange(len(width)), old_dims)
     dims = np.flatnonzero(is_old | (span <= width))
     is_old, values, reach = is_old[dims], rows.members[:, dims], reach[dims]
-    step = marginals.resolution[dims]
+    step = chance.resolution[dims]
     core = is_old | (np.abs(values - middle[dims]) <= np.minimum(2 * span[dims] + step, reach))
     core[0] |= ~core.any(axis=0)
     centre = values.mean(axis=0, where=core)
@@ -100,7 +109,7 @@ def _redraw(
 
     place = np.searchsorted(dims, rows.stray_columns)
     distance, stray_distance = np.abs(values - centre), np.abs(rows.stray_values - centre[place])
-    low, high = marginals.extent.lower[dims] - step / 2, marginals.extent.upper[dims] + step / 2
+    low, high = chance.extent.lower[dims] - step / 2, chance.extent.upper[dims] + step / 2
     total = len(values) + np.bincount(place, minlength=len(dims))
 
     def count(radius: Floats) -> Ints:
@@ -129,7 +138,7 @@ def _redraw(
     if_flat = length(inner) / np.maximum(length(inner) + room, 1e-300)
     alone = 10 * n_beside <= n_inner
     keep &= alone | (excess(n_inner, n_inner + n_beside, if_flat) > by_chance + 2)
-    shares = marginals.shares(Box(dims, centre - inner, centre + inner))
+    shares = chance.shares(Box(dims, centre - inner, centre + inner))
     # A lone column is its own marginal, and has only the contrast to show.
     keep &= (excess(n_inner, total, shares) > by_chance) | (is_old & (len(old_dims) == 1))
     # A new column must cost next to no rows, though it may be missing in some.

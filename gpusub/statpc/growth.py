@@ -1,0 +1,98 @@
+"""From a window to the most likely box near it, of any size and in any columns."""
+
+import math
+
+import numpy as np
+from scipy.special import xlogy
+
+from gpusub._types import Box, Floats, Ints
+from gpusub.statpc.domain import Domain
+
+_BINS = 24
+
+
+def log_likelihood(support: Floats | Ints | int, n_rows: int, log_volume: Floats | float) -> Floats:
+    """How much likelier the rows are with a uniform box of this support than with none."""
+    share, volume = np.asarray(support) / n_rows, np.minimum(np.exp(log_volume), 1 - 1e-12)
+    gain = xlogy(share, share) - share * log_volume + xlogy(1 - share, (1 - share) / (1 - volume))
+    return np.where(share > volume, n_rows * gain, 0)
+
+
+class Growth:
+    """Steepest ascent over boxes whose bounds lie on a ladder of bins. Each step costs O(n + d)."""
+
+    def __init__(self, points: Floats, domain: Domain) -> None:
+        # Edges fall between a tied column's values, or a bin with two values would look dense.
+        levels = np.maximum(np.round(1 / domain.resolution), 1)[:, None]
+        self.edges = np.round(np.linspace(0, 1, _BINS + 1) * levels) / levels
+        self.n_rows, d = points.shape
+        # A missing value gets a bin of its own, past the last.
+        bins = [self.edges[j, :-1].searchsorted(points[:, j], "right") - 1 for j in range(d)]
+        self.bins = np.where(np.isnan(points.T), _BINS, np.clip(bins, 0, _BINS - 1)).astype(np.int8)
+        self.first, self.last = np.triu_indices(_BINS)
+        with np.errstate(divide="ignore"):
+            self.log_lengths = np.log(self.edges[:, self.last + 1] - self.edges[:, self.first])
+        self.column_cost = math.log(d * len(self.first))
+
+    def climb(self, lead: Box, barred: Ints) -> tuple[Box, float]:
+        """A local best with no ``barred`` column, and its gain after the cost of its columns."""
+        d, n = self.bins.shape
+        first, last, logs = np.zeros(d, dtype=int), np.full(d, _BINS), np.zeros(d)
+        outside, misses = np.zeros((d, n), dtype=bool), np.zeros(n, dtype=int)
+
+        def move(j: int, start: int, end: int) -> None:
+            nonlocal misses
+            misses -= outside[j]
+            first[j], last[j] = start, end
+            logs[j] = math.log(self.edges[j, min(end + 1, _BINS)] - self.edges[j, start])
+            outside[j] = (self.bins[j] < start) | (self.bins[j] > end)
+            misses += outside[j]
+
+        def score() -> float:
+            likelihood = log_likelihood(int(np.count_nonzero(misses == 0)), n, logs.sum())
+            return float(likelihood) - self.column_cost * int(np.count_nonzero(last < _BINS))
+
+        for j, lower, upper in zip(*lead, strict=True):
+            move(j, *(self.edges[j, :-1].searchsorted([max(lower, 0), upper], "right") - 1))
+        best = score()
+        for _ in range(4 * _BINS):
+            gains, starts, ends = self._best_moves(outside, misses, logs, last < _BINS)
+            gains[barred] = -np.inf
+            # Moves are judged one at a time, but most do not interact: keep each that still gains.
+            before = best
+            for j in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > best + 1e-6)]:
+                undo = first[j], last[j]
+                move(j, starts[j], ends[j])
+                if (now := score()) > best + (gains.max() - before) / 4:
+                    best = now
+                else:
+                    move(j, *undo)
+            if best == before:
+                break
+        dims = np.flatnonzero(last < _BINS)
+        return Box(dims, self.edges[dims, first[dims]], self.edges[dims, last[dims] + 1]), best
+
+    def _best_moves(
+        self, outside: np.ndarray, misses: Ints, logs: Floats, used: np.ndarray
+    ) -> tuple[Floats, Ints, Ints]:
+        """For each column, the score with its best interval or with none, the others held still."""
+        d, slots = len(logs), _BINS + 1
+        strays = np.flatnonzero(misses == 1)
+        missed = outside[:, strays].argmax(axis=0)
+        members = self.bins[:, misses == 0] + slots * np.arange(d)[:, None]
+        places = np.append(members, missed * slots + self.bins[missed, strays])
+        below = np.pad(
+            np.bincount(places, minlength=d * slots).reshape(d, slots).cumsum(1), [(0, 0), (1, 0)]
+        )
+        others, cost = logs.sum() - logs, self.column_cost * (used.sum() - used)
+        counts = below[:, self.last + 1] - below[:, self.first]
+        log_volumes = others[:, None] + np.where(counts > 0, self.log_lengths, 0)
+        scores = log_likelihood(counts, self.n_rows, log_volumes) - self.column_cost
+        best, free = scores.argmax(axis=1), log_likelihood(below[:, -1], self.n_rows, others)
+        bounded = scores.max(axis=1) > free
+        gains = np.maximum(scores.max(axis=1), free) - cost
+        return (
+            gains,
+            np.where(bounded, self.first[best], 0),
+            np.where(bounded, self.last[best], _BINS),
+        )

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy.stats import binom
+
+from benchmarks.data import labelled, opensubspace
+from benchmarks.statpc_quality import uniform_table
+from gpusub import STATPC
+from gpusub.datasets import make_statpc
+from gpusub.metrics import e4sc
+from tests.tables import assert_same_clusters, planted
+
+
+def fit(X, **arguments):
+    return STATPC(random_state=0, **arguments).fit(X)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("refine", [True, False])
+def test_every_back_end_gives_the_same_clusters(backend, refine, dtype):
+    X = planted(121, 7, share=0.28)[0].astype(dtype)
+    X[::17, 1] = np.nan
+    model = fit(X, backend=backend, refine=refine)
+    assert {(0, 1, 2), (2, 4, 5, 6)} <= {tuple(c.dims) for c in model.clusters_}
+    assert_same_clusters(model, fit(X, backend="cpu", n_jobs=1, refine=refine))
+    assert_array_equal(model.predict(X), model.labels_)
+
+
+@pytest.mark.parametrize("gaussian", [False, True])
+@pytest.mark.parametrize("n_dims", [4, 10, 20])
+def test_the_papers_workload_is_recovered(n_dims, gaussian):
+    tables = (make_statpc(n_dims=n_dims, gaussian=gaussian, random_state=s) for s in (20, 21, 22))
+    assert np.mean([e4sc(truth, fit(X).clusters_) for X, _, truth in tables]) >= 0.9
+
+
+def test_the_papers_own_search_recovers_its_workload():
+    X, _, truth = make_statpc(n_dims=10, random_state=0)
+    assert e4sc(truth, fit(X, refine=False).clusters_) >= 0.8
+
+
+@pytest.mark.parametrize("name", ["D05", "D10", "D20", "D50"])
+def test_opensubspace_is_recovered(data, name):
+    X, truth = opensubspace(name)
+    assert e4sc(truth, fit(X).clusters_) >= 0.85
+
+
+def test_uniform_columns_leave_a_real_tables_clusters(data):
+    X, _ = labelled("opensubspace/liver.arff")
+    wider = np.c_[X, np.random.default_rng(0).random((len(X), 20))]
+    assert e4sc(fit(X).clusters_, fit(wider).clusters_) > 0.8
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_uniform_tables_give_no_cluster(seed):
+    X = uniform_table(seed)
+    assert fit(X).clusters_ == []
+    assert fit(np.c_[np.floor(X * (2 + 3 * seed)), np.ones(len(X))]).clusters_ == []
+
+
+@pytest.mark.parametrize(("d", "dims"), [(2, (0, 1)), (3, (0, 2)), (6, (1, 2, 4))])
+@pytest.mark.parametrize("whole_numbers", [False, True])
+def test_a_cluster_of_most_rows_is_found_whole_in_a_narrow_table(d, dims, whole_numbers):
+    X, _ = planted(500, d, [dims], share=0.6)
+    X = np.c_[np.floor(X / 5) if whole_numbers else X, np.full(500, 3)]
+    assert e4sc([(range(300), dims)], fit(X).clusters_) > 0.97
+
+
+def test_significance_is_the_binomial_tail_of_the_bounding_box():
+    X, _ = planted(200, 4, [(0, 1)], share=0.2)
+    (cluster,) = fit(X).clusters_
+    volume = np.prod(np.ptp(X[cluster.rows][:, :2], axis=0) / np.ptp(X[:, :2], axis=0))
+    assert cluster.log10_p == pytest.approx(
+        np.log10(binom.sf(cluster.size - 1, 200, volume)), abs=0.1
+    )
+    assert f"(p < 1e{int(cluster.log10_p)})" in cluster.describe()
+
+
+@pytest.mark.parametrize("name", ["alpha_0", "alpha_k", "alpha_h", "refine"])
+def test_a_wrong_argument_is_named(name):
+    with pytest.raises(ValueError, match=name):
+        fit(np.eye(3), **{name: 2})

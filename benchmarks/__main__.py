@@ -15,6 +15,8 @@ WORKLOADS = (
     "cash_quality",
     "statpc_speed",
     "statpc_quality",
+    "subclu",
+    "rocat",
 )
 
 

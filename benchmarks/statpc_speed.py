@@ -28,7 +28,7 @@ def run(bench: Bench) -> None:
         X, _, truth = make_statpc(150, 12, random_state=0)
         _compare(bench, "generated", X, [(c.rows, c.dims) for c in truth])
     elif DATA.is_dir():
-        for name in ("D20", "D50"):
+        for name in ("D10", "D20", "D50"):
             _compare(bench, name, *opensubspace(name))
     else:
         bench.skip("D20 and D50", NO_DATA)
@@ -56,7 +56,9 @@ def _compare(bench: Bench, name: str, X: np.ndarray, truth: list) -> None:
     bench.report(f"{name}: warm", warm.median, "s", note=f"{warm}; {quality(warm.result)}")
     seconds, literal = once(partial(fit, X, backend="portable", refine=False))
     bench.report(f"{name}: portable, refine=False", seconds, "s", note=quality(literal))
-    bench.report(f"{name}: ratio", seconds / warm.median, "x", at_least=10)
+    bench.report(
+        f"{name}: ratio", seconds / warm.median, "x", at_least=None if name == "D10" else 10
+    )
     if not elki.available():
         return bench.skip(f"{name}: ELKI's P3C", elki.NO_ELKI)
     if (peer := elki.run(X, "subspace.P3C", "", limit := bench.size(60, 5))) is None:

@@ -10,14 +10,23 @@ if TYPE_CHECKING:
     from gpusub import datasets, metrics
     from gpusub.cash import CASH
     from gpusub.io import read_table
+    from gpusub.rocat import ROCAT
     from gpusub.sepc import SEPC
     from gpusub.statpc import STATPC
+    from gpusub.subclu import SUBCLU
 
 __version__ = "0.1.0"
-__all__ = ["CASH", "SEPC", "STATPC", "datasets", "metrics", "read_table"]
+__all__ = ["CASH", "ROCAT", "SEPC", "STATPC", "SUBCLU", "datasets", "metrics", "read_table"]
 
 # Loaded on first use, so that `gpusub --help` does not wait for scikit-learn.
-_HOMES = {"CASH": "cash", "SEPC": "sepc", "STATPC": "statpc", "read_table": "io"}
+_HOMES = {
+    "CASH": "cash",
+    "SEPC": "sepc",
+    "STATPC": "statpc",
+    "SUBCLU": "subclu",
+    "ROCAT": "rocat",
+    "read_table": "io",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """The frozen records in ``clusters_``."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,8 +26,8 @@ class Cluster:
     columns: tuple[str, ...] = field(default=())
 
     def __post_init__(self) -> None:
-        for item in fields(self):
-            if isinstance(value := getattr(self, item.name), np.ndarray):
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:

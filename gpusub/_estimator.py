@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from gpusub._clusters import Cluster
 from gpusub._types import Array, Ints
-from gpusub.backends import Table, open_table
+from gpusub.backends import Table, device_of, open_table
 
 
 class SubspaceClusterer(ClusterMixin, BaseEstimator):
@@ -71,14 +71,15 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     def _numbers(self, X: Any, fitting: bool) -> Array:
         """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
-        if _on_other_library(X):
+        if on_other_library(X):
             xp = array_namespace(X)
             if X.ndim != 2 or 0 in X.shape:
                 raise ValueError(f"X must have rows and columns, but its shape is {X.shape}.")
             if xp.isdtype(X.dtype, "complex floating"):
                 raise ValueError("X holds complex numbers. Give their parts a column each.")
             validate_data(self, X, reset=fitting, skip_check_array=True)
-            return X if X.dtype in (xp.float32, xp.float64) else xp.astype(X, xp.float64)
+            with device_of(X):
+                return X if X.dtype in (xp.float32, xp.float64) else xp.astype(X, xp.float64)
         if isinstance(X, pd.DataFrame):
             _refuse_text(X)
         elif isinstance(X, np.ma.MaskedArray):
@@ -100,7 +101,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
 def like_input(labels: Ints, X: Any) -> Array:
     """Host labels, in the array library of ``X`` and on its device."""
-    if _on_other_library(X):
+    if on_other_library(X):
         return array_namespace(X).asarray(labels, device=device(X))
     return labels
 
@@ -115,8 +116,9 @@ def first_holder(members: Sequence[Ints], n_rows: int) -> Ints:
 
 def membership(members: Sequence[Ints], n_rows: int) -> sparse.csr_array:
     """The boolean matrix of rows by clusters."""
-    rows = np.concatenate([np.empty(0, dtype=np.int64), *members])
     starts = np.cumsum([0, *map(len, members)])
+    starts = starts.astype(np.int32 if max(starts[-1], n_rows) < 2**31 else np.int64)
+    rows = np.concatenate([starts[:0], *members], dtype=starts.dtype)
     by_cluster = (np.ones(len(rows), dtype=bool), rows, starts)
     return sparse.csc_array(by_cluster, shape=(n_rows, len(members))).tocsr()
 
@@ -126,7 +128,8 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _on_other_library(X: Any) -> bool:
+def on_other_library(X: Any) -> bool:
+    """Whether ``X`` is an array of a library other than NumPy."""
     return hasattr(X, "__dlpack__") and not isinstance(X, np.ndarray) and is_array_api_obj(X)
 
 

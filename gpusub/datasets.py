@@ -9,7 +9,7 @@ from gpusub._checks import check_count, make_rng
 from gpusub._clusters import Cluster
 from gpusub._types import Floats, Ints
 
-__all__ = ["make_cash", "make_sepc", "make_statpc"]
+__all__ = ["make_cash", "make_rocat", "make_sepc", "make_statpc", "make_subclu"]
 
 
 def make_sepc(
@@ -201,6 +201,121 @@ def make_statpc(
         labels,
         [_truth(np.flatnonzero(labels == i), np.flatnonzero(uses[i])) for i in range(5)],
     )
+
+
+def make_subclu(
+    n_samples: int = 1500, n_features: int = 8, *, noise: float = 0.2, random_state: Any = None
+) -> tuple[Floats, Ints, list[Cluster]]:
+    """A ring and an arc in two columns each, and a ball in three, in uniform noise on [0, 1].
+
+    Parameters
+    ----------
+    n_samples, n_features : int
+        The table's shape; at least 7 columns, as the clusters share none.
+    noise : float
+        The share of rows that are uniform outliers.
+    random_state : int, optional
+
+    Returns
+    -------
+    X, labels, clusters
+        As from ``make_sepc``.
+
+    Examples
+    --------
+    >>> [(c.size, len(c.dims)) for c in make_subclu(random_state=0)[2]]
+    [(400, 2), (400, 2), (400, 3)]
+    """
+    check_count("n_features", n_features, 7)
+    rng = make_rng(random_state)
+    labels = _shuffled_labels(
+        (_member_count(n_samples, 3, noise) + np.arange(3)) // 3, n_samples, rng
+    )
+    X, clusters = rng.random((n_samples, n_features)), []
+    subspaces = np.split(rng.permutation(n_features)[:7], [2, 4])
+    for number, (radius, turn) in enumerate([(0.08, 2 * np.pi), (0.16, np.pi), (0, 0)]):
+        rows, dims = np.flatnonzero(labels == number), np.sort(subspaces[number])
+        angles = rng.uniform(0, turn, len(rows))
+        shape = rng.normal(
+            rng.uniform(0.25, 0.75, len(dims)), 0.005 if radius else 0.015, (len(rows), len(dims))
+        )
+        shape[:, :2] += radius * np.c_[np.cos(angles), np.sin(angles)]
+        X[np.ix_(rows, dims)] = shape
+        clusters.append(_truth(rows, dims))
+    return X, labels, clusters
+
+
+# Each cluster's rows and columns, as ranges of twelfths and thirteenths of the table.
+_SCENARIOS = {
+    "columns": [(0, 3, 0, 4), (3, 6, 3, 7), (6, 9, 6, 10), (9, 12, 9, 13)],
+    "rows": [(0, 4, 0, 3), (3, 7, 3, 6), (6, 10, 6, 9), (9, 12, 9, 13)],
+    "both": [(0, 4, 0, 4), (3, 7, 5, 9), (7, 10, 3, 7), (9, 12, 9, 13)],
+    "heavy": [(0, 5, 0, 5), (4, 9, 4, 9), (2, 7, 9, 13), (8, 12, 0, 4)],
+}
+
+
+def make_rocat(
+    n_samples: int = 960,
+    n_features: int = 52,
+    *,
+    overlap: str = "both",
+    redrawn: float = 0.1,
+    outliers: float = 0.0,
+    random_state: Any = None,
+) -> tuple[Ints, Ints, list[Cluster]]:
+    """Four blocks in a table of 2 to 6 categories a column (after He et al. 2014, section 4.1).
+
+    Parameters
+    ----------
+    n_samples, n_features : int
+        The table's shape, before the outliers.
+    overlap : {"columns", "rows", "both", "heavy"}
+        What the blocks share. With "heavy" they share cells too.
+    redrawn : float
+        The share of a block's cells that are drawn again at random.
+    outliers : float
+        Random rows to add, as a share of ``n_samples``.
+    random_state : int, optional
+
+    Returns
+    -------
+    X, labels, clusters
+        As from ``make_sepc``. A row in two clusters has the first as its label.
+
+    Examples
+    --------
+    >>> make_rocat(outliers=0.4, random_state=0)[0].shape
+    (1344, 52)
+    """
+    check_count("n_samples", n_samples, 12)
+    check_count("n_features", n_features, 13)
+    if overlap not in _SCENARIOS or not 0 <= redrawn <= 1 or not outliers >= 0:
+        raise ValueError(
+            f"overlap must be one of {', '.join(_SCENARIOS)}, redrawn from 0 to 1, and outliers "
+            f"at least 0; not {overlap!r}, {redrawn!r} and {outliers!r}."
+        )
+    rng = make_rng(random_state)
+    sizes, n_rows = rng.integers(2, 7, n_features), n_samples + round(outliers * n_samples)
+    X, order = (
+        rng.integers(sizes, size=(n_rows, n_features), dtype=np.int8),
+        rng.permutation(n_rows),
+    )
+    labels = np.full(n_rows, -1)
+    clusters: list[Cluster] = []
+    usual = rng.integers(sizes, size=(4, n_features))
+    for number, (top, bottom, left, right) in enumerate(_SCENARIOS[overlap]):
+        rows = np.sort(order[top * n_samples // 12 : bottom * n_samples // 12])
+        dims = np.arange(left * n_features // 13, right * n_features // 13)
+        for earlier, other in enumerate(clusters):  # Blocks that share cells agree in them.
+            if np.isin(rows, other.rows).any():
+                usual[number, other.dims] = usual[earlier, other.dims]
+        again = rng.integers(sizes[dims], size=(len(rows), len(dims)), dtype=np.int8)
+        X[np.ix_(rows, dims)] = np.where(
+            rng.random(again.shape) < redrawn, again, usual[number, dims]
+        )
+        labels[rows[labels[rows] < 0]] = number
+        clusters.append(_truth(rows, dims))
+    return X, labels, clusters
 
 
 def _truth(rows: Ints, dims: Ints) -> Cluster:

@@ -15,7 +15,7 @@ from gpusub._estimator import membership
 from gpusub._types import Floats, Ints
 from gpusub.backends.portable.transfer import to_host
 
-__all__ = ["e4sc", "matched_accuracy"]
+__all__ = ["e4sc", "matched_accuracy", "pairwise_scores"]
 
 _Clustering = list[tuple[Ints, Ints]]
 
@@ -60,6 +60,30 @@ def matched_accuracy(labels_true: Any, labels_found: Any) -> float:
     return float(
         (table[0, 0] + inner[linear_sum_assignment(inner, maximize=True)].sum()) / len(true)
     )
+
+
+def pairwise_scores(truth: Iterable[Any], found: Iterable[Any]) -> tuple[float, float, float]:
+    """Precision, recall and F over the pairs of rows that share a cluster.
+
+    Clusters may overlap. Outliers share no cluster.
+
+    Examples
+    --------
+    >>> pairwise_scores([([0, 1, 2], [0])], [([0, 1], [0])])
+    (1.0, 0.3333333333333333, 0.5)
+    """
+    true, got = _pairs(truth), _pairs(found)
+    n_rows = 1 + max((rows.max(initial=0) for rows, _ in true + got), default=0)
+    # Rows that are in the same clusters act alike, so only their kinds are compared.
+    held = membership([rows for rows, _ in true + got], n_rows).toarray()
+    kinds, sizes = np.unique(held, axis=0, return_counts=True)
+    pairs = np.zeros(3)
+    for kind, size in zip(kinds, sizes, strict=True):
+        a, b = (part.any(axis=1) for part in np.hsplit(kinds & kind, [len(true)]))
+        itself = np.array([kind[: len(true)].any(), kind[len(true) :].any()])
+        pairs += size * (np.array([a, b, a & b]) @ sizes - np.append(itself, itself.all()))
+    recall, precision = (pairs[2] / pairs[:2].clip(min=1)).tolist()
+    return precision, recall, _harmonic(precision, recall)
 
 
 def _codes(labels: Any) -> Ints:

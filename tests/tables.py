@@ -26,8 +26,14 @@ def assert_same_clusters(first, second):
             assert_array_equal(value, getattr(b, name), err_msg=name)
 
 
+def _blocks():
+    return gpusub.datasets.make_rocat(240, 26, overlap="columns", random_state=0)[0].astype(float)
+
+
 # For each method, a model and a table in which it finds at least two clusters.
 CASES = {
+    "SUBCLU": (gpusub.SUBCLU(eps=4, min_samples=20), planted(130, 7)[0]),
+    "ROCAT": (gpusub.ROCAT(), _blocks()),
     "STATPC": (gpusub.STATPC(random_state=0), planted(130, 7)[0]),
     "CASH": (
         gpusub.CASH(min_size=50, random_state=0),

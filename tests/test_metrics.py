@@ -3,7 +3,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from gpusub.metrics import e4sc, matched_accuracy
+from gpusub.metrics import e4sc, matched_accuracy, pairwise_scores
 
 
 def cells(cluster):
@@ -32,3 +32,13 @@ def test_matched_accuracy_is_the_best_over_all_matchings(seed):
     best = max(np.mean(np.array([*order, -1])[found] == true) for order in permutations(range(4)))
     assert matched_accuracy(true, found) == pytest.approx(best)
     assert matched_accuracy(true.astype(str), found) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_pairwise_scores_equal_a_count_of_the_pairs(seed):
+    rng = np.random.default_rng(seed)
+    a, b = ([(np.unique(rng.choice(30, 12)), [0]) for _ in range(k)] for k in (2, 4))
+    true, found = ({pair for rows, _ in side for pair in permutations(rows, 2)} for side in (a, b))
+    both = len(true & found)
+    expected = both / len(found), both / len(true), 2 * both / (len(true) + len(found))
+    assert pairwise_scores(a, b) == pytest.approx(expected)

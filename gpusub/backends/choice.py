@@ -1,5 +1,6 @@
 """Which back end runs a job."""
 
+from contextlib import AbstractContextManager, nullcontext
 from numbers import Integral
 
 from array_api_compat import is_numpy_array
@@ -31,6 +32,11 @@ def open_table(values: Array, backend: str, n_jobs: int | None = None, work: flo
 
         return CpuTable(to_host(values), threads)
     return Table(values)
+
+
+def device_of(values: Array) -> AbstractContextManager[object]:
+    """The context for work on an array that is not in a table yet."""
+    return runtime.on_device(values.device) if runtime.holds(values) else nullcontext()
 
 
 def _choose(values: Array, cpu_seconds: float) -> str:

@@ -44,10 +44,30 @@ def _supports(table: Table, rng: np.random.Generator) -> list[Any]:
     return list(table.supports(points).rank(points[:5] - 0.5, points[:5] + 1, 20))
 
 
+def _density(table: Table, rng: np.random.Generator) -> list[Any]:
+    allowed = rng.random((2, table.n_rows)) < 0.5
+    return list(table.density(0.25).dbscan(np.array([[0, 1], [2, 5]]), allowed, 9))
+
+
+def _tallies(table: Table, rng: np.random.Generator) -> list[Any]:
+    values = (rng.integers(3, size=(200, 4)) + 3 * np.arange(4)).astype(np.int32)
+    tallies, rows, dims = (
+        open_table(values, table.name).tallies(12),
+        np.arange(0, 200, 3),
+        np.arange(1, 4),
+    )
+    tallies.cover(np.arange(90), dims, 1)
+    tallies.cover(np.arange(50, 120), dims[:1], 1)
+    weights = rng.integers(-99, 99, (3, 12))
+    return [tallies.count(rows), tallies.having(rows, 1, 4), tallies.sums(rows, dims, weights)]
+
+
 CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
     "CASH cells": _cells,
     "STATPC supports": _supports,
+    "SUBCLU density": _density,
+    "ROCAT tallies": _tallies,
     "boxes": _boxes,
 }
 

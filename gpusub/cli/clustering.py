@@ -11,6 +11,7 @@ import click
 import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
+from sklearn.utils import get_tags
 
 import gpusub
 from gpusub._clusters import Cluster
@@ -48,8 +49,12 @@ def cluster_file(
         verbose=sys.stderr.isatty() if verbose is None else verbose,
     )
     model._check_arguments()
-    frame, classes = _read(file, _names(columns), _names(exclude), label, dialect)
-    frame = usable_numbers(frame, file, chosen=bool(columns))
+    categorical = get_tags(model).input_tags.categorical
+    if categorical and scale is not None:
+        raise ValueError(f"{estimator} takes categories, which cannot be scaled. Drop --scale.")
+    frame, classes = _read(file, _names(columns), _names(exclude), label, categorical, dialect)
+    if not categorical:
+        frame = usable_numbers(frame, file, chosen=bool(columns))
     if out is not None:
         prepare_folder(out)
     if scale is not None:
@@ -79,14 +84,19 @@ def _names(values: Sequence[str]) -> list[str]:
 
 
 def _read(
-    file: str, columns: list[str], exclude: list[str], label: str | None, dialect: dict[str, Any]
+    file: str,
+    columns: list[str],
+    exclude: list[str],
+    label: str | None,
+    categorical: bool,
+    dialect: dict[str, Any],
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     labels = [] if label is None else [label]
     frame = read_table(
         file,
         columns=columns + labels if columns else None,
         exclude=[name for name in exclude if name != label],
-        text=labels,
+        text=True if categorical else labels,
         **dialect,
     )
     if label is None:

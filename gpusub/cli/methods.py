@@ -103,4 +103,15 @@ METHODS = [
         _value("--alpha-h", float, "The level for a signalled column.  [default: 0.001]"),
         _REFINE,
     ),
+    _method(
+        "SUBCLU",
+        "Find dense clusters of any shape, in every subset of the columns.",
+        _value("--eps", float, "The distance between neighbours.  [default: estimated]"),
+        _value("--min-samples", int, "A core row's neighbours.  [default: 2% of the rows]"),
+        _value("--min-dims", int, "The least columns in a cluster.  [default: 1]"),
+        _value("--max-dims", int, "The most columns in a cluster."),
+        _flag("--maximal", "Leave out the shadows of clusters in larger subspaces."),
+        _value("--max-subspaces", int, "Give up past this many subspaces.  [default: 20000]"),
+    ),
+    _method("ROCAT", "Find blocks in a table of categories."),
 ]

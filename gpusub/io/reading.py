@@ -18,7 +18,7 @@ def read_table(
     *,
     exclude: Sequence[str] = (),
     columns: Sequence[str] | None = None,
-    text: Sequence[str] = (),
+    text: Sequence[str] | bool = (),
     separator: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
@@ -33,8 +33,8 @@ def read_table(
     exclude, columns : list of str
         Names of columns to leave out, or of the only ones to keep. Without a header, the columns
         are called ``x0``, ``x1`` and so on.
-    text : list of str
-        Columns that may mix numbers and words.
+    text : list of str, or True
+        Columns that may mix numbers and words; True for all.
     separator, decimal, header, encoding : optional
         Detected unless given.
 
@@ -46,6 +46,7 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     source = Source(path)
+    all_text, text = text is True, () if isinstance(text, bool) else text
     if source.is_npy:
         frame = _npy_frame(source)
         return frame[_chosen(source.name, frame, columns, exclude, text)]
@@ -55,7 +56,7 @@ def read_table(
     else:
         frame, line_of = parse_delimited(source.name, content, separator, header, decimal)
     frame = frame[_chosen(source.name, frame, columns, exclude, text)]
-    return with_numbers(source.name, frame, line_of, decimal, text)
+    return with_numbers(source.name, frame, line_of, decimal, list(frame) if all_text else text)
 
 
 def _chosen(

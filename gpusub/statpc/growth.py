@@ -96,3 +96,29 @@ class Growth:
             np.where(bounded, self.first[best], 0),
             np.where(bounded, self.last[best], _BINS),
         )
+
+
+def sharpened(box: Box, points: Floats, domain: Domain, margin: float) -> Box:
+    """The box with each bound moved off the bins, to the likeliest value of a row.
+
+    ``margin`` more mean gaps between rows are left on each side, for the rows not seen.
+    """
+    lower, upper, gaps = box.lower.copy(), box.upper.copy(), np.zeros(len(box.dims))
+    box = Box(box.dims, lower, upper)
+    outside = ~box.inside(points)
+    misses, logs = outside.sum(axis=1), np.log(domain.shares(box))
+    for i, j in enumerate(box.dims):
+        misses -= outside[:, i]
+        values, others = np.sort(points[misses == 0, j]), logs.sum() - logs[i]
+        values, step = values[values == values], domain.resolution[j]
+        first = values.searchsorted(lower[i])
+        supports = np.arange(1, len(values) - first + 1)
+        log_volumes = others + np.log(values[first:] - values[first] + step)
+        last = first + log_likelihood(supports, len(points), log_volumes).argmax()
+        log_volumes = others + np.log(values[last] - values[: last + 1] + step)
+        first = log_likelihood(np.arange(last + 1, 0, -1), len(points), log_volumes).argmax()
+        lower[i], upper[i], logs[i] = values[first], values[last], log_volumes[first] - others
+        gaps[i] = (upper[i] - lower[i]) / (last - first + 1)
+        outside[:, i] = ~((points[:, j] >= lower[i]) & (points[:, j] <= upper[i]))
+        misses += outside[:, i]
+    return Box(box.dims, lower - margin * gaps, upper + margin * gaps)

@@ -10,7 +10,7 @@ from gpusub._types import Box, Floats, Ints
 from gpusub.boxes.refit import refit
 from gpusub.statpc.candidates import DELTAS, windows
 from gpusub.statpc.domain import Domain, bounding_box
-from gpusub.statpc.growth import Growth, log_likelihood
+from gpusub.statpc.growth import Growth, log_likelihood, sharpened
 from gpusub.statpc.significance import Levels, is_significant, relevant
 
 SAMPLE_ROWS = 4096
@@ -105,6 +105,7 @@ class Search:
         domain = self.domain
         if not (len(grown.dims) and grown.holds(points).any()):
             return None
+        grown = sharpened(grown, points, domain, margin=6 if len(points) == SAMPLE_ROWS else 1)
         whole = refit(grown, points, domain, np.full(len(domain.dims), 2 * DELTAS[-1]))
         # Tails cost some likelihood under a uniform model, but a lost column costs far more.
         keeps = whole is not None and self._fit(whole, points) > 0.85 * self._fit(grown, points)

@@ -26,8 +26,9 @@ def test_a_view_on_the_second_device_is_fitted_there_under_the_sanitizers(emulat
         view = gpu.put(np.repeat(np.asfortranarray(X), 2, axis=1)[:, ::2], device=1)
         fitted = clone(model).fit(view)
         assert (fitted.backend_, fitted.labels_.device) == ("cuda", view.device)
-        assert_array_equal(to_host(fitted.predict(view)), to_host(fitted.labels_))
-        assert gpu.ledger["kernel launches"] > gpu.ledger["compilations"] > 0
+        assert_array_equal(to_host(fitted.predict(view)), clone(model).fit(X).predict(X))
+        if name not in ("SUBCLU", "ROCAT"):  # Those two run as Array API code.
+            assert gpu.ledger["kernel launches"] > gpu.ledger["compilations"] > 0
     assert_same_clusters(fitted, clone(model).fit(X))
 
 
@@ -42,6 +43,13 @@ def test_the_narrowest_and_widest_tables_are_fitted_alike(emulator, n, dims, d, 
     assert fitted.clusters_
     for other in ("cpu", "portable"):
         assert_same_clusters(fitted, clone(model).set_params(backend=other).fit(X))
+
+
+def test_whole_numbers_are_converted_on_their_own_device(emulator):
+    X = planted()[0].astype(np.int32)
+    with emulator() as gpu:
+        fitted = SEPC(width=6, random_state=0).fit(gpu.put(X, device=1))
+    assert_same_clusters(fitted, SEPC(width=6, random_state=0).fit(X))
 
 
 def ledger(emulator, n_rows, n_trials):

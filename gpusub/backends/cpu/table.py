@@ -5,7 +5,9 @@ import numpy as np
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends.cpu import boxes
 from gpusub.backends.cpu.cells import CpuCells
+from gpusub.backends.cpu.density import CpuDensity
 from gpusub.backends.cpu.supports import CpuSupports
+from gpusub.backends.cpu.tallies import CpuTallies
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.cpu.trials import CpuTrials
 from gpusub.backends.portable.boxes import in_precision
@@ -51,6 +53,12 @@ class CpuTable(Table):
 
     def supports(self, points: Floats) -> CpuSupports:
         return CpuSupports(points, self.threads)
+
+    def density(self, eps: float) -> CpuDensity:
+        return CpuDensity(self.values, eps, self.threads)
+
+    def tallies(self, n_values: int) -> CpuTallies:
+        return CpuTallies(self.values, n_values, self.threads)
 
     def trials(self, rows: Ints, width: Floats) -> CpuTrials:
         return CpuTrials(self.values, rows, width.astype(self.dtype), self.threads)

@@ -12,7 +12,9 @@ from gpusub._types import Array, Box, Flat, Floats, Ints
 from gpusub.backends.portable import boxes, flats
 from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.centres import Centres, nearest
+from gpusub.backends.portable.density import Density
 from gpusub.backends.portable.supports import Supports
+from gpusub.backends.portable.tallies import Tallies
 from gpusub.backends.portable.transfer import beside, to_host
 from gpusub.backends.portable.trials import Trials
 
@@ -90,6 +92,14 @@ class Table:
     def supports(self, points: Floats) -> Supports:
         """STATPC's kernel over some host points."""
         return Supports(beside(points, self.values))
+
+    def density(self, eps: float) -> Density:
+        """SUBCLU's kernel."""
+        return Density(self.values, eps)
+
+    def tallies(self, n_values: int) -> Tallies:
+        """ROCAT's kernels, for a table of value numbers rather than floats."""
+        return Tallies(self.values, n_values)
 
     def trials(self, rows: Ints, width: Floats) -> Trials:
         """SEPC's kernel over some rows. A column of negative ``width`` takes no part."""

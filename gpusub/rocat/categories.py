@@ -1,0 +1,101 @@
+"""From any table to value numbers, and back."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from array_api_compat import array_namespace
+
+from gpusub._types import Array, Ints
+from gpusub.backends.portable.transfer import beside, to_host
+
+_FEW, _MANY = 20, 1000
+
+
+class Column(NamedTuple):
+    """Each cell's place among a column's distinct values, which are in order of appearance."""
+
+    places: Array
+    distinct: pd.Index
+
+
+class Categories:
+    """Each usable column's categories, among them missing."""
+
+    def __init__(self, columns: list[Column], names: tuple[str, ...]) -> None:
+        self.known: dict[int, pd.Index] = {}
+        left_out = []
+        for j, (name, column) in enumerate(zip(names, columns, strict=True)):
+            seen = column.distinct
+            is_real = seen.dtype.kind == "f" and (seen.dropna() != seen.dropna().round()).any()
+            if len(seen) > _FEW and is_real:
+                left_out.append(f'"{name}" (real numbers)')
+            elif len(seen) > min(max(_FEW, column.places.shape[0] / 2), _MANY):
+                left_out.append(f'"{name}" ({len(seen)} different values, like an identifier)')
+            elif len(seen) > 1:  # A constant column is no evidence.
+                self.known[j] = seen
+        if left_out:
+            warnings.warn(
+                f"Left out, as they hold no categories: {', '.join(left_out)}. To use such a "
+                "column, cut it into a few groups first, as with pandas.qcut.",
+                stacklevel=3,
+            )
+        self.dims = np.array(list(self.known), dtype=np.int64)
+        self.sizes = np.array([len(each) for each in self.known.values()], dtype=np.int64)
+
+    def encode(self, columns: list[Column]) -> Array:
+        """The usable columns as value numbers, where they live. Unseen is one past the last."""
+        starts, unseen = np.cumsum(self.sizes) - self.sizes, int(self.sizes.sum())
+        encoded = []
+        for (j, known), start in zip(self.known.items(), starts, strict=True):
+            places, seen = columns[j]
+            found = (
+                np.arange(len(seen)) if seen is known else _plain(known).get_indexer(_plain(seen))
+            )
+            numbers = beside(np.where(found < 0, unseen, found + start).astype(np.int32), places)
+            encoded.append(array_namespace(places).take(numbers, places))
+        if not encoded:
+            return np.zeros((columns[0].places.shape[0], 0), dtype=np.int32)
+        return array_namespace(encoded[0]).stack(encoded, axis=1)
+
+    def usual(self, counts: Ints, dims: Ints) -> tuple[Any, ...]:
+        """The commonest category in each of some usable columns; None for missing."""
+        parts, known = np.split(counts, np.cumsum(self.sizes)), list(self.known.values())
+        values = (known[j].tolist()[int(parts[j].argmax())] for j in dims)
+        return tuple(None if pd.isna(value) else value for value in values)
+
+
+def factorized(table: Any) -> list[Column]:
+    """The columns of a DataFrame, or of an array where it lives."""
+    if isinstance(table, pd.DataFrame):
+        return [_from_series(column) for _, column in table.items()]
+    return [_from_array(table[:, j]) for j in range(table.shape[1])]
+
+
+def _from_series(column: pd.Series) -> Column:
+    try:
+        places, seen = pd.factorize(column.array, use_na_sentinel=False)
+    except TypeError as error:
+        raise TypeError(
+            f'Column "{column.name}": each cell must be a string or a number; {error}.'
+        ) from None
+    distinct = pd.Index(np.asarray(seen))
+    return Column(
+        places.astype(np.int32), distinct.infer_objects() if distinct.dtype == object else distinct
+    )
+
+
+def _from_array(column: Array) -> Column:
+    xp, missing = array_namespace(column), column != column
+    values = xp.sort(xp.unique_values(xp.where(missing, xp.zeros_like(column), column)))
+    found = xp.unique_all(xp.where(missing, values.shape[0], xp.searchsorted(values, column)))
+    order = np.argsort(to_host(found.indices))
+    distinct = [*to_host(values).tolist(), np.nan]
+    places = xp.take(beside(np.argsort(order), column), found.inverse_indices)
+    return Column(places, pd.Index([distinct[i] for i in to_host(found.values)[order]]))
+
+
+def _plain(categories: pd.Index) -> pd.Index:
+    """As objects with one spelling of missing, so that 1 meets 1.0, and None meets NaN."""
+    return pd.Index([None if pd.isna(value) else value for value in categories], dtype=object)

@@ -1,0 +1,162 @@
+"""The scikit-learn front of ROCAT."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from gpusub._checks import make_rng
+from gpusub._clusters import Cluster
+from gpusub._estimator import SubspaceClusterer, first_holder, like_input, on_other_library
+from gpusub._progress import progress_bar
+from gpusub._types import Array
+from gpusub.backends import Table, device_of, open_table
+from gpusub.rocat.categories import Categories, Column, factorized
+from gpusub.rocat.phases import fitted_model
+from gpusub.rocat.placing import place, profile_of
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CategoryCluster(Cluster):
+    """A cluster of rows that mostly agree in some columns of categories.
+
+    Attributes
+    ----------
+    values : tuple
+        The usual category of each of ``dims``; None for missing.
+    """
+
+    values: tuple[Any, ...]
+
+    def _rule(self) -> str:
+        pairs = zip(self.columns, self.values, strict=True)
+        return ", ".join(
+            f"{name} is missing" if v is None else f"{name} = {v}" for name, v in pairs
+        )
+
+    def _details(self) -> dict[str, Any]:
+        plain = (type(None), bool, int, str)
+        return {"values": [v if isinstance(v, plain) else str(v) for v in self.values]}
+
+
+class ROCAT(SubspaceClusterer):
+    """Find the blocks of rows and columns that compress a table of categories best.
+
+    Cells may be text, pandas categoricals, booleans or whole numbers, and missing is a category.
+    Clusters may overlap in rows and in columns; see ``membership_``. There is nothing to tune.
+
+    Parameters
+    ----------
+    backend : {"auto", "cuda", "cpu", "portable"}
+    n_jobs : int, optional
+        CPU threads; all cores by default.
+    random_state : int, Generator or RandomState, optional
+        Draws the sample that is searched, if there are more than 20,000 rows.
+    verbose : bool
+        Show a progress bar.
+
+    Attributes
+    ----------
+    labels_ : array of shape (n_samples,)
+        Each row's strongest cluster, or -1; in the input's array library and on its device.
+    clusters_ : list
+        The most cells first. Each has ``rows``, ``dims``, ``values``, ``size`` and ``describe()``.
+    membership_ : sparse array of shape (n_samples, n_clusters)
+    description_length_ : float
+        The table's length under these clusters, in bits.
+    description_lengths_ : ndarray
+        The length with no cluster, and after each step.
+    backend_ : str
+        The back end that ran.
+
+    References
+    ----------
+    X. He, J. Feng, B. Konte, S. T. Mai and C. Plant, "Relevant Overlapping Subspace Clusters on
+    Categorical Data", 2014.
+
+    Examples
+    --------
+    >>> import gpusub
+    >>> X, _, truth = gpusub.datasets.make_rocat(overlap="both", random_state=0)
+    >>> gpusub.metrics.e4sc(truth, gpusub.ROCAT().fit(X).clusters_) > 0.98
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        backend: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.string = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the clusters of ``X``, an array or DataFrame of categories. ``y`` is ignored."""
+        rng, cells = make_rng(self.random_state), self._cells(X, fitting=True)
+        self._categories = categories = Categories(cells, self._names(range(len(cells))))
+        table = self._encoded(cells)
+        with table.in_use():
+            blocks, lengths, self._profiles = [], [0.0], []
+            if table.n_columns:
+                with progress_bar(self.verbose, "ROCAT", "steps") as bar:
+                    model = fitted_model(table, categories.sizes, rng, bar.update)
+                blocks = sorted(model.blocks, key=lambda block: -len(block.rows) * len(block.dims))
+                lengths, self._profiles = model.lengths, [profile_of(b, model) for b in blocks]
+            self.description_length_, self.description_lengths_ = lengths[-1], np.array(lengths)
+            clusters = [
+                CategoryCluster(
+                    rows=block.rows,
+                    dims=categories.dims[block.dims],
+                    columns=self._names(categories.dims[block.dims]),
+                    values=categories.usual(block.counts, block.dims),
+                )
+                for block in blocks
+            ]
+            self._publish(
+                X, clusters, first_holder([b.rows for b in blocks], table.n_rows), table.name
+            )
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """For each row, the strongest of the clusters that shorten its code, or -1.
+
+        An unseen category counts neither for a cluster nor against it.
+        """
+        check_is_fitted(self, "clusters_")
+        table = self._encoded(self._cells(X, fitting=False))
+        with table.in_use():
+            members = place(table.tallies(int(self._categories.sizes.sum()) + 1), self._profiles)
+            return like_input(first_holder(members, table.n_rows), X)
+
+    def _encoded(self, cells: list[Column]) -> Table:
+        with device_of(cells[0].places):
+            return open_table(self._categories.encode(cells), self.backend, self.n_jobs)
+
+    def _cells(self, X: Any, *, fitting: bool) -> list[Column]:
+        """Check ``X``, and number each column's values."""
+        cells = X
+        if not (on_other_library(X) or isinstance(X, pd.DataFrame)):
+            # NumPy would turn the numbers in a list with text into text.
+            given = np.array(X, dtype=object) if isinstance(X, list) else X
+            if isinstance(given, np.ndarray) and not given.dtype.isnative:
+                given = given.astype(given.dtype.newbyteorder("="))
+            cells = pd.DataFrame(
+                check_array(given, dtype=None, ensure_all_finite=False), copy=False
+            )
+        if cells.ndim != 2 or 0 in cells.shape:
+            raise ValueError(f"X must have rows and columns, but its shape is {cells.shape}.")
+        validate_data(self, cells, reset=fitting, skip_check_array=True)
+        with device_of(cells):
+            return factorized(cells)

@@ -1,0 +1,40 @@
+"""Algorithm 1, and what follows it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpusub._sampling import at_most
+from gpusub._types import Ints
+from gpusub.backends import Table
+from gpusub.rocat.coding import Coding
+from gpusub.rocat.combining import combine, dissolve, hand_over
+from gpusub.rocat.model import Model
+from gpusub.rocat.placing import place, profile_of
+from gpusub.rocat.reassigning import reassign
+from gpusub.rocat.searching import search
+from gpusub.rocat.seeding import add_impure, split_mixed
+
+_SAMPLE_ROWS = 20_000
+
+
+def fitted_model(
+    table: Table, sizes: Ints, rng: np.random.Generator, on_step: Callable[[int], object]
+) -> Model:
+    """The paper's three phases. A large table's clusters are found in a sample, then extended."""
+    n_values = int(sizes.sum())
+    model = Model(table.tallies(n_values), Coding(table.n_rows, sizes))
+    if table.n_rows <= _SAMPLE_ROWS:
+        search(model, on_step)
+        combine(model)
+        reassign(model, on_step)
+        while hand_over(model) or dissolve(model) or add_impure(model) or split_mixed(model):
+            reassign(model, on_step)
+    else:
+        small = fitted_model(
+            table.subset(at_most(model.all_rows, _SAMPLE_ROWS, rng)), sizes, rng, on_step
+        )
+        members = place(table.tallies(n_values + 1), [profile_of(b, small) for b in small.blocks])
+        model.replace([], [(rows, b.dims) for rows, b in zip(members, small.blocks, strict=True)])
+        reassign(model, on_step)
+    return model

@@ -1,0 +1,47 @@
+"""Placing rows that a model was not fitted on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusub._types import Floats, Ints
+from gpusub.backends.portable.tallies import Tallies
+from gpusub.rocat.model import Block, Model
+from gpusub.rocat.reassigning import BIT, in_bits
+
+
+class Profile(NamedTuple):
+    """What a row pays in a cluster, in bits: for each value, and for being a member."""
+
+    dims: Ints
+    inside: Floats
+    outside: Floats
+    entry: float
+
+
+def profile_of(block: Block, model: Model) -> Profile:
+    """A cluster's code. The last value number is any unseen category, and favours neither side."""
+    coding = model.coding
+    inside, outside = (np.append(coding.code_lengths(c), 0) for c in (block.counts, model.outside))
+    entry = np.log2((coding.n_rows - len(block.rows) + 0.5) / (len(block.rows) + 0.5))
+    return Profile(block.dims, inside, outside, float(entry))
+
+
+def place(tallies: Tallies, profiles: list[Profile]) -> list[Ints]:
+    """Each cluster's rows. A row joins the cluster that saves it most bits, while any does."""
+    rows = np.arange(tallies.values.shape[0])
+    members: list[list[Ints]] = [[] for _ in profiles]
+    for _ in profiles:
+        best, choice = np.zeros(len(rows)), np.full(len(rows), -1)
+        for number, (dims, inside, outside, entry) in enumerate(profiles):
+            change = (
+                tallies.sums(rows, dims, in_bits(inside - outside, inside, inside)) / BIT + entry
+            )
+            choice[change < best] = number
+            best = np.minimum(best, change)
+        for number, profile in enumerate(profiles):
+            members[number].append(rows[choice == number])
+            tallies.cover(members[number][-1], profile.dims, 1)
+        if len(rows := rows[choice >= 0]) == 0:
+            break
+    return [np.unique(np.concatenate(parts)) for parts in members]

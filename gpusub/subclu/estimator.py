@@ -1,0 +1,186 @@
+"""The scikit-learn front of SUBCLU."""
+
+import math
+from collections import defaultdict
+from typing import Any, Self
+
+import numpy as np
+
+from gpusub._checks import check_count, check_distance, check_flag, make_rng
+from gpusub._clusters import Cluster
+from gpusub._estimator import SubspaceClusterer, like_input
+from gpusub._progress import progress_bar
+from gpusub._types import Array, Floats, Ints
+from gpusub.subclu.lattice import Dense, Limits, as_masks, dense_clusters
+
+
+class SUBCLU(SubspaceClusterer):
+    """Find DBSCAN's clusters, of any shape, in every subset of the columns.
+
+    Clusters overlap; see ``membership_``. The model keeps a copy of the table for ``predict``.
+
+    Parameters
+    ----------
+    eps : float, optional
+        The distance within which rows are neighbours, in the data's units. By default, the one at
+        which evenly spread rows have a tenth of ``min_samples`` neighbours in two columns.
+    min_samples : int, optional
+        The neighbours of a core row, itself included. By default 2% of the rows, and at least 5.
+    min_dims, max_dims : int
+        The least and the most columns in a cluster.
+    maximal : bool
+        Leave out each cluster that has a cluster of a larger subspace inside it.
+    max_subspaces : int
+        Stop with an error rather than search more subspaces than this.
+    backend : {"auto", "cuda", "cpu", "portable"}
+    n_jobs : int, optional
+        CPU threads; all cores by default.
+    random_state : optional
+        Unused: nothing is drawn at random.
+    verbose : bool
+        Show a progress bar.
+
+    Attributes
+    ----------
+    labels_ : array of shape (n_samples,)
+        Each row's strongest cluster, or -1; in the input's array library and on its device.
+    clusters_ : list
+        The most columns first, and then the largest. Those that are no row's strongest come last.
+        Each has ``rows``, ``dims``, ``size`` and ``describe()``.
+    membership_ : sparse array of shape (n_samples, n_clusters)
+    eps_, min_samples_
+        As given or estimated.
+    backend_ : str
+        The back end that ran.
+
+    References
+    ----------
+    K. Kailing, H.-P. Kriegel and P. Kröger, "Density-Connected Subspace Clustering for
+    High-Dimensional Data", 2004.
+
+    Examples
+    --------
+    >>> import gpusub
+    >>> X, _, truth = gpusub.datasets.make_subclu(random_state=0)
+    >>> model = gpusub.SUBCLU(eps=0.02, min_samples=25, min_dims=3).fit(X)
+    >>> model.clusters_[0].columns == truth[2].columns
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        eps: float | None = None,
+        min_samples: int | None = None,
+        min_dims: int = 1,
+        max_dims: int | None = None,
+        maximal: bool = False,
+        max_subspaces: int = 20_000,
+        backend: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.eps = eps
+        self.min_samples = min_samples
+        self.min_dims = min_dims
+        self.max_dims = max_dims
+        self.maximal = maximal
+        self.max_subspaces = max_subspaces
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
+        self._check_arguments()
+        with (
+            self._open(X, fitting=True) as table,
+            progress_bar(self.verbose, "SUBCLU", "subspaces") as bar,
+        ):
+            n, d = table.n_rows, table.n_columns
+            if self.min_dims > d:
+                raise ValueError(
+                    f"min_dims is {self.min_dims}, but X has {d} feature(s). Lower it."
+                )
+            columns = np.flatnonzero(table.extent.upper > table.extent.lower)
+            self._points = table.fetch(np.arange(n))
+            self.min_samples_ = int(self.min_samples or max(5, n // 50))
+            self.eps_ = self.eps or _default_eps(
+                self._points[:: 1 + n // 10_000, columns], self.min_samples_ / n
+            )
+            limits = Limits(
+                self.min_dims, min(self.max_dims or d, d), self.maximal, self.max_subspaces
+            )
+            found = dense_clusters(
+                table.density(self.eps_), columns, self.min_samples_, limits, bar.update
+            )
+            order, labels = _strongest_first(found, n)
+            self._cores = _cores_and_rivals(found, order)
+            names = self._names(range(d))
+            clusters = [
+                Cluster(rows=c.rows, dims=np.array(c.dims), columns=tuple(names[j] for j in c.dims))
+                for c in (found[i] for i in order)
+            ]
+            self._publish(X, clusters, labels, table.name)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """For each row, the strongest cluster that has a core row within ``eps_`` of it, or -1."""
+        with self._open(X, fitting=False) as table:
+            density, labels = table.density(self.eps_), np.full(table.n_rows, -1, dtype=np.int64)
+
+            def near(rows: Ints, dims: Ints, core: int) -> np.ndarray:
+                targets = self._points[as_masks([core], len(self._points))[0]][:, dims]
+                return density.near(rows, dims, targets.astype(np.float64))
+
+            for number, (cluster, (core, rivals)) in enumerate(
+                zip(self.clusters_, self._cores, strict=True)
+            ):
+                if len(rows := np.flatnonzero(labels < 0)) == 0:
+                    break
+                rows = rows[near(rows, cluster.dims, core)]
+                if rivals and len(rows):
+                    rows = rows[~near(rows, cluster.dims, rivals)]
+                labels[rows] = number
+            return like_input(labels, X)
+
+    def _needs_like_units(self) -> bool:
+        return True
+
+    def _check_arguments(self) -> None:
+        check_distance("eps", self.eps)
+        check_count("min_samples", self.min_samples, optional=True)
+        check_count("min_dims", self.min_dims)
+        check_count("max_dims", self.max_dims, self.min_dims, optional=True)
+        check_flag("maximal", self.maximal)
+        check_count("max_subspaces", self.max_subspaces)
+        make_rng(self.random_state)
+
+
+def _default_eps(sample: Floats, share: float) -> float:
+    known = (column[column == column] for column in sample.T.astype(np.float64))
+    spreads = [column.std() for column in known if len(column)]
+    side = math.sqrt(12) * float(np.median(spreads)) if spreads else 0.0  # of a uniform column
+    return (side or 1.0) * math.sqrt(share / (10 * math.pi))
+
+
+def _strongest_first(found: list[Dense], n_rows: int) -> tuple[list[int], Ints]:
+    """The order of the clusters, and each row's label."""
+    labels, owners, others = np.full(n_rows, -1, dtype=np.int64), [], []  # type: ignore[var-annotated]
+    for i in sorted(range(len(found)), key=lambda i: (-len(found[i].dims), -len(found[i].rows))):
+        new = found[i].rows[labels[found[i].rows] < 0]
+        labels[new] = len(owners)
+        (owners if len(new) else others).append(i)
+    return owners + others, labels
+
+
+def _cores_and_rivals(found: list[Dense], order: list[int]) -> list[tuple[int, int]]:
+    """Each cluster's core rows, and those of the clusters that have first claim on its border."""
+    earlier: dict[tuple[int, ...], int] = defaultdict(int)
+    pairs = []
+    for cluster in found:
+        pairs.append((cluster.core, earlier[cluster.dims]))
+        earlier[cluster.dims] |= cluster.core
+    return [pairs[i] for i in order]

@@ -1,0 +1,110 @@
+"""The bottom-up search of subspaces. Sets of rows are Python integers, one bit for each row."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
+from itertools import combinations, groupby, islice
+from operator import and_
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusub._types import Bools, Ints
+from gpusub.backends.portable.density import Density
+from gpusub.backends.portable.transfer import blocks
+
+Subspace = tuple[int, ...]
+
+
+class Dense(NamedTuple):
+    """One of DBSCAN's clusters."""
+
+    dims: Subspace
+    rows: Ints
+    core: int
+
+
+class Limits(NamedTuple):
+    """Which clusters are wanted, and how many subspaces may be searched for them."""
+
+    min_dims: int
+    max_dims: int
+    maximal: bool
+    max_subspaces: int
+
+
+def dense_clusters(
+    density: Density,
+    columns: Ints,
+    min_samples: int,
+    limits: Limits,
+    on_subspaces: Callable[[int], object],
+) -> list[Dense]:
+    """The clusters of every subspace, each subspace's in DBSCAN's order."""
+    n = density.values.shape[0]
+    found: list[Dense] = []
+    above: dict[Subspace, int] = defaultdict(int)  # the core rows of the subspaces one column up
+    # A cluster shows in every subset of its columns, often with the very same rows.
+    shared: dict[int, Ints] = {}
+    candidates: Iterable[tuple[Subspace, int]] = (((j,), (1 << n) - 1) for j in columns.tolist())
+    left = limits.max_subspaces
+    for k in range(1, limits.max_dims + 1):
+        level = list(islice(candidates, left + 1))
+        if (left := left - len(level)) < 0:
+            raise ValueError(_advice(k, limits))
+        clustered: dict[Subspace, int] = {}
+        for part in blocks(len(level), n):
+            subspaces, allowed = zip(*level[part], strict=True)
+            results = density.dbscan(np.array(subspaces), as_masks(allowed, n), min_samples)
+            for dims, labels, core in zip(subspaces, *results, strict=True):
+                if core_bits := as_bits(core):
+                    clustered[dims] = as_bits(labels >= 0)
+                    for lower in combinations(dims, k - 1) if limits.maximal else ():
+                        above[lower] |= core_bits
+                    for number in range(labels.max() + 1 if k >= limits.min_dims else 0):
+                        bits = as_bits(held := labels == number)
+                        if bits not in shared:
+                            shared[bits] = np.flatnonzero(held)
+                        found.append(Dense(dims, shared[bits], bits & core_bits))
+            on_subspaces(len(subspaces))
+        candidates = next_candidates(clustered, min_samples)
+    return [cluster for cluster in found if not cluster.core & above.get(cluster.dims, 0)]
+
+
+def next_candidates(
+    clustered: dict[Subspace, int], min_samples: int
+) -> Iterator[tuple[Subspace, int]]:
+    """Each subspace whose subsets all have clusters, with the rows that can be in its own.
+
+    The paper takes the rows of the best subset. They must be in a cluster of every subset.
+    """
+    for prefix, group in groupby(clustered, key=lambda dims: dims[:-1]):
+        for last in combinations([dims[-1] for dims in group], 2):
+            subsets = combinations(dims := prefix + last, len(dims) - 1)
+            rows = reduce(and_, (clustered.get(subset, 0) for subset in subsets))
+            if rows.bit_count() >= min_samples:
+                yield dims, rows
+
+
+def as_bits(mask: Bools) -> int:
+    """A mask of rows as an integer."""
+    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
+
+
+def as_masks(sets: Iterable[int], n_rows: int) -> Bools:
+    """Integers as a matrix of masks."""
+    size = -(-n_rows // 8)
+    packed = np.frombuffer(b"".join(bits.to_bytes(size, "little") for bits in sets), np.uint8)
+    return np.unpackbits(packed.reshape(-1, size), axis=1, count=n_rows, bitorder="little").view(
+        bool
+    )
+
+
+def _advice(k: int, limits: Limits) -> str:
+    stop = f"Set max_dims={k - 1}, lower" if k > 1 else "Lower"
+    return (
+        f"More than max_subspaces={limits.max_subspaces} subspaces of up to {k} columns may hold "
+        f"clusters: a cluster in k columns shows in all 2^k subsets of them. {stop} eps, raise "
+        "min_samples, use fewer columns, or raise max_subspaces. For clusters in many columns, "
+        "use SEPC or STATPC."
+    )

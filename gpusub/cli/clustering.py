@@ -118,7 +118,7 @@ def _summary(
     count = f"{len(clusters) or 'No'} cluster{'' if len(clusters) == 1 else 's'}"
     lines = [
         f"{count} in {record['n_rows']} rows and {n_columns} columns; "
-        f"{record['n_outliers']} rows are in none."
+        f"{record['n_outliers']} {'row is' if record['n_outliers'] == 1 else 'rows are'} in none."
     ]
     lines += [f"{number:>3}  {cluster.describe()}" for number, cluster in enumerate(clusters)]
     if scores := record.get("scores"):

@@ -31,6 +31,6 @@ def f1_scores(classes: np.ndarray, clusters: list[np.ndarray]) -> list[float]:
 def opensubspace(name: str) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
     """An OpenSubspace table, with its true clusters as rows and columns."""
     X, _ = labelled(f"opensubspace/{name}.arff")
-    lines = (DATA / f"opensubspace/{name}.true").read_text().splitlines()[1:]
-    records, d = [np.array(line.split(), dtype=int) for line in lines if line.strip()], X.shape[1]
-    return X, [(record[d + 1 :], np.flatnonzero(record[:d])) for record in records]
+    return X, [
+        (c.rows, c.dims) for c in gpusub.metrics.read_true(DATA / f"opensubspace/{name}.true")
+    ]

@@ -7,16 +7,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gpusub import datasets, metrics
+    from gpusub import datasets, metrics, plot
     from gpusub.cash import CASH
-    from gpusub.io import read_table
+    from gpusub.io import load, read_table, save
     from gpusub.rocat import ROCAT
     from gpusub.sepc import SEPC
     from gpusub.statpc import STATPC
     from gpusub.subclu import SUBCLU
 
 __version__ = "0.1.0"
-__all__ = ["CASH", "ROCAT", "SEPC", "STATPC", "SUBCLU", "datasets", "metrics", "read_table"]
+__all__ = [
+    "CASH",
+    "ROCAT",
+    "SEPC",
+    "STATPC",
+    "SUBCLU",
+    "datasets",
+    "load",
+    "metrics",
+    "plot",
+    "read_table",
+    "save",
+]
 
 # Loaded on first use, so that `gpusub --help` does not wait for scikit-learn.
 _HOMES = {
@@ -26,6 +38,8 @@ _HOMES = {
     "SUBCLU": "subclu",
     "ROCAT": "rocat",
     "read_table": "io",
+    "load": "io",
+    "save": "io",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusub._types import Box, Floats, Ints
+from gpusub._types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,6 +46,9 @@ class Cluster:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.describe()}>"
 
+    def _saved(self) -> dict[str, Any]:
+        return vars(self)
+
     def _rule(self) -> str:
         return "in " + ", ".join(self.columns)
 
@@ -70,10 +73,6 @@ class BoxCluster(Cluster):
 
     lower: Floats
     upper: Floats
-
-    @property
-    def _box(self) -> Box:
-        return Box(self.dims, self.lower, self.upper)
 
     def _rule(self) -> str:
         return ", ".join(map(_interval, self.columns, self.lower, self.upper))

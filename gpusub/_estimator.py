@@ -1,9 +1,10 @@
 """What the estimators share: taking a table in, and publishing a result."""
 
-from collections.abc import Iterator, Sequence
+import html
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import ThreadpoolController
 
 from gpusub._clusters import Cluster
-from gpusub._types import Array, Ints
+from gpusub._types import Array, Floats, Ints
 from gpusub.backends import Table, device_of, open_table
+from gpusub.backends.portable.transfer import beside, to_host
 
 
 class SubspaceClusterer(ClusterMixin, BaseEstimator):
@@ -25,6 +27,11 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
     n_jobs: int | None
     random_state: Any
     verbose: bool
+    clusters_: list[Any]
+    _record: ClassVar[Callable[..., Cluster]] = Cluster
+    _estimates: ClassVar[tuple[str, ...]] = ()  # public attributes that a saved model keeps
+    # Set if the model was fitted on (X - origin) / unit, and is to speak in the units of X.
+    _units: tuple[Floats, Floats] | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -39,6 +46,75 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             [(c.size, c.size / n_rows, len(c.dims), c.columns, c._rule()) for c in self.clusters_],
             columns=["size", "share", "n_columns", "columns", "rule"],
         ).rename_axis("cluster")
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        title = f"<p><code>{html.escape(repr(self))}</code></p>"
+        if not hasattr(self, "clusters_"):
+            return title
+        with pd.option_context("display.max_colwidth", 400):
+            table = (
+                self.summary()
+                .drop(columns="columns")
+                .to_html(max_rows=40, float_format="{:.3f}".format)
+            )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}</div>'
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    def _saved(self) -> dict[str, Any]:
+        """The model as JSON values and arrays. Keys are part of the format: see docs/format.md."""
+        check_is_fitted(self, "clusters_")
+        arguments = {
+            k: np.asarray(v).tolist() for k, v in self.get_params().items() if k != "backend"
+        }
+        if not isinstance(arguments["random_state"], int):
+            arguments["random_state"] = None
+        names = getattr(self, "feature_names_in_", None)
+        return {
+            "arguments": arguments,
+            "backend": self.backend_,
+            "n_columns": self.n_features_in_,
+            "column_names": None if names is None else names.tolist(),
+            "units": self._units,
+            "labels": to_host(self.labels_),
+            "clusters": [cluster._saved() for cluster in self.clusters_],
+            "estimates": {name: getattr(self, f"{name}_") for name in self._estimates},
+            "predictor": self._predictor(),
+        }
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        self.n_features_in_ = saved["n_columns"]
+        if saved["column_names"] is not None:
+            self.feature_names_in_ = np.array(saved["column_names"], dtype=object)
+        clusters = [
+            type(self)._record(
+                **{k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
+            )
+            for fields in saved["clusters"]
+        ]
+        self._publish(None, clusters, saved["labels"], saved["backend"])
+        self._units = saved["units"] and tuple(saved["units"])
+        for name in self._estimates:
+            setattr(self, f"{name}_", saved["estimates"][name])
+        self._set_predictor(saved["predictor"])
+
+    def _predictor(self) -> dict[str, Any]:
+        """What ``predict`` needs, for ``_saved``."""
+        raise NotImplementedError
+
+    def _set_predictor(self, saved: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def _set_units(self, origin: Floats, unit: Floats) -> None:
+        self._units = origin, unit
+        self.clusters_ = [cluster._in_units(origin, unit) for cluster in self.clusters_]
+
+    def _own_columns(self, X: Any) -> Any:
+        """From a DataFrame that has all the fitted columns, those, in their order."""
+        names = list(getattr(self, "feature_names_in_", ()))
+        return X[names] if names and isinstance(X, pd.DataFrame) and set(names) <= set(X) else X
 
     def _check_arguments(self) -> None:
         """Refuse wrong arguments, before any data is touched."""
@@ -56,7 +132,10 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         """Check ``X`` and hand it to a back end."""
         if not fitting:
             check_is_fitted(self, "clusters_")
-        values = self._numbers(X, fitting)
+        values = self._numbers(X if fitting else self._own_columns(X), fitting)
+        if self._units is not None and not fitting:
+            with device_of(values):
+                values = (values - beside(self._units[0], values)) / beside(self._units[1], values)
         work = self._cpu_seconds(*values.shape) if fitting else 0.0
         table = open_table(values, self.backend, self.n_jobs, work)
         # The host's matrices are small, and idle BLAS threads spin on the cores that kernels need.
@@ -93,10 +172,10 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return tuple(f"x{j}" if names is None else str(names[j]) for j in dims)
 
     def _publish(self, X: Any, clusters: Sequence[Cluster], labels: Ints, backend: str) -> None:
-        self.clusters_: list[Any] = list(clusters)
+        self.clusters_ = list(clusters)
         self.labels_ = like_input(labels, X)
         self.membership_ = membership([c.rows for c in clusters], len(labels))
-        self.backend_ = backend
+        self.backend_, self._units = backend, None
 
 
 def like_input(labels: Ints, X: Any) -> Array:
@@ -114,13 +193,13 @@ def first_holder(members: Sequence[Ints], n_rows: int) -> Ints:
     return labels
 
 
-def membership(members: Sequence[Ints], n_rows: int) -> sparse.csr_array:
+def membership(members: Sequence[Ints], n_rows: int) -> sparse.csc_array:
     """The boolean matrix of rows by clusters."""
     starts = np.cumsum([0, *map(len, members)])
     starts = starts.astype(np.int32 if max(starts[-1], n_rows) < 2**31 else np.int64)
     rows = np.concatenate([starts[:0], *members], dtype=starts.dtype)
     by_cluster = (np.ones(len(rows), dtype=bool), rows, starts)
-    return sparse.csc_array(by_cluster, shape=(n_rows, len(members))).tocsr()
+    return sparse.csc_array(by_cluster, shape=(n_rows, len(members)))
 
 
 @cache

@@ -14,8 +14,9 @@ from scipy.optimize import linear_sum_assignment
 from gpusub._estimator import membership
 from gpusub._types import Floats, Ints
 from gpusub.backends.portable.transfer import to_host
+from gpusub.io.truth import read_true
 
-__all__ = ["e4sc", "matched_accuracy", "pairwise_scores"]
+__all__ = ["ce", "e4sc", "f1", "matched_accuracy", "pairwise_scores", "read_true", "rnia"]
 
 _Clustering = list[tuple[Ints, Ints]]
 
@@ -35,8 +36,76 @@ def e4sc(truth: Iterable[Any], found: Iterable[Any]) -> float:
     if not true or not got:
         return float(not true and not got)
     sizes = _cells(true)[:, None] + _cells(got)
-    f1 = 2 * _shared(true, got, 0) * _shared(true, got, 1) / np.maximum(sizes, 1)
-    return _harmonic(f1.max(axis=1).mean(), f1.max(axis=0).mean())
+    scores = 2 * _shared(true, got, 0) * _shared(true, got, 1) / np.maximum(sizes, 1)
+    return _harmonic(scores.max(axis=1).mean(), scores.max(axis=0).mean())
+
+
+def f1(truth: Iterable[Any], found: Iterable[Any]) -> float:
+    """OpenSubspace's F1, on rows alone (Müller et al., VLDB 2009).
+
+    Each found cluster goes to the true one that it covers the largest share of. The result is the
+    mean F1 of each true cluster with the union of those that it got.
+
+    Examples
+    --------
+    >>> f1([([0, 1, 2, 3], [0])], [([0, 1], [1]), ([2, 3], [2])])
+    1.0
+    """
+    true, got = _pairs(truth), _pairs(found)
+    if not true or not got:
+        return float(not true and not got)
+    shares = _shared(true, got, 0) / np.array([max(len(rows), 1) for rows, _ in true])[:, None]
+    scores = []
+    for number, (rows, _) in enumerate(true):
+        its = np.flatnonzero((shares.argmax(axis=0) == number) & (shares[number] > 0))
+        union = np.unique(np.concatenate([rows[:0], *(got[i][0] for i in its)]))
+        scores.append(2 * np.isin(union, rows).sum() / max(len(union) + len(rows), 1))
+    return float(np.mean(scores))
+
+
+def rnia(truth: Iterable[Any], found: Iterable[Any]) -> float:
+    """The relative non-intersecting area: the share of covered cells that one side lacks.
+
+    0 is best. A cell counts as often as clusters cover it.
+
+    Examples
+    --------
+    >>> rnia([([0, 1], [0, 1])], [([0, 1], [0]), ([0], [1])])
+    0.25
+    """
+    union, common = _areas(_pairs(truth), _pairs(found))
+    return (union - common) / max(union, 1)
+
+
+def ce(truth: Iterable[Any], found: Iterable[Any]) -> float:
+    """The clustering error: as ``rnia``, with clusters matched one to one. 0 is best.
+
+    Examples
+    --------
+    >>> ce([([0, 1], [0, 1])], [([0, 1], [0]), ([0], [1])])
+    0.5
+    """
+    true, got = _pairs(truth), _pairs(found)
+    union, matched = _areas(true, got)[0], 0.0
+    if true and got:
+        shared = _shared(true, got, 0) * _shared(true, got, 1)
+        matched = float(shared[linear_sum_assignment(shared, maximize=True)].sum())
+    return (union - matched) / max(union, 1)
+
+
+def _areas(true: _Clustering, got: _Clustering) -> tuple[int, int]:
+    """The cells in the union and in the intersection."""
+    n_rows, union, common = 1 + max((r.max(initial=0) for r, _ in true + got), default=0), 0, 0
+    for j in {j for _, dims in true + got for j in dims.tolist()}:
+        covers = np.zeros((2, n_rows), dtype=np.int64)
+        for side, clustering in enumerate((true, got)):
+            for rows, dims in clustering:
+                covers[side, rows] += j in dims
+        union, common = (
+            union + int(covers.max(axis=0).sum()),
+            common + int(covers.min(axis=0).sum()),
+        )
+    return union, common
 
 
 def matched_accuracy(labels_true: Any, labels_found: Any) -> float:

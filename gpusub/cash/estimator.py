@@ -81,6 +81,9 @@ class CASH(SubspaceClusterer):
     '150 rows: x0 − 2·x2 = −0.5 (a plane)'
     """
 
+    _record = FlatCluster
+    _estimates = ("min_size", "max_cells", "tolerance")
+
     def __init__(
         self,
         *,
@@ -204,6 +207,12 @@ class CASH(SubspaceClusterer):
             tolerance=float(flat.radius),
             parents=parents,
         )
+
+    def _predictor(self) -> dict[str, Any]:
+        return {"dims": self._dims, "flats": self._flats}
+
+    def _set_predictor(self, saved: dict[str, Any]) -> None:
+        self._dims, self._flats = saved["dims"], [Flat(*flat) for flat in saved["flats"]]
 
     def _min_size(self, n_rows: int) -> int:
         return int(self.min_size or max(10, n_rows // 25))

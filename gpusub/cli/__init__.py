@@ -5,9 +5,13 @@ import click
 from gpusub import __version__
 from gpusub.cli.doctor import doctor
 from gpusub.cli.methods import METHODS
+from gpusub.cli.tools import evaluate, generate, predict
 
 
-@click.group(commands=[*METHODS, doctor], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[*METHODS, predict, generate, evaluate, doctor],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="gpusub")
 def main() -> None:
     """Find the clusters that hide in a few of a table's many columns."""

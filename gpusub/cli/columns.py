@@ -2,12 +2,15 @@
 
 import re
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import get_tags
 
 from gpusub._types import Floats
-from gpusub.cli.messages import note
+from gpusub.cli.messages import warn
+from gpusub.io import read_table
 
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|index)|id[ _.].*|row|no\.?|#", re.IGNORECASE)
 _UNLIKE_UNITS = 100
@@ -29,8 +32,22 @@ def usable_numbers(frame: pd.DataFrame, file: str, *, chosen: bool) -> pd.DataFr
     if left_out and chosen:
         raise ValueError(f"{file}: this method needs numbers. Take {listed} out of --columns.")
     if left_out:
-        note(f"Left out: {listed}.")
+        warn(f"Left out: {listed}.")
     return frame.drop(columns=list(left_out)) if left_out else frame
+
+
+def for_model(model: Any, file: str, dialect: dict[str, Any]) -> Any:
+    """The columns of a file that a model was fitted on: by name, if it has names."""
+    categorical, names = (
+        get_tags(model).input_tags.categorical,
+        getattr(model, "feature_names_in_", None),
+    )
+    frame = read_table(
+        file, columns=None if names is None else list(names), text=categorical, **dialect
+    )
+    if names is not None:
+        return frame
+    return (frame if categorical else usable_numbers(frame, file, chosen=False)).to_numpy()
 
 
 def _is_identifier(name: str, column: pd.Series) -> bool:

@@ -17,6 +17,17 @@ class BadInput(click.ClickException):
     exit_code = 2
 
 
+def notes() -> list[str]:
+    """The warnings of the running command, which its report repeats."""
+    return list(click.get_current_context().meta.get("notes", []))
+
+
+def warn(message: str) -> None:
+    """A note that the result should not be read without."""
+    click.get_current_context().meta.setdefault("notes", []).append(message)
+    note(message)
+
+
 def note(message: str) -> None:
     """A line on standard error: standard output is the result alone."""
     click.echo(message, err=True)
@@ -27,7 +38,7 @@ def plain_messages() -> Iterator[None]:
     """Show warnings as one line, and turn the errors that bad input causes into status 2."""
 
     def show(message: Any, *_: Any, **__: Any) -> None:
-        note(f"Warning: {message}")
+        warn(f"Warning: {message}")
 
     # Rules hold "≤", which a Windows pipe cannot encode by default.
     if hasattr(sys.stdout, "reconfigure"):

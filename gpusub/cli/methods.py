@@ -21,6 +21,17 @@ def _widths(text: str) -> float | list[float]:
     return widths if len(widths) > 1 else widths[0]
 
 
+def dialect_options() -> list[click.Option]:
+    """The flags that settle how a file is read."""
+    return [
+        _value("--separator", str, 'Between cells: a character, or "tab".  [default: detected]'),
+        _value("--decimal", click.Choice([".", ","]), "The decimal mark.  [default: detected]"),
+        _flag("--header", "The first row holds names.  [default: detected]"),
+        _value("--encoding", str, "The text's encoding.  [default: detected]"),
+        _value("--sheet", str, "A workbook's sheet.  [default: the largest]"),
+    ]
+
+
 def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     def run(**options: Any) -> None:
         with plain_messages():
@@ -45,16 +56,14 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
         _value("--backend", str, "auto, cuda, cpu or portable.  [default: auto]", default="auto"),
         _value("--n-jobs", int, "CPU threads.  [default: all cores]"),
         _flag("--verbose", "Show a progress bar.  [default: on a terminal]"),
-        _value("--separator", str, 'Between cells: a character, or "tab".  [default: detected]'),
-        _value("--decimal", click.Choice([".", ","]), "The decimal mark.  [default: detected]"),
-        _flag("--header", "The first row holds names.  [default: detected]"),
-        _value("--encoding", str, "The text's encoding.  [default: detected]"),
+        *dialect_options(),
     ]
     return click.Command(
         estimator.lower(),
         callback=run,
         params=[click.Argument(["file"]), *own, *shared],
-        help=f"{help}\n\nFILE is delimited text, ARFF or .npy, or - for standard input.",
+        help=f"{help}\n\nFILE is delimited text, xlsx, Parquet, ARFF or .npy, "
+        "or - for standard input.",
     )
 
 

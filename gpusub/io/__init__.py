@@ -1,5 +1,6 @@
 """Tables from files, and results to files."""
 
+from gpusub.io.models import load, save
 from gpusub.io.reading import read_table
 
-__all__ = ["read_table"]
+__all__ = ["load", "read_table", "save"]

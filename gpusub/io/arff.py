@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from gpusub.io.source import check_columns, check_unpacked
+
 _START = re.compile(r"(?:[ \t]*(?:%.*)?\n)*+[ \t]*@relation\b", re.IGNORECASE)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
@@ -29,6 +31,8 @@ def parse_arff(name: str, text: str) -> tuple[pd.DataFrame, Callable[[int], int]
             if not (match := _ATTRIBUTE.fullmatch(line)) or _unquoted(match[1]) in kinds:
                 raise ValueError(f"{name}, line {number}: expected a new @attribute, or @data.")
             kinds[_unquoted(match[1])] = match[2]
+    check_columns(name, len(kinds))
+    check_unpacked(name, 8 * len(kinds) * text.count("\n"))  # Sparse rows are filled in.
     # A sparse row leaves out zeros, and the zero of a nominal attribute is its first value.
     zeros = [_categories(kind)[0] if kind[0] == "{" else "0" for kind in kinds.values()]
     places, rows = [], []

@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from gpusub.io.numbers import MISSING, is_number
+from gpusub.io.source import check_columns
 
 _PROBE_ROWS = 200
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma may be a decimal mark, and a blank anything
@@ -38,6 +39,7 @@ def parse_delimited(
         raise ValueError(
             f"{name} cannot be split into cells ({error}). Check its quotes."
         ) from None
+    check_columns(name, max((len(row) for _, row in probe), default=0))
     names, first_line = _find_header(name, probe, header)
     # Spreadsheets save a blank row as a row of separators.
     lines = [
@@ -120,12 +122,20 @@ def _find_header(name: str, probe: list[_Record], header: bool | None) -> tuple[
         raise ValueError(f"{name} has no rows.")
     width = Counter(len(row) for _, row in reversed(probe)).most_common(1)[0][0]
 
-    def is_title(row: list[str]) -> bool:
+    def is_title(row: list[str], below: list[str]) -> bool:
         filled = [cell for cell in row if cell.strip()]
-        short = len(row) < width - 1 or (len(filled) == 1 < width - 1 and bool(row[0].strip()))
-        return (short or len(row) == 1 < width) and not all(map(is_number, filled))
+        padded = len(filled) == 1 and bool(row[0].strip()) and bool("".join(below[1:]).strip())
+        if width == 2:  # A label with its one number missing is a row.
+            padded = padded and (is_number(below[0]) or not is_number(below[-1]))
+        short = len(row) < width - 1 or len(row) == 1 < width
+        return (short or padded) and not all(map(is_number, filled))
 
-    start = next((i for i, (_, row) in enumerate(probe[:20]) if not is_title(row)), 0)
+    rows = [row for _, row in probe[:21]]
+    # Under a title of several lines, the first full row shows what follows.
+    full = [
+        next((r for r in rows[i + 1 :] if "".join(r[1:]).strip()), [""]) for i in range(len(rows))
+    ]
+    start = next((i for i, row in enumerate(rows) if not is_title(row, full[i])), 0)
     (line, first), rest = probe[start], [row for _, row in probe[start + 1 :] if len(row) == width]
     first = [cell.strip() for cell in first]
     first[0] = first[0].removeprefix("# ")  # numpy.savetxt's header

@@ -1,13 +1,13 @@
 """From a file to a DataFrame, whatever its format."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
-import numpy as np
 import pandas as pd
 
 from gpusub.io.arff import is_arff, parse_arff
+from gpusub.io.binary import npy_frame, parquet_frame, sheet_text
 from gpusub.io.delimited import parse_delimited
 from gpusub.io.numbers import with_numbers
 from gpusub.io.source import Source
@@ -23,8 +23,9 @@ def read_table(
     decimal: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text, ARFF or ``.npy``, plain or gzipped. The content decides the format.
+    """Read delimited text, xlsx, Parquet, ARFF or ``.npy``, plain or gzipped.
 
     Parameters
     ----------
@@ -37,6 +38,8 @@ def read_table(
         Columns that may mix numbers and words; True for all.
     separator, decimal, header, encoding : optional
         Detected unless given.
+    sheet : str, optional
+        A workbook's sheet; the largest by default.
 
     Raises
     ------
@@ -48,10 +51,17 @@ def read_table(
     source = Source(path)
     all_text, text = text is True, () if isinstance(text, bool) else text
     if source.is_npy:
-        frame = _npy_frame(source)
+        frame = npy_frame(source)
         return frame[_chosen(source.name, frame, columns, exclude, text)]
-    content = source.text(encoding)
-    if is_arff(content):
+    line_of: Callable[[int], int]
+    if source.is_parquet:
+        frame, line_of = parquet_frame(source), lambda row: row + 1
+    elif source.is_workbook:
+        # A cell that holds a number is written with a point, whatever Excel shows.
+        frame, line_of = parse_delimited(
+            source.name, sheet_text(source, sheet), "\t", header, decimal
+        )
+    elif is_arff(content := source.text(encoding)):
         frame, line_of = parse_arff(source.name, content)
     else:
         frame, line_of = parse_delimited(source.name, content, separator, header, decimal)
@@ -74,14 +84,3 @@ def _chosen(
             raise ValueError(f'{name} has no column "{column}". It has: {", ".join(like)}.')
     wanted = frame.columns if columns is None else dict.fromkeys(columns)
     return [column for column in wanted if column not in exclude and column in frame.columns]
-
-
-def _npy_frame(source: Source) -> pd.DataFrame:
-    array = source.array()
-    if array.dtype.names and array.ndim == 1:
-        return pd.DataFrame(array)
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(f"{source.name} has shape {array.shape}. Save it as rows by columns.")
-    array = array.reshape(len(array), -1)
-    array = np.asarray(array, dtype=array.dtype.newbyteorder("="))
-    return pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)

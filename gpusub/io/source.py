@@ -15,6 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_BYTES = 8 << 30
+MAX_COLUMNS = 50_000
+MAX_LINE = 4 << 20
+_SMALL_BYTES = 64 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,21 +35,24 @@ class Source:
         self.path = os.fspath(path)
         self.name = "standard input" if self.path == "-" else self.path
         if self.path == "-":
-            self._mapped, self.data = False, sys.stdin.buffer.read(MAX_BYTES + 1)
+            self._mapped, self.data = False, _read_bounded(self.name, sys.stdin.buffer)
         else:
             with open(self.path, "rb") as file:
                 self.data = file.read(len(_NPY))
                 self._mapped = self.data == _NPY and os.path.isfile(self.path)
                 if not self._mapped:
-                    self._check_size(os.fstat(file.fileno()).st_size)
-                    self.data += _read_bounded(file)
+                    check_unpacked(self.name, os.fstat(file.fileno()).st_size)
+                    self.data = _read_bounded(self.name, file, self.data)
         if self.data.startswith(b"\x1f\x8b"):
             try:
-                self.data = _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(self.data)))
+                self.data = _read_bounded(
+                    self.name, gzip.GzipFile(fileobj=io.BytesIO(self.data)), packed=len(self.data)
+                )
             except (OSError, EOFError, zlib.error) as error:
                 raise ValueError(f"{self.name} is a cut or damaged gzip file: {error}.") from None
-        self._check_size(len(self.data))
         self.is_npy = self.data.startswith(_NPY)
+        self.is_parquet = self.data.startswith(b"PAR1\x15")
+        self.is_workbook = self.data.startswith(b"PK\x03\x04")
 
     def array(self) -> NDArray[Any]:
         """The array of an ``.npy`` file. Pickled objects are refused."""
@@ -74,7 +80,9 @@ class Source:
                 ) from None
             text, legacy = self.data.decode("cp1252", errors="replace"), True
         if _CONTROL.search(text, 0, 1 << 16):
-            raise ValueError(f"{self.name} is a binary file. Save it as CSV, ARFF or .npy.")
+            raise ValueError(
+                f"{self.name} is a binary file. Save it as CSV, xlsx, Parquet or .npy."
+            )
         if legacy:
             warnings.warn(
                 f"{self.name} is not UTF-8, and was read as Windows-1252. If names look wrong, "
@@ -84,20 +92,37 @@ class Source:
         text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
         if not text or text.isspace():
             raise ValueError(f"{self.name} is empty.")
+        start = 0
+        while start + MAX_LINE < len(text):
+            if (start := text.rfind("\n", start, start + MAX_LINE) + 1) == 0:
+                raise ValueError(
+                    f"{self.name} has a line of over {MAX_LINE:,} characters. Is it a table?"
+                )
         return unicodedata.normalize("NFC", text)
 
-    def _check_size(self, size: int) -> None:
-        if size > MAX_BYTES:
-            raise ValueError(
-                f"{self.name} holds more than {MAX_BYTES >> 30} GiB. Save it as a plain .npy file."
-            )
+
+def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
+    """Refuse content past the limits. No real table packs to a five-hundredth of its size."""
+    if size > MAX_BYTES or (packed is not None and size > max(_SMALL_BYTES, 500 * packed)):
+        raise ValueError(
+            f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, or to over 500 times its size. "
+            "Save the table as a plain .npy file."
+        )
 
 
-def _read_bounded(file: io.BufferedIOBase) -> bytes:
-    parts, size = [], 0
-    while size <= MAX_BYTES and (part := file.read(1 << 24)):
+def check_columns(name: str, count: int) -> None:
+    """Refuse a table past the limit."""
+    if count > MAX_COLUMNS:
+        raise ValueError(
+            f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}. Is it transposed?"
+        )
+
+
+def _read_bounded(name: str, file: Any, start: bytes = b"", packed: int | None = None) -> bytes:
+    parts, size = [start], len(start)
+    while part := file.read(1 << 24):
         parts.append(part)
-        size += len(part)
+        check_unpacked(name, size := size + len(part), packed)
     return b"".join(parts)
 
 

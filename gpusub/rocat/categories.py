@@ -1,7 +1,7 @@
 """From any table to value numbers, and back."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,17 @@ class Column(NamedTuple):
 
 
 class Categories:
-    """Each usable column's categories, among them missing."""
+    """The categories of each usable column, by its position. Missing is one of them."""
 
-    def __init__(self, columns: list[Column], names: tuple[str, ...]) -> None:
-        self.known: dict[int, pd.Index] = {}
+    def __init__(self, known: dict[int, pd.Index]) -> None:
+        self.known = known
+        self.dims = np.array(list(known), dtype=np.int64)
+        self.sizes = np.array([len(each) for each in known.values()], dtype=np.int64)
+
+    @classmethod
+    def of(cls, columns: list[Column], names: tuple[str, ...]) -> Self:
+        """Those of a table, with a warning for each column that has none."""
+        known = {}
         left_out = []
         for j, (name, column) in enumerate(zip(names, columns, strict=True)):
             seen = column.distinct
@@ -34,15 +41,14 @@ class Categories:
             elif len(seen) > min(max(_FEW, column.places.shape[0] / 2), _MANY):
                 left_out.append(f'"{name}" ({len(seen)} different values, like an identifier)')
             elif len(seen) > 1:  # A constant column is no evidence.
-                self.known[j] = seen
+                known[j] = seen
         if left_out:
             warnings.warn(
                 f"Left out, as they hold no categories: {', '.join(left_out)}. To use such a "
                 "column, cut it into a few groups first, as with pandas.qcut.",
                 stacklevel=3,
             )
-        self.dims = np.array(list(self.known), dtype=np.int64)
-        self.sizes = np.array([len(each) for each in self.known.values()], dtype=np.int64)
+        return cls(known)
 
     def encode(self, columns: list[Column]) -> Array:
         """The usable columns as value numbers, where they live. Unseen is one past the last."""
@@ -50,14 +56,17 @@ class Categories:
         encoded = []
         for (j, known), start in zip(self.known.items(), starts, strict=True):
             places, seen = columns[j]
-            found = (
-                np.arange(len(seen)) if seen is known else _plain(known).get_indexer(_plain(seen))
-            )
+            found = np.arange(len(seen)) if seen is known else _places(seen, known)
             numbers = beside(np.where(found < 0, unseen, found + start).astype(np.int32), places)
             encoded.append(array_namespace(places).take(numbers, places))
         if not encoded:
             return np.zeros((columns[0].places.shape[0], 0), dtype=np.int32)
         return array_namespace(encoded[0]).stack(encoded, axis=1)
+
+    def shares(self, counts: Ints, dims: Ints) -> tuple[float, ...]:
+        """The share of the commonest category in each of some usable columns."""
+        parts = np.split(counts, np.cumsum(self.sizes))
+        return tuple(float(parts[j].max() / parts[j].sum()) for j in dims)
 
     def usual(self, counts: Ints, dims: Ints) -> tuple[Any, ...]:
         """The commonest category in each of some usable columns; None for missing."""
@@ -96,6 +105,24 @@ def _from_array(column: Array) -> Column:
     return Column(places, pd.Index([distinct[i] for i in to_host(found.values)[order]]))
 
 
-def _plain(categories: pd.Index) -> pd.Index:
-    """As objects with one spelling of missing, so that 1 meets 1.0, and None meets NaN."""
-    return pd.Index([None if pd.isna(value) else value for value in categories], dtype=object)
+def json_value(value: Any) -> Any:
+    """A category as JSON can hold it."""
+    if pd.isna(value):
+        return None
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    plain = isinstance(value, int | str) or (isinstance(value, float) and np.isfinite(value))
+    return value if plain else str(value)
+
+
+def _places(seen: pd.Index, known: pd.Index) -> Ints:
+    """Where each seen category is among the known, or -1. 1, 1.0 and "1" are the same."""
+
+    def text(value: Any) -> str:
+        whole = isinstance(value, float) and value.is_integer()
+        return (
+            str(value).lower() if isinstance(value, bool) else str(int(value) if whole else value)
+        )
+
+    exact = {json_value(value): place for place, value in enumerate(known)}
+    spelled = {text(value): place for value, place in exact.items() if value is not None}
+    return np.array([exact.get(v, spelled.get(text(v), -1)) for v in map(json_value, seen)])

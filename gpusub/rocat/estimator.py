@@ -13,9 +13,9 @@ from gpusub._estimator import SubspaceClusterer, first_holder, like_input, on_ot
 from gpusub._progress import progress_bar
 from gpusub._types import Array
 from gpusub.backends import Table, device_of, open_table
-from gpusub.rocat.categories import Categories, Column, factorized
+from gpusub.rocat.categories import Categories, Column, factorized, json_value
 from gpusub.rocat.phases import fitted_model
-from gpusub.rocat.placing import place, profile_of
+from gpusub.rocat.placing import Profile, place, profile_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,19 +26,25 @@ class CategoryCluster(Cluster):
     ----------
     values : tuple
         The usual category of each of ``dims``; None for missing.
+    shares : tuple of float
+        The share of the rows that have it. ``describe`` gives those below 90%.
     """
 
     values: tuple[Any, ...]
+    shares: tuple[float, ...]
 
     def _rule(self) -> str:
-        pairs = zip(self.columns, self.values, strict=True)
         return ", ".join(
-            f"{name} is missing" if v is None else f"{name} = {v}" for name, v in pairs
+            (f"{name} is missing" if value is None else f"{name} = {value}")
+            + f" ({share:.0%})" * (share < 0.9)
+            for name, value, share in zip(self.columns, self.values, self.shares, strict=True)
         )
 
     def _details(self) -> dict[str, Any]:
-        plain = (type(None), bool, int, str)
-        return {"values": [v if isinstance(v, plain) else str(v) for v in self.values]}
+        return {"values": list(map(json_value, self.values)), "shares": list(self.shares)}
+
+    def _saved(self) -> dict[str, Any]:
+        return vars(self) | self._details()
 
 
 class ROCAT(SubspaceClusterer):
@@ -84,6 +90,9 @@ class ROCAT(SubspaceClusterer):
     True
     """
 
+    _record = CategoryCluster
+    _estimates = ("description_length", "description_lengths")
+
     def __init__(
         self,
         *,
@@ -105,7 +114,7 @@ class ROCAT(SubspaceClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``, an array or DataFrame of categories. ``y`` is ignored."""
         rng, cells = make_rng(self.random_state), self._cells(X, fitting=True)
-        self._categories = categories = Categories(cells, self._names(range(len(cells))))
+        self._categories = categories = Categories.of(cells, self._names(range(len(cells))))
         table = self._encoded(cells)
         with table.in_use():
             blocks, lengths, self._profiles = [], [0.0], []
@@ -121,6 +130,7 @@ class ROCAT(SubspaceClusterer):
                     dims=categories.dims[block.dims],
                     columns=self._names(categories.dims[block.dims]),
                     values=categories.usual(block.counts, block.dims),
+                    shares=categories.shares(block.counts, block.dims),
                 )
                 for block in blocks
             ]
@@ -135,10 +145,20 @@ class ROCAT(SubspaceClusterer):
         An unseen category counts neither for a cluster nor against it.
         """
         check_is_fitted(self, "clusters_")
-        table = self._encoded(self._cells(X, fitting=False))
+        table = self._encoded(self._cells(self._own_columns(X), fitting=False))
         with table.in_use():
             members = place(table.tallies(int(self._categories.sizes.sum()) + 1), self._profiles)
             return like_input(first_holder(members, table.n_rows), X)
+
+    def _predictor(self) -> dict[str, Any]:
+        known = [[j, list(map(json_value, each))] for j, each in self._categories.known.items()]
+        return {"categories": known, "profiles": self._profiles}
+
+    def _set_predictor(self, saved: dict[str, Any]) -> None:
+        self._categories = Categories(
+            {j: pd.Index(each, dtype=object) for j, each in saved["categories"]}
+        )
+        self._profiles = [Profile(*profile) for profile in saved["profiles"]]
 
     def _encoded(self, cells: list[Column]) -> Table:
         with device_of(cells[0].places):

@@ -96,6 +96,9 @@ class SEPC(SubspaceClusterer):
     (3, True)
     """
 
+    _record = BoxCluster
+    _estimates = ("width", "sample_size", "n_trials")
+
     def __init__(
         self,
         *,
@@ -147,7 +150,7 @@ class SEPC(SubspaceClusterer):
         Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
         """
         with self._open(X, fitting=False) as table:
-            labels = first_holder([table.rows_in(c._box) for c in self.clusters_], table.n_rows)
+            labels = first_holder([table.rows_in(box) for box in self._boxes], table.n_rows)
             return like_input(self._with_outliers_assigned(table, labels), X)
 
     def _cluster(self, table: Table, rng: np.random.Generator) -> tuple[list[BoxCluster], Ints]:
@@ -172,6 +175,7 @@ class SEPC(SubspaceClusterer):
             room = not self.assign_outliers  # else a new row just outside a box is placed anyway
             boxes = [trimmed(table, box, rows, rng, room=room) for box, rows in found]
 
+        self._boxes = boxes
         self.width_ = self.width if np.isscalar(self.width) else width.clip(min=0)
         self.sample_size_, self.n_trials_ = settings.plan
         clusters = [
@@ -201,6 +205,13 @@ class SEPC(SubspaceClusterer):
             return [find.box for find in finds], width
         width = ladder_search(table.subset(pilot), marginals, settings, rng).settings.width
         return literal_boxes(table, replace(settings, width=width), rng), width
+
+    def _predictor(self) -> dict[str, Any]:
+        return {"boxes": self._boxes, "centres": self._centres}
+
+    def _set_predictor(self, saved: dict[str, Any]) -> None:
+        self._boxes = [Box(*box) for box in saved["boxes"]]
+        self._centres = saved["centres"] and Centres(*saved["centres"])
 
     def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
         given = (self.sample_size, self.n_trials)

@@ -11,7 +11,7 @@ from gpusub._clusters import BoxCluster
 from gpusub._estimator import SubspaceClusterer, first_holder, like_input
 from gpusub._progress import progress_bar
 from gpusub._sampling import at_most
-from gpusub._types import Array
+from gpusub._types import Array, Box
 from gpusub.boxes.tidy import members_of, trimmed, without_intersections
 from gpusub.statpc.domain import Domain
 from gpusub.statpc.explain import Candidate, greedy_choice
@@ -88,6 +88,8 @@ class STATPC(SubspaceClusterer):
     True
     """
 
+    _record = SignificantBox
+
     def __init__(
         self,
         *,
@@ -116,6 +118,7 @@ class STATPC(SubspaceClusterer):
         with self._open(X, fitting=True) as table:
             domain = Domain(table, at_most(np.arange(table.n_rows), SAMPLE_ROWS, rng))
             clusters = self._cluster(domain, rng) if len(domain.dims) else []
+            self._boxes = [Box(c.dims, c.lower, c.upper) for c in clusters]
             labels = first_holder([c.rows for c in clusters], table.n_rows)
             self._publish(X, clusters, labels, table.name)
         return self
@@ -123,7 +126,7 @@ class STATPC(SubspaceClusterer):
     def predict(self, X: Any) -> Array:
         """For each row, the most significant cluster whose box holds it, or -1."""
         with self._open(X, fitting=False) as table:
-            members = [table.rows_in(c._box) for c in self.clusters_]
+            members = [table.rows_in(box) for box in self._boxes]
             return like_input(first_holder(members, table.n_rows), X)
 
     def _cluster(self, domain: Domain, rng: np.random.Generator) -> list[SignificantBox]:
@@ -156,6 +159,12 @@ class STATPC(SubspaceClusterer):
             [candidates[i] for i in order], table.n_rows, domain, self.alpha_0, pooled=self.refine
         )
         return [clusters[i] for i in order[sorted(chosen)]]
+
+    def _predictor(self) -> dict[str, Any]:
+        return {"boxes": self._boxes}
+
+    def _set_predictor(self, saved: dict[str, Any]) -> None:
+        self._boxes = [Box(*box) for box in saved["boxes"]]
 
     def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
         seen = min(n_rows, SAMPLE_ROWS) if self.refine else n_rows

@@ -67,6 +67,8 @@ class SUBCLU(SubspaceClusterer):
     True
     """
 
+    _estimates = ("eps", "min_samples")
+
     def __init__(
         self,
         *,
@@ -145,6 +147,13 @@ class SUBCLU(SubspaceClusterer):
                     rows = rows[~near(rows, cluster.dims, rivals)]
                 labels[rows] = number
             return like_input(labels, X)
+
+    def _predictor(self) -> dict[str, Any]:
+        return {"points": self._points, "cores": [list(map(hex, pair)) for pair in self._cores]}
+
+    def _set_predictor(self, saved: dict[str, Any]) -> None:
+        self._points = saved["points"]
+        self._cores = [(int(core, 16), int(rivals, 16)) for core, rivals in saved["cores"]]
 
     def _needs_like_units(self) -> bool:
         return True

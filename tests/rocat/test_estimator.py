@@ -99,6 +99,7 @@ def test_text_categoricals_booleans_and_missing_values_are_categories_alike():
     for c in model.clusters_:
         usual = [np.bincount(X[c.rows, j]).argmax() for j in c.dims]
         assert c.values == tuple(None if v == 1 else f"v{v}" for v in usual)
+        assert c.shares == pytest.approx((X[c.rows][:, c.dims] == usual).mean(axis=0))
 
 
 def test_identifiers_and_real_numbers_are_named_and_left_out():

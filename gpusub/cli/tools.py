@@ -1,0 +1,121 @@
+"""``gpusub predict``, ``generate`` and ``evaluate``."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gpusub.cli.messages import note, plain_messages
+from gpusub.cli.methods import METHODS, dialect_options
+
+_PATH = click.Path(path_type=Path)
+
+
+def _model_file(path: Path) -> Path:
+    return path / "model.gpusub" if path.is_dir() else path
+
+
+@click.command(params=dialect_options())
+@click.argument("model", type=_PATH)
+@click.argument("file")
+@click.option("--out", type=_PATH, metavar="DIR", help="Write labels.csv here, and print nothing.")
+@click.option("--json", "as_json", is_flag=True, help="Print the labels as JSON.")
+def predict(model: Path, file: str, out: Path | None, as_json: bool, **dialect: Any) -> None:
+    """Print the cluster of each row of FILE.
+
+    MODEL is a saved model, or the folder of --out. Columns are matched by name.
+    """
+    with plain_messages():
+        from gpusub.cli.columns import for_model
+        from gpusub.io import load
+        from gpusub.io.atomic import prepare_folder, write_together
+        from gpusub.io.results import labels_csv
+
+        fitted = load(_model_file(model)).set_params(verbose=False)
+        if out is not None and (out / "model.gpusub").exists():
+            raise ValueError(f"{out} holds the result of a fit. Choose another folder for --out.")
+        labels = fitted.predict(for_model(fitted, file, dialect))
+        if out is not None:
+            prepare_folder(out)
+            write_together(out, {"labels.csv": labels_csv(labels).encode()})
+        if as_json:
+            record = {"n_rows": len(labels), "n_outliers": int((labels < 0).sum())}
+            click.echo(json.dumps(record | {"labels": labels.tolist()}))
+        elif out is None:
+            click.echo(labels_csv(labels), nl=False)
+
+
+@click.command()
+@click.argument("method", type=click.Choice([str(command.name) for command in METHODS]))
+@click.argument("file", type=_PATH)
+@click.option("--rows", type=int, help="[default: the paper's]")
+@click.option("--columns", type=int, help="[default: the paper's]")
+@click.option("--seed", default=0, show_default=True)
+def generate(method: str, file: Path, rows: int | None, columns: int | None, seed: int) -> None:
+    """Write METHOD's workload to FILE, and its clusters to a .true file beside it.
+
+    FILE ends in .csv, .parquet or .npy.
+    """
+    with plain_messages():
+        import numpy as np
+        import pandas as pd
+
+        from gpusub import datasets
+        from gpusub.io.atomic import prepare_folder, write_together
+        from gpusub.io.truth import true_text
+
+        if file.suffix not in (".csv", ".parquet", ".npy"):
+            raise ValueError(f"{file} must end in .csv, .parquet or .npy.")
+        prepare_folder(file.parent)
+        shape = {k: v for k, v in (("n_samples", rows), ("n_features", columns)) if v is not None}
+        X, _, clusters = getattr(datasets, f"make_{method}")(**shape, random_state=seed)
+        content, truth = io.BytesIO(), file.with_suffix(".true")
+        if file.suffix == ".npy":
+            np.save(content, X)
+        else:
+            getattr(pd.DataFrame(X).add_prefix("x"), f"to_{file.suffix[1:]}")(content, index=False)
+        files = {
+            file.name: content.getvalue(),
+            truth.name: true_text(clusters, X.shape[1]).encode(),
+        }
+        write_together(file.parent, files)
+        note(
+            f"Wrote {X.shape[0]} rows and {X.shape[1]} columns to {file}, and the truth to {truth}."
+        )
+
+
+@click.command()
+@click.argument("result", type=_PATH)
+@click.argument("truth", type=_PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
+def evaluate(result: Path, truth: Path, as_json: bool) -> None:
+    """Score RESULT against TRUTH.
+
+    Each is a .true file, a saved model, or the folder of --out. Columns are compared by position.
+    """
+    with plain_messages():
+        from gpusub import metrics
+        from gpusub.io import load
+
+        def read(path: Path) -> tuple[list[Any], float]:
+            if path.suffix == ".true":
+                return metrics.read_true(path), float("inf")
+            model = load(_model_file(path))
+            return model.clusters_, len(model.labels_)
+
+        (found, n_rows), (true, _) = read(result), read(truth)
+        if (last := max((c.rows.max(initial=0) for c in true), default=0)) >= n_rows:
+            raise ValueError(
+                f"{truth} names row {last}, but {result} has {n_rows} rows. Are they of one table?"
+            )
+        scores = {
+            name: getattr(metrics, name)(true, found) for name in ("e4sc", "f1", "rnia", "ce")
+        }
+        pairwise = ("pairwise_precision", "pairwise_recall", "pairwise_f")
+        scores |= zip(pairwise, metrics.pairwise_scores(true, found), strict=True)
+        lines = (
+            f"{n:<20}{v:.3f}" + "  (0 is best)" * (n in ("rnia", "ce")) for n, v in scores.items()
+        )
+        click.echo(json.dumps(scores) if as_json else "\n".join(lines))

@@ -1,0 +1,53 @@
+"""Writing files so that a failure leaves the earlier ones as they were."""
+
+import errno
+import os
+import tempfile
+from pathlib import Path
+
+
+def prepare_folder(folder: Path) -> None:
+    """Fail now, not after a long fit, if ``folder`` cannot take files."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise _about(folder, error) from None
+
+
+def write_together(folder: Path, files: dict[str, bytes]) -> None:
+    """Write all files beside their places, then move them in; on any failure, none stays."""
+    try:
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".gpusub-") as staging:
+            for name, content in files.items():
+                if (folder / name).is_dir():
+                    raise OSError(errno.EISDIR, f"{name} is a folder")
+                with open(Path(staging, name), "wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            _move_in(Path(staging), folder, list(files))
+    except OSError as error:
+        raise _about(folder, error) from None
+
+
+def _move_in(staging: Path, folder: Path, names: list[str]) -> None:
+    if len(names) == 1:
+        os.replace(staging / names[0], folder / names[0])
+        return
+    # All old files leave before any new one arrives, so that old and new never stand together.
+    moves = [(folder / n, staging / f"{n}.old") for n in names if (folder / n).exists()]
+    moves += [(staging / name, folder / name) for name in names]
+    done = []
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            os.replace(target, source)
+        raise
+
+
+def _about(folder: Path, error: OSError) -> OSError:
+    return OSError(error.errno, f"cannot write here: {error.strerror or error}", str(folder))

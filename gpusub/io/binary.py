@@ -1,0 +1,95 @@
+"""Tables in binary files: ``.npy``, Parquet and Excel workbooks."""
+
+import csv
+import io
+import warnings
+import zipfile
+from typing import Any
+
+import pandas as pd
+
+from gpusub.io.source import Source, check_columns, check_unpacked
+
+_MOST_CELLS = 200_000_000  # of a sheet, blank ones included
+
+
+def npy_frame(source: Source) -> pd.DataFrame:
+    """The array, not copied, with columns ``x0``, ``x1`` and so on."""
+    array = source.array()
+    if array.dtype.names and array.ndim == 1:
+        return pd.DataFrame(array)
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise ValueError(f"{source.name} has shape {array.shape}. Save it as rows by columns.")
+    array = array.reshape(len(array), -1)
+    check_columns(source.name, array.shape[1])
+    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+    return pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
+
+
+def parquet_frame(source: Source) -> pd.DataFrame:
+    """The table, without an index that pandas saved with it."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(source.data))
+        check_columns(source.name, file.metadata.num_columns)
+        check_unpacked(source.name, 8 * file.metadata.num_rows * file.metadata.num_columns)
+        frame = file.read().to_pandas(date_as_object=False)
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(f"{source.name} is a cut or damaged Parquet file ({error}).") from None
+    if frame.empty:
+        raise ValueError(f"{source.name} has no rows.")
+    return frame.reset_index(drop=True).rename(columns=str)
+
+
+def sheet_text(source: Source, sheet: str | None) -> str:
+    """A sheet as tab-separated text, so that titles and blank rows are found as in any other."""
+    import openpyxl
+
+    try:
+        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(source.data)).infolist())
+    except zipfile.BadZipFile:
+        raise ValueError(f"{source.name} is a cut or damaged workbook. Save it again.") from None
+    check_unpacked(source.name, size, packed=len(source.data))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+            wanted = [
+                s
+                for s in book.worksheets
+                if s.title == sheet or (not sheet and s.sheet_state == "visible")
+            ]
+            sheets = {each.title: _cells(each) for each in wanted}
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
+        raise ValueError(
+            f"{source.name} is no readable .xlsx workbook ({error}). Save it as xlsx or CSV."
+        ) from None
+    filled = [name for name, rows in sheets.items() if any(map(any, rows))]
+    if not filled:
+        raise ValueError(
+            f"{source.name} has no sheet {f'{sheet!r} ' * bool(sheet)}with cells. "
+            f"It has: {', '.join(book.sheetnames)}."
+        )
+    name = max(filled, key=lambda name: sum(bool(cell) for row in sheets[name] for cell in row))
+    if len(filled) > 1:
+        warnings.warn(
+            f'{source.name} has the sheets {", ".join(filled)}. "{name}" is the largest and was '
+            "read; choose another with --sheet.",
+            stacklevel=3,
+        )
+    used = sorted({j for row in sheets[name] for j, cell in enumerate(row) if cell})
+    text = io.StringIO()
+    rows = ([row[j] if j < len(row) else "" for j in used] for row in sheets[name])
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _cells(sheet: Any) -> list[list[str]]:
+    sheet.reset_dimensions()  # Some programs state them wrongly.
+    rows, n_cells = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        if (n_cells := n_cells + len(row)) > _MOST_CELLS:
+            raise ValueError(f"a sheet has more than {_MOST_CELLS:,} cells")
+        rows.append(["" if cell is None else " ".join(str(cell).splitlines()) for cell in row])
+    return rows

@@ -1,0 +1,113 @@
+"""The rows themselves, for the methods that take numbers."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Rectangle
+from sklearn.utils import get_tags
+
+from gpusub._types import Floats, Ints
+from gpusub.plot import _parts as parts
+
+_CLUSTERS = 9  # as many as there are colours
+_COLUMNS = 30
+
+
+def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
+    """Parallel coordinates. A line is a row, and a bar spans a cluster in one of its columns."""
+    ax = parts.axes(model, ax)
+    if not (clusters := model.clusters_[:_CLUSTERS]):
+        return parts.say_no_cluster(ax)
+    d = model.n_features_in_
+    dims = np.arange(d) if d <= 12 else parts.busiest_columns(model, _CLUSTERS, _COLUMNS)
+    groups = [
+        parts.thinned(rows, 60)
+        for rows in (np.arange(model.membership_.shape[0]), *(c.rows for c in clusters))
+    ]
+    values = _shares(_numbers(model, X, np.concatenate(groups), dims))
+    for number, lines in enumerate(
+        np.split(values, np.cumsum(list(map(len, groups)))[:-1]), start=-1
+    ):
+        colour, x = parts.colour(number) if number >= 0 else parts.GREY, np.arange(len(dims))
+        segments = np.stack(np.broadcast_arrays(x, lines), axis=2)
+        ax.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.6, alpha=0.12))
+        if number >= 0:
+            own = np.isin(dims, clusters[number].dims)
+            shift = (number - (len(clusters) - 1) / 2) * 0.6 / len(clusters)
+            low, high = np.nanpercentile(lines[:, own], [2, 98], axis=0).reshape(2, -1)
+            ax.vlines(
+                x[own] + shift,
+                low - 0.005,
+                high + 0.005,
+                colors=colour,
+                linewidths=3.5,
+                label=str(number),
+                zorder=3,
+            )
+    more = f"\n(of {len(model.clusters_):,})" * (len(model.clusters_) > _CLUSTERS)
+    ax.legend(title=f"cluster{more}", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    ax.set(xlim=(-0.5, len(dims) - 0.5), ylim=(-0.03, 1.03))
+    ax.set_yticks([0, 1], ["least", "greatest"])
+    parts.name_columns(ax, model, dims)
+    return ax
+
+
+def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
+    """One cluster among the other rows, in the two columns that set it apart best."""
+    ax = parts.axes(model, ax)
+    if not model.clusters_:
+        return parts.say_no_cluster(ax)
+    if not 0 <= cluster < len(model.clusters_):
+        raise ValueError(f"cluster must be from 0 to {len(model.clusters_) - 1}, not {cluster}.")
+    record, d = model.clusters_[cluster], model.n_features_in_
+    members, others = (
+        parts.thinned(record.rows, 1000),
+        parts.thinned(np.arange(model.membership_.shape[0]), 3000),
+    )
+    rows = np.append(members, np.setdiff1d(others, record.rows))
+    dims = (
+        record.dims if len(record.dims) > 1 else np.unique([*record.dims, (record.dims[0] + 1) % d])
+    )
+    values = _numbers(model, X, rows, dims)
+    if len(dims) == 1:  # a table of one column
+        values, names, best = np.c_[values, rows], [*model._names(dims), "row"], [0, 1]
+    else:
+        names, best = list(model._names(dims)), _best_pair(_shares(values), len(members))
+    (x, y), n = values[:, best].T, len(members)
+    ax.scatter(x[n:], y[n:], s=6, color=parts.GREY, linewidths=0)
+    ax.scatter(x[:n], y[:n], s=7, color=parts.colour(cluster), linewidths=0)
+    if hasattr(record, "lower") and len(record.dims) > 1:
+        corner, sides = record.lower[best], (record.upper - record.lower)[best]
+        ax.add_patch(Rectangle(tuple(corner), *sides, fill=False, edgecolor="black", linewidth=0.8))
+    ax.set_xlabel(parts.short(names[best[0]], 40), parse_math=False)
+    ax.set_ylabel(parts.short(names[best[1]], 30), parse_math=False)
+    ax.set_title(f"Cluster {cluster}: {record.size:,} rows", fontsize=10)
+    return ax
+
+
+def _numbers(model: Any, X: Any, rows: Ints, dims: Ints) -> Floats:
+    if get_tags(model).input_tags.categorical:
+        raise ValueError("This plot needs numbers. For categories, use plot.blocks.")
+    return np.asarray(parts.cells(model, X, rows, dims).to_numpy(float, na_value=np.nan))
+
+
+def _shares(values: Floats) -> Floats:
+    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    return np.asarray((values - low) / np.where(high > low, high - low, 1))
+
+
+def _best_pair(shares: Floats, n_members: int) -> list[int]:
+    """The two columns in whose grid cells the members meet the fewest other rows."""
+    cells = np.nan_to_num(shares * 15.99, nan=16).astype(int)
+
+    def crowding(keys: Ints) -> tuple[int, int]:
+        taken = np.unique(keys[:n_members])
+        return int(np.isin(keys[n_members:], taken).sum()), len(taken)
+
+    tightest = sorted(sorted(range(cells.shape[1]), key=lambda j: crowding(cells[:, j]))[:10])
+    return list(
+        min(combinations(tightest, 2), key=lambda p: crowding(17 * cells[:, p[0]] + cells[:, p[1]]))
+    )

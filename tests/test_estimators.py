@@ -69,6 +69,7 @@ FORMS = {
     "strided": lambda X: np.repeat(np.repeat(X[::-1], 2, axis=0), 3, axis=1)[::-2, ::3],
     "big-endian": lambda X: X.astype(">f8"),
     "integer": lambda X: X.astype(np.int16),
+    "half precision": lambda X: X.astype(np.float16),
     "list": lambda X: X.tolist(),
     "nullable frame": lambda X: pd.DataFrame(X).astype("Int64"),
 }
@@ -108,3 +109,14 @@ def test_importing_loads_nothing_heavy():
     heavy = "{'cupy', 'matplotlib', 'dask', 'numba', 'sklearn', 'numpy'}"
     script = f"import sys, gpusub, gpusub.cli; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    "model", [gpusub.SEPC(width=0.11, overlapping=True), gpusub.STATPC()], ids=str
+)
+def test_an_overlapping_box_does_not_spread_over_its_neighbour(model):
+    X = np.random.default_rng(0).random((1000, 12))
+    X[:300, :6], X[300:600, :6] = 0.3 + X[:300, :6] / 10, 0.42 + X[300:600, :6] / 10
+    X[:300, 6] /= 10  # so that this one is found first
+    truth = [(range(300), range(7)), (range(300, 600), range(6))]
+    assert gpusub.metrics.e4sc(truth, model.set_params(random_state=0).fit(X).clusters_) > 0.97

@@ -13,6 +13,7 @@ from gpusub.cash.hough import Space, plan_grid
 from gpusub.cash.refit import is_significant, principal_axes, settle, thinnest_core
 from gpusub.cash.settings import Settings
 
+_FARTHEST = 1000  # times the usual distance from the middle
 _LEAD_CELLS = 200  # a leaf's refit takes about as long as counting this many cells
 
 
@@ -29,16 +30,18 @@ class Search:
     ) -> None:
         self.table, self.points, self.settings = table, points, settings
         self.budget, self.rng = budget, rng
-        self.free = np.ones(len(points), dtype=bool)
         self.flats: list[Flat] = []
         self.shuffled = rng.permuted(points, axis=0)
-        radii = np.linalg.norm(points - points.mean(axis=0), axis=1)
-        self.scale = float(np.median(radii)) / np.sqrt(points.shape[1])
+        radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+        usual = float(np.median(radii[radii > 0])) if radii.any() else 0.0
+        self.scale = usual / np.sqrt(points.shape[1])
+        # One wild value would shrink all other rows into a single cell.
+        self.free = radii <= _FARTHEST * usual
 
     def run(self) -> list[Flat]:
         """All flats, each after those inside it."""
-        mean, _, axes = principal_axes(self.points)
-        self._search(Flat(mean, axes[: len(self.points) - 1], np.inf))
+        mean, _, axes = principal_axes(self.points[self.free])
+        self._search(Flat(mean, axes[: self.free.sum() - 1], np.inf))
         return self.flats
 
     def _search(self, within: Flat) -> None:

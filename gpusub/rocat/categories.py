@@ -89,7 +89,7 @@ def _from_series(column: pd.Series) -> Column:
         raise TypeError(
             f'Column "{column.name}": each cell must be a string or a number; {error}.'
         ) from None
-    distinct = pd.Index(np.asarray(seen))
+    distinct = pd.Index(np.asarray(seen, dtype=np.float32 if seen.dtype == "float16" else None))
     return Column(
         places.astype(np.int32), distinct.infer_objects() if distinct.dtype == object else distinct
     )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from gpusub._types import Box, Floats, Ints
-from gpusub.statpc.domain import Domain
+from gpusub.statpc.domain import Domain, bounding_box
 
 _BINS = 24
 
@@ -122,3 +122,20 @@ def sharpened(box: Box, points: Floats, domain: Domain, margin: float) -> Box:
         outside[:, i] = ~((points[:, j] >= lower[i]) & (points[:, j] <= upper[i]))
         misses += outside[:, i]
     return Box(box.dims, lower - margin * gaps, upper + margin * gaps)
+
+
+def one_side(box: Box, points: Floats, domain: Domain) -> Box:
+    """The larger part of a box that an empty gap divides: it holds two clusters side by side."""
+    members = points[box.holds(points)]
+    while (edge := max(len(members) // 10, 5)) < len(members) / 2:
+        ordered = np.sort(members[:, box.dims], axis=0)
+        gaps = np.diff(ordered[edge - 1 : 1 - edge], axis=0) - 3 * domain.resolution[box.dims]
+        shares = gaps / (ordered[-1] - ordered[0] + domain.resolution[box.dims])
+        place, i = np.unravel_index(shares.argmax(), shares.shape)
+        # Evenly spread values leave a gap of this share with a chance of about e^-25.
+        if shares.max() * len(np.unique(ordered[:, i])) < 25:
+            break
+        below = members[:, box.dims[i]] <= ordered[edge - 1 + place, i]
+        members = members[below if below.mean() >= 0.5 else ~below]
+        box = bounding_box(members, box.dims)
+    return box

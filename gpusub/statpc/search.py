@@ -8,9 +8,10 @@ from gpusub._sampling import at_most
 from gpusub._statistics import excess
 from gpusub._types import Box, Floats, Ints
 from gpusub.boxes.refit import refit
+from gpusub.boxes.tidy import trimmed
 from gpusub.statpc.candidates import DELTAS, windows
 from gpusub.statpc.domain import Domain, bounding_box
-from gpusub.statpc.growth import Growth, log_likelihood, sharpened
+from gpusub.statpc.growth import Growth, log_likelihood, one_side, sharpened
 from gpusub.statpc.significance import Levels, is_significant, relevant
 
 SAMPLE_ROWS = 4096
@@ -70,7 +71,9 @@ class Search:
                     held = held[np.isin(held, rows, kind="table")]
                     hull = domain.scaled(self.table.hull(held, domain.dims[box.dims]))
                     if is_significant(hull, len(held), len(rows), domain, self.levels.alpha_0):
-                        return box
+                        # Space that looked empty may hold the rows of earlier clusters.
+                        wide = domain.in_table(box)
+                        return domain.scaled(trimmed(self.table, wide, held, self.rng, room=True))
         return None
 
     def _leads(self, points: Floats, *, thorough: bool) -> Iterator[list[Box]]:
@@ -106,6 +109,7 @@ class Search:
         if not (len(grown.dims) and grown.holds(points).any()):
             return None
         grown = sharpened(grown, points, domain, margin=6 if len(points) == SAMPLE_ROWS else 1)
+        grown = one_side(grown, points, domain)
         whole = refit(grown, points, domain, np.full(len(domain.dims), 2 * DELTAS[-1]))
         # Tails cost some likelihood under a uniform model, but a lost column costs far more.
         keeps = whole is not None and self._fit(whole, points) > 0.85 * self._fit(grown, points)

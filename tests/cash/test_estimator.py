@@ -169,6 +169,12 @@ def test_a_line_is_found_with_fewer_rows_than_columns():
     assert [(c.dimension, c.size) for c in cash().fit(X).clusters_] == [(1, 40)]
 
 
+def test_one_wild_value_hides_nothing():
+    X, y, _ = make_cash(600, 3, random_state=0)
+    X[0, 1], y[0] = 1e12, -1
+    assert matched_accuracy(y, cash(min_size=80).fit_predict(X)) > 0.99
+
+
 def test_rows_with_a_missing_value_are_left_out_with_a_warning():
     X, y, _ = make_cash(600, 3, random_state=0)
     X[:10, 1], y[:10] = np.nan, -1

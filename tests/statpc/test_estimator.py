@@ -79,3 +79,7 @@ def test_significance_is_the_binomial_tail_of_the_bounding_box():
 def test_a_wrong_argument_is_named(name):
     with pytest.raises(ValueError, match=name):
         fit(np.eye(3), **{name: 2})
+
+
+def test_two_repeated_rows_are_two_clusters():
+    assert [c.size for c in fit(np.tile(planted()[0][:2], (40, 1))).clusters_] == [40, 40]

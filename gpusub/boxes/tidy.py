@@ -55,3 +55,14 @@ def trimmed(table: Table, box: Box, rows: Ints, rng: np.random.Generator, *, roo
     lower = np.where(counts, np.minimum(np.ceil(lower), hull.lower), lower)
     upper = np.where(counts, np.maximum(np.floor(upper), hull.upper), upper)
     return Box(box.dims, lower, upper)
+
+
+def clear_of_neighbours(table: Table, box: Box, own: Ints, rng: np.random.Generator) -> Box:
+    """A box fitted to the free rows ``own``, drawn in if its margins hold another cluster.
+
+    Space that looked empty may hold rows already taken. Rows that are truly shared lie among the
+    box's own, so a good part of them stay when it is trimmed.
+    """
+    tight = trimmed(table, box, own, rng, room=True)
+    shared, kept = (len(table.rows_in(each)) - len(own) for each in (box, tight))
+    return tight if kept < 0.1 * shared else box

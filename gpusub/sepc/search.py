@@ -13,7 +13,7 @@ from gpusub._sampling import at_most
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends import Table
 from gpusub.boxes.refit import refit
-from gpusub.boxes.tidy import trimmed
+from gpusub.boxes.tidy import clear_of_neighbours
 from gpusub.sepc.ascent import Ascent
 from gpusub.sepc.chance import Marginals, evidence, surprise
 from gpusub.sepc.peaks import peaks
@@ -75,9 +75,9 @@ class Search:
         return len(self.finds) != self.settings.n_clusters and self.free.sum() >= 3
 
     def _keep(self, find: Find) -> None:
-        if self.settings.overlapping:  # Space that looked empty may hold rows already taken.
+        if self.settings.overlapping:
             rows = self.table.rows_in(find.box)
-            box = trimmed(self.table, find.box, rows[self.free[rows]], self.rng, room=True)
+            box = clear_of_neighbours(self.table, find.box, rows[self.free[rows]], self.rng)
             find = find._replace(box=box)
         for number, other in enumerate(self.finds):
             both = merged(other.box, find.box) if find.apart and other.apart else None

@@ -8,13 +8,12 @@ class Budget:
     """Cells left for a whole fit, and whether any search had to stop for want of them."""
 
     def __init__(self, max_cells: int, on_cells: Callable[[int], object]) -> None:
-        self.left, self.spent, self.ran_out = max_cells, 0, False
+        self.left, self.ran_out = max_cells, False
         self._on_cells = on_cells
 
     def spend(self, n_cells: int) -> None:
         """Account for counted cells."""
         self.left -= n_cells
-        self.spent += n_cells
         self._on_cells(n_cells)
 
     @contextmanager

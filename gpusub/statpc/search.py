@@ -67,12 +67,12 @@ class Search:
             )
             for grown, gain in climbs:
                 if gain > 0 and (box := self._refitted(grown, points)) is not None:
-                    held = self.table.rows_in(domain.in_table(box))
+                    wide = domain.in_table(box)
+                    held = self.table.rows_in(wide)
                     held = held[np.isin(held, rows, kind="table")]
-                    hull = domain.scaled(self.table.hull(held, domain.dims[box.dims]))
+                    hull = domain.scaled(self.table.hull(held, wide.dims))
                     if is_significant(hull, len(held), len(rows), domain, self.levels.alpha_0):
                         # Space that looked empty may hold the rows of earlier clusters.
-                        wide = domain.in_table(box)
                         return domain.scaled(trimmed(self.table, wide, held, self.rng, room=True))
         return None
 

@@ -14,19 +14,10 @@
 
 #include "binning.cuh"
 #include "common.cuh"
+#include "counting.cuh"
 
 constexpr int SCREEN_THREADS = 256;
-constexpr int COUNT_THREADS = 128;  // a word each of the 4,096 rows that a round usually has
-// Resident blocks to plan registers for. Left to aim higher, ptxas spills.
-constexpr int SCREEN_BLOCKS = 4, COUNT_BLOCKS = 4;
-constexpr int BOX_COLUMNS = 512;
-
-template <typename T>
-struct Interval {
-  T lower, upper;
-  i64 first, last;  // the bitsets of the rows below its first bin, and up to its last
-  int column;
-};
+constexpr int SCREEN_BLOCKS = 4;  // as for COUNT_BLOCKS
 
 // What is needed to draw a trial's box.
 template <typename T>
@@ -39,8 +30,10 @@ struct Trial {
   const int* __restrict__ sample;  // s positions, n_trials apart
   int s, n_trials, d, shift;
 
+  __device__ int slots() const { return d; }
+
   // Whether the sample congregates in a column, and if so its interval.
-  __device__ bool congregates(int column, Interval<T>& out) const {
+  __device__ bool interval_at(int column, Interval<T>& out) const {
     if (column >= d) return false;
     T least = values[rows[sample[0]] * d + column], greatest = least;
     bool known = least == least;
@@ -51,12 +44,7 @@ struct Trial {
       greatest = value > greatest ? value : greatest;
     }
     if (!(known && greatest - least <= width[column])) return false;
-    const i64 bitsets = static_cast<i64>(column) * ((256 >> shift) + 1);
-    out.column = column;
-    out.lower = greatest - width[column];
-    out.upper = least + width[column];
-    out.first = bitsets + (code_of(out.lower, origin[column], scale[column]) >> shift);
-    out.last = bitsets + (code_of(out.upper, origin[column], scale[column]) >> shift) + 1;
+    out.set(column, greatest - width[column], least + width[column], origin, scale, shift);
     return true;
   }
 };
@@ -90,7 +78,7 @@ __global__ void __launch_bounds__(SCREEN_THREADS, SCREEN_BLOCKS)
   int k = 0, bound = n;
   for (int first = 0; first < d; first += WARP) {
     Interval<T> interval;
-    const bool congregates = trial.congregates(first + lane_id(), interval);
+    const bool congregates = trial.interval_at(first + lane_id(), interval);
     if (congregates) bound = min(bound, n_below[interval.last] - n_below[interval.first]);
     k += __popc(__ballot_sync(ALL_LANES, congregates));
   }
@@ -99,69 +87,6 @@ __global__ void __launch_bounds__(SCREEN_THREADS, SCREEN_BLOCKS)
     live[2 * slot] = number;
     live[2 * slot + 1] = k;
   }
-}
-
-// A trial's intervals among BOX_COLUMNS columns, packed in any order.
-template <typename T>
-struct BoxTile {
-  Interval<T> intervals[BOX_COLUMNS];
-  int size;
-
-  __device__ void load(const Trial<T>& trial, int first_column) {
-    __syncthreads();  // the previous tile has been read
-    if (threadIdx.x == 0) size = 0;
-    __syncthreads();
-    const int end = min(trial.d, first_column + BOX_COLUMNS);
-    for (int first = first_column + warp_id() * WARP; first < end; first += COUNT_THREADS) {
-      Interval<T> interval;
-      const bool congregates = trial.congregates(first + lane_id(), interval);
-      const u32 ballot = __ballot_sync(ALL_LANES, congregates);
-      const int start = lane_id() == 0 ? atomicAdd(&size, __popc(ballot)) : 0;
-      const int slot = __shfl_sync(ALL_LANES, start, 0) + votes_before(ballot);
-      if (congregates) intervals[slot] = interval;
-    }
-    __syncthreads();  // the box is whole
-  }
-};
-
-// The rows of `held` that lie in a bin at one of an interval's bounds, and miss the bound.
-template <typename T>
-__device__ inline u32 misses(const Trial<T>& trial, const Interval<T>& interval, u32 held,
-                             const u32* __restrict__ below, i64 word, i64 n_words) {
-  u32 missed = 0;
-  u32 doubtful = held & (below[(interval.first + 1) * n_words + word] |
-                         ~below[(interval.last - 1) * n_words + word]);
-  for (; doubtful; doubtful &= doubtful - 1) {
-    const int bit = __ffs(doubtful) - 1;
-    const T value = trial.values[trial.rows[word * WARP + bit] * trial.d + interval.column];
-    if (value < interval.lower || value > interval.upper) missed |= 1u << bit;
-  }
-  return missed;
-}
-
-// The rows in a trial's box or, unless EXACT, in its bins. A box of one tile is already loaded.
-template <bool EXACT, typename T>
-__device__ inline int count_rows(const Trial<T>& trial, BoxTile<T>& box,
-                                 const u32* __restrict__ below, int n) {
-  const i64 n_words = (static_cast<i64>(n) + WARP - 1) / WARP;
-  int count = 0;
-  for (i64 first_word = 0; first_word < n_words; first_word += COUNT_THREADS) {
-    const i64 word = first_word + threadIdx.x;
-    const i64 rows_left = n - word * WARP;
-    u32 held = rows_left >= WARP ? ~0u : rows_left > 0 ? (1u << rows_left) - 1 : 0;
-    for (int first_column = 0; first_column < trial.d; first_column += BOX_COLUMNS) {
-      if (trial.d > BOX_COLUMNS) box.load(trial, first_column);
-      for (int i = 0; i < box.size && held; ++i) {
-        const Interval<T>& interval = box.intervals[i];
-        held &= below[interval.last * n_words + word] & ~below[interval.first * n_words + word];
-      }
-      for (int i = 0; EXACT && i < box.size && held; ++i) {
-        held &= ~misses(trial, box.intervals[i], held, below, word, n_words);
-      }
-    }
-    count += __popc(held);
-  }
-  return block_sum<COUNT_THREADS>(count);
 }
 
 template <typename T>

@@ -8,6 +8,7 @@ import numpy as np
 from gpusub._types import Box
 from gpusub.backends.choice import open_table
 from gpusub.backends.portable.table import Table
+from gpusub.backends.portable.trials import Boxes
 
 
 def _trials(table: Table, rng: np.random.Generator) -> list[Any]:
@@ -16,6 +17,15 @@ def _trials(table: Table, rng: np.random.Generator) -> list[Any]:
     samples = rng.integers(len(rows), size=(3, 200), dtype=np.int32)
     floor = rng.integers(1, 4, table.n_columns + 1)
     return [*kernel.counts(samples, floor), *kernel.winners(samples, floor)]
+
+
+def _given_boxes(table: Table, rng: np.random.Generator) -> list[Any]:
+    kernel = table.trials(np.arange(1, table.n_rows), np.ones(table.n_columns))
+    used = rng.random((60, table.n_columns)) < 0.15
+    lower = (rng.integers(-12, 4, used.sum()) / 4).astype(table.dtype)
+    starts = np.append(0, np.cumsum(used.sum(axis=1)))
+    boxes = Boxes(starts, np.nonzero(used)[1].astype(np.int32), lower, lower + 2)
+    return [kernel.count_boxes(boxes, rng.integers(1, 200, 60))]
 
 
 def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
@@ -64,6 +74,7 @@ def _tallies(table: Table, rng: np.random.Generator) -> list[Any]:
 
 CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
+    "SEPC trials in blocks": _given_boxes,
     "CASH cells": _cells,
     "STATPC supports": _supports,
     "SUBCLU density": _density,

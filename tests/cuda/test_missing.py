@@ -47,4 +47,4 @@ def test_doctor_checks_each_kernel_and_fails_on_a_wrong_one(emulator):
         edit=lambda code: code.replace("value > interval.upper", "value >= interval.upper")
     ):
         done = CliRunner().invoke(main, ["doctor"])
-    assert (done.exit_code, done.stdout.count("WRONG")) == (1, 1)
+    assert (done.exit_code, done.stdout.count("WRONG")) == (1, 2)  # both of SEPC's

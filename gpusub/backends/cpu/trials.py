@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from gpusub._types import Floats, Ints
 from gpusub.backends.binning import code_screen
-from gpusub.backends.cpu.bitsets import Index, build_index, code_of
+from gpusub.backends.cpu.bitsets import Index, build_index
 from gpusub.backends.cpu.compiling import inline, kernel
+from gpusub.backends.cpu.counting import Words, bin_box, count_boxes, count_rows
 from gpusub.backends.cpu.intrinsics import LANES, close_columns, lowest_bit, popcount
 from gpusub.backends.cpu.threads import Threads
-from gpusub.backends.portable.trials import LAST_TRIAL, Trials, Winners, unpack
+from gpusub.backends.portable.trials import LAST_TRIAL, Boxes, Trials, Winners, unpack
 
 Bytes = NDArray[np.uint8]
-Words = NDArray[np.uint64]
 
 
 class CpuTrials(Trials):
@@ -38,6 +38,16 @@ class CpuTrials(Trials):
 
     def winners(self, samples: Ints, floor: Ints) -> Winners:
         return unpack(self._run(samples, floor, np.zeros((2, 0), dtype=np.int64)))
+
+    def count_boxes(self, boxes: Boxes, need: Ints) -> Ints:
+        counts, need = np.zeros(len(need), dtype=np.int64), need.astype(np.int64)
+        boxes = Boxes(*map(np.array, boxes))  # Arrays off the network are read-only, a new type.
+        self.threads.map(
+            lambda a, b: count_boxes(self.index, boxes, need, a, b, counts),
+            len(need),
+            len(boxes.dims) // max(len(need), 1) * (1 + self.n_rows // 16),
+        )
+        return counts
 
     def _run(self, samples: Ints, floor: Ints, each: Ints) -> Ints:
         samples = np.ascontiguousarray(samples, dtype=np.int32)
@@ -82,32 +92,16 @@ def _run_trials(
             j = dims[k] = dims[i]
             k += greatest[j] - least[j] <= width[j]
         need = floor[k] if each.shape[1] else max(floor[k], (keys[k] >> 32) + 1)
-        count = len(rows)
-        if count < need:
+        if len(rows) < need:
             continue
-
-        front = 0
         for i in range(k):
             j = dims[i]
             lower[j], upper[j] = greatest[j] - width[j], least[j] + width[j]
-            first[j] = code_of(lower[j], origin[j], scale[j]) >> shift
-            last[j] = (code_of(upper[j], origin[j], scale[j]) >> shift) + 1
-            share = n_below[j, last[j]] - n_below[j, first[j]]
-            # Columns that hold few rows go first: they end a hopeless count soonest.
-            if share <= count + count // 4:
-                dims[i], dims[front] = dims[front], j
-                front += 1
-                count = min(count, share)
-        if count < need:
-            continue
-
-        if k > 0:
-            count = _intersect(below, dims, k, first, last, need, held)
-        for i in range(k):
-            if count < need:
-                break
-            j = dims[i]
-            count -= _trim(values, rows, below, j, first[j], last[j], lower[j], upper[j], held)
+        count = bin_box(
+            origin, scale, shift, n_below, len(rows), dims, k, lower, upper, first, last
+        )
+        if count >= need and k > 0:
+            count = count_rows(values, rows, below, dims, k, lower, upper, first, last, need, held)
         if count >= need:
             keys[k] = max(keys[k], (count << 32) | (LAST_TRIAL - trial))
             if each.shape[1]:
@@ -177,50 +171,3 @@ def _span(
             high = value if value > high else high
             probe *= value - value  # 0, or NaN for good
         least[j], greatest[j] = low, high + probe
-
-
-@inline
-def _intersect(
-    below: Words, dims: Words, k: int, first: Words, last: Words, need: int, held: Words
-) -> int:
-    """Leave in ``held`` the rows in the box's bins, and count them. Stops once below ``need``."""
-    held[:] = ~np.uint64(0)
-    count = 0
-    for i in range(0, k, 2):
-        p, q = dims[i], dims[min(i + 1, k - 1)]
-        p0, p1, q0, q1 = first[p], last[p], first[q], last[q]
-        count = 0
-        for w in range(len(held)):
-            word = held[w] & below[p, p1, w] & ~below[p, p0, w] & below[q, q1, w] & ~below[q, q0, w]
-            held[w] = word
-            count += popcount(word)
-        if count < need:
-            break
-    return count
-
-
-@inline
-def _trim(
-    values: Floats,
-    rows: Ints,
-    below: Words,
-    j: int,
-    first: int,
-    last: int,
-    lower: float,
-    upper: float,
-    held: Words,
-) -> int:
-    """Take from ``held`` the rows of column j's two end bins that miss its bounds; count them."""
-    one = np.uint64(1)
-    dropped = 0
-    for w in range(len(held)):
-        doubtful = held[w] & (below[j, first + one, w] | ~below[j, last - one, w])
-        while doubtful:
-            bit = lowest_bit(doubtful)
-            doubtful &= doubtful - one
-            value = values[np.uint64(rows[w * 64 + bit]), j]
-            misses = (value < lower) | (value > upper)
-            held[w] ^= np.uint64(misses) << np.uint64(bit)
-            dropped += misses
-    return dropped

@@ -17,6 +17,7 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 # Each file's kernels. All are templates on the table's type.
 KERNELS = {
     "bitsets": ("build_bitsets",),
+    "boxes": ("count_boxes",),
     "cells": ("count_cells",),
     "supports": ("count_pairs", "rank_pairs"),
     "trials": ("screen_trials", "count_trials"),

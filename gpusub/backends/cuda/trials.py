@@ -1,4 +1,4 @@
-"""Launches SEPC's kernels: ``bitsets.cu`` once a round, and ``trials.cu`` for each batch."""
+"""Launches SEPC's kernels: ``bitsets.cu`` once a round, then ``trials.cu`` or ``boxes.cu``."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, in_batches, launch
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
-from gpusub.backends.portable.trials import Trials, Winners, unpack
+from gpusub.backends.portable.trials import Boxes, Trials, Winners, unpack
 
 # These four are as in the .cu files.
 _INDEX_THREADS, _SCREEN_THREADS, _COUNT_THREADS = 256, 256, 128
@@ -42,6 +42,7 @@ class CudaTrials(Trials):
             *(self.codes, self.codes.shape[1], self.below, self.n_below),
         )
         self.index = (*positions, cupy.asarray(width), *code_map_there, shift)
+        self.index_alone = (*positions, *code_map_there, shift, self.below)
 
     def counts(self, samples: Ints, floor: Ints) -> tuple[Ints, Ints]:
         _, parts = self._run(samples, floor, keep_each=True)
@@ -50,6 +51,17 @@ class CudaTrials(Trials):
 
     def winners(self, samples: Ints, floor: Ints) -> Winners:
         return unpack(to_host(self._run(samples, floor, keep_each=False)[0]).astype(np.int64))
+
+    def count_boxes(self, boxes: Boxes, need: Ints) -> Ints:
+        def batch(start: int, stop: int) -> Ints:
+            counts = self.cupy.zeros(stop - start, np.int32)
+            given = (*boxes.at(np.arange(start, stop)), need[start:stop].astype(np.int64))
+            arguments = (*self.index_alone, *map(self.cupy.asarray, given), counts)
+            launch("count_boxes", self.dtype, stop - start, _COUNT_THREADS, *arguments)
+            return to_host(counts)
+
+        parts = in_batches(batch, len(need), 20 + 20 * int(boxes.n_dims.max(initial=0)))
+        return np.concatenate([np.zeros(0, dtype=np.int64), *parts])
 
     def _allocate_bitsets(self) -> tuple[int, Array]:
         """The finest bins that fit. Coarser ones prune less, and count the same."""

@@ -19,10 +19,38 @@ class Winners(NamedTuple):
     trial: Ints
 
 
+class Boxes(NamedTuple):
+    """Many boxes on the host, end to end. Their bounds have the table's precision."""
+
+    starts: Ints  # where each box begins, and the last ends
+    dims: Ints  # int32
+    lower: Floats
+    upper: Floats
+
+    @property
+    def n_dims(self) -> Ints:
+        """Each box's number of columns."""
+        return np.diff(self.starts)
+
+    def at(self, which: Ints) -> "Boxes":
+        """Some of the boxes."""
+        sizes = self.n_dims[which]
+        starts = np.append(0, np.cumsum(sizes))
+        slots = np.repeat(self.starts[which] - starts[:-1], sizes) + np.arange(starts[-1])
+        return Boxes(starts, self.dims[slots], self.lower[slots], self.upper[slots])
+
+
+def trial_bounds(sets: Array, width: Array) -> tuple[Array, Array, Array]:
+    """For sets of s by trials by d: which columns congregate, and the lower and upper bounds."""
+    xp = array_namespace(sets)
+    least, greatest = xp.min(sets, axis=0), xp.max(sets, axis=0)
+    return greatest - least <= width, greatest - width, least + width
+
+
 class Trials:
     """Counts the boxes of many discriminating sets over a fixed set of rows.
 
-    Both operations take
+    ``counts`` and ``winners`` take
 
     - ``samples``, int32, s by batch: each column is a discriminating set, as positions among the
       rows of this object;
@@ -62,12 +90,23 @@ class Trials:
         np.maximum.at(keys, n_dims, (counts << 32) | (LAST_TRIAL - np.arange(len(counts))))
         return unpack(keys)
 
+    def count_boxes(self, boxes: Boxes, need: Ints) -> Ints:
+        """The rows in each box; 0 where they are fewer than its ``need``, which is at least 1."""
+        counts = np.zeros(len(need), dtype=np.int64)
+        for part in blocks(len(need), self.n_columns):
+            some = boxes.at(np.arange(part.start, part.stop))
+            shape = (part.stop - part.start, self.n_columns)
+            dense = [np.zeros(shape, kind) for kind in (bool, some.lower.dtype, some.upper.dtype)]
+            for array, own in zip(dense, (True, some.lower, some.upper), strict=True):
+                array[np.repeat(np.arange(shape[0]), some.n_dims), some.dims] = own
+            counts[part] = self._count(*(beside(array, self.values) for array in dense))
+        return counts * (counts >= need)
+
     def _boxes(self, samples: Ints) -> tuple[Array, Array, Array]:
         xp = self.xp
         rows = beside(samples.ravel().astype(np.int64), self.values)
         sets = xp.reshape(xp.take(self.values, rows, axis=0), (*samples.shape, self.n_columns))
-        least, greatest = xp.min(sets, axis=0), xp.max(sets, axis=0)
-        return greatest - least <= self.width, greatest - self.width, least + self.width
+        return trial_bounds(sets, self.width)
 
     def _count(self, congregates: Array, lower: Array, upper: Array) -> Ints:
         xp = self.xp

@@ -9,7 +9,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto -m "not nvrtc and not gpu"
+	$(BIN)/pytest -q -n auto --dist loadgroup -m "not nvrtc and not gpu"
 
 # Compiles every kernel for real GPUs, and checks our calls against CuPy. Needs no GPU.
 test-cuda: $(VENV)/.nvrtc

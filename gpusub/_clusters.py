@@ -6,7 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 
+from gpusub._packed import PackedRows
 from gpusub._types import Floats, Ints
+
+
+class _Positions:
+    """A field that may be given as ``PackedRows``, and is spelled out when it is first read."""
+
+    def __get__(self, record: Any, owner: Any = None) -> Ints:
+        if record is None:
+            raise AttributeError("rows")  # so that the dataclass sees no default
+        rows = vars(record)["rows"] = np.asarray(record._rows)
+        rows.flags.writeable = False
+        return rows
+
+    def __set__(self, record: Any, rows: Ints | PackedRows) -> None:
+        vars(record)["rows"] = rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,7 +36,7 @@ class Cluster:
         The names of ``dims``.
     """
 
-    rows: Ints
+    rows: _Positions = _Positions()
     dims: Ints
     columns: tuple[str, ...] = field(default=())
 
@@ -37,7 +52,12 @@ class Cluster:
     @property
     def size(self) -> int:
         """The number of rows."""
-        return len(self.rows)
+        return len(self._rows)
+
+    @property
+    def _rows(self) -> Any:
+        """``rows`` in the form that they have, which may be packed."""
+        return vars(self)["rows"]
 
     def describe(self) -> str:
         """The cluster in one line, with the table's column names and units."""
@@ -82,7 +102,12 @@ class BoxCluster(Cluster):
 
     def _in_units(self, origin: Floats, unit: Floats) -> Self:
         origin, unit = origin[self.dims], unit[self.dims]
-        return replace(self, lower=origin + unit * self.lower, upper=origin + unit * self.upper)
+        return replace(
+            self,
+            rows=self._rows,
+            lower=origin + unit * self.lower,
+            upper=origin + unit * self.upper,
+        )
 
 
 def _interval(name: str, lower: float, upper: float) -> str:

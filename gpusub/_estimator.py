@@ -2,22 +2,28 @@
 
 import html
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from array_api_compat import array_namespace, device, is_array_api_obj
 from scipy import sparse
-from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
-from threadpoolctl import ThreadpoolController
+from sklearn.base import BaseEstimator, ClusterMixin, clone
+from sklearn.utils.validation import check_is_fitted
 
+from gpusub import _intake
 from gpusub._clusters import Cluster
+from gpusub._packed import PackedRows, in_parts
 from gpusub._types import Array, Floats, Ints
-from gpusub.backends import Table, device_of, open_table
-from gpusub.backends.portable.transfer import beside, to_host
+from gpusub.backends import one_blas_thread
+from gpusub.backends.choice import check_backend
+from gpusub.backends.portable.transfer import to_host
+from gpusub.blocks import Blocks, Rule
+from gpusub.blocks.memory import Allowance
+from gpusub.blocks.opening import open_local
+from gpusub.blocks.stored import Stored, in_units
 
 
 class SubspaceClusterer(ClusterMixin, BaseEstimator):
@@ -28,6 +34,8 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
     random_state: Any
     verbose: bool
     clusters_: list[Any]
+    memory_limit: Any = None
+    _takes_blocks: ClassVar[bool] = False  # else the method needs its table in one piece
     _record: ClassVar[Callable[..., Cluster]] = Cluster
     _estimates: ClassVar[tuple[str, ...]] = ()  # public attributes that a saved model keeps
     # Set if the model was fitted on (X - origin) / unit, and is to speak in the units of X.
@@ -38,10 +46,25 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if _intake.is_dask(state.get("labels_")):  # Its graph would need the table.
+            state["labels_"] = self._host_labels()
+        return state
+
+    @cached_property
+    def membership_(self) -> sparse.csc_array:
+        """The boolean matrix of rows by clusters."""
+        return membership([cluster._rows for cluster in self.clusters_], self._n_rows)
+
+    @property
+    def _n_rows(self) -> int:
+        return int(self.labels_.shape[0])
+
     def summary(self) -> pd.DataFrame:
         """One row for each cluster: its size, its share of the rows, its columns and its rule."""
         check_is_fitted(self, "clusters_")
-        n_rows = self.membership_.shape[0]
+        n_rows = self._n_rows
         return pd.DataFrame(
             [(c.size, c.size / n_rows, len(c.dims), c.columns, c._rule()) for c in self.clusters_],
             columns=["size", "share", "n_columns", "columns", "rule"],
@@ -69,6 +92,8 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         arguments = {
             k: np.asarray(v).tolist() for k, v in self.get_params().items() if k != "backend"
         }
+        if self.memory_limit is None:  # Such a model is the same file in every release.
+            arguments.pop("memory_limit", None)
         if not isinstance(arguments["random_state"], int):
             arguments["random_state"] = None
         names = getattr(self, "feature_names_in_", None)
@@ -78,11 +103,18 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             "n_columns": self.n_features_in_,
             "column_names": None if names is None else names.tolist(),
             "units": self._units,
-            "labels": to_host(self.labels_),
+            "labels": self._host_labels(),
             "clusters": [cluster._saved() for cluster in self.clusters_],
             "estimates": {name: getattr(self, f"{name}_") for name in self._estimates},
             "predictor": self._predictor(),
         }
+
+    def _host_labels(self) -> Ints:
+        """``labels_`` as NumPy's. Dask's come from the clusters, which need no worker."""
+        if not _intake.is_dask(self.labels_):
+            return to_host(self.labels_)
+        members = [cluster._rows for cluster in self.clusters_]
+        return first_holder(members, self._n_rows, Allowance(self.memory_limit))
 
     def _restore(self, saved: dict[str, Any]) -> None:
         self.n_features_in_ = saved["n_columns"]
@@ -114,7 +146,8 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
     def _own_columns(self, X: Any) -> Any:
         """From a DataFrame that has all the fitted columns, those, in their order."""
         names = list(getattr(self, "feature_names_in_", ()))
-        return X[names] if names and isinstance(X, pd.DataFrame) and set(names) <= set(X) else X
+        is_frame = isinstance(X, pd.DataFrame) or (_intake.is_dask(X) and hasattr(X, "columns"))
+        return X[names] if names and is_frame and set(names) <= set(X.columns) else X
 
     def _check_arguments(self) -> None:
         """Refuse wrong arguments, before any data is touched."""
@@ -128,18 +161,13 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return 0.0
 
     @contextmanager
-    def _open(self, X: Any, *, fitting: bool) -> Iterator[Table]:
+    def _open(self, X: Any, *, fitting: bool) -> Iterator[Blocks]:
         """Check ``X`` and hand it to a back end."""
         if not fitting:
             check_is_fitted(self, "clusters_")
-        values = self._numbers(X if fitting else self._own_columns(X), fitting)
-        if self._units is not None and not fitting:
-            with device_of(values):
-                values = (values - beside(self._units[0], values)) / beside(self._units[1], values)
-        work = self._cpu_seconds(*values.shape) if fitting else 0.0
-        table = open_table(values, self.backend, self.n_jobs, work)
-        # The host's matrices are small, and idle BLAS threads spin on the cores that kernels need.
-        with table.in_use(), _thread_pools().limit(limits=1, user_api="blas"):
+            X = self._own_columns(X)
+        check_backend(self.backend)
+        with self._blocks(X, fitting) as table, one_blas_thread():
             if (place := table.find_infinity()) is not None:
                 raise ValueError(
                     f"X holds infinity (inf) in row {place[0]}, column "
@@ -148,80 +176,59 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
                 )
             yield table
 
-    def _numbers(self, X: Any, fitting: bool) -> Array:
-        """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
-        if on_other_library(X):
-            xp = array_namespace(X)
-            if X.ndim != 2 or 0 in X.shape:
-                raise ValueError(f"X must have rows and columns, but its shape is {X.shape}.")
-            if xp.isdtype(X.dtype, "complex floating"):
-                raise ValueError("X holds complex numbers. Give their parts a column each.")
-            validate_data(self, X, reset=fitting, skip_check_array=True)
-            with device_of(X):
-                return X if X.dtype in (xp.float32, xp.float64) else xp.astype(X, xp.float64)
-        if isinstance(X, pd.DataFrame):
-            _refuse_text(X)
-        elif isinstance(X, np.ma.MaskedArray):
-            X = np.ma.filled(X if X.dtype.kind == "f" else X.astype(np.float64), np.nan)
-        return validate_data(
-            self, X, reset=fitting, dtype=[np.float64, np.float32], ensure_all_finite=False
-        )
+    def _blocks(self, X: Any, fitting: bool) -> AbstractContextManager[Blocks]:
+        allowance, units = Allowance(self.memory_limit), None if fitting else self._units
+
+        if not self._takes_blocks:
+            source = _intake.numbers(self, _intake.in_this_process(self, X), fitting)
+        elif _intake.is_dask(X):
+            from gpusub.blocks.distributed import Distributed, Recipe
+
+            dtype = _intake.dask_dtype(self, X, fitting)
+            cost = partial(clone(self)._cpu_seconds, n_columns=self.n_features_in_)
+            recipe = Recipe(dtype, units, self.backend, self.n_jobs, cost if fitting else None)
+            return nullcontext(Distributed(X, recipe, allowance))
+        else:
+            source = _intake.stored(self, X, fitting, allowance)
+        if units is not None:
+            is_stored = isinstance(source, Stored)
+            source = replace(source, units=units) if is_stored else in_units(source, units)
+        work = self._cpu_seconds(*source.shape) if fitting else 0.0
+        return open_local(source, self.backend, self.n_jobs, work, allowance)
+
+    def _labels(self, table: Blocks, rule: Rule, X: Any) -> Array:
+        """What ``predict`` returns."""
+        return _intake.like_input(table.labels(rule), X)
 
     def _names(self, dims: Sequence[int] | Ints) -> tuple[str, ...]:
         names = getattr(self, "feature_names_in_", None)
         return tuple(f"x{j}" if names is None else str(names[j]) for j in dims)
 
-    def _publish(self, X: Any, clusters: Sequence[Cluster], labels: Ints, backend: str) -> None:
+    def _publish(self, X: Any, clusters: Sequence[Cluster], labels: Array, backend: str) -> None:
         self.clusters_ = list(clusters)
-        self.labels_ = like_input(labels, X)
-        self.membership_ = membership([c.rows for c in clusters], len(labels))
+        self.labels_ = _intake.like_input(labels, X)
         self.backend_, self._units = backend, None
+        self.__dict__.pop("membership_", None)
 
 
-def like_input(labels: Ints, X: Any) -> Array:
-    """Host labels, in the array library of ``X`` and on its device."""
-    if on_other_library(X):
-        return array_namespace(X).asarray(labels, device=device(X))
-    return labels
-
-
-def first_holder(members: Sequence[Ints], n_rows: int) -> Ints:
+def first_holder(
+    members: Sequence[Ints | PackedRows], n_rows: int, allowance: Allowance | None = None
+) -> Ints:
     """For each row, the first of the clusters that holds it, or -1."""
-    labels = np.full(n_rows, -1, dtype=np.int64)
+    labels = (allowance or Allowance()).empty((n_rows,), np.int64)
+    labels[:] = -1
     for number in reversed(range(len(members))):
-        labels[members[number]] = number
+        for rows in in_parts(members[number]):
+            labels[rows] = number
     return labels
 
 
-def membership(members: Sequence[Ints], n_rows: int) -> sparse.csc_array:
+def membership(members: Sequence[Ints | PackedRows], n_rows: int) -> sparse.csc_array:
     """The boolean matrix of rows by clusters."""
     starts = np.cumsum([0, *map(len, members)])
     starts = starts.astype(np.int32 if max(starts[-1], n_rows) < 2**31 else np.int64)
-    rows = np.concatenate([starts[:0], *members], dtype=starts.dtype)
+    rows = np.concatenate(
+        [starts[:0], *(p for m in members for p in in_parts(m))], dtype=starts.dtype
+    )
     by_cluster = (np.ones(len(rows), dtype=bool), rows, starts)
     return sparse.csc_array(by_cluster, shape=(n_rows, len(members)))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def on_other_library(X: Any) -> bool:
-    """Whether ``X`` is an array of a library other than NumPy."""
-    return hasattr(X, "__dlpack__") and not isinstance(X, np.ndarray) and is_array_api_obj(X)
-
-
-def _refuse_text(frame: pd.DataFrame) -> None:
-    for name, column in frame.items():
-        if pd.api.types.is_numeric_dtype(column):
-            continue
-        try:
-            if column.dtype.kind in "mM":
-                raise TypeError("times have no one unit")
-            column.astype(np.float64)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f'Column "{name}" holds {column.dtype} values, not numbers. '
-                f"Convert it, or leave it out with X.drop(columns={name!r})."
-            ) from None

@@ -46,3 +46,12 @@ def backend(request):
     if request.param == "cuda":
         request.getfixturevalue("cupy")
     yield request.param
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A real Dask cluster of two worker processes."""
+    from benchmarks.cluster import two_workers
+
+    with two_workers() as client:
+        yield client

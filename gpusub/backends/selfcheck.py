@@ -30,7 +30,7 @@ def _given_boxes(table: Table, rng: np.random.Generator) -> list[Any]:
 
 def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
     box = Box(np.array([0, 3]), np.array([-1.0, -0.25]), np.array([0.5, 2.0]))
-    rows = table.rows_in(box)
+    rows = np.flatnonzero(table.holds(box))
     return [rows, *table.hull(rows, np.arange(5))]
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gpusub._sampling import even_ranks
 from gpusub._statistics import excess
 from gpusub._types import Box, Floats, Ints
 
@@ -158,4 +159,4 @@ def _shortest_three_quarters(members: Floats) -> tuple[Floats, Floats]:
 
 
 def _thinned(items: np.ndarray, limit: int) -> np.ndarray:
-    return items if len(items) <= limit else items[np.arange(limit) * len(items) // limit]
+    return items if len(items) <= limit else items[even_ranks(len(items), limit)]

@@ -22,10 +22,8 @@ class _Cells(NamedTuple):
         return _Cells(*(each[which] for each in self))
 
 
-def dense_leaves(
-    space: Space, grid: Grid, min_size: int, free: Bools, budget: Budget
-) -> Iterator[Ints]:
-    """Each cell of full depth that ``min_size`` rows cross. The caller updates ``free``.
+def dense_leaves(space: Space, grid: Grid, min_size: int, budget: Budget) -> Iterator[Ints]:
+    """Each cell of full depth that ``min_size`` rows cross. The caller may take them.
 
     A path follows the fuller half at each split, and queues the other. The search starts with one
     path at a time, as in the paper, and follows more at once the longer it finds nothing.
@@ -49,7 +47,7 @@ def dense_leaves(
                 return
             if not stale or _sizes(leaf.place, leaf.depth, space, grid, budget)[0] >= min_size:
                 yield leaf.place[0]
-                stale |= space.keep_free(free)
+                stale |= space.keep_free()
             if len(space.rows) < min_size:
                 return
         if stale:  # Step 4. A count can only have fallen, so an old one errs on the safe side.
@@ -80,6 +78,7 @@ def _descend(
     """Follow paths until they end. Returns the leaves, and the dense cells that were passed by."""
     leaves: list[_Cells] = []
     passed: list[_Cells] = []
+    ahead: list[Ints] = []
     while True:
         ended = paths.depth == len(grid.axes)
         leaves.append(paths.at(ended))
@@ -87,14 +86,37 @@ def _descend(
         n = len(paths.depth)
         if n == 0 or budget.left <= 0:
             return _joined(leaves), [*passed, paths]
-        place, depth = np.repeat(paths.place, 2, axis=0), np.repeat(paths.depth + 1, 2)
-        split = np.arange(2 * n), grid.axes[depth - 1]
-        place[split] = 2 * place[split] + split[0] % 2
-        halves = _Cells(place, depth, _sizes(place, depth, space, grid, budget))
+        place, depth = _split(paths.place, paths.depth, grid)
+        sizes, *ahead = ahead or _count_ahead(place, depth, space, grid)
+        halves = _Cells(place, depth, sizes)
+        budget.spend(2 * n)
         fuller = 2 * np.arange(n) + (halves.size[1::2] > halves.size[::2])
         dense = halves.size >= min_size
-        paths = halves.at(fuller[dense[fuller]])
+        paths = halves.at(followed := fuller[dense[fuller]])
+        ahead = [level.reshape(2 * n, -1)[followed].ravel() for level in ahead]
         passed.append(halves.at((fuller ^ 1)[dense[fuller ^ 1]]))
+
+
+def _split(place: Ints, depth: Ints, grid: Grid) -> tuple[Ints, Ints]:
+    """The two halves of each cell."""
+    place, depth = np.repeat(place, 2, axis=0), np.repeat(depth + 1, 2)
+    split = np.arange(len(depth)), grid.axes[depth - 1]
+    place[split] = 2 * place[split] + split[0] % 2
+    return place, depth
+
+
+def _count_ahead(place: Ints, depth: Ints, space: Space, grid: Grid) -> list[Ints]:
+    """The sizes of some cells and, if calls are dear, of some levels of cells below them.
+
+    Only the cells that a path reaches are charged to the budget, so this changes no result.
+    """
+    levels = [(place, depth)]
+    while 4 * len(levels[-1][1]) - len(depth) <= space.cells_per_call and (
+        levels[-1][1].max() < len(grid.axes)
+    ):
+        levels.append(_split(*levels[-1], grid))
+    sizes = space.count(*grid.bounds(*map(np.concatenate, zip(*levels, strict=True))))[:, 0]
+    return np.split(sizes, np.cumsum([len(each) for _, each in levels[:-1]], dtype=int))
 
 
 def _sizes(place: Ints, depth: Ints, space: Space, grid: Grid, budget: Budget) -> Ints:

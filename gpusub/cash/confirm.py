@@ -2,31 +2,32 @@
 
 import numpy as np
 
-from gpusub._sampling import at_most
 from gpusub._types import Flat, Floats, Ints
-from gpusub.backends import Table
+from gpusub.blocks import Blocks, Rows
+from gpusub.blocks.rows import sizes
+from gpusub.blocks.rules import labelled, lowest_flat
 from gpusub.cash.refit import principal_axes
 
 _FIT_ROWS = 4096
 
 
 def confirmed(
-    table: Table, dims: Ints, flats: list[Flat], min_size: int
-) -> list[tuple[Flat, Ints]]:
+    table: Blocks, dims: Ints, flats: list[Flat], min_size: int
+) -> list[tuple[Flat, Rows]]:
     """Each flat that has ``min_size`` rows of its own, with those rows."""
     while flats:
-        labels = table.lowest_flat(dims, flats)
-        members = [np.flatnonzero(labels == number) for number in range(len(flats))]
-        smallest = int(np.argmin(list(map(len, members))))
+        labels = lowest_flat(dims, flats)
+        members = [table.rows.within(labelled(labels, number)) for number in range(len(flats))]
+        smallest = int(np.argmin(sizes(members)))
         if len(members[smallest]) >= min_size:
             return list(zip(flats, members, strict=True))
         flats = flats[:smallest] + flats[smallest + 1 :]  # Its rows may save a flat around it.
     return []
 
 
-def some_members(table: Table, dims: Ints, rows: Ints, rng: np.random.Generator) -> Floats:
+def some_members(rows: Rows, dims: Ints, rng: np.random.Generator) -> Floats:
     """A bounded sample of a cluster's rows, on the host."""
-    return table.fetch(at_most(rows, _FIT_ROWS, rng))[:, dims].astype(np.float64)
+    return np.ascontiguousarray(rows.sample(_FIT_ROWS, rng)[:, dims], np.float64)
 
 
 def polished(flat: Flat, members: Floats) -> Flat:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusub._types import Bools, Flat, Floats
+from gpusub._types import Flat, Floats
 from gpusub.cash.budget import Budget
 from gpusub.cash.contrast import stands_out
 from gpusub.cash.hough import Space, angles_of
@@ -20,7 +20,7 @@ _HITS = 5  # expected draws inside the smallest hyperplane allowed; all miss les
 
 
 def drawn_leads(
-    space: Space, min_size: int, free: Bools, budget: Budget, rng: np.random.Generator
+    space: Space, min_size: int, budget: Budget, rng: np.random.Generator
 ) -> Iterator[Flat]:
     """Hyperplanes that are much denser than the space beside them. The caller takes their rows."""
     d, drawn, batch = space.dimension, 0, 64
@@ -50,7 +50,7 @@ def drawn_leads(
             wide_enough = band[best] + (counts[best, band[best]] < min_size)
             radius = float(reach[best, wide_enough]) * space.unit
             yield space.hyperplane(normals[best], distances[best])._replace(radius=radius)
-            if space.keep_free(free):
+            if space.keep_free():
                 drawn, batch = 0, 64
                 break
 

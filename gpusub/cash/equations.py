@@ -65,6 +65,7 @@ class FlatCluster(Cluster):
         coefficients /= pivots[:, None]
         return replace(
             self,
+            rows=self._rows,
             origin=origin + unit * self.origin,
             basis=np.linalg.qr((self.basis * unit).T)[0].T,
             coefficients=coefficients,

@@ -2,23 +2,27 @@
 
 import math
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from gpusub._checks import check_count, check_distance, check_flag, make_rng
-from gpusub._estimator import SubspaceClusterer, first_holder, like_input
+from gpusub._estimator import SubspaceClusterer
 from gpusub._progress import progress_bar
-from gpusub._sampling import at_most
-from gpusub._types import Array, Flat, Floats, Ints
-from gpusub.backends import Table
+from gpusub._sampling import draw_ranks, even_ranks
+from gpusub._types import Array, Flat, Floats
+from gpusub.blocks import Blocks, Rows, rules
+from gpusub.blocks.memory import Allowance
 from gpusub.cash.budget import Budget
 from gpusub.cash.confirm import confirmed, parents_of, polished, some_members
 from gpusub.cash.equations import FlatCluster, equations_of
 from gpusub.cash.literal import literal_flats
-from gpusub.cash.search import Search
-from gpusub.cash.settings import Settings
+from gpusub.cash.search import search_sample
+from gpusub.cash.settings import Settings, rounding_of
+from gpusub.cash.table_space import PROBE_ROWS
 
 
 class CASH(SubspaceClusterer):
@@ -43,11 +47,14 @@ class CASH(SubspaceClusterer):
     max_cells : int, optional
         Stop after counting this many cells, keep what was found, and warn. By default a few
         seconds' work for a CPU.
+    memory_limit : str or int, optional
+        The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
+        blocks of rows, with the same result.
     backend : {"auto", "cuda", "cpu", "portable"}
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
-        A seed gives the same clusters on every back end and thread count.
+        A seed gives the same clusters on every back end, thread count and block size.
     verbose : bool
         Show a progress bar.
 
@@ -82,6 +89,7 @@ class CASH(SubspaceClusterer):
     """
 
     _record = FlatCluster
+    _takes_blocks = True
     _estimates = ("min_size", "max_cells", "tolerance")
 
     def __init__(
@@ -92,6 +100,7 @@ class CASH(SubspaceClusterer):
         max_splits: int | None = None,
         refine: bool = True,
         max_cells: int | None = None,
+        memory_limit: str | int | None = None,
         backend: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -102,29 +111,31 @@ class CASH(SubspaceClusterer):
         self.max_splits = max_splits
         self.refine = refine
         self.max_cells = max_cells
+        self.memory_limit = memory_limit
         self.backend = backend
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
+        """Find the clusters of ``X``. ``y`` is ignored.
+
+        ``X`` is an array or DataFrame of numbers, Dask's included, or the path of an ``.npy`` or
+        Parquet file.
+        """
         self._check_arguments()
         rng = make_rng(self.random_state)
         with self._open(X, fitting=True) as table:
             # A constant column is no evidence, so the flats lie in the others.
             self._dims = np.flatnonzero(table.extent.upper > table.extent.lower)
             found = self._search(table, self._usable_rows(table), rng)
-            found.sort(key=lambda each: (each[0].dimension, -len(each[1]), each[1][0]))
+            found.sort(key=lambda each: (each[0].dimension, -len(each[1]), each[1].first()))
             self._flats = [flat for flat, _ in found]
-            samples = [some_members(table, self._dims, rows, rng) for _, rows in found]
-            clusters = [
-                self._cluster(table, *each, sample, parents)
-                for each, sample, parents in zip(
-                    found, samples, parents_of(self._flats, samples), strict=True
-                )
-            ]
-            labels = first_holder([c.rows for c in clusters], table.n_rows)
+            samples = [some_members(rows, self._dims, rng) for _, rows in found]
+            members, parents = [rows for _, rows in found], parents_of(self._flats, samples)
+            each = zip(self._flats, table.gather(members), samples, parents, strict=True)
+            clusters = [self._cluster(table, *parts) for parts in each]
+            labels = table.labels(rules.first_of([rows.rule for rows in members]))
             self.tolerance_ = self.tolerance or max((f.radius for f in self._flats), default=0.0)
             self._publish(X, clusters, labels, table.name)
         return self
@@ -132,10 +143,10 @@ class CASH(SubspaceClusterer):
     def predict(self, X: Any) -> Array:
         """For each row, the lowest flat that holds it, and the nearest among equals; or -1."""
         with self._open(X, fitting=False) as table:
-            return like_input(table.lowest_flat(self._dims, self._flats), X)
+            return self._labels(table, rules.lowest_flat(self._dims, self._flats), X)
 
-    def _usable_rows(self, table: Table) -> Ints:
-        rows = table.complete_rows(self._dims)
+    def _usable_rows(self, table: Blocks) -> Rows:
+        rows = table.rows.within(rules.complete(self._dims))
         if len(rows) < table.n_rows:
             warnings.warn(
                 f"{table.n_rows - len(rows)} of {table.n_rows} rows have a missing value, and are "
@@ -145,34 +156,16 @@ class CASH(SubspaceClusterer):
         return rows
 
     def _search(
-        self, table: Table, rows: Ints, rng: np.random.Generator
-    ) -> list[tuple[Flat, Ints]]:
-        dims = self._dims
+        self, table: Blocks, rows: Rows, rng: np.random.Generator
+    ) -> list[tuple[Flat, Rows]]:
         self.min_size_ = self._min_size(len(rows))
-        self.max_cells_ = self._max_cells(len(rows), len(dims))
-        if len(dims) < 2 or len(rows) < max(self.min_size_, 3):
+        self.max_cells_ = self._max_cells(len(rows), len(self._dims))
+        if len(self._dims) < 2 or len(rows) < max(self.min_size_, 3):
             return []
-        seen = at_most(rows, self._n_seen(len(rows)), rng)
-        points = table.fetch(seen)[:, dims].astype(np.float64, copy=False)
-        least = self.min_size_ * len(seen) / len(rows)
-        least -= 3 * math.sqrt(least * (1 - len(seen) / len(rows)))  # sampling error
-        magnitude = np.linalg.norm(np.quantile(np.abs(points), 0.99, axis=0, method="higher"))
-        rounding = float(magnitude) * max(2 * float(np.finfo(table.dtype).eps), 1e-13)
-        settings = Settings(math.ceil(least), self.tolerance, self.max_splits, rounding or 1e-150)
-
         with progress_bar(self.verbose, "CASH", "cells") as bar:
-            budget = Budget(self.max_cells_, bar.update)
-            if self.refine:
-                flats = Search(table, points, settings, budget, rng).run()
-                if len(seen) < len(rows):
-                    first = confirmed(table, dims, flats, self.min_size_ // 2 + 1)
-                    flats = [polished(f, some_members(table, dims, own, rng)) for f, own in first]
-                found = confirmed(table, dims, flats, self.min_size_)
-            else:
-                found = [
-                    (f, seen[own]) for f, own in literal_flats(table, points, settings, budget)
-                ]
-        if budget.ran_out:
+            search = self._refined if self.refine else self._literal
+            found, ran_out = search(rows, bar.update, rng)
+        if ran_out:
             warnings.warn(
                 f"The search reached max_cells={self.max_cells_} and is incomplete: it found "
                 f"{len(found)} cluster(s), and may have missed others, above all small ones of "
@@ -183,8 +176,35 @@ class CASH(SubspaceClusterer):
             )
         return found
 
+    def _refined(
+        self, rows: Rows, on_cells: Callable[[int], object], rng: np.random.Generator
+    ) -> tuple[list[tuple[Flat, Rows]], bool]:
+        table, dims = rows.table, self._dims
+        seen = draw_ranks(len(rows), self._n_seen(len(rows)), rng)
+        table.allowance.check_sample(len(seen), table.n_columns, "raise min_size")
+        least = self.min_size_ * len(seen) / len(rows)
+        least -= 3 * math.sqrt(least * (1 - len(seen) / len(rows)))  # sampling error
+        settings = Settings(math.ceil(least), self.tolerance, self.max_splits, rounding=0.0)
+        # The sample grows as min_size falls, so it is searched where the blocks are.
+        budget = Budget(self.max_cells_, on_cells if table.is_local else int)
+        search = partial(search_sample, dims, settings, budget, rng)
+        flats, ran_out, state = table.get(table.call_with_kernels(search, rows.fetch_later(seen)))
+        rng.bit_generator.state = state
+        if len(seen) < len(rows):
+            first = confirmed(table, dims, flats, self.min_size_ // 2 + 1)
+            flats = [polished(flat, some_members(own, dims, rng)) for flat, own in first]
+        return confirmed(table, dims, flats, self.min_size_), ran_out
+
+    def _literal(
+        self, rows: Rows, on_cells: Callable[[int], object], rng: np.random.Generator
+    ) -> tuple[list[tuple[Flat, Rows]], bool]:
+        rounding = rounding_of(rows.fetch(even_ranks(len(rows), PROBE_ROWS))[:, self._dims])
+        settings = Settings(self.min_size_, self.tolerance, self.max_splits, rounding)
+        budget = Budget(self.max_cells_, on_cells)
+        return literal_flats(rows, self._dims, settings, budget), budget.ran_out
+
     def _cluster(
-        self, table: Table, flat: Flat, rows: Ints, sample: Floats, parents: tuple[int, ...]
+        self, table: Blocks, flat: Flat, rows: Any, sample: Floats, parents: tuple[int, ...]
     ) -> FlatCluster:
         def widened(matrix: Floats) -> Floats:
             whole = np.zeros((len(matrix), table.n_columns))
@@ -240,3 +260,4 @@ class CASH(SubspaceClusterer):
         check_count("max_splits", self.max_splits, optional=True)
         check_count("max_cells", self.max_cells, optional=True)
         check_flag("refine", self.refine)
+        Allowance(self.memory_limit)

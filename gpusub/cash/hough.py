@@ -6,43 +6,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from gpusub._types import Flat, Floats, Ints
+from gpusub._types import Bools, Flat, Floats, Ints
 from gpusub.backends import Table
-from gpusub.backends.portable.cells import crosses
 
 _MOST_SPLITS = 30  # of one axis; cell indices are 32-bit
 
 
 class Space:
-    """The points of a flat that are still free, centred and scaled into the unit ball."""
+    """The rows of a flat that are still free, centred and scaled into the unit ball."""
 
-    def __init__(self, table: Table, points: Floats, rows: Ints, flat: Flat, dtype: Any) -> None:
-        self.table, self.dtype, self.dimension = table, dtype, flat.dimension
-        own = flat.coordinates(points[rows])
-        centre = own.mean(axis=0)
-        self.flat = Flat(flat.origin + centre @ flat.basis, flat.basis)
-        self.unit = float(np.linalg.norm(own - centre, axis=1).max()) or 1.0
-        self.rows, self.points = rows, (own - centre) / self.unit
-        self.kernel = table.cells(self.points.astype(dtype))
+    flat: Flat
+    unit: float
+    dimension: int
+    dtype: Any
+    rows: Any  # anything with a length
+    points: Floats  # all of them, or enough to show their spread
+    cells_per_call = 0  # that cost little more to count than two do
 
-    def keep_free(self, free: np.ndarray) -> bool:
+    def keep_free(self) -> bool:
         """Forget the rows that are no longer free; say whether there were any."""
-        stay = free[self.rows]
-        if stay.all():
-            return False
-        self.rows, self.points = self.rows[stay], self.points[stay]
-        self.kernel = self.table.cells(self.points.astype(self.dtype))
-        return True
+        raise NotImplementedError
 
     def count(self, angles: Floats, bands: Floats) -> Ints:
         """The kernel's counts, for cells in float64."""
-        return self.kernel.count(*self._rounded(angles, bands))
-
-    def rows_crossing(self, angles: Floats, bands: Floats) -> Ints:
-        """The rows that ``count`` counts for one cell."""
-        return self.rows[
-            crosses(self.points.astype(self.dtype), *self._rounded(angles, bands))[0, 0]
-        ]
+        raise NotImplementedError
 
     def hyperplane(self, normal: Floats, distance: float) -> Flat:
         """A point of the parameter space, as a flat in the table's coordinates (section 3.5)."""
@@ -53,6 +40,30 @@ class Space:
         # Each step of the fold errs by a few roundings of a value that is at most 1.
         slack = 4 * (self.dimension + 1) * np.finfo(self.dtype).eps
         return angles.astype(self.dtype), (bands + np.array([-slack, slack])).astype(self.dtype)
+
+
+class SampleSpace(Space):
+    """Some of a sample's rows, on the host. The search clears ``free`` as it takes them."""
+
+    def __init__(self, table: Table, points: Floats, rows: Ints, flat: Flat, free: Bools) -> None:
+        self.table, self.free, self.dtype, self.dimension = table, free, np.float32, flat.dimension
+        own = flat.coordinates(points[rows])
+        centre = own.mean(axis=0)
+        self.flat = Flat(flat.origin + centre @ flat.basis, flat.basis)
+        self.unit = float(np.linalg.norm(own - centre, axis=1).max()) or 1.0
+        self.rows, self.points = rows, (own - centre) / self.unit
+        self.kernel = table.cells(self.points.astype(self.dtype))
+
+    def keep_free(self) -> bool:
+        stay = self.free[self.rows]
+        if stay.all():
+            return False
+        self.rows, self.points = self.rows[stay], self.points[stay]
+        self.kernel = self.table.cells(self.points.astype(self.dtype))
+        return True
+
+    def count(self, angles: Floats, bands: Floats) -> Ints:
+        return self.kernel.count(*self._rounded(angles, bands))
 
 
 class Grid(NamedTuple):

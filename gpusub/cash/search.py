@@ -1,6 +1,8 @@
 """The refined search (``refine=True``): a dense cell is a lead, and the lowest flats come first."""
 
 from collections.abc import Iterator
+from copy import copy, deepcopy
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +11,31 @@ from gpusub.backends import Table
 from gpusub.cash.best_first import dense_leaves
 from gpusub.cash.budget import Budget
 from gpusub.cash.drawn import drawn_leads
-from gpusub.cash.hough import Space, plan_grid
+from gpusub.cash.hough import SampleSpace, Space, plan_grid
 from gpusub.cash.refit import is_significant, principal_axes, settle, thinnest_core
-from gpusub.cash.settings import Settings
+from gpusub.cash.settings import Settings, rounding_of
 
 _FARTHEST = 1000  # times the usual distance from the middle
 _LEAD_CELLS = 200  # a leaf's refit takes about as long as counting this many cells
+
+
+def search_sample(
+    dims: Ints,
+    settings: Settings,
+    budget: Budget,
+    rng: np.random.Generator,
+    kernels: Table,
+    sample: Floats,
+) -> tuple[list[Flat], bool, Any]:
+    """The flats, whether the budget ran out, and the generator's state.
+
+    No argument is changed, so Dask may run this again after losing a worker.
+    """
+    budget, rng, values = copy(budget), deepcopy(rng), sample[:, dims]
+    settings = settings._replace(rounding=rounding_of(values))
+    points = np.ascontiguousarray(values, np.float64)
+    flats = Search(kernels, points, settings, budget, rng).run()
+    return flats, budget.ran_out, rng.bit_generator.state
 
 
 class Search:
@@ -50,7 +71,7 @@ class Search:
             pass
         rows = self._free_rows(within)
         if within.dimension > 1 and len(rows) >= self.settings.min_size:
-            for lead in self._leads(Space(self.table, self.points, rows, within, np.float32)):
+            for lead in self._leads(SampleSpace(self.table, self.points, rows, within, self.free)):
                 n_free = np.count_nonzero(self.free)
                 if not self._follow_core(lead):
                     self._follow(lead)
@@ -60,10 +81,10 @@ class Search:
 
     def _leads(self, space: Space) -> Iterator[Flat]:
         min_size, tolerance, max_splits, _ = self.settings
-        yield from drawn_leads(space, min_size, self.free, self.budget, self.rng)
+        yield from drawn_leads(space, min_size, self.budget, self.rng)
         if len(space.rows) >= min_size:
             grid = plan_grid(space, min_size, max_splits, tolerance)
-            for leaf in dense_leaves(space, grid, min_size, self.free, self.budget):
+            for leaf in dense_leaves(space, grid, min_size, self.budget):
                 self.budget.spend(_LEAD_CELLS)
                 lead = space.hyperplane(*grid.centre(leaf))
                 distances = np.sort(lead.distances(self.points[space.rows]))

@@ -5,6 +5,7 @@ import shlex
 import sys
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ from sklearn.utils import get_tags
 import gpusub
 from gpusub._clusters import Cluster
 from gpusub._types import Ints
-from gpusub.cli.columns import scaling, usable_numbers, warn_of_unlike_units
+from gpusub.blocks.memory import Allowance
+from gpusub.cli.columns import warn_of_unlike_units
+from gpusub.cli.inputs import Input, connected, read_input
 from gpusub.cli.messages import note, notes
-from gpusub.io import read_table
+from gpusub.cli.scaling import scaling
 from gpusub.io.atomic import prepare_folder, write_together
-from gpusub.io.models import model_bytes
-from gpusub.io.results import as_record, labels_csv
+from gpusub.io.models import write_model
+from gpusub.io.results import as_record, write_labels
 from gpusub.metrics import matched_accuracy
 
 _LISTED = 60
@@ -43,6 +46,7 @@ def cluster_file(
     backend: str,
     n_jobs: int | None,
     verbose: bool | None,
+    scheduler: str | None = None,
     **dialect: Any,
 ) -> None:
     """Read, fit, and report."""
@@ -54,38 +58,47 @@ def cluster_file(
         verbose=sys.stderr.isatty() if verbose is None else verbose,
     )
     model._check_arguments()
-    categorical = get_tags(model).input_tags.categorical
-    if categorical and scale is not None:
+    if get_tags(model).input_tags.categorical and scale is not None:
         raise ValueError(f"{estimator} takes categories, which cannot be scaled. Drop --scale.")
-    frame, classes = _read(file, _names(columns), _names(exclude), label, categorical, dialect)
-    if not categorical:
-        frame = usable_numbers(frame, file, chosen=bool(columns))
-    if out is not None:
-        prepare_folder(out)
-    units = None if scale is None else scaling(frame, scale)
-    if units is None and model._needs_like_units():
-        warn_of_unlike_units(frame)
+    with connected(scheduler):
+        data = read_input(
+            model,
+            file,
+            columns=_names(columns) or None,
+            exclude=_names(exclude),
+            label=label,
+            on_dask=scheduler is not None,
+            dialect=dialect,
+        )
+        if out is not None:
+            prepare_folder(out)
+        _fit(model, data, scale)
+        record = as_record(model.clusters_, model.labels_)
+        if data.classes is not None:
+            record["scores"] = _scores(data.classes, model.labels_)
+        headlines = _headlines(record, model.n_features_in_, label)
+        # Printed first, so that a full disk does not lose the fit.
+        click.echo(json.dumps(record) if as_json else _summary(headlines, model.clusters_))
+        if out is not None:
+            _write(out, model, data.X, record, file, headlines)
 
+
+def _fit(model: Any, data: Input, scale: str | None) -> None:
+    units = None if scale is None else scaling(data.X, scale, Allowance(model.memory_limit))
+    if units is None and model._needs_like_units():
+        warn_of_unlike_units(data.head)
     start = time.perf_counter()
-    model.fit(frame if units is None else (frame.astype(float) - units[0]) / units[1])
-    note(f"{estimator} took {time.perf_counter() - start:.2f} s on the {model.backend_} back end.")
+    model.fit(data.scaled(units))
+    model.labels_, seconds = model._host_labels(), time.perf_counter() - start
+    note(f"{type(model).__name__} took {seconds:.2f} s on the {model.backend_} back end.")
     if units is not None:
         model._set_units(*units)
-
-    record = as_record(model.clusters_, model.labels_)
-    if classes is not None:
-        record["scores"] = _scores(classes, model.labels_)
-    headlines = _headlines(record, frame.shape[1], label)
-    # Printed first, so that a full disk does not lose the fit.
-    click.echo(json.dumps(record) if as_json else _summary(headlines, model.clusters_))
-    if out is not None:
-        _write(out, model, frame, record, file, headlines)
 
 
 def _write(
     out: Path,
     model: Any,
-    frame: pd.DataFrame,
+    X: Any,
     record: dict[str, Any],
     file: str,
     headlines: list[str],
@@ -94,15 +107,15 @@ def _write(
 
     source = "standard input" if file == "-" else Path(file).name
     page = report_html(
-        model, frame, source=source, command=_command(), headlines=headlines, notes=notes()
+        model, X, source=source, command=_command(), headlines=headlines, notes=notes()
     )
     texts = {
-        "labels.csv": labels_csv(model.labels_),
         "clusters.json": json.dumps(record, indent=2, ensure_ascii=False) + "\n",
         "report.html": page,
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
-    write_together(out, files | {"model.gpusub": model_bytes(model)})
+    labels, saved = partial(write_labels, model.labels_), partial(write_model, model)
+    write_together(out, {"labels.csv": labels, **files, "model.gpusub": saved})
     note(f"Open {out / 'report.html'} to see the clusters.")
 
 
@@ -126,28 +139,6 @@ def _command() -> str:
 
 def _names(values: Sequence[str]) -> list[str]:
     return [name.strip() for value in values for name in value.split(",") if name.strip()]
-
-
-def _read(
-    file: str,
-    columns: list[str],
-    exclude: list[str],
-    label: str | None,
-    categorical: bool,
-    dialect: dict[str, Any],
-) -> tuple[pd.DataFrame, pd.Series | None]:
-    labels = [] if label is None else [label]
-    frame = read_table(
-        file,
-        columns=columns + labels if columns else None,
-        exclude=[name for name in exclude if name != label],
-        text=True if categorical else labels,
-        **dialect,
-    )
-    if label is None:
-        return frame, None
-    classes = frame[label] if label in frame else frame.index.to_series()
-    return frame.drop(columns=label, errors="ignore"), classes
 
 
 def _scores(classes: pd.Series, labels: Ints) -> dict[str, float]:

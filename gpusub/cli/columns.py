@@ -1,16 +1,12 @@
-"""Which columns of a file a method gets, and in what units."""
+"""Which columns of a file a method gets."""
 
 import re
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import get_tags
 
-from gpusub._types import Floats
 from gpusub.cli.messages import warn
-from gpusub.io import read_table
 
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|index)|id[ _.].*|row|no\.?|#", re.IGNORECASE)
 _UNLIKE_UNITS = 100
@@ -36,34 +32,10 @@ def usable_numbers(frame: pd.DataFrame, file: str, *, chosen: bool) -> pd.DataFr
     return frame.drop(columns=list(left_out)) if left_out else frame
 
 
-def for_model(model: Any, file: str, dialect: dict[str, Any]) -> Any:
-    """The columns of a file that a model was fitted on: by name, if it has names."""
-    categorical, names = (
-        get_tags(model).input_tags.categorical,
-        getattr(model, "feature_names_in_", None),
-    )
-    frame = read_table(
-        file, columns=None if names is None else list(names), text=categorical, **dialect
-    )
-    if names is not None:
-        return frame
-    return (frame if categorical else usable_numbers(frame, file, chosen=False)).to_numpy()
-
-
 def _is_identifier(name: str, column: pd.Series) -> bool:
     if not _IDENTIFIER.fullmatch(name):
         return False
     return bool(column.is_unique and (column % 1 == 0).all())
-
-
-def scaling(frame: pd.DataFrame, kind: str) -> tuple[Floats, Floats]:
-    """Each column's origin and unit under ``--scale``."""
-    finite = frame.astype(float).replace([np.inf, -np.inf], np.nan)
-    if kind == "minmax":
-        origin, unit = finite.min(), finite.max() - finite.min()
-    else:
-        origin, unit = finite.mean(), finite.std(ddof=0)
-    return origin.fillna(0).to_numpy(), unit.where(unit > 0, 1).to_numpy()
 
 
 def warn_of_unlike_units(frame: pd.DataFrame) -> None:

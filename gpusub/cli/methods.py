@@ -32,12 +32,26 @@ def dialect_options() -> list[click.Option]:
     ]
 
 
+def scale_options() -> list[click.Option]:
+    """The flags for a table that is larger than memory."""
+    return [
+        _value(
+            "--memory-limit",
+            str,
+            "Read a .npy or Parquet file in blocks, within this much memory, as in 1GB.",
+            metavar="SIZE",
+        ),
+        _value("--scheduler", str, "Leave the table on this Dask cluster.", metavar="ADDRESS"),
+    ]
+
+
 def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     def run(**options: Any) -> None:
         with plain_messages():
             from gpusub.cli.clustering import cluster_file
 
-            arguments = {option.name: options.pop(option.name) for option in own if option.name}
+            names = (str(option.name) for option in own if option.name != "scheduler")
+            arguments = {name: options.pop(name) for name in names}
             cluster_file(estimator, arguments, **options)
 
     shared = [
@@ -94,6 +108,7 @@ METHODS = [
         _REFINE,
         _value("--sample-size", int, "Rows in a trial.  [default: planned]"),
         _value("--n-trials", int, "Trials for each cluster.  [default: planned]"),
+        *scale_options(),
     ),
     _method(
         "CASH",
@@ -103,6 +118,7 @@ METHODS = [
         _value("--max-splits", int, "The depth of the search.  [default: planned]"),
         _REFINE,
         _value("--max-cells", int, "Stop after this many cells.  [default: a few seconds' worth]"),
+        *scale_options(),
     ),
     _method(
         "STATPC",

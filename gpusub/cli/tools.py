@@ -2,13 +2,15 @@
 
 import io
 import json
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from gpusub.cli.messages import note, plain_messages
-from gpusub.cli.methods import METHODS, dialect_options
+from gpusub.cli.methods import METHODS, dialect_options, scale_options
 
 _PATH = click.Path(path_type=Path)
 
@@ -17,34 +19,48 @@ def _model_file(path: Path) -> Path:
     return path / "model.gpusub" if path.is_dir() else path
 
 
-@click.command(params=dialect_options())
+@click.command(params=[*scale_options(), *dialect_options()])
 @click.argument("model", type=_PATH)
 @click.argument("file")
 @click.option("--out", type=_PATH, metavar="DIR", help="Write labels.csv here, and print nothing.")
 @click.option("--json", "as_json", is_flag=True, help="Print the labels as JSON.")
-def predict(model: Path, file: str, out: Path | None, as_json: bool, **dialect: Any) -> None:
+def predict(
+    model: Path,
+    file: str,
+    out: Path | None,
+    as_json: bool,
+    memory_limit: str | None,
+    scheduler: str | None,
+    **dialect: Any,
+) -> None:
     """Print the cluster of each row of FILE.
 
     MODEL is a saved model, or the folder of --out. Columns are matched by name.
     """
     with plain_messages():
-        from gpusub.cli.columns import for_model
+        from gpusub.cli.inputs import connected, for_model
         from gpusub.io import load
         from gpusub.io.atomic import prepare_folder, write_together
-        from gpusub.io.results import labels_csv
+        from gpusub.io.results import count_outliers, write_labels
 
         fitted = load(_model_file(model)).set_params(verbose=False)
         if out is not None and (out / "model.gpusub").exists():
             raise ValueError(f"{out} holds the result of a fit. Choose another folder for --out.")
-        labels = fitted.predict(for_model(fitted, file, dialect))
+        if memory_limit or scheduler:
+            if not fitted._takes_blocks:
+                raise ValueError("Only SEPC and CASH take --memory-limit or --scheduler.")
+            fitted.set_params(memory_limit=memory_limit or fitted.memory_limit)._check_arguments()
+        with connected(scheduler):
+            X = for_model(fitted, file, scheduler is not None, dialect)
+            labels = fitted.predict(X) if scheduler is None else fitted.predict(X).compute()
         if out is not None:
             prepare_folder(out)
-            write_together(out, {"labels.csv": labels_csv(labels).encode()})
+            write_together(out, {"labels.csv": partial(write_labels, labels)})
         if as_json:
-            record = {"n_rows": len(labels), "n_outliers": int((labels < 0).sum())}
+            record = {"n_rows": len(labels), "n_outliers": count_outliers(labels)}
             click.echo(json.dumps(record | {"labels": labels.tolist()}))
         elif out is None:
-            click.echo(labels_csv(labels), nl=False)
+            write_labels(labels, sys.stdout.buffer)
 
 
 @click.command()

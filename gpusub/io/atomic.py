@@ -3,7 +3,9 @@
 import errno
 import os
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 
 def prepare_folder(folder: Path) -> None:
@@ -15,15 +17,18 @@ def prepare_folder(folder: Path) -> None:
         raise _about(folder, error) from None
 
 
-def write_together(folder: Path, files: dict[str, bytes]) -> None:
-    """Write all files beside their places, then move them in; on any failure, none stays."""
+def write_together(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], None]]) -> None:
+    """Write all files beside their places, then move them in; on any failure, none stays.
+
+    Each is its content, or a function that writes it.
+    """
     try:
         with tempfile.TemporaryDirectory(dir=folder, prefix=".gpusub-") as staging:
             for name, content in files.items():
                 if (folder / name).is_dir():
                     raise OSError(errno.EISDIR, f"{name} is a folder")
                 with open(Path(staging, name), "wb") as file:
-                    file.write(content)
+                    file.write(content) if isinstance(content, bytes) else content(file)
                     file.flush()
                     os.fsync(file.fileno())
             _move_in(Path(staging), folder, list(files))

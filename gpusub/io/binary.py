@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from gpusub.files.npy import as_matrix
+from gpusub.files.parquet import parquet_errors
 from gpusub.io.source import Source, check_columns, check_unpacked
 
 _MOST_CELLS = 200_000_000  # of a sheet, blank ones included
@@ -18,9 +20,7 @@ def npy_frame(source: Source) -> pd.DataFrame:
     array = source.array()
     if array.dtype.names and array.ndim == 1:
         return pd.DataFrame(array)
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(f"{source.name} has shape {array.shape}. Save it as rows by columns.")
-    array = array.reshape(len(array), -1)
+    array = as_matrix(source.name, array)
     check_columns(source.name, array.shape[1])
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
     return pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
@@ -31,13 +31,11 @@ def parquet_frame(source: Source) -> pd.DataFrame:
     import pyarrow as pa
     from pyarrow import parquet
 
-    try:
+    with parquet_errors(source.name):
         file = parquet.ParquetFile(pa.BufferReader(source.data))
         check_columns(source.name, file.metadata.num_columns)
         check_unpacked(source.name, 8 * file.metadata.num_rows * file.metadata.num_columns)
         frame = file.read().to_pandas(date_as_object=False)
-    except (pa.ArrowException, OSError) as error:
-        raise ValueError(f"{source.name} is a cut or damaged Parquet file ({error}).") from None
     if frame.empty:
         raise ValueError(f"{source.name} has no rows.")
     return frame.reset_index(drop=True).rename(columns=str)

@@ -4,16 +4,19 @@ import io
 import json
 import os
 import zipfile
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
 from gpusub import __version__
 from gpusub._estimator import SubspaceClusterer
+from gpusub._packed import PackedRows
+from gpusub.backends.portable.transfer import blocks
 from gpusub.io.atomic import write_together
-from gpusub.io.source import check_unpacked
+from gpusub.io.source import MAX_BYTES
 
 FORMAT = 1
 _METHODS = ("SEPC", "CASH", "STATPC", "SUBCLU", "ROCAT")
@@ -22,32 +25,42 @@ _METHODS = ("SEPC", "CASH", "STATPC", "SUBCLU", "ROCAT")
 def save(model: SubspaceClusterer, path: str | os.PathLike[str]) -> None:
     """Write a fitted model. An earlier file is replaced whole or not at all."""
     path = Path(path)
-    write_together(path.parent, {path.name: model_bytes(model)})
+    write_together(path.parent, {path.name: partial(write_model, model)})
 
 
-def model_bytes(model: SubspaceClusterer) -> bytes:
-    """The content of a model's file."""
+def write_model(model: SubspaceClusterer, file: BinaryIO) -> None:
+    """Write a model's file, a piece at a time."""
     kinds = (kind.__name__ for kind in type(model).__mro__)
     if (method := next((name for name in kinds if name in _METHODS), None)) is None:
         raise ValueError(f"Only gpusub's estimators can be saved, not a {type(model).__name__}.")
-    buffer, names = io.BytesIO(), {}  # type: ignore[var-annotated]
-    with zipfile.ZipFile(buffer, "w") as archive:
+    arrays: dict[int, tuple[str, Any]] = {}  # Holding an array keeps its id from being reused.
 
-        def store(name: str, content: bytes | str) -> None:  # undated, so that bytes repeat
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        return {"$array": arrays.setdefault(id(value), (f"arrays/{len(arrays)}.npy", value))[0]}
 
-        def encode(value: Any) -> Any:
-            if isinstance(value, np.generic):
-                return value.item()
-            if id(value) not in names:  # Holding the array keeps its id from being reused.
-                names[id(value)] = f"arrays/{len(names)}.npy", value
-                np.save(content := io.BytesIO(), value, allow_pickle=False)
-                store(names[id(value)][0], content.getvalue())
-            return {"$array": names[id(value)][0]}
+    head = {"format": FORMAT, "written_by": __version__, "method": method}
+    text = json.dumps(head | model._saved(), default=encode)
+    # An entry that is opened by name is undated, so the same model gives the same bytes.
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.values():
+            with archive.open(name, "w", force_zip64=True) as entry:
+                _write_array(entry, array)
+        with archive.open("model.json", "w") as entry:
+            entry.write(text.encode())
 
-        head = {"format": FORMAT, "written_by": __version__, "method": method}
-        store("model.json", json.dumps(head | model._saved(), default=encode))
-    return buffer.getvalue()
+
+def _write_array(file: IO[bytes], array: Any) -> None:
+    if isinstance(array, PackedRows):
+        dtype, shape, parts = np.dtype(np.int64), (len(array),), array.parts()
+    elif array.ndim == 1 and not array.dtype.hasobject:
+        dtype, shape, parts = array.dtype, array.shape, (array[at] for at in blocks(len(array), 32))
+    else:
+        return np.save(file, array, allow_pickle=False)
+    header = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+    return file.writelines(part.astype(dtype, copy=False).tobytes() for part in parts)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -58,7 +71,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                check_unpacked(str(path), sum(entry.file_size for entry in archive.infolist()))
+                _check_size(archive)
                 if (version := json.loads(archive.read("model.json"))["format"]) <= FORMAT:
                     return _restored(archive)
         except MemoryError:
@@ -72,6 +85,13 @@ def load(path: str | os.PathLike[str]) -> Any:
         f"{path} has format {version}, and gpusub {__version__} reads up to {FORMAT}. "
         "Upgrade gpusub."
     )
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Refuse a zip bomb. A model of a billion rows is large too, but packs less well."""
+    size = sum(entry.file_size for entry in archive.infolist())
+    if size > max(MAX_BYTES, 500 * sum(entry.compress_size for entry in archive.infolist())):
+        raise ValueError("it unpacks to over 500 times its size")
 
 
 def _restored(archive: zipfile.ZipFile) -> SubspaceClusterer:

@@ -52,7 +52,7 @@ def read_table(
     all_text, text = text is True, () if isinstance(text, bool) else text
     if source.is_npy:
         frame = npy_frame(source)
-        return frame[_chosen(source.name, frame, columns, exclude, text)]
+        return frame[chosen_columns(source.name, frame, columns, exclude, text)]
     line_of: Callable[[int], int]
     if source.is_parquet:
         frame, line_of = parquet_frame(source), lambda row: row + 1
@@ -65,17 +65,18 @@ def read_table(
         frame, line_of = parse_arff(source.name, content)
     else:
         frame, line_of = parse_delimited(source.name, content, separator, header, decimal)
-    frame = frame[_chosen(source.name, frame, columns, exclude, text)]
+    frame = frame[chosen_columns(source.name, frame, columns, exclude, text)]
     return with_numbers(source.name, frame, line_of, decimal, list(frame) if all_text else text)
 
 
-def _chosen(
+def chosen_columns(
     name: str,
     frame: pd.DataFrame,
     columns: Sequence[str] | None,
     exclude: Sequence[str],
     text: Sequence[str],
 ) -> list[str]:
+    """The columns to keep. A name that the table lacks is an error."""
     if any(isinstance(names, str) for names in (columns, exclude, text)):
         raise ValueError("columns, exclude and text each take a list of names, not one string.")
     for column in [*(columns or ()), *exclude, *text]:

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusub.files.npy import mapped, npy_errors
+
 MAX_BYTES = 8 << 30
 MAX_COLUMNS = 50_000
 MAX_LINE = 4 << 20
@@ -56,15 +58,10 @@ class Source:
 
     def array(self) -> NDArray[Any]:
         """The array of an ``.npy`` file. Pickled objects are refused."""
-        try:
-            if self._mapped:
-                return np.asarray(np.load(self.path, mmap_mode="r"))
+        if self._mapped:
+            return np.asarray(mapped(self.path))
+        with npy_errors(self.name):
             return np.asarray(np.load(io.BytesIO(self.data)))
-        except Exception as error:  # A damaged header can raise nearly anything.
-            raise ValueError(
-                f"{self.name} is cut, damaged or holds Python objects ({error}). "
-                "Save it again as an array of numbers."
-            ) from None
 
     def text(self, encoding: str | None) -> str:
         """The text, with plain line ends."""
@@ -106,7 +103,8 @@ def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
     if size > MAX_BYTES or (packed is not None and size > max(_SMALL_BYTES, 500 * packed)):
         raise ValueError(
             f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, or to over 500 times its size. "
-            "Save the table as a plain .npy file."
+            "Save the table as a plain .npy file; or give sepc or cash a Parquet file and "
+            "--memory-limit."
         )
 
 

@@ -8,10 +8,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
-from gpusub._estimator import on_other_library
-from gpusub._types import Ints
-from gpusub.backends import device_of
+from gpusub._clusters import Cluster
+from gpusub._intake import is_dask
+from gpusub._packed import in_parts
+from gpusub._sampling import even_ranks
+from gpusub._types import Bools, Ints
+from gpusub.backends import device_of, on_other_library
 from gpusub.backends.portable.table import Table
+from gpusub.blocks.stored import Stored
 
 GREY = "#c4c4c4"
 _COLOURS = [colormaps["tab10"](i) for i in range(10) if i != 7]  # grey is for outliers
@@ -32,18 +36,40 @@ def colour(cluster: int) -> Any:
     return _COLOURS[cluster % len(_COLOURS)]
 
 
-def thinned(rows: Ints, limit: int) -> Ints:
-    """At most ``limit`` of some rows, evenly spread."""
-    return rows[np.linspace(0, len(rows) - 1, min(limit, len(rows))).astype(int)]
+def some_rows(model: Any, limit: int) -> Ints:
+    """At most ``limit`` of the table's rows, evenly spread."""
+    return even_ranks(model._n_rows, limit)
+
+
+def some_members(cluster: Cluster, limit: int) -> Ints:
+    """At most ``limit`` of a cluster's rows, evenly spread."""
+    ranks, chosen = even_ranks(cluster.size, limit), []
+    for part in in_parts(cluster._rows):
+        chosen.append(part[ranks[(ranks >= 0) & (ranks < len(part))]])
+        ranks = ranks - len(part)
+    return np.concatenate(chosen)
+
+
+def are_members(rows: Ints, cluster: Cluster) -> Bools:
+    """Whether a cluster holds each of some rows."""
+    return np.logical_or.reduce([np.isin(rows, part) for part in in_parts(cluster._rows)])
 
 
 def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
     """Some rows and columns of the fitted table, on the host."""
     X = model._own_columns(X)
-    if np.shape(X) != (shape := (model.membership_.shape[0], model.n_features_in_)):
-        raise ValueError(
-            f"X must be the table that was fitted, of shape {shape}, not {np.shape(X)}."
-        )
+    if is_dask(X):
+        from gpusub.blocks.gathering import shape_and_rows
+
+        given, part = shape_and_rows(X, rows)
+    else:
+        given = np.shape(X)
+    if given != (shape := (model._n_rows, model.n_features_in_)):
+        raise ValueError(f"X must be the table that was fitted, of shape {shape}, not {given}.")
+    if is_dask(X):
+        return part.iloc[:, dims]
+    if isinstance(X, Stored):
+        return pd.DataFrame(X.read(rows)[:, dims])
     if isinstance(X, pd.DataFrame):
         return X.iloc[rows].iloc[:, dims]
     if on_other_library(X):

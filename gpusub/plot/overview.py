@@ -48,7 +48,7 @@ def hierarchy(model: Any, ax: Axes | None = None) -> Axes:
         row.sort(key=lambda i: [places[p][0] for p in clusters[i].parents if p in places])
         places |= {i: ((k + 0.5) / len(row), height) for k, i in enumerate(row)}
     for number, (x, y) in places.items():
-        label, edge = f"all\n{model.membership_.shape[0]:,} rows", parts.GREY
+        label, edge = f"all\n{model._n_rows:,} rows", parts.GREY
         if number >= 0:
             label, edge = f"{number}\n{clusters[number].size:,} rows", parts.colour(number)
             for parent in [p for p in clusters[number].parents if p in places] or [-1]:
@@ -67,12 +67,12 @@ def blocks(model: Any, X: Any, ax: Axes | None = None) -> Axes:
         return parts.say_no_cluster(ax)
     if not hasattr(clusters[0], "values"):
         raise ValueError("Only ROCAT's clusters are blocks of categories. Try plot.parallel.")
-    n_rows = model.membership_.shape[0]
+    n_rows = model._n_rows
     rows, dims = (
-        parts.thinned(np.arange(n_rows), 600),
+        parts.some_rows(model, 600),
         parts.busiest_columns(model, _CLUSTERS, _COLUMNS),
     )
-    held = np.array([np.isin(rows, c.rows) for c in clusters])
+    held = np.array([parts.are_members(rows, c) for c in clusters])
     order = np.lexsort(~held[::-1])
     rows, held = rows[order], held[:, order]
     table, image = parts.cells(model, X, rows, dims), np.ones((len(rows), len(dims), 4))

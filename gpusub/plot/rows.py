@@ -23,10 +23,7 @@ def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
         return parts.say_no_cluster(ax)
     d = model.n_features_in_
     dims = np.arange(d) if d <= 12 else parts.busiest_columns(model, _CLUSTERS, _COLUMNS)
-    groups = [
-        parts.thinned(rows, 60)
-        for rows in (np.arange(model.membership_.shape[0]), *(c.rows for c in clusters))
-    ]
+    groups = [parts.some_rows(model, 60), *(parts.some_members(c, 60) for c in clusters)]
     values = _shares(_numbers(model, X, np.concatenate(groups), dims))
     for number, lines in enumerate(
         np.split(values, np.cumsum(list(map(len, groups)))[:-1]), start=-1
@@ -63,11 +60,8 @@ def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
     if not 0 <= cluster < len(model.clusters_):
         raise ValueError(f"cluster must be from 0 to {len(model.clusters_) - 1}, not {cluster}.")
     record, d = model.clusters_[cluster], model.n_features_in_
-    members, others = (
-        parts.thinned(record.rows, 1000),
-        parts.thinned(np.arange(model.membership_.shape[0]), 3000),
-    )
-    rows = np.append(members, np.setdiff1d(others, record.rows))
+    members, others = parts.some_members(record, 1000), parts.some_rows(model, 3000)
+    rows = np.append(members, others[~parts.are_members(others, record)])
     dims = (
         record.dims if len(record.dims) > 1 else np.unique([*record.dims, (record.dims[0] + 1) % d])
     )

@@ -9,10 +9,11 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from gpusub._checks import make_rng
 from gpusub._clusters import Cluster
-from gpusub._estimator import SubspaceClusterer, first_holder, like_input, on_other_library
+from gpusub._estimator import SubspaceClusterer, first_holder
+from gpusub._intake import in_this_process, like_input
 from gpusub._progress import progress_bar
 from gpusub._types import Array
-from gpusub.backends import Table, device_of, open_table
+from gpusub.backends import Table, device_of, on_other_library, open_table
 from gpusub.rocat.categories import Categories, Column, factorized, json_value
 from gpusub.rocat.phases import fitted_model
 from gpusub.rocat.placing import Profile, place, profile_of
@@ -166,7 +167,7 @@ class ROCAT(SubspaceClusterer):
 
     def _cells(self, X: Any, *, fitting: bool) -> list[Column]:
         """Check ``X``, and number each column's values."""
-        cells = X
+        cells = X = in_this_process(self, X)
         if not (on_other_library(X) or isinstance(X, pd.DataFrame)):
             # NumPy would turn the numbers in a list with text into text.
             given = np.array(X, dtype=object) if isinstance(X, list) else X

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from gpusub._statistics import log_choose
-from gpusub._types import Box, Floats, Ints
-from gpusub.backends import Table
+from gpusub._types import Box, Floats
+from gpusub.blocks import Blocks
 
 
 class Marginals:
     """Each column's own distribution, from a sample of the whole table."""
 
-    def __init__(self, table: Table, rows: Ints) -> None:
-        self.sample = sample = table.fetch(rows).astype(np.float64, copy=False)
+    def __init__(self, table: Blocks, sample: Floats) -> None:
+        self.sample = sample = sample.astype(np.float64, copy=False)
         self.sorted = np.sort(np.ascontiguousarray(sample.T), axis=1)
         self.extent = table.extent
         self.n_rows = table.n_rows

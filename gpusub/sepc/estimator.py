@@ -7,15 +7,18 @@ import numpy as np
 
 from gpusub._checks import check_count, check_flag, check_share, make_rng
 from gpusub._clusters import BoxCluster
-from gpusub._estimator import SubspaceClusterer, first_holder, like_input
 from gpusub._progress import progress_bar
-from gpusub._sampling import at_most
-from gpusub._types import Array, Box, Floats, Ints
-from gpusub.backends import Table
+from gpusub._sampling import draw_ranks
+from gpusub._types import Array, Box, Floats
 from gpusub.backends.portable.centres import Centres
+from gpusub.backends.portable.transfer import to_host
+from gpusub.blocks import Blocks, Rule, rules
+from gpusub.blocks.local import Whole
+from gpusub.blocks.memory import Allowance
+from gpusub.boxes.estimator import BoxClusterer
 from gpusub.boxes.tidy import members_of, trimmed, without_intersections
 from gpusub.sepc.chance import Marginals
-from gpusub.sepc.leftovers import fit_centres
+from gpusub.sepc.leftovers import centres_of
 from gpusub.sepc.literal import literal_boxes
 from gpusub.sepc.plan import plan_trials
 from gpusub.sepc.refined import ladder_search, search_at_own_width, typical_search
@@ -23,7 +26,7 @@ from gpusub.sepc.rounds import Settings
 from gpusub.sepc.search import sample_limit
 
 
-class SEPC(SubspaceClusterer):
+class SEPC(BoxClusterer):
     """Find boxes of rows that are narrow in some columns and free in the rest.
 
     Each trial draws a few rows, keeps the columns in which they lie within ``width``, and counts
@@ -60,11 +63,14 @@ class SEPC(SubspaceClusterer):
     sample_size, n_trials : int, optional
         The rows in a trial and the trials for each cluster. By default, the plan with the fewest
         trials that meets ``alpha``, ``beta`` and ``epsilon``.
+    memory_limit : str or int, optional
+        The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
+        blocks of rows, with the same result.
     backend : {"auto", "cuda", "cpu", "portable"}
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
-        A seed gives the same clusters on every back end and thread count.
+        A seed gives the same clusters on every back end, thread count and block size.
     verbose : bool
         Show a progress bar.
 
@@ -97,6 +103,7 @@ class SEPC(SubspaceClusterer):
     """
 
     _record = BoxCluster
+    _takes_blocks = True
     _estimates = ("width", "sample_size", "n_trials")
 
     def __init__(
@@ -114,6 +121,7 @@ class SEPC(SubspaceClusterer):
         refine: bool = True,
         sample_size: int | None = None,
         n_trials: int | None = None,
+        memory_limit: str | int | None = None,
         backend: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -131,13 +139,18 @@ class SEPC(SubspaceClusterer):
         self.refine = refine
         self.sample_size = sample_size
         self.n_trials = n_trials
+        self.memory_limit = memory_limit
         self.backend = backend
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
+        """Find the clusters of ``X``. ``y`` is ignored.
+
+        ``X`` is an array or DataFrame of numbers, Dask's included, or the path of an ``.npy`` or
+        Parquet file.
+        """
         self._check_arguments()
         rng = make_rng(self.random_state)
         with self._open(X, fitting=True) as table:
@@ -150,10 +163,9 @@ class SEPC(SubspaceClusterer):
         Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
         """
         with self._open(X, fitting=False) as table:
-            labels = first_holder([table.rows_in(box) for box in self._boxes], table.n_rows)
-            return like_input(self._with_outliers_assigned(table, labels), X)
+            return self._labels(table, self._placing(), X)
 
-    def _cluster(self, table: Table, rng: np.random.Generator) -> tuple[list[BoxCluster], Ints]:
+    def _cluster(self, table: Blocks, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
         settings = self._settings(table)
         with progress_bar(self.verbose, "SEPC", "trials") as bar:
             boxes, width = self._search(table, replace(settings, on_trials=bar.update), rng)
@@ -161,56 +173,55 @@ class SEPC(SubspaceClusterer):
         found = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size or 1)
         if self.refine and self.overlapping:
             found = without_intersections(found)
-        boxes, members = [box for box, _ in found], [rows for _, rows in found]
-        labels = first_holder(members, table.n_rows)
-        self._centres: Centres | None = None
-        if self.assign_outliers and found:
-            some = [at_most(rows, 8, rng) for rows in members]  # so that no cluster is left out
-            rows = np.unique(np.concatenate([at_most(np.arange(table.n_rows), 8192, rng), *some]))
-            self._centres = fit_centres(table.fetch(rows).astype(float), labels[rows], boxes, width)
-            labels = self._with_outliers_assigned(table, labels)
-            members = [np.union1d(r, np.flatnonzero(labels == i)) for i, r in enumerate(members)]
+        self._boxes, members = [box for box, _ in found], [rows for _, rows in found]
+        self._centres = centres_of(found, width, rng) if self.assign_outliers and found else None
+        labels = self._placing()
+        if self._centres is not None:
+            members = [
+                table.rows.within(rules.any_of(rows.rule, rules.labelled(labels, number)))
+                for number, rows in enumerate(members)
+            ]
 
         if self.refine:
-            room = not self.assign_outliers  # else a new row just outside a box is placed anyway
-            boxes = [trimmed(table, box, rows, rng, room=room) for box, rows in found]
-
-        self._boxes = boxes
+            # With assign_outliers, a new row just outside a box is placed anyway.
+            self._boxes = trimmed(found, rng, room=not self.assign_outliers)
         self.width_ = self.width if np.isscalar(self.width) else width.clip(min=0)
         self.sample_size_, self.n_trials_ = settings.plan
         clusters = [
             BoxCluster(rows=rows, columns=self._names(box.dims), **box._asdict())
-            for box, rows in zip(boxes, members, strict=True)
+            for box, rows in zip(self._boxes, table.gather(members), strict=True)
         ]
-        return clusters, labels
+        return clusters, table.labels(labels)
 
-    def _with_outliers_assigned(self, table: Table, labels: Ints) -> Ints:
-        if self._centres is not None:
-            outliers = np.flatnonzero(labels < 0)
-            labels[outliers] = table.nearest(outliers, self._centres)
-        return labels
+    def _placing(self) -> Rule:
+        first = self._first_box()
+        return first if self._centres is None else rules.or_nearest(first, self._centres)
 
     def _search(
-        self, table: Table, settings: Settings, rng: np.random.Generator
+        self, table: Blocks, settings: Settings, rng: np.random.Generator
     ) -> tuple[list[Box], Floats]:
         """The boxes, and the width that they were found at."""
         if self.width is not None and not self.refine:
             return literal_boxes(table, settings, rng), settings.width
-        pilot = at_most(np.arange(table.n_rows), sample_limit(self.alpha), rng)
-        marginals = Marginals(table, pilot)
+        ranks = draw_ranks(table.n_rows, sample_limit(self.alpha), rng)
+        table.allowance.check_sample(len(ranks), table.n_columns, "raise alpha")
+        pilot = Whole(table.take(table.rows, ranks), table.allowance, table.extent)
+        marginals = Marginals(table, to_host(pilot.kernels.values))
+        searched = pilot if pilot.n_rows == table.n_rows else table
         if self.width is not None:
-            return [f.box for f in typical_search(table, marginals, settings, rng)], settings.width
+            finds = typical_search(searched, marginals, settings, rng)
+            return [find.box for find in finds], settings.width
         if self.refine:
-            finds, width = search_at_own_width(table, table.subset(pilot), marginals, settings, rng)
+            finds, width = search_at_own_width(searched, pilot, marginals, settings, rng)
             return [find.box for find in finds], width
-        width = ladder_search(table.subset(pilot), marginals, settings, rng).settings.width
+        width = ladder_search(pilot, marginals, settings, rng).settings.width
         return literal_boxes(table, replace(settings, width=width), rng), width
 
     def _predictor(self) -> dict[str, Any]:
-        return {"boxes": self._boxes, "centres": self._centres}
+        return super()._predictor() | {"centres": self._centres}
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
-        self._boxes = [Box(*box) for box in saved["boxes"]]
+        super()._set_predictor(saved)
         self._centres = saved["centres"] and Centres(*saved["centres"])
 
     def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
@@ -228,6 +239,7 @@ class SEPC(SubspaceClusterer):
 
     def _check_arguments(self) -> None:
         check_share("alpha", self.alpha, up_to_one=True)
+        Allowance(self.memory_limit)
         check_share("beta", self.beta)
         check_share("epsilon", self.epsilon)
         check_count("min_dims", self.min_dims)
@@ -237,7 +249,7 @@ class SEPC(SubspaceClusterer):
         for name in ("overlapping", "assign_outliers", "refine"):
             check_flag(name, getattr(self, name))
 
-    def _settings(self, table: Table) -> Settings:
+    def _settings(self, table: Blocks) -> Settings:
         d = table.n_columns
         if self.min_dims > d:
             raise ValueError(f"min_dims is {self.min_dims}, but X has {d} feature(s). Lower it.")

@@ -2,13 +2,28 @@
 
 import numpy as np
 
+from gpusub._estimator import first_holder
+from gpusub._sampling import draw_ranks
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends.portable.centres import Centres, nearest
+from gpusub.boxes.tidy import Found
 
 _STEPS = 4
+_SAMPLE_ROWS = 8192
 
 
-def fit_centres(sample: Floats, labels: Ints, boxes: list[Box], width: Floats) -> Centres:
+def centres_of(clusters: list[Found], width: Floats, rng: np.random.Generator) -> Centres:
+    """The centres, from a sample of the table with a few rows of each cluster."""
+    boxes = [box for box, _ in clusters]
+    some = [rows.positions(draw_ranks(len(rows), 8, rng)) for _, rows in clusters]
+    table = clusters[0][1].table
+    chosen = np.unique(np.concatenate([draw_ranks(table.n_rows, _SAMPLE_ROWS, rng), *some]))
+    sample = table.rows.fetch(chosen).astype(float)
+    labels = first_holder([np.flatnonzero(box.holds(sample)) for box in boxes], len(sample))
+    return _fit_centres(sample, labels, boxes, width)
+
+
+def _fit_centres(sample: Floats, labels: Ints, boxes: list[Box], width: Floats) -> Centres:
     """The clusters' means, under the Mahalanobis distance of their pooled spread.
 
     Unlike the distance to a box, that counts several copies of one measurement once. A box

@@ -1,11 +1,17 @@
 """The paper's method to the letter (``refine=False``)."""
 
 import math
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Box, Ints
-from gpusub.backends import Table
+from gpusub._types import Bools, Box, Ints
+from gpusub.backends.portable.transfer import blocks
+from gpusub.blocks import Blocks, Rule
+from gpusub.blocks.rows import shared
+from gpusub.blocks.rules import in_box
 from gpusub.sepc.rounds import (
     Settings,
     Trial,
@@ -23,9 +29,17 @@ from gpusub.sepc.twins import add_or_merge, merged
 _LEAST_SHARE = 0.001
 # Two overlapping clusters are one if they share this much of their cells.
 _SUBSTANTIAL_OVERLAP = 0.5
+_COMPARED = 64  # boxes to a pass, at most
 
 
-def literal_boxes(table: Table, settings: Settings, rng: np.random.Generator) -> list[Box]:
+class _Candidate(NamedTuple):
+    box: Box
+    rows: Rule
+    uses: Bools  # each column
+    n_cells: int
+
+
+def literal_boxes(table: Blocks, settings: Settings, rng: np.random.Generator) -> list[Box]:
     """The clusters that score as well as ``alpha`` of the rows in ``min_dims`` columns."""
     d = table.n_columns
     floor = np.maximum(
@@ -38,58 +52,74 @@ def literal_boxes(table: Table, settings: Settings, rng: np.random.Generator) ->
     return search(table, floor, settings, rng)
 
 
-def _disjoint(table: Table, floor: Ints, settings: Settings, rng: np.random.Generator) -> list[Box]:
+def _disjoint(
+    table: Blocks, floor: Ints, settings: Settings, rng: np.random.Generator
+) -> list[Box]:
     """Take the best box out of the table, and search again (section 3)."""
     boxes: list[Box] = []
-    free = np.ones(table.n_rows, dtype=bool)
-    while len(boxes) != settings.n_clusters:
-        best = best_trials(table, np.flatnonzero(free), floor, settings, rng)
+    free = table.rows
+    while len(boxes) != settings.n_clusters and len(free) >= floor.min():
+        best = best_trials(table.trials(free, settings.width), floor, settings, rng)
         if not best:
             break
-        box = trial_box(table.fetch(best[0].sample), settings.width)
-        free[table.rows_in(add_or_merge(table, boxes, box, settings.min_dims))] = False
+        box = trial_box(free.fetch(best[0].sample), settings.width)
+        free = free.without(in_box(add_or_merge(table, boxes, box, settings.min_dims)))
     return boxes
 
 
 def _overlapping(
-    table: Table, floor: Ints, settings: Settings, rng: np.random.Generator
+    table: Blocks, floor: Ints, settings: Settings, rng: np.random.Generator
 ) -> list[Box]:
     """Keep each good box of a single round, unless it repeats a better one (Figure 3)."""
-    boxes: list[Box] = []
-    members: list[np.ndarray] = []
+    kept: list[_Candidate] = []
+    waiting: list[_Candidate] = []
     trials = ranked(_good_trials(table, floor, settings, rng), settings.beta)
-    for start in range(0, len(trials), 1024):
-        samples = np.array([trial.sample for trial in trials[start : start + 1024]])
-        for sample in table.fetch(samples.ravel()).reshape(*samples.shape, -1):
-            box = trial_box(sample, settings.width)
-            if any(merged(other, box) is not None for other in boxes):
-                continue
-            rows = table.rows_in(box)
-            if not any(_repeats(box, rows, *kept) for kept in zip(boxes, members, strict=True)):
-                boxes.append(box)
-                members.append(np.isin(np.arange(table.n_rows), rows, kind="table"))
-                if len(boxes) == settings.n_clusters:
-                    return boxes
-    return boxes
+    coming, at_once = _candidates(table, trials, settings), 1
+    while len(kept) != settings.n_clusters:
+        new = (c for c in chain(waiting, coming) if all(merged(k.box, c.box) is None for k in kept))
+        if not (waiting := list(islice(new, max(at_once, len(waiting))))):
+            break
+        repeats = _repeats(table, waiting, kept)
+        waiting = [each for each, repeat in zip(waiting, repeats, strict=True) if not repeat]
+        at_once = 1 if waiting else min(2 * at_once, _COMPARED)
+        kept, waiting = kept + waiting[:1], waiting[1:]
+    return [each.box for each in kept]
+
+
+def _candidates(table: Blocks, trials: list[Trial], settings: Settings) -> Iterator[_Candidate]:
+    each = 16 * settings.plan.sample_size * table.n_columns
+    for part in blocks(len(trials), each, min(1024 * each, table.allowance.trials)):
+        sets = table.rows.fetch(np.array([trial.sample for trial in trials[part]]))
+        for trial, sample in zip(trials[part], sets, strict=True):
+            box, uses = trial_box(sample, settings.width), np.zeros(table.n_columns, dtype=bool)
+            uses[box.dims] = True
+            yield _Candidate(box, in_box(box), uses, trial.size * trial.n_dims)
 
 
 def _good_trials(
-    table: Table, floor: Ints, settings: Settings, rng: np.random.Generator
+    table: Blocks, floor: Ints, settings: Settings, rng: np.random.Generator
 ) -> list[Trial]:
     if table.n_rows < settings.plan.sample_size:
         return []
-    kernel = table.trials(np.arange(table.n_rows), settings.width)
+    kernel = table.trials(table.rows, settings.width)
     good: list[Trial] = []
     for samples in draw_batches(table.n_rows, settings.plan, rng):
-        n_dims, sizes = kernel.counts(samples, floor)
-        for i in np.flatnonzero(sizes):
-            good.append(Trial(samples[:, i].astype(int), int(n_dims[i]), int(sizes[i]), len(good)))
+        n_dims, counts = kernel.counts(samples, floor)
+        for i in np.flatnonzero(counts):
+            good.append(Trial(samples[:, i].astype(int), int(n_dims[i]), int(counts[i]), len(good)))
         settings.on_trials(samples.shape[1])
     return good
 
 
-def _repeats(box: Box, rows: Ints, other: Box, in_other: np.ndarray) -> bool:
-    """Whether most cells of the smaller cluster are in the larger."""
-    shared = np.count_nonzero(in_other[rows]) * len(np.intersect1d(box.dims, other.dims))
-    smaller = min(len(rows) * len(box.dims), int(in_other.sum()) * len(other.dims))
-    return bool(shared > _SUBSTANTIAL_OVERLAP * smaller)
+def _repeats(table: Blocks, new: list[_Candidate], kept: list[_Candidate]) -> list[bool]:
+    """For each new cluster, whether a kept one shares most cells of the smaller of the two."""
+    return [
+        any(
+            rows * np.count_nonzero(a.uses & b.uses)
+            > _SUBSTANTIAL_OVERLAP * min(a.n_cells, b.n_cells)
+            for b, rows in zip(kept, common, strict=True)
+        )
+        for a, common in zip(
+            new, shared(table, [a.rows for a in new], [b.rows for b in kept]), strict=True
+        )
+    ]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from gpusub._types import Floats, Ints
-from gpusub.backends import Table
+from gpusub.blocks import Blocks
 from gpusub.sepc.chance import Marginals
 from gpusub.sepc.leftovers import gap
 from gpusub.sepc.rounds import Settings
@@ -34,7 +34,7 @@ def column_spread(marginals: Marginals) -> Floats:
 
 
 def ladder_search(
-    pilot: Table, marginals: Marginals, settings: Settings, rng: np.random.Generator
+    pilot: Blocks, marginals: Marginals, settings: Settings, rng: np.random.Generator
 ) -> Search:
     """The search of ``pilot`` that explains most, among those at each width of the ladder."""
     spread = column_spread(marginals)
@@ -57,7 +57,7 @@ def ladder_search(
 
 
 def search_at_own_width(
-    table: Table, pilot: Table, marginals: Marginals, settings: Settings, rng: np.random.Generator
+    table: Blocks, pilot: Blocks, marginals: Marginals, settings: Settings, rng: np.random.Generator
 ) -> tuple[list[Find], Floats]:
     """The finds at an estimated width, and that width."""
     search = ladder_search(pilot, marginals, settings, rng)
@@ -72,7 +72,7 @@ def search_at_own_width(
 
 
 def typical_search(
-    table: Table, marginals: Marginals, settings: Settings, rng: np.random.Generator
+    table: Blocks, marginals: Marginals, settings: Settings, rng: np.random.Generator
 ) -> list[Find]:
     """A search at a given width.
 

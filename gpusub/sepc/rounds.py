@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub._types import Box, Floats, Ints
-from gpusub.backends import Table
+from gpusub.backends.portable.trials import Trials
 from gpusub.sepc.plan import TrialPlan
 
 # Batches grow, so that an early winner prunes the later ones. Their sizes fix the order of the
@@ -35,7 +35,7 @@ class Settings:
 
 
 class Trial(NamedTuple):
-    """A discriminating set, as rows of the table, with the size of its box."""
+    """A discriminating set, as ranks among the round's rows, with the size of its box."""
 
     sample: Ints
     n_dims: int
@@ -75,31 +75,31 @@ def size_floor(min_size: int, min_dims: int, n_columns: int) -> Ints:
 
 
 def best_trials(
-    table: Table,
-    rows: Ints,
+    kernel: Trials,
     floor: Ints,
     settings: Settings,
     rng: np.random.Generator,
     *,
     runners_up: bool = False,
 ) -> list[Trial]:
-    """The best trial among ``rows`` that reaches ``floor``, or nothing.
+    """The best trial among the kernel's rows that reaches ``floor``, or nothing.
 
     With ``runners_up``, the best for every other number of columns follows it.
     """
-    if len(rows) < max(settings.plan.sample_size, floor.min()):
+    if kernel.n_rows < max(settings.plan.sample_size, floor.min()):
         return []
-    kernel = table.trials(rows, settings.width)
     best: dict[int, Trial] = {}
     floor, done = floor.copy(), 0
-    for samples in draw_batches(len(rows), settings.plan, rng):
+    for samples in draw_batches(kernel.n_rows, settings.plan, rng):
         sizes, numbers = kernel.winners(samples, floor)
         for k in np.flatnonzero(sizes).tolist():
-            best[k] = Trial(rows[samples[:, numbers[k]]], k, int(sizes[k]), done + int(numbers[k]))
+            best[k] = Trial(
+                samples[:, numbers[k]].astype(int), k, int(sizes[k]), done + int(numbers[k])
+            )
             floor[k] = sizes[k] + 1
         if sizes.any() and not runners_up:
             top = ranked(list(best.values()), settings.beta)[0]
-            match = rows_to_match(top.size, top.n_dims, settings.beta, table.n_columns)
+            match = rows_to_match(top.size, top.n_dims, settings.beta, kernel.n_columns)
             floor = np.maximum(floor, match)
         done += samples.shape[1]
         settings.on_trials(samples.shape[1])

@@ -9,9 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._sampling import at_most
-from gpusub._types import Box, Floats, Ints
-from gpusub.backends import Table
+from gpusub._sampling import draw_ranks
+from gpusub._types import Box, Floats
+from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.portable.trials import Trials
+from gpusub.blocks import Blocks
+from gpusub.blocks.rows import sizes
+from gpusub.blocks.rules import in_box
 from gpusub.boxes.refit import refit
 from gpusub.boxes.tidy import clear_of_neighbours
 from gpusub.sepc.ascent import Ascent
@@ -45,7 +49,7 @@ class Search:
 
     def __init__(
         self,
-        table: Table,
+        table: Blocks,
         marginals: Marginals,
         settings: Settings,
         rng: np.random.Generator,
@@ -55,7 +59,7 @@ class Search:
         self.table, self.marginals, self.settings, self.rng = table, marginals, settings, rng
         self.free_bounds, self.only_apart = free_bounds, False
         self.n_rows = table.n_rows
-        self.free = np.ones(table.n_rows, dtype=bool)
+        self.free = table.rows
         self.finds: list[Find] = []
 
     def run(self) -> list[Find]:
@@ -72,12 +76,11 @@ class Search:
         self.run()
 
     def _wants_more(self) -> bool:
-        return len(self.finds) != self.settings.n_clusters and self.free.sum() >= 3
+        return len(self.finds) != self.settings.n_clusters and len(self.free) >= 3
 
     def _keep(self, find: Find) -> None:
         if self.settings.overlapping:
-            rows = self.table.rows_in(find.box)
-            box = clear_of_neighbours(self.table, find.box, rows[self.free[rows]], self.rng)
+            box = clear_of_neighbours(find.box, self.free.within(in_box(find.box)), self.rng)
             find = find._replace(box=box)
         for number, other in enumerate(self.finds):
             both = merged(other.box, find.box) if find.apart and other.apart else None
@@ -86,18 +89,20 @@ class Search:
                 break
         else:
             self.finds.append(find)
-        self.free[self.table.rows_in(find.box)] = False
+        self.free = self.free.without(in_box(find.box))
 
-    def _draw(self) -> tuple[Ints, Floats, float]:
-        """A sample of the free rows, its values, and the share of them that it is."""
-        free = np.flatnonzero(self.free)
-        rows = at_most(free, sample_limit(self.settings.alpha), self.rng)
-        return rows, self.table.fetch(rows).astype(np.float64, copy=False), len(rows) / len(free)
+    def _draw(self) -> tuple[Trials, Floats, float]:
+        """The kernel over a sample of the free rows, its values, and the share of them it is."""
+        ranks = draw_ranks(len(self.free), sample_limit(self.settings.alpha), self.rng)
+        part = self.table.take(self.free, ranks)
+        kernel = part.trials(np.arange(part.n_rows), self.settings.width)
+        sample = to_host(part.values).astype(np.float64, copy=False)
+        return kernel, sample, len(ranks) / len(self.free)
 
     def _next_cluster(self) -> Find | None:
-        rows, sample, rate = self._draw()
-        for least, least_lead in self._size_limits(len(rows), rate):
-            for lead in self._leads(rows, sample, rate, least_lead):
+        kernel, sample, rate = self._draw()
+        for least, least_lead in self._size_limits(len(sample), rate):
+            for lead in self._leads(kernel, sample, rate, least_lead):
                 find = self._follow(lead, sample, rate)
                 if find is not None and self._is_large_enough(find, sample, least, rate):
                     return find
@@ -121,7 +126,7 @@ class Search:
                 yield half_share, half_share
         yield usual, usual
 
-    def _leads(self, rows: Ints, sample: Floats, rate: float, least: float) -> Iterator[Box]:
+    def _leads(self, kernel: Trials, sample: Floats, rate: float, least: float) -> Iterator[Box]:
         """The round's winner; if that will not do, the winners for each number of columns.
 
         The best score often goes to a box that chance explains, since a column in which most rows
@@ -141,10 +146,10 @@ class Search:
         passes = dict.fromkeys([(least, False), (least, True), (crumb, True)])
         for size, runners_up in passes:
             floor = size_floor(math.ceil(size), max(2, settings.min_dims), self.table.n_columns)
-            trials = best_trials(self.table, rows, floor, settings, self.rng, runners_up=runners_up)
+            trials = best_trials(kernel, floor, settings, self.rng, runners_up=runners_up)
             if not trials:
                 return
-            sets = sample[rows.searchsorted([trial.sample for trial in trials])]
+            sets = sample[np.array([trial.sample for trial in trials])]
             leads = (trial_box(each.astype(self.table.dtype), settings.width) for each in sets)
             yield from islice(filter(stands_out, leads), _LEADS)
 
@@ -170,8 +175,8 @@ class Search:
             # A continuum can be sliced without end; this keeps its slices to a readable number.
             least = max(least, _LEAD_SHARE * settings.alpha * self.n_rows * rate)
         if settings.min_size is not None and settings.overlapping:
-            rows = self.table.rows_in(find.box)
-            return len(rows) >= settings.min_size and bool(self.free[rows].any())
+            held, new = sizes([r.within(in_box(find.box)) for r in (self.table.rows, self.free)])
+            return bool(held >= settings.min_size and new)
         return int(find.box.holds(sample).sum()) >= max(least, 1)
 
     def _add_single_columns(self) -> None:
@@ -184,7 +189,7 @@ class Search:
             # A peak whose rows are mostly taken is the shadow of a cluster already found.
             if self._wants_more() and taken[lead.holds(sample)].mean() < 0.5:
                 box = refit(lead, sample, self.marginals, settings.width) or lead
-                if self.free[self.table.rows_in(box)].sum() >= least:
+                if len(self.free.within(in_box(box))) >= least:
                     self._keep(Find(box, gain * self.n_rows / len(sample), True))
                     taken |= box.holds(sample)
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from gpusub._types import Box
-from gpusub.backends import Table
+from gpusub.blocks import Blocks
+from gpusub.blocks.rows import shared
+from gpusub.blocks.rules import in_box
 
 # A piece of a cluster gains or loses a column or two by chance. A cluster that differs from
 # another in more than a fifth of their columns is a different one.
@@ -33,13 +35,14 @@ def merged(first: Box, second: Box) -> Box | None:
     return Box(dims, lower.min(axis=0), upper.max(axis=0))
 
 
-def add_or_merge(table: Table, boxes: list[Box], box: Box, min_dims: int) -> Box:
+def add_or_merge(table: Blocks, boxes: list[Box], box: Box, min_dims: int) -> Box:
     """Merge ``box`` into its twin in ``boxes``, or append it. Returns what now stands for it."""
     for number, other in enumerate(boxes):
         both = merged(other, box)
         if both is not None and len(both.dims) >= min_dims:
-            a, b = (table.rows_in(x.only(np.isin(x.dims, both.dims))) for x in (other, box))
-            if np.isin(a, b, kind="table").sum() >= _SHARED_ROWS * min(len(a), len(b)):
+            pair = [in_box(x.only(np.isin(x.dims, both.dims))) for x in (other, box)]
+            counts = shared(table, pair, pair)
+            if counts[0, 1] >= _SHARED_ROWS * counts.diagonal().min():
                 boxes[number] = both
                 return both
     boxes.append(box)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusub._types import Box, Floats, Ints
-from gpusub.backends import Table
+from gpusub.blocks import Blocks
 
 
 class Domain:
@@ -12,16 +12,14 @@ class Domain:
     So a box on one tied value has a volume, and evenly used whole numbers are uniform.
     """
 
-    def __init__(self, table: Table, sample: Ints) -> None:
+    def __init__(self, table: Blocks, sample: Floats) -> None:
         self.table = table
         self.dims = np.flatnonzero(table.extent.upper > table.extent.lower)
         least, span = (
             table.extent.lower[self.dims],
             (table.extent.upper - table.extent.lower)[self.dims],
         )
-        gaps = np.diff(
-            np.sort(table.fetch(sample)[:, self.dims].astype(np.float64), axis=0), axis=0
-        )
+        gaps = np.diff(np.sort(sample[:, self.dims].astype(np.float64), axis=0), axis=0)
         # Gaps of mere rounding, as between 0.1 + 0.2 and 0.3, are ties.
         step = np.min(gaps, axis=0, where=gaps > 1e-12 * span, initial=np.inf).clip(max=span)
         self.origin, self.unit = least - step / 2, span + step
@@ -29,9 +27,9 @@ class Domain:
         d = len(self.dims)
         self.extent = Box(np.arange(d), self.resolution / 2, 1 - self.resolution / 2)
 
-    def points(self, rows: Ints) -> Floats:
-        """Some rows of the table, scaled, on the host."""
-        return np.asarray((self.table.fetch(rows)[:, self.dims] - self.origin) / self.unit)
+    def points(self, values: Floats) -> Floats:
+        """Host rows of the table, scaled."""
+        return np.asarray((values[:, self.dims] - self.origin) / self.unit)
 
     def in_table(self, box: Box) -> Box:
         """A scaled box in the table's columns and units, with rounding on the outside."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from gpusub._checks import check_flag, check_share, make_rng
 from gpusub._clusters import BoxCluster
-from gpusub._estimator import SubspaceClusterer, first_holder, like_input
+from gpusub._estimator import first_holder
 from gpusub._progress import progress_bar
-from gpusub._sampling import at_most
 from gpusub._types import Array, Box
-from gpusub.boxes.tidy import members_of, trimmed, without_intersections
+from gpusub.boxes.estimator import BoxClusterer
+from gpusub.boxes.tidy import members_of, with_room, without_intersections
 from gpusub.statpc.domain import Domain
 from gpusub.statpc.explain import Candidate, greedy_choice
 from gpusub.statpc.literal import literal_candidates
@@ -39,7 +39,7 @@ class SignificantBox(BoxCluster):
         return {**super()._details(), "log10_p": self.log10_p}
 
 
-class STATPC(SubspaceClusterer):
+class STATPC(BoxClusterer):
     """Find the few boxes that uniform rows cannot explain, and that do not explain each other.
 
     Clusters may overlap; see ``membership_``.
@@ -116,7 +116,7 @@ class STATPC(SubspaceClusterer):
         self._check_arguments()
         rng = make_rng(self.random_state)
         with self._open(X, fitting=True) as table:
-            domain = Domain(table, at_most(np.arange(table.n_rows), SAMPLE_ROWS, rng))
+            domain = Domain(table, table.rows.sample(SAMPLE_ROWS, rng))
             clusters = self._cluster(domain, rng) if len(domain.dims) else []
             self._boxes = [Box(c.dims, c.lower, c.upper) for c in clusters]
             labels = first_holder([c.rows for c in clusters], table.n_rows)
@@ -126,8 +126,7 @@ class STATPC(SubspaceClusterer):
     def predict(self, X: Any) -> Array:
         """For each row, the most significant cluster whose box holds it, or -1."""
         with self._open(X, fitting=False) as table:
-            members = [table.rows_in(box) for box in self._boxes]
-            return like_input(first_holder(members, table.n_rows), X)
+            return self._labels(table, self._first_box(), X)
 
     def _cluster(self, domain: Domain, rng: np.random.Generator) -> list[SignificantBox]:
         table, levels = domain.table, Levels(self.alpha_0, self.alpha_k, self.alpha_h)
@@ -145,26 +144,20 @@ class STATPC(SubspaceClusterer):
 
         candidates, clusters = [], []
         for box, rows in found:
-            hull = domain.scaled(table.hull(rows, box.dims))
+            hull = domain.scaled(tight := rows.hull(box.dims))
             if is_significant(hull, len(rows), table.n_rows, domain, self.alpha_0):
                 log_p = log_tail(len(rows), table.n_rows, float(np.log(domain.shares(hull)).sum()))
-                shown = trimmed(table, box, rows, rng, room=self.refine)._asdict()
-                names = self._names(box.dims)
+                shown = (with_room(box, rows, tight, rng) if self.refine else tight)._asdict()
+                names, (own,) = self._names(box.dims), table.gather([rows])
                 candidates.append(Candidate(hull, len(rows)))
                 clusters.append(
-                    SignificantBox(rows=rows, columns=names, log10_p=log_p / math.log(10), **shown)
+                    SignificantBox(rows=own, columns=names, log10_p=log_p / math.log(10), **shown)
                 )
         order = np.argsort([c.log10_p for c in clusters], kind="stable")
         chosen = greedy_choice(
             [candidates[i] for i in order], table.n_rows, domain, self.alpha_0, pooled=self.refine
         )
         return [clusters[i] for i in order[sorted(chosen)]]
-
-    def _predictor(self) -> dict[str, Any]:
-        return {"boxes": self._boxes}
-
-    def _set_predictor(self, saved: dict[str, Any]) -> None:
-        self._boxes = [Box(*box) for box in saved["boxes"]]
 
     def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
         seen = min(n_rows, SAMPLE_ROWS) if self.refine else n_rows

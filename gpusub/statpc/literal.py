@@ -26,9 +26,9 @@ def literal_candidates(
 ) -> list[Candidate]:
     """The best box around each anchor, until no row is left that could be one."""
     table = domain.table
-    points = domain.points(np.arange(table.n_rows))
+    points = domain.points(table.rows.fetch(np.arange(table.n_rows)))
     n, d = points.shape
-    kernel = table.supports(points.astype(table.dtype))
+    kernel = table.kernels.supports(points.astype(table.dtype))
     order, eligible = rng.permutation(n), np.ones(n, dtype=bool)
     rankings: dict[int, Ints] = {}
     found, recommended = [], None

@@ -7,8 +7,10 @@ import numpy as np
 from gpusub._sampling import at_most
 from gpusub._statistics import excess
 from gpusub._types import Box, Floats, Ints
+from gpusub.blocks import Rows
+from gpusub.blocks.rules import in_box
 from gpusub.boxes.refit import refit
-from gpusub.boxes.tidy import trimmed
+from gpusub.boxes.tidy import with_room
 from gpusub.statpc.candidates import DELTAS, windows
 from gpusub.statpc.domain import Domain, bounding_box
 from gpusub.statpc.growth import Growth, log_likelihood, one_side, sharpened
@@ -36,29 +38,29 @@ class Search:
 
     def run(self) -> list[Box]:
         """Boxes in the table's units."""
-        return self._inside(_WHOLE_SPACE, np.arange(self.table.n_rows))[0]
+        return self._inside(_WHOLE_SPACE, self.table.rows)[0]
 
-    def _inside(self, outer: Box, rows: Ints) -> tuple[list[Box], Ints]:
+    def _inside(self, outer: Box, rows: Rows) -> tuple[list[Box], Rows]:
         """The clusters in a box that agree in further columns, and the rows that they leave."""
         boxes, free = [], rows
         while (inner := self._best_box(free, outer.dims)) is not None:
             order = np.argsort(np.append(outer.dims, inner.dims))
             box = Box(*(np.append(a, b)[order] for a, b in zip(outer, inner, strict=True)))
-            held = self.table.rows_in(self.domain.in_table(box))
+            held = self.table.rows.within(in_box(self.domain.in_table(box)))
             nested, own = self._inside(box, held)
             # Clusters that agree in some columns also fill the box of those columns alone.
             if len(own) > _OWN_SHARE * len(held):
                 boxes.append(self.domain.in_table(box))
             boxes += nested
-            free = free[~np.isin(free, held, kind="table")]
+            free = free.without(held.rule)
         return boxes, free
 
-    def _best_box(self, rows: Ints, barred: Ints) -> Box | None:
+    def _best_box(self, rows: Rows, barred: Ints) -> Box | None:
         """A cluster among some rows, in columns other than the ``barred`` ones."""
         domain = self.domain
         if len(rows) < 5 or len(barred) == len(domain.dims):
             return None
-        points = domain.points(at_most(rows, SAMPLE_ROWS, self.rng))
+        points = domain.points(rows.sample(SAMPLE_ROWS, self.rng))
         points[:, barred] = np.nan
         growth = Growth(points, domain)
         for leads in self._leads(points, thorough=len(barred) == 0):
@@ -68,12 +70,12 @@ class Search:
             for grown, gain in climbs:
                 if gain > 0 and (box := self._refitted(grown, points)) is not None:
                     wide = domain.in_table(box)
-                    held = self.table.rows_in(wide)
-                    held = held[np.isin(held, rows, kind="table")]
-                    hull = domain.scaled(self.table.hull(held, wide.dims))
-                    if is_significant(hull, len(held), len(rows), domain, self.levels.alpha_0):
+                    held = rows.within(in_box(wide))
+                    hull = held.hull(wide.dims)
+                    level = self.levels.alpha_0
+                    if is_significant(domain.scaled(hull), len(held), len(rows), domain, level):
                         # Space that looked empty may hold the rows of earlier clusters.
-                        return domain.scaled(trimmed(self.table, wide, held, self.rng, room=True))
+                        return domain.scaled(with_room(wide, held, hull, self.rng))
         return None
 
     def _leads(self, points: Floats, *, thorough: bool) -> Iterator[list[Box]]:
@@ -83,7 +85,7 @@ class Search:
             yield [_WHOLE_SPACE]
             return
         dtype = self.table.dtype
-        kernel = self.table.supports(points.astype(dtype))
+        kernel = self.table.kernels.supports(points.astype(dtype))
         for n_anchors, n_leads in list(zip(_ANCHORS, _LEADS, strict=True))[: 1 + thorough]:
             anchors = points[at_most(np.arange(n), n_anchors, self.rng)]
             lower, upper = (each.reshape(-1, d) for each in windows(anchors))

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpusub._checks import check_count, check_distance, check_flag, make_rng
 from gpusub._clusters import Cluster
-from gpusub._estimator import SubspaceClusterer, like_input
+from gpusub._estimator import SubspaceClusterer
+from gpusub._intake import like_input
 from gpusub._progress import progress_bar
 from gpusub._types import Array, Floats, Ints
 from gpusub.subclu.lattice import Dense, Limits, as_masks, dense_clusters
@@ -107,7 +108,7 @@ class SUBCLU(SubspaceClusterer):
                     f"min_dims is {self.min_dims}, but X has {d} feature(s). Lower it."
                 )
             columns = np.flatnonzero(table.extent.upper > table.extent.lower)
-            self._points = table.fetch(np.arange(n))
+            self._points = table.kernels.fetch(np.arange(n))
             self.min_samples_ = int(self.min_samples or max(5, n // 50))
             self.eps_ = self.eps or _default_eps(
                 self._points[:: 1 + n // 10_000, columns], self.min_samples_ / n
@@ -116,7 +117,7 @@ class SUBCLU(SubspaceClusterer):
                 self.min_dims, min(self.max_dims or d, d), self.maximal, self.max_subspaces
             )
             found = dense_clusters(
-                table.density(self.eps_), columns, self.min_samples_, limits, bar.update
+                table.kernels.density(self.eps_), columns, self.min_samples_, limits, bar.update
             )
             order, labels = _strongest_first(found, n)
             self._cores = _cores_and_rivals(found, order)
@@ -131,7 +132,10 @@ class SUBCLU(SubspaceClusterer):
     def predict(self, X: Any) -> Array:
         """For each row, the strongest cluster that has a core row within ``eps_`` of it, or -1."""
         with self._open(X, fitting=False) as table:
-            density, labels = table.density(self.eps_), np.full(table.n_rows, -1, dtype=np.int64)
+            density, labels = (
+                table.kernels.density(self.eps_),
+                np.full(table.n_rows, -1, dtype=np.int64),
+            )
 
             def near(rows: Ints, dims: Ints, core: int) -> np.ndarray:
                 targets = self._points[as_masks([core], len(self._points))[0]][:, dims]

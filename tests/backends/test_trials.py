@@ -76,7 +76,9 @@ def test_a_round_of_several_batches_picks_the_brute_force_winner(backend, seed, 
     n_dims, counts = brute_force(X, samples, settings.width)
     scores = counts * 2**n_dims * (n_dims > 0)
     table, rng = open_table(X, backend), np.random.default_rng(seed)
-    (best,) = best_trials(table, np.arange(40), size_floor(1, 1, 6), settings, rng)
+    (best,) = best_trials(
+        table.trials(np.arange(40), settings.width), size_floor(1, 1, 6), settings, rng
+    )
     assert (best.number, best.size) == (scores.argmax(), counts[scores.argmax()])
 
 

@@ -1,5 +1,7 @@
 """The search of the parameter space, against a count of every leaf."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -7,21 +9,18 @@ from gpusub._types import Flat
 from gpusub.backends import open_table
 from gpusub.cash import best_first
 from gpusub.cash.budget import Budget
-from gpusub.cash.hough import Space, plan_grid
+from gpusub.cash.hough import SampleSpace, plan_grid
 
 
 def noise_space(n, d):
     points = np.random.default_rng(0).random((n, d))
-    return Space(
-        open_table(points, "cpu"), points, np.arange(n), Flat(np.zeros(d), np.eye(d)), np.float64
-    )
+    whole = Flat(np.zeros(d), np.eye(d))
+    return SampleSpace(open_table(points, "cpu"), points, np.arange(n), whole, np.ones(n, bool))
 
 
 def leaves(space, grid, min_size, max_cells=10**7):
-    budget, free = Budget(max_cells, int), np.ones(len(space.rows), dtype=bool)
-    return [
-        tuple(leaf) for leaf in best_first.dense_leaves(space, grid, min_size, free, budget)
-    ], budget
+    budget = Budget(max_cells, int)
+    return [tuple(leaf) for leaf in best_first.dense_leaves(space, grid, min_size, budget)], budget
 
 
 @pytest.mark.parametrize("queue_bytes", [1 << 25, 0])
@@ -34,6 +33,18 @@ def test_the_search_reaches_each_dense_leaf_once(queue_bytes, monkeypatch):
     found, budget = leaves(space, grid, 45)
     assert 0 < len(dense) < len(every)
     assert (sorted(found), budget.ran_out) == (list(map(tuple, dense)), False)
+
+
+@pytest.mark.parametrize("max_cells", [37, 500, 10**7])
+def test_counting_ahead_takes_fewer_calls_and_changes_nothing(max_cells):
+    runs = []
+    for cells_per_call in (0, 30):
+        space = noise_space(200, 3)
+        space.cells_per_call, space.count = cells_per_call, Mock(wraps=space.count)
+        found, budget = leaves(space, plan_grid(space, 45, 13, None), 45, max_cells)
+        runs.append((found, budget.left, space.count.call_count))
+    assert runs[0][:2] == runs[1][:2]
+    assert runs[1][2] < runs[0][2]
 
 
 def test_a_long_queue_stops_growing(monkeypatch):

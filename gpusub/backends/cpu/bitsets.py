@@ -13,7 +13,7 @@ from gpusub.backends.cpu.threads import Threads
 
 # Below this, rows are copied side by side, where the cache and vector loads reach them best.
 _COPY_BYTES = 16 << 20
-_SMALL_INDEX_BYTES = 8 << 20
+_SMALL_INDEX_BYTES = 16 << 20
 
 
 class Index(NamedTuple):
@@ -33,7 +33,9 @@ def build_index(values: Floats, rows: Ints, threads: Threads) -> Index:
     """Index some rows of a table."""
     n, d = len(rows), values.shape[1]
     shift = bin_shift(n * d, max(values.nbytes // 2, _SMALL_INDEX_BYTES))
-    if n * d * values.itemsize <= _COPY_BYTES:
+    if n * d * values.itemsize <= _COPY_BYTES and (
+        n < len(values) or not values.flags.c_contiguous
+    ):
         values, rows = np.ascontiguousarray(values[rows]), np.arange(n)
         values.flags.writeable = False
     n_edges, n_words = (N_CODES >> shift) + 1, -(-n // 64)

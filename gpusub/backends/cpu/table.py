@@ -1,8 +1,10 @@
 """A host table, with Numba kernels for its hot operations."""
 
+from typing import Self
+
 import numpy as np
 
-from gpusub._types import Box, Floats, Ints
+from gpusub._types import Bools, Box, Floats, Ints
 from gpusub.backends.cpu import boxes
 from gpusub.backends.cpu.cells import CpuCells
 from gpusub.backends.cpu.density import CpuDensity
@@ -20,33 +22,31 @@ class CpuTable(Table):
     name = "cpu"
 
     def __init__(self, values: Floats, n_threads: int) -> None:
-        # Read-only, so that no kernel can change the input and none is compiled twice over.
-        values = values.view()
-        values.flags.writeable = False
-        super().__init__(values)
+        super().__init__(_read_only(values))
         self.threads = Threads(n_threads)
 
     def take(self, rows: Ints) -> Floats:
-        part = np.ascontiguousarray(self.values[rows])
-        part.flags.writeable = False
-        return part
+        return _read_only(np.ascontiguousarray(self.values[rows]))
+
+    def like(self, host: Floats) -> Self:
+        return self._with(_read_only(host))
 
     def hull(self, rows: Ints, dims: Ints) -> Box:
         rows, columns = np.array(rows, dtype=np.int64), np.array(dims, dtype=np.int64)
         ends = self.threads.map(
             lambda a, b: boxes.hull(self.values, rows[a:b], columns), len(rows), len(dims)
         )
-        lower = np.min([least for least, _ in ends], axis=0)
-        upper = np.max([greatest for _, greatest in ends], axis=0)
+        lower = np.min([least for least, _ in ends] or [np.full(len(dims), np.inf)], axis=0)
+        upper = np.max([greatest for _, greatest in ends] or [-lower], axis=0)
         return Box(dims, lower.astype(np.float64), upper.astype(np.float64))
 
-    def rows_in(self, box: Box) -> Ints:
+    def holds(self, box: Box) -> Bools:
         box = in_precision(box, self.dtype)
         held = np.empty(self.n_rows, dtype=np.bool_)
         self.threads.map(
             lambda a, b: boxes.mark(self.values, *box, a, b, held), self.n_rows, 8 * len(box.dims)
         )
-        return np.flatnonzero(held)
+        return held
 
     def cells(self, points: Floats) -> CpuCells:
         return CpuCells(points, self.threads)
@@ -62,3 +62,10 @@ class CpuTable(Table):
 
     def trials(self, rows: Ints, width: Floats) -> CpuTrials:
         return CpuTrials(self.values, rows, width.astype(self.dtype), self.threads)
+
+
+def _read_only(values: Floats) -> Floats:
+    """So that no kernel can change the input, and none is compiled twice over."""
+    values = values.view()
+    values.flags.writeable = False
+    return values

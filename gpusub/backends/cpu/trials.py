@@ -41,7 +41,7 @@ class CpuTrials(Trials):
 
     def count_boxes(self, boxes: Boxes, need: Ints) -> Ints:
         counts, need = np.zeros(len(need), dtype=np.int64), need.astype(np.int64)
-        boxes = Boxes(*map(np.array, boxes))  # Arrays off the network are read-only, a new type.
+        boxes = Boxes._make(map(np.array, boxes))  # Read-only arrays would compile anew.
         self.threads.map(
             lambda a, b: count_boxes(self.index, boxes, need, a, b, counts),
             len(need),

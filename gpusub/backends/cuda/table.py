@@ -1,6 +1,7 @@
 """A table on a GPU."""
 
 from contextlib import AbstractContextManager
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,9 @@ class CudaTable(Table):
 
     def in_use(self) -> AbstractContextManager[object]:
         return runtime.on_device(self.values.device)
+
+    def like(self, host: Floats) -> Self:
+        return self._with(runtime.library().asarray(np.ascontiguousarray(host)))
 
     def cells(self, points: Floats) -> CudaCells:
         return CudaCells(points)

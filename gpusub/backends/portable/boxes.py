@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, device
 
-from gpusub._types import Array, Box, Ints
+from gpusub._types import Array, Bools, Box, Ints
 from gpusub.backends.portable.transfer import beside, blocks, to_host
 
 
@@ -18,15 +18,15 @@ def in_precision(box: Box, dtype: Any) -> Box:
     return Box(box.dims.astype(np.int64), lower, upper)
 
 
-def rows_in(values: Array, box: Box) -> Ints:
-    """The rows of ``values`` that meet every interval of ``box``."""
+def holds(values: Array, box: Box) -> Bools:
+    """Whether each row of ``values`` meets every interval of ``box``."""
     xp = array_namespace(values)
     dims, lower, upper = (beside(part, values) for part in box)
     held = []
     for part in blocks(values.shape[0], len(box.dims)):
         own = xp.take(values[part, :], dims, axis=1)
         held.append(xp.all((own >= lower) & (own <= upper), axis=1))
-    return np.flatnonzero(to_host(xp.concat(held)))
+    return to_host(xp.concat(held))
 
 
 def hull(values: Array, rows: Ints, dims: Ints) -> Box:

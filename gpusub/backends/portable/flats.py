@@ -1,6 +1,5 @@
 """Rows against flats."""
 
-import numpy as np
 from array_api_compat import array_namespace, device
 
 from gpusub._types import Array, Flat, Ints
@@ -33,14 +32,3 @@ def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
             best, label = xp.where(wins, rank, best), xp.where(wins, number, label)
         labels.append(label)
     return to_host(xp.concat(labels))
-
-
-def complete_rows(values: Array, dims: Ints) -> Ints:
-    """The rows with no missing value in the columns ``dims``."""
-    xp = array_namespace(values)
-    columns = beside(dims, values)
-    gaps = [
-        xp.any(xp.isnan(xp.take(values[part, :], columns, axis=1)), axis=1)
-        for part in blocks(values.shape[0], len(dims))
-    ]
-    return np.flatnonzero(~to_host(xp.concat(gaps)))

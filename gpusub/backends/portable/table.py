@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Box, Flat, Floats, Ints
+from gpusub._types import Array, Bools, Box, Flat, Floats, Ints
 from gpusub.backends.portable import boxes, flats
 from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.centres import Centres, nearest
@@ -47,10 +47,18 @@ class Table:
         return self.xp.take(self.values, beside(rows, self.values), axis=0)
 
     def subset(self, rows: Ints) -> Self:
-        """Some rows as a table of their own, with the same back end and the same ``extent``."""
-        part = copy(self)
-        part.values, part.n_rows = self.take(rows), len(rows)
-        return part
+        """Some rows as a table of their own, on the same back end."""
+        return self._with(self.take(rows))
+
+    def like(self, host: Floats) -> Self:
+        """Host rows of this table's type as a table, on the same back end."""
+        return self._with(beside(host, self.values))
+
+    def _with(self, values: Array) -> Self:
+        other = copy(self)
+        vars(other).pop("extent", None)
+        other.values, (other.n_rows, other.n_columns) = values, values.shape
+        return other
 
     @cached_property
     def extent(self) -> Box:
@@ -61,25 +69,13 @@ class Table:
         """The smallest box on ``dims`` around some rows."""
         return boxes.hull(self.values, rows, dims)
 
-    def find_infinity(self) -> tuple[int, int] | None:
-        """The row and column of an infinite value, if there is one."""
-        columns = np.flatnonzero((self.extent.lower == -np.inf) | (self.extent.upper == np.inf))
-        if len(columns) == 0:
-            return None
-        column = int(columns[0])
-        return int(np.argmax(to_host(self.xp.isinf(self.values[:, column])))), column
-
-    def rows_in(self, box: Box) -> Ints:
-        """The rows that a box holds, in order."""
-        return boxes.rows_in(self.values, boxes.in_precision(box, self.dtype))
+    def holds(self, box: Box) -> Bools:
+        """Whether a box holds each row."""
+        return boxes.holds(self.values, boxes.in_precision(box, self.dtype))
 
     def nearest(self, rows: Ints, centres: Centres) -> Ints:
         """For each of some rows, the number of the nearest centre that it may join, or -1."""
         return nearest(self.values, rows, centres)
-
-    def complete_rows(self, dims: Ints) -> Ints:
-        """The rows with no missing value in some columns."""
-        return flats.complete_rows(self.values, dims)
 
     def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
         """For each row, the lowest of some flats in the columns ``dims`` that holds it, or -1."""

@@ -4,13 +4,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from array_api_compat import array_namespace, device, is_cupy_array, is_numpy_array
+from array_api_compat import (
+    array_namespace,
+    device,
+    is_array_api_obj,
+    is_cupy_array,
+    is_numpy_array,
+)
 from numpy.typing import NDArray
 
 from gpusub._types import Array
 
 # Cells in one temporary array: large enough to fill a device, small beside any table.
 BLOCK_CELLS = 1 << 21
+
+
+def on_other_library(X: Any) -> bool:
+    """Whether ``X`` is an array of a library other than NumPy."""
+    return hasattr(X, "__dlpack__") and not isinstance(X, np.ndarray) and is_array_api_obj(X)
 
 
 def to_host(array: Array) -> NDArray[Any]:

@@ -1,0 +1,52 @@
+"""A Dask cluster on this machine, and the bytes that its client receives."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from unittest import mock
+
+from distributed import Client, LocalCluster
+from distributed.comm import tcp
+
+
+@contextmanager
+def two_workers() -> Iterator[Client]:
+    """A client of two worker processes, which only this machine can reach."""
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Without a dashboard the scheduler still serves HTTP, by default on a fixed port.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=50,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def received(client: Client) -> Iterator[list[int]]:
+    """The size of each message that the client reads from its sockets, as the list grows."""
+    sizes, read, frames_of = [], tcp.TCP.read, tcp.from_frames
+    reading: ContextVar[tcp.TCP] = ContextVar("reading")
+
+    async def noting_read(comm: tcp.TCP, *args: object, **keywords: object) -> object:
+        reading.set(comm)
+        return await read(comm, *args, **keywords)
+
+    async def counting(frames: list, *args: object, **keywords: object) -> object:
+        # The scheduler shares this process, so its sockets have to be told from the client's.
+        comm = reading.get()
+        if comm is client.scheduler_comm.comm or comm in client.rpc._created:
+            sizes.append(sum(memoryview(frame).nbytes for frame in frames))
+        return await frames_of(frames, *args, **keywords)
+
+    with (
+        mock.patch.object(tcp.TCP, "read", noting_read),
+        mock.patch.object(tcp, "from_frames", counting),
+    ):
+        yield sizes

@@ -1,0 +1,130 @@
+"""From whatever a user passes as ``X`` to a table of floats, checked as scikit-learn checks it."""
+
+import os
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from array_api_compat import array_namespace, device
+from sklearn.utils.validation import validate_data
+
+from gpusub._types import Array
+from gpusub.backends import device_of, on_other_library
+from gpusub.blocks.memory import Allowance
+from gpusub.blocks.stored import Stored
+from gpusub.files import open_file
+
+
+def is_dask(X: Any) -> bool:
+    """Whether ``X`` is a Dask collection, without importing Dask to find out."""
+    return hasattr(type(X), "__dask_graph__") and type(X).__module__.startswith("dask")
+
+
+def in_this_process(model: Any, X: Any) -> Any:
+    """``X``, gathered if it is Dask's."""
+    if not is_dask(X):
+        return X
+    from gpusub.blocks.gathering import gathered
+
+    _check_shape(X)
+    return gathered(X, type(model).__name__)
+
+
+def like_input(labels: Array, X: Any) -> Array:
+    """Host labels, in the array library of ``X`` and on its device."""
+    if is_dask(X) and not is_dask(labels):
+        from gpusub.blocks.gathering import chunked_like
+
+        return chunked_like(labels, X)
+    if on_other_library(X):
+        return array_namespace(X).asarray(labels, device=device(X))
+    return labels
+
+
+def numbers(model: Any, X: Any, fitting: bool) -> Array:
+    """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
+    if on_other_library(X):
+        xp = array_namespace(X)
+        _check_shape(X)
+        if xp.isdtype(X.dtype, "complex floating"):
+            raise ValueError("X holds complex numbers. Give their parts a column each.")
+        validate_data(model, X, reset=fitting, skip_check_array=True)
+        with device_of(X):
+            return X if X.dtype in (xp.float32, xp.float64) else xp.astype(X, xp.float64)
+    if isinstance(X, pd.DataFrame):
+        _refuse_text(X)
+    elif isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X if X.dtype.kind == "f" else X.astype(np.float64), np.nan)
+    return validate_data(
+        model, X, reset=fitting, dtype=[np.float64, np.float32], ensure_all_finite=False
+    )
+
+
+def stored(model: Any, X: Any, fitting: bool, allowance: Allowance) -> Stored | Array:
+    """``X`` ready to be read in blocks; an array on a device stays as it is."""
+    if isinstance(X, str | os.PathLike):
+        X = _from_file(model, X, fitting, allowance)
+    if isinstance(X, Stored):
+        numbers(model, X.head(), fitting)
+        return X
+    if allowance.limit < np.inf and isinstance(X, np.ndarray | pd.DataFrame) and X.ndim == 2:
+        if isinstance(X, pd.DataFrame):
+            _refuse_text(X)
+        return Stored(X, numbers(model, X[:1], fitting).dtype.type)
+    values = numbers(model, X, fitting)
+    return values if on_other_library(values) else Stored(values, values.dtype.type)
+
+
+def dask_dtype(model: Any, X: Any, fitting: bool) -> Any:
+    """Check a Dask table by a made-up row of its types, and give the type of its floats."""
+    _check_shape(X)
+    if hasattr(X, "columns"):
+        from dask.dataframe.utils import meta_nonempty
+
+        return numbers(model, meta_nonempty(X._meta), fitting).dtype.type
+    if X.dtype.kind not in "biufc":
+        raise ValueError(f"X holds {X.dtype} values, not numbers. Convert it with X.astype(float).")
+    return numbers(model, np.zeros((1, X.shape[1]), X.dtype), fitting).dtype.type
+
+
+def _from_file(model: Any, path: Any, fitting: bool, allowance: Allowance) -> Stored:
+    os.stat(path)  # for its error
+    if (file := open_file(path)) is None:
+        raise ValueError(
+            f"{path} is neither a Parquet file nor a plain .npy file of numbers. Read it with "
+            "gpusub.read_table, or a folder of files with dask.dataframe."
+        )
+    names = [] if fitting else list(getattr(model, "feature_names_in_", ()))
+    if names and set(names) <= set(file.numbers):
+        return file.stored(names, allowance)
+    if not file.numbers:
+        raise ValueError(f"{path} has no column of numbers.")
+    if others := [f'"{name}"' for name in file.names if name not in file.numbers]:
+        warnings.warn(f"Left out, as not numbers: {', '.join(others)}.", stacklevel=2)
+    table = file.stored(file.numbers, allowance)
+    return table if file.has_names and (fitting or names) else replace(table, names=None)
+
+
+def _check_shape(X: Any) -> None:
+    shape = (np.nan, len(X.columns)) if hasattr(X, "columns") else X.shape
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"X must have rows and columns, but its shape is {shape}.")
+    if np.isnan(shape[1]):
+        raise ValueError("The number of columns in X is unknown. Call X.compute_chunk_sizes().")
+
+
+def _refuse_text(frame: pd.DataFrame) -> None:
+    for name, column in frame.items():
+        if pd.api.types.is_numeric_dtype(column):
+            continue
+        try:
+            if column.dtype.kind in "mM":
+                raise TypeError("times have no one unit")
+            column.astype(np.float64)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f'Column "{name}" holds {column.dtype} values, not numbers. '
+                f"Convert it, or leave it out with X.drop(columns={name!r})."
+            ) from None

@@ -1,0 +1,90 @@
+"""One block of rows, and the rules that it evaluates."""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusub._types import Floats, Ints
+from gpusub.backends import Table
+
+
+class Rule:
+    """``function(block, *arguments)``: something that each block can work out from its own rows.
+
+    A rule is small enough to send anywhere, and its value is only ever remembered, never relied on.
+    So a block that was dropped, or lost with its worker, gives the same answers when read again.
+    """
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any, key: bytes = b"") -> None:
+        self.function, self.arguments, self.key = function, arguments, key or uuid4().bytes
+
+
+class Block:
+    """Some consecutive rows on a back end."""
+
+    def __init__(self, n_rows: int, memo_bytes: float) -> None:
+        self.n_rows = n_rows
+        self._memo: dict[bytes, NDArray[Any]] = {}
+        self._memo_bytes, self._memo_used = memo_bytes, 0
+        self._table: Table | None = None
+        self._index: tuple[bytes, Any] | None = None
+        self._lock = Lock()
+
+    @property
+    def table(self) -> Table:
+        """The rows, loaded when a task first needs them."""
+        if self._table is None:
+            self._table = self._open()
+        return self._table
+
+    @property
+    def kernels(self) -> Table:
+        """A table on this block's back end, for kernels that take host points."""
+        return self.table
+
+    def fetch(self, rows: Ints) -> Floats:
+        """A host copy of some rows."""
+        return self.table.fetch(rows)
+
+    def value(self, rule: Rule) -> NDArray[Any]:
+        """A rule's array. The most recently used are remembered."""
+        if (value := self._memo.pop(rule.key, None)) is None:
+            value = rule.function(self, *rule.arguments)
+            self._memo_used += value.nbytes
+        self._memo[rule.key] = value
+        return value
+
+    def positions(self, rule: Rule) -> Ints:
+        """The rows that pass a rule of bits."""
+        return np.flatnonzero(np.unpackbits(self.value(rule)).view(bool))
+
+    def index(self, rule: Rule) -> Any:
+        """A rule's kernel. It is about as large as the block, so only the last one is kept."""
+        if self._index is None or self._index[0] != rule.key:
+            self._index = None
+            self._index = rule.key, rule.function(self, *rule.arguments)
+        return self._index[1]
+
+    def run(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        """``task(block, *arguments)``; then let go of what there is no room for."""
+        with self._lock:
+            try:
+                return self._on_device(task, *arguments)
+            finally:
+                while self._memo_used > self._memo_bytes:
+                    self._memo_used -= self._memo.pop(next(iter(self._memo))).nbytes
+                if not self._stays():
+                    self._table = self._index = None
+
+    def _on_device(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        return task(self, *arguments)
+
+    def _open(self) -> Table:
+        raise NotImplementedError
+
+    def _stays(self) -> bool:
+        return True

@@ -1,0 +1,187 @@
+"""Blocks on Dask's workers. Dask schedules all tasks, and recomputes what a lost worker held."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask
+import dask.array as da
+import numpy as np
+from array_api_compat import array_namespace
+from dask.delayed import Delayed, delayed
+
+from gpusub._types import Array, Floats, Ints
+from gpusub.backends import Table, device_of, on_other_library, one_blas_thread, open_table
+from gpusub.backends.choice import stays_on_device
+from gpusub.blocks.block import Block, Rule
+from gpusub.blocks.memory import Allowance
+from gpusub.blocks.stored import Units, host_floats, in_units
+from gpusub.blocks.table import (
+    FAN_IN,
+    Blocks,
+    Handle,
+    Survey,
+    Task,
+    join_surveys,
+    survey_block,
+    value_of,
+)
+
+
+class Recipe(NamedTuple):
+    """How a worker turns a partition into a block."""
+
+    dtype: Any
+    units: Units | None
+    backend: str
+    n_jobs: int | None
+    cost: Callable[[int], float] | None  # of a fit of some rows, as for open_table; else None
+
+    def open(self, values: Array, n_rows: int, n_jobs: int | None) -> Table:
+        """Values on the back end that this machine would choose for a fit of ``n_rows``."""
+        return open_table(values, self.backend, n_jobs, self.cost(n_rows) if self.cost else 0.0)
+
+
+class Distributed(Blocks):
+    """The partitions of a Dask array or DataFrame, on the active scheduler."""
+
+    is_local = False
+
+    def __init__(self, X: Any, recipe: Recipe, allowance: Allowance) -> None:
+        self.recipe = recipe
+        self.sources = [_task(partial(_HeldBlock.of, recipe), part) for part in partitions(X)]
+        # Without workers, persisting would load the whole table into this process.
+        persist = recipe.cost is not None and _has_client()
+        self.blocks = dask.persist(*self.sources) if persist else self.sources
+        self.filled = list(range(len(self.blocks)))
+        survey = self.reduce(_survey, _join_surveys)
+        if not survey.backends:
+            raise ValueError("X must have rows and columns, but all its partitions are empty.")
+        self.chunks = tuple(survey.sizes)
+        self.filled = np.flatnonzero(self.chunks).tolist()
+        dtype = np.float64 if recipe.units else recipe.dtype
+        super().__init__(survey._replace(sizes=list(filter(None, self.chunks))), dtype, allowance)
+        # The client may lack the workers' GPUs, and every back end gives the same results.
+        here = recipe._replace(backend="auto") if recipe.backend == "cuda" else recipe
+        self.kernels = here.open(np.zeros((1, 1), dtype), self.n_rows, recipe.n_jobs)
+
+    def later(self, task: Task | Mapping[int, Task], combine: Task, *handles: Handle) -> Handle:
+        level = self._tasks(task, *handles)
+        while len(level) > 1:
+            groups = (level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN))
+            level = [_task(combine, group) for group in groups]
+        return level[0]
+
+    def each(self, task: Task) -> Iterator[Any]:
+        return iter(dask.compute(*self._tasks(task)))
+
+    def call(self, function: Task, *handles: Handle) -> Handle:
+        return _task(function, *handles)
+
+    def call_with_kernels(self, function: Task, handle: Handle) -> Handle:
+        return _task(partial(_with_kernels, self.recipe, self.n_rows, function), handle)
+
+    def keep(self, handle: Handle) -> Handle:
+        return handle.persist()
+
+    def get(self, handle: Handle) -> Any:
+        return handle.compute()
+
+    def labels(self, rule: Rule) -> Array:
+        """Computed from the partitions when asked for, so the workers need hold nothing."""
+        meta, task = np.empty(0, np.int64), partial(_labels, rule)
+        parts = zip(self.sources, self.chunks, strict=True)
+        chunks = [da.from_delayed(_task(task, part), (n,), meta=meta) for part, n in parts]
+        # Joining drops empty chunks, but `frame.assign` needs one for each partition.
+        return da.concatenate(chunks).rechunk((self.chunks,))
+
+    def _tasks(self, task: Task | Mapping[int, Task], *handles: Handle) -> list[Delayed]:
+        tasks = task if isinstance(task, Mapping) else dict.fromkeys(range(len(self.filled)), task)
+        return [
+            _task(partial(_run, own), self.blocks[self.filled[number]], *handles)
+            for number, own in tasks.items()
+        ]
+
+
+def partitions(X: Any) -> list[Delayed]:
+    """Each block of whole rows."""
+    if isinstance(X, da.Array):
+        return list((X if X.numblocks[1] == 1 else X.rechunk({1: -1})).to_delayed().ravel())
+    return list(X.to_delayed())
+
+
+class _HeldBlock(Block):
+    """A partition. If Dask moves or spills it, only the values go; the rest is built again."""
+
+    def __init__(self, values: Array, recipe: Recipe) -> None:
+        self._values, self._recipe = values, recipe
+        super().__init__(values.shape[0], max(self.__sizeof__() // 8, 1 << 16))
+
+    @classmethod
+    def of(cls, recipe: Recipe, part: Any) -> "_HeldBlock":
+        if on_other_library(part):
+            xp = array_namespace(part)
+            with device_of(part):
+                part = xp.astype(part, getattr(xp, np.dtype(recipe.dtype).name), copy=False)
+        else:
+            part = host_floats(part, recipe.dtype)
+        return cls(in_units(part, recipe.units), recipe)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _HeldBlock, (self._values, self._recipe)
+
+    def __sizeof__(self) -> int:
+        n, d = self._values.shape
+        return int(n * d * np.dtype(float if self._recipe.units else self._recipe.dtype).itemsize)
+
+    def fetch(self, rows: Ints) -> Floats:
+        return super().fetch(rows) if on_other_library(self._values) else self._values[rows]
+
+    def _open(self) -> Table:
+        # A worker runs a task on each of its threads, so a task takes one unless told otherwise.
+        return self._recipe.open(self._values, self.n_rows, self._recipe.n_jobs or 1)
+
+    def _on_device(self, task: Task, *arguments: Any) -> Any:
+        if self.n_rows == 0:
+            return task(self, *arguments)
+        with self.table.in_use():
+            return task(self, *arguments)
+
+    def _stays(self) -> bool:
+        return self._table is None or stays_on_device(self._table, self._values)
+
+
+def _task(function: Task, *handles: Any) -> Any:
+    return delayed(function, name="gpusub", pure=False, traverse=False)(*handles)
+
+
+def _has_client() -> bool:
+    with suppress(ImportError, ValueError):
+        from distributed import get_client
+
+        return get_client().status == "running"
+    return False
+
+
+def _run(task: Task, block: Block, *handles: Any) -> Any:
+    return block.run(task, *handles)
+
+
+def _survey(block: Block) -> Survey:
+    return survey_block(block) if block.n_rows else Survey([0], None, frozenset())  # type: ignore[arg-type]
+
+
+def _join_surveys(parts: list[Survey]) -> Survey:
+    sizes, filled = [n for part in parts for n in part.sizes], [p for p in parts if p.backends]
+    return (join_surveys(filled) if filled else parts[0])._replace(sizes=sizes)
+
+
+def _labels(rule: Rule, block: Block) -> Ints:
+    return np.array(block.run(partial(value_of, rule)) if block.n_rows else [], dtype=np.int64)
+
+
+def _with_kernels(recipe: Recipe, n_rows: int, function: Task, value: Any) -> Any:
+    kernels = recipe.open(np.zeros((1, 1)), n_rows, recipe.n_jobs)
+    with kernels.in_use(), one_blas_thread():
+        return function(kernels, value)

@@ -1,0 +1,156 @@
+"""A file as a method's input: read whole, read in blocks, or read by Dask's workers."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+from sklearn.utils import get_tags
+
+from gpusub.blocks.memory import Allowance
+from gpusub.blocks.stored import Stored, Units
+from gpusub.cli.columns import usable_numbers
+from gpusub.cli.messages import warn
+from gpusub.files import TableFile, open_file
+from gpusub.io import read_table
+from gpusub.io.reading import chosen_columns
+
+_HEAD_CELLS = 1 << 20
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Input:
+    """The columns to cluster, their first rows or all, and the column to score against."""
+
+    X: Any
+    head: pd.DataFrame
+    classes: pd.Series | None = None
+
+    def scaled(self, units: Units | None) -> Any:
+        """``(X - origin) / unit``, computed only where ``X`` is in memory already."""
+        if units is None:
+            return self.X
+        if isinstance(self.X, Stored):
+            return replace(self.X, units=units)
+        if isinstance(self.X, pd.DataFrame):
+            return _scaled(self.X, units)
+        return self.X.map_partitions(_scaled, units)
+
+
+def _scaled(frame: pd.DataFrame, units: Units) -> pd.DataFrame:
+    return (frame.astype(float) - units[0]) / units[1]
+
+
+@contextmanager
+def connected(scheduler: str | None) -> Iterator[None]:
+    """Make the cluster at an address Dask's default."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ValueError(
+            '--scheduler needs Dask. In a clone of gpusub, run pip install ".[dask]".'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that "
+            '"dask scheduler" prints, as in tcp://127.0.0.1:8786.'
+        ) from None
+    with client:
+        if not client.nthreads():
+            warn(f'Waiting for a worker. Start one with "dask worker {scheduler}".')
+        try:
+            yield
+        except KilledWorker as error:
+            raise MemoryError(f"{error} Give the workers more memory, or add some.") from None
+
+
+def read_input(
+    model: Any,
+    file: str,
+    *,
+    columns: Sequence[str] | None,
+    exclude: Sequence[str] = (),
+    label: str | None = None,
+    on_dask: bool,
+    dialect: dict[str, Any],
+    as_fitted: bool = False,
+) -> Input:
+    """The columns of a file that suit a model. Those ``as_fitted`` are taken as they are."""
+    exclude = [name for name in exclude if name != label]
+    in_blocks = on_dask or model.memory_limit is not None
+    if in_blocks and (opened := open_file(file)) is not None:
+        head, classes = _head(opened, columns, exclude, label)
+        head = usable_numbers(head, file, chosen=columns is not None)
+        return Input(_in_blocks(opened, list(head), model, on_dask), head, classes)
+    if in_blocks:
+        warn(f"{file} is read whole first. Only plain .npy and Parquet files are read in blocks.")
+    categorical, labels = get_tags(model).input_tags.categorical, [] if label is None else [label]
+    frame = read_table(
+        file,
+        columns=None if columns is None else [*columns, *labels],
+        exclude=exclude,
+        text=True if categorical else labels,
+        **dialect,
+    )
+    classes = None
+    if label is not None:
+        classes = frame[label] if label in frame else frame.index.to_series()
+        frame = frame.drop(columns=label, errors="ignore")
+    if not categorical and not as_fitted:
+        frame = usable_numbers(frame, file, chosen=columns is not None)
+    return Input(_sent(frame) if on_dask else frame, frame, classes)
+
+
+def for_model(model: Any, file: str, on_dask: bool, dialect: dict[str, Any]) -> Any:
+    """The columns of a file that a model was fitted on: by name, if it has names."""
+    names = list(getattr(model, "feature_names_in_", ())) or None
+    X = read_input(
+        model, file, columns=names, on_dask=on_dask, dialect=dialect, as_fitted=bool(names)
+    ).X
+    if names:
+        return X
+    if isinstance(X, Stored):
+        return replace(X, names=None)
+    return X.to_dask_array() if on_dask else X.to_numpy()
+
+
+def _head(
+    file: TableFile, columns: Sequence[str] | None, exclude: Sequence[str], label: str | None
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    labels = [] if label is None else [label]
+    names = chosen_columns(file.path, pd.DataFrame(columns=file.names), columns, exclude, labels)
+    names = [name for name in names if name != label]
+    head = file.head(names, max(_HEAD_CELLS // len(names), 2)) if names else pd.DataFrame()
+    return head, None if label is None else file.head(labels, file.n_rows)[label]
+
+
+def _in_blocks(file: TableFile, names: list[str], model: Any, on_dask: bool) -> Any:
+    if not on_dask:
+        return file.stored(names, Allowance(model.memory_limit))
+    import dask.dataframe as dd
+
+    meta = pd.DataFrame(columns=names, dtype=file.dtype(names))
+    return dd.from_map(_read_partition, file.partitions(names), meta=meta).persist()
+
+
+def _read_partition(read: Any) -> pd.DataFrame:
+    try:
+        return read()
+    except FileNotFoundError as error:
+        raise ValueError(
+            f"A worker cannot find the file ({error}). All workers need it at the same path."
+        ) from None
+
+
+def _sent(frame: pd.DataFrame) -> Any:
+    import dask.dataframe as dd
+
+    n_parts = max(8, frame.size >> 24)
+    return dd.from_pandas(frame.reset_index(drop=True), npartitions=n_parts).persist()

@@ -1,0 +1,50 @@
+"""Each column's origin and unit under ``--scale``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusub._types import Floats
+from gpusub.backends.portable.transfer import blocks
+from gpusub.blocks.memory import Allowance
+from gpusub.blocks.stored import Stored, Units, host_floats
+
+_BITS = 30
+
+
+def scaling(X: Any, kind: str, allowance: Allowance) -> Units:
+    """Of a DataFrame, Dask's included, or a stored table. The fit names any infinity."""
+    count, least, greatest, mean, squares = np.stack(_of_parts(X, allowance), axis=1)
+    low = np.nan_to_num(np.fmin.reduce(least))
+    if kind == "minmax":
+        origin, unit = low, np.fmax.reduce(greatest) - low
+    else:
+        total, mean = count.sum(axis=0).clip(min=1), np.nan_to_num(least - low + mean)
+        middle = (count * mean).sum(axis=0) / total
+        unit = np.sqrt((squares + count * (mean - middle) ** 2).sum(axis=0) / total)
+        # The last bits of a sum depend on where the blocks end, and the clusters must not.
+        step = 2.0 ** (np.frexp(unit)[1] - _BITS)
+        origin, unit = low + np.rint(middle / step) * step, np.rint(unit / step) * step
+    return origin, np.where(unit > 0, unit, 1)
+
+
+def _of_parts(X: Any, allowance: Allowance) -> list[Floats]:
+    if not isinstance(X, Stored | pd.DataFrame):
+        import dask
+
+        return list(dask.compute(*map(dask.delayed(_moments), X.to_delayed())))
+    stored = X if isinstance(X, Stored) else Stored(X, np.float64)
+    n, d = stored.shape
+    return [_moments(stored.read(at)) for at in blocks(n, 8 * d, min(allowance.block, 1 << 24))]
+
+
+def _moments(part: Any) -> Floats:
+    """The count, least, greatest, mean above the least, and squares about the mean."""
+    values = host_floats(part, np.float64)
+    known = np.isfinite(values)
+    least, greatest = (f.reduce(values, where=known, initial=np.nan) for f in (np.fmin, np.fmax))
+    count = known.sum(axis=0)
+    mean = (values - least).sum(axis=0, where=known) / count.clip(min=1)
+    squares = ((values - least - mean) ** 2).sum(axis=0, where=known)
+    return np.stack([count, least, greatest, mean, squares])

@@ -40,7 +40,7 @@ def received(client: Client) -> Iterator[list[int]]:
 
     async def counting(frames: list, *args: object, **keywords: object) -> object:
         # The scheduler shares this process, so its sockets have to be told from the client's.
-        comm = reading.get()
+        comm = reading.get(None)  # A read may have begun before the count did.
         if comm is client.scheduler_comm.comm or comm in client.rpc._created:
             sizes.append(sum(memoryview(frame).nbytes for frame in frames))
         return await frames_of(frames, *args, **keywords)

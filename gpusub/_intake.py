@@ -108,7 +108,8 @@ def _from_file(model: Any, path: Any, fitting: bool, allowance: Allowance) -> St
 
 
 def _check_shape(X: Any) -> None:
-    shape = (np.nan, len(X.columns)) if hasattr(X, "columns") else X.shape
+    is_frame = hasattr(X, "columns") and X.ndim == 2  # Dask's Series has `columns` too.
+    shape = (np.nan, len(X.columns)) if is_frame else X.shape
     if len(shape) != 2 or 0 in shape:
         raise ValueError(f"X must have rows and columns, but its shape is {shape}.")
     if np.isnan(shape[1]):

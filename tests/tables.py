@@ -4,6 +4,9 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 import gpusub
+from gpusub.backends import open_table
+from gpusub.blocks.local import Whole
+from gpusub.blocks.memory import Allowance
 
 
 def planted(n=300, d=8, dims=((0, 1, 2), (2, 4, 5, 6)), share=0.3, seed=0):
@@ -44,3 +47,7 @@ CASES = {
     ),
     "SEPC": (gpusub.SEPC(width=6, assign_outliers=True, random_state=0), planted()[0]),
 }
+
+
+def whole_table(X):
+    return Whole(open_table(X, "cpu"), Allowance())

@@ -4,7 +4,8 @@ from numpy.testing import assert_array_equal
 
 from gpusub._types import Flat
 from gpusub.backends import open_table
-from gpusub.cash.hough import Space, angles_of
+from gpusub.backends.portable.cells import crosses
+from gpusub.cash.hough import SampleSpace, angles_of
 
 
 def normals(angles):
@@ -22,13 +23,11 @@ def ends(start, end):
 
 def space_of(points, backend, dtype):
     d = points.shape[1]
-    return Space(
-        open_table(points, backend),
-        points,
-        np.arange(len(points)),
-        Flat(np.zeros(d), np.eye(d)),
-        dtype,
-    )
+    flat, rows = Flat(np.zeros(d), np.eye(d)), np.arange(len(points))
+    space = SampleSpace(open_table(points, backend), points, rows, flat, rows >= 0)
+    # A sample is searched in float32, but the kernel also serves whole tables of float64.
+    space.dtype, space.kernel = dtype, space.table.cells(space.points.astype(dtype))
+    return space
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -54,7 +53,8 @@ def test_a_point_whose_function_crosses_a_cell_is_never_dropped(backend, d, dtyp
     )
     counts = space.count(ends(start, end), bands)
     for cell, band in np.ndindex(counts.shape):
-        kept = space.rows_crossing(ends(start, end)[[cell]], bands[[cell]][:, [band]])
+        rounded = space._rounded(ends(start, end)[[cell]], bands[[cell]][:, [band]])
+        kept = np.flatnonzero(crosses(space.points.astype(dtype), *rounded)[0, 0])
         assert set(np.flatnonzero(crossing[cell, band])) <= set(kept)
         assert counts[cell, band] == len(kept)
 

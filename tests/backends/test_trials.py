@@ -103,7 +103,7 @@ def test_a_large_table_is_counted_in_place_like_a_small_one(monkeypatch):
 def test_float64_bounds_hold_the_same_float32_values(backend):
     X = np.array([[0.1], [0.2], [0.3], [np.nan]], dtype=np.float32)
     box = Box(np.array([0]), np.array([0.1]), np.array([0.3]))  # float32's 0.3 is above 0.3
-    assert open_table(X, backend).rows_in(box).tolist() == [0, 1]
+    assert open_table(X, backend).holds(box).tolist() == [True, True, False, False]
 
 
 def test_hull_ignores_missing_values(backend):

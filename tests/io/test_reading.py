@@ -96,7 +96,7 @@ def test_ordinary_layouts_are_read(read, content, expected):
         ("a,b\n", "no rows"),
         ("", "empty"),
         (bytes(range(256)), "binary"),
-        (gzip.compress(b"a,b\n1,2\n" * 50)[:-9], "gzip"),
+        (gzip.compress(b"a,b\n1,2\n" * 50, mtime=0)[:-9], "gzip"),
         (b"\x93NUMPY\x01\x00 cut", "cut"),
         ("@relation r\n@attribute a real\n@data\n1\n2\n3x\n", 'line 6, column "a"'),
         ("@relation r\n@attribute a real\n@attribute b real\n@data\n1\n", "line 5: 1 values"),

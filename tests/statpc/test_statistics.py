@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gpusub._types import Box
-from gpusub.backends import open_table
 from gpusub.statpc.candidates import recommendation, signalled, top_sizes, windows
 from gpusub.statpc.domain import Domain
 from gpusub.statpc.explain import (
@@ -18,11 +17,13 @@ from gpusub.statpc.explain import (
     overlap_shares,
 )
 from gpusub.statpc.significance import is_significant, ks_critical, log_tail, relevant
+from tests.tables import whole_table
 
 
 def unit_domain(d):
     """[0, 1] in each column, with next to no resolution."""
-    return Domain(open_table(np.outer([0, 1e-11, 1], np.ones(d)), "cpu"), np.arange(3))
+    X = np.outer([0, 1e-11, 1], np.ones(d))
+    return Domain(whole_table(X), X)
 
 
 def box(**intervals):

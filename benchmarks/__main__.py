@@ -1,4 +1,4 @@
-"""Run workloads, print their figures, and keep them as JSON and Markdown."""
+"""Run workloads, print their figures, and keep them as JSON, Markdown and a plot."""
 
 from importlib import import_module
 from pathlib import Path
@@ -17,21 +17,31 @@ WORKLOADS = (
     "statpc_quality",
     "subclu",
     "rocat",
+    "cold",
+    "scale",
+    "bandwidth",
+    "counts",
 )
 
 
 @click.command()
 @click.argument("workloads", nargs=-1, type=click.Choice(WORKLOADS))
-@click.option("--quick", is_flag=True, help="Small sizes: shows that it runs, and judges nothing.")
+@click.option("--quick", is_flag=True, help="Small tables: checks answers, and judges no speed.")
 @click.option("--out", type=click.Path(path_type=Path), default="benchmark-results")
 def main(workloads: tuple[str, ...], quick: bool, out: Path) -> None:
-    """Run WORKLOADS, or all. The status is 1 if a target is missed."""
+    """Run WORKLOADS, or all. The status is 1 if an answer is wrong or a target is missed."""
     bench = Bench(quick)
+    try:
+        bench.results.write(out)
+    except OSError as error:
+        raise click.BadParameter(f"{error}. Choose a folder that you may write to.") from None
+    print(*(f"{name}: {value}" for name, value in bench.results.machine.items()), sep="\n")
     for name in workloads or WORKLOADS:
-        bench.begin(name)
-        import_module(f"benchmarks.{name}").run(bench)
-    bench.write(out)
-    raise SystemExit(1 if bench.missed else 0)
+        with bench.workload(name):
+            import_module(f"benchmarks.{name}").run(bench)
+        bench.results.write(out)  # A rented machine may be taken away at any time.
+    print(f"\nSee {out / 'results.md'}.")
+    raise SystemExit(1 if bench.failed else 0)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,17 @@
 """CASH against ELKI's, and its growth in rows and columns."""
 
-import warnings
 from functools import partial
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks import elki
 from benchmarks.data import DATA, NO_DATA, f1_scores, labelled
-from benchmarks.harness import Bench, peak_bytes
+from benchmarks.harness import Bench, fit
+from benchmarks.memory import peak_bytes
 from gpusub import CASH
 from gpusub.datasets import make_cash
 
-
-def fit(X: np.ndarray, **arguments: object) -> CASH:
-    """A whole fit. In noise the search is often incomplete, and says so."""
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return CASH(**{"random_state": 0, "backend": "cpu", **arguments}).fit(X)
+cash = partial(CASH, random_state=0)
 
 
 def lines(n: int, d: int = 5, count: int = 4) -> tuple[np.ndarray, np.ndarray]:
@@ -37,42 +32,38 @@ def run(bench: Bench) -> None:
 
     noise = np.random.default_rng(0).random((2000, 5))
     for cells in bench.size([10**6, 10**7], [10**4]):
-        peak = peak_bytes(partial(fit, noise, max_cells=cells))
-        bench.report(f"memory, {cells:.0e} cells of noise", peak / 1e6, "MB")
-    if bench.gpu() is not None:
-        cpu, cuda = (
-            bench.time(partial(fit, noise, min_size=20, backend=b), 3) for b in ("cpu", "cuda")
-        )
-        bench.report("noise: cpu time over cuda time", cpu.median / cuda.median, "x", note=cuda)
+        peak = peak_bytes(partial(fit, cash(max_cells=cells), noise))
+        bench.report(f"memory, {cells:.0e} cells of noise", peak / 1e6, "MB", backend="cpu")
+    cells = bench.size(10**6, 10**4)  # Here the kernel is nearly all of the time.
+    bench.time_fit(f"CASH, {cells:,} cells of noise", cash(min_size=20, max_cells=cells), noise, 3)
 
 
 def _against_elki(
     bench: Bench, name: str, X: np.ndarray, y: np.ndarray, settings: tuple, target: float
 ) -> None:
-    min_size, levels, tolerance = settings
-    ours = bench.time(partial(fit, X, min_size=min_size, tolerance=tolerance))
-    quality = np.mean(f1_scores(y, [c.rows for c in ours.result.clusters_]))
-    bench.report(f"{name}: warm", ours.median, "s", note=f"{ours}; F1 {quality:.3f}")
-    if not elki.available():
-        return bench.skip(f"{name}: ELKI", elki.NO_ELKI)
+    def f1(clusters: list[np.ndarray]) -> float:
+        return np.mean(f1_scores(y, clusters))
+
+    name, (min_size, levels, tolerance) = f"CASH, {name}", settings
+    ours = bench.time_fit(name, cash(min_size=min_size, tolerance=tolerance), X)
+    quality = f1([c.rows for c in ours["cpu"].result.clusters_])
+    bench.check(f"{name}: F1", quality, at_least=0.99)
     options = f"-cash.minpts {min_size} -cash.maxlevel {levels} -cash.jitter {tolerance}"
-    if (peer := elki.run(X, "correlation.CASH", options, limit := bench.size(300, 3))) is None:
-        return bench.skip(f"{name}: ELKI", f"it did not finish in {limit} s")
-    theirs = np.mean(f1_scores(y, peer.clusters))
-    bench.report(f"{name}: ELKI", peer.seconds, "s", note=f"F1 {theirs:.3f}")
-    bench.report(f"{name}: F1 above ELKI's", quality - theirs, at_least=0)
-    return bench.report(f"{name}: ratio", peer.seconds / ours.median, "x", at_least=target)
+    peer = partial(elki.run, X, "correlation.CASH", options, bench.size(300, 3))
+    theirs = bench.race(name, ours, "ELKI", peer, lambda found: f"F1 {f1(found):.3f}", target)
+    if theirs is not None:
+        bench.report(f"{name}: F1 above ELKI's", quality - f1(theirs), at_least=0)
 
 
 def _growth(bench: Bench) -> None:
-    sizes = bench.size([10**4, 10**5, 10**6], [10**3, 10**4])
-    seconds = [bench.time(partial(fit, lines(n)[0], min_size=n // 5), 3).median for n in sizes]
-    bench.report(f"four lines, {sizes[-1]} rows", seconds[-1], "s")
-    bench.report("time for the last tenfold of rows", seconds[-1] / seconds[-2], "x", at_most=12)
+    bench.growth(
+        *(
+            bench.time_fit(f"CASH, four lines, {n:,} rows", cash(min_size=n // 5), lines(n)[0])
+            for n in bench.size([10**5, 10**6], [10**3, 10**4])
+        )
+    )
     columns = bench.size([5, 10, 20, 30, 40, 50], [5, 10])
     tables = (lines(10_000, d, count=1)[0] for d in columns)
-    seconds = [bench.time(partial(fit, X, min_size=5000)).median for X in tables]
-    slope = np.polyfit(np.log(columns), np.log(seconds), 1)[0]
-    bench.report(
-        "one line: exponent of d", slope, at_most=2.5, note=f"{seconds[-1]:.3f} s at the last"
-    )
+    seconds = [bench.warm(partial(fit, cash(min_size=5000), X)).median for X in tables]
+    slope, note = np.polyfit(np.log(columns), np.log(seconds), 1)[0], f"up to {seconds[-1]:.3f} s"
+    bench.report("one line: exponent of d", slope, at_most=2.5, backend="cpu", note=note)

@@ -1,12 +1,15 @@
 """A Dask cluster on this machine, and the bytes that its client receives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 from unittest import mock
 
 from distributed import Client, LocalCluster
 from distributed.comm import tcp
+
+from gpusub.blocks.distributed import Distributed
 
 
 @contextmanager
@@ -50,3 +53,16 @@ def received(client: Client) -> Iterator[list[int]]:
         mock.patch.object(tcp, "from_frames", counting),
     ):
         yield sizes
+
+
+def received_during_search(client: Client, fit: Callable[[], object]) -> int:
+    """The bytes that come before a fit gathers its result, which is a bit a row and cluster."""
+    totals, gather = [], Distributed.gather
+
+    def noting(*arguments: Any) -> Any:
+        totals.append(sum(sizes))
+        return gather(*arguments)
+
+    with received(client) as sizes, mock.patch.object(Distributed, "gather", noting):
+        fit()
+    return totals[0]

@@ -5,26 +5,21 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.timing import Timing
+
+VERSION = "0.7.1"  # Later ones have other class names.
 _JARS = ("/usr/share/java/elki.jar", "/usr/share/java/trove3.jar")
-NO_ELKI = "install it with: apt-get install --no-install-recommends elki"
 
 
-class Run(NamedTuple):
-    """ELKI's own report of its algorithm's time, and the rows of each cluster."""
-
-    seconds: float
-    clusters: list[np.ndarray]
-
-    def labels(self, n_rows: int) -> np.ndarray:
-        """One label for each row; smaller clusters win where they overlap."""
-        labels = np.full(n_rows, -1)
-        for number, rows in enumerate(sorted(self.clusters, key=len, reverse=True)):
-            labels[rows] = number
-        return labels
+def labels(clusters: list[np.ndarray], n_rows: int) -> np.ndarray:
+    """One label for each row; smaller clusters win where they overlap."""
+    labels = np.full(n_rows, -1)
+    for number, rows in enumerate(sorted(clusters, key=len, reverse=True)):
+        labels[rows] = number
+    return labels
 
 
 def available() -> bool:
@@ -32,8 +27,10 @@ def available() -> bool:
     return shutil.which("java") is not None and Path(_JARS[0]).exists()
 
 
-def run(X: np.ndarray, algorithm: str, options: str, limit: float = 600) -> Run | None:
-    """Run an algorithm on ``X``; None if it takes more than ``limit`` seconds."""
+def run(X: np.ndarray, algorithm: str, options: str, limit: float = 600) -> Timing:
+    """ELKI's own report of its algorithm's time, and the rows of each cluster."""
+    if not available():
+        raise ModuleNotFoundError("install it with: apt-get install --no-install-recommends elki")
     with tempfile.TemporaryDirectory() as folder:
         table, out = Path(folder, "table.txt"), Path(folder, "out")
         np.savetxt(table, X, fmt="%.8f")
@@ -46,7 +43,7 @@ def run(X: np.ndarray, algorithm: str, options: str, limit: float = 600) -> Run 
                 command, capture_output=True, text=True, timeout=limit, check=True
             )
         except subprocess.TimeoutExpired:
-            return None
+            raise TimeoutError(f"unfinished after {limit} s") from None
         times = re.findall(rf"{algorithm}\.runtime: (\d+) ms", done.stdout + done.stderr)
         texts = [path.read_text() for path in sorted(out.glob("*.txt"))]
     clusters = [
@@ -54,4 +51,4 @@ def run(X: np.ndarray, algorithm: str, options: str, limit: float = 600) -> Run 
         for text in texts
         if "# Cluster:" in text and "noise flag: true" not in text
     ]
-    return Run(int(times[-1]) / 1000, clusters)
+    return Timing([int(times[-1]) / 1000], clusters)

@@ -1,70 +1,146 @@
-"""Timing, and the record of figures."""
+"""Runs a fit on every back end, and judges figures against their targets."""
 
-import json
-import os
-import platform
-import statistics
-import subprocess
-import sys
-import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
-from importlib.metadata import version
-from pathlib import Path
-from typing import Any, NamedTuple
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
 
-from joblib import cpu_count
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 
-from gpusub._errors import NoGpuError
-from gpusub.backends.cuda.runtime import require_gpu
+from benchmarks import machine
+from benchmarks.results import Results, Row
+from benchmarks.timing import Timing, once, repeated, time_limit
+
+Timings = dict[str, Timing]  # by back end
 
 
-class Timing(NamedTuple):
-    """Seconds over several runs, and the last run's result."""
+def fit(model: Any, X: Any, backend: str = "cpu") -> Any:
+    """A fitted copy. In noise CASH's search is often incomplete, and says so."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return clone(model).set_params(backend=backend).fit(X)
 
-    median: float
-    least: float
-    most: float
-    result: Any
 
-    def __str__(self) -> str:
-        return f"{self.least:.3g} to {self.most:.3g} s"
+def same_clusters(first: Any, second: Any) -> bool:
+    """Whether two fits found the same rows and columns, in the same order."""
+    return len(first.clusters_) == len(second.clusters_) and all(
+        np.array_equal(a.rows, b.rows) and np.array_equal(a.dims, b.dims)
+        for a, b in zip(first.clusters_, second.clusters_, strict=True)
+    )
 
 
 class Bench:
-    """Collects figures and judges them against their targets."""
+    """What a workload measures with.
+
+    ``portable`` defines the kernels and is not meant to be fast, so it has a time limit.
+    """
 
     def __init__(self, quick: bool) -> None:
-        self.quick = quick
-        self.rows: list[dict[str, Any]] = []
-        self.missed = False
-        self.workload = ""
+        self.quick, self.failed = quick, False
+        self.results = Results(machine.describe(), quick)
+        self.compiled = ["cpu", "cuda"] if machine.gpus() else ["cpu"]
+        self.portable_limit = self.size(40, 2)
 
-    def begin(self, workload: str) -> None:
-        """Start a workload's section."""
-        self.workload = workload
-        print(f"\n{workload}", flush=True)
-
-    def gpu(self) -> Any:
-        """CuPy if a GPU works; else None, and a line that says so."""
+    @contextmanager
+    def workload(self, name: str) -> Iterator[None]:
+        """One workload's section. If it fails, the others still run."""
+        print(f"\n{name}", flush=True)
+        self._workload, self._portable_left = name, self.portable_limit
+        self._agreed: dict[str, list[bool]] = {}
         try:
-            return require_gpu()
-        except NoGpuError:
-            return self.skip("time on a GPU", "there is none; see gpusub doctor")
+            yield
+        except Exception as error:
+            traceback.print_exc()
+            self.failed = True
+            self._add(Row(name, "the rest", None, verdict="FAILED", note=repr(error)))
+        for backend, agreed in self._agreed.items():
+            figure, note = "fits whose clusters are not the cpu's", f"of {len(agreed)}"
+            self.check(figure, agreed.count(False), at_most=0, backend=backend, note=note)
 
     def size(self, full: Any, quick: Any) -> Any:
         """One of two settings, by mode."""
         return quick if self.quick else full
 
-    def time(self, job: Callable[[], Any], repeats: int = 5) -> Timing:
-        """Warm time: the first run is not counted."""
-        job()
-        runs = [once(job) for _ in range(self.size(repeats, 1))]
-        seconds = [each for each, _ in runs]
-        return Timing(statistics.median(seconds), min(seconds), max(seconds), runs[-1][1])
+    def fit(self, model: Any, X: Any) -> Any:
+        """An untimed fit, which each other back end has to repeat."""
+        fitted = fit(model, X)
+        for backend in self.compiled[1:]:
+            self._compare(backend, fit(model, X, backend), fitted)
+        if (left := self._portable_left) > 0:
+            self._portable_left = 0
+            with suppress(TimeoutError), time_limit(left):
+                run = once(partial(fit, model, X, "portable"))
+                self._compare("portable", run.result, fitted)
+                self._portable_left = left - run.median
+        return fitted
 
-    def report(
+    def warm(self, job: Callable[[], Any], repeats: int = 5, backend: str = "cpu") -> Timing:
+        """Several runs, after one that is not counted."""
+        job()
+        return repeated(partial(once, job, backend), self.size(repeats, 1))
+
+    def time_fit(
+        self, name: str, model: Any, X: Any, repeats: int = 5, *, portable: bool = True
+    ) -> Timings:
+        """Report a warm fit on each back end."""
+        timings = {b: self.warm(partial(fit, model, X, b), repeats, b) for b in self.compiled}
+        if portable:
+            try:
+                with time_limit(self.portable_limit):
+                    run = partial(once, partial(fit, model, X, "portable"))
+                    timings["portable"] = repeated(run, self.size(3, 1), self.portable_limit / 8)
+            except TimeoutError as error:
+                self.skip(f"{name}: warm", str(error), "portable")
+        for backend, timing in timings.items():
+            self.seconds(f"{name}: warm", timing, backend)
+            if backend != "cpu":
+                self._compare(backend, timing.result, timings["cpu"].result)
+        return timings
+
+    def race(
+        self,
+        name: str,
+        ours: Timings,
+        peer: str,
+        run: Callable[[], Timing],
+        note: Callable[[Any], str] = lambda result: "",
+        at_least: float | None = None,
+    ) -> Any:
+        """Time a peer, report its ratio to our fits, and give its result, or None.
+
+        ``run`` raises ``TimeoutError`` or ``ModuleNotFoundError`` if it cannot be measured.
+        """
+        race = self.results.races.setdefault(name, {b: each.runs for b, each in ours.items()})
+        try:
+            theirs = repeated(run, self.size(3, 1), budget=30)
+        except (TimeoutError, ModuleNotFoundError) as error:
+            return self.skip(f"{name}: {peer}", str(error))
+        race[peer] = theirs.runs
+        self.seconds(f"{name}: {peer}", theirs, note=note(theirs.result))
+        for backend in self.compiled:
+            ratio = theirs.median / ours[backend].median
+            target = at_least if backend == "cpu" else None
+            self.report(f"{name}: ratio to {peer}", ratio, "x", at_least=target, backend=backend)
+        return theirs.result
+
+    def growth(self, small: Timings, large: Timings) -> None:
+        """Report what ten times the rows cost."""
+        for backend in self.compiled:
+            ratio = large[backend].median / small[backend].median
+            self.report("time for ten times the rows", ratio, "x", at_most=12, backend=backend)
+
+    def seconds(self, figure: str, timing: Timing, backend: str = "", note: str = "") -> None:
+        """Record a median with its spread."""
+        self._add(Row(self._workload, figure, timing.median, "s", backend, timing.runs, "", note))
+
+    def report(self, figure: str, value: float, unit: str = "", **more: Any) -> None:
+        """Record a figure whose target holds only at full size. See ``check``."""
+        self.check(figure, value, unit, **more | self.size({}, {"at_least": None, "at_most": None}))
+
+    def check(
         self,
         figure: str,
         value: float,
@@ -72,77 +148,28 @@ class Bench:
         *,
         at_least: float | None = None,
         at_most: float | None = None,
-        note: object = "",
+        backend: str = "",
+        note: str = "",
     ) -> None:
         """Record a figure, and whether it meets its target."""
         verdict = ""
-        if not self.quick and (at_least is not None or at_most is not None):
+        if at_least is not None or at_most is not None:
             met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
             target = f">= {at_least:g}" if at_most is None else f"<= {at_most:g}"
             verdict = f"{'meets' if met else 'MISSES'} {target}"
-            self.missed |= not met
-        self.rows.append(
-            {"workload": self.workload, "figure": figure, "value": float(value), "unit": unit}
-            | {"target": verdict, "note": str(note)}
-        )
-        print(f"  {figure:<62}{value:>12.6g} {unit:<4}{verdict:<16} {note}", flush=True)
+            self.failed |= not met
+        self._add(Row(self._workload, figure, float(value), unit, backend, [], verdict, note))
 
-    def skip(self, what: str, why: str) -> None:
+    def skip(self, figure: str, why: str, backend: str = "") -> None:
         """Say that something was not measured."""
-        print(f"  {what}: not measured; {why}", flush=True)
+        self._add(Row(self._workload, figure, None, backend=backend, note=why))
 
-    def write(self, folder: Path) -> None:
-        """Write ``results.json`` and ``results.md``."""
-        folder.mkdir(parents=True, exist_ok=True)
-        record = {"machine": _machine(), "quick": self.quick, "figures": self.rows}
-        (folder / "results.json").write_text(json.dumps(record, indent=1))
-        lines = [str(record["machine"]), "", "| Workload | Figure | Value | Target | Note |"]
-        lines += ["| --- " * 5 + "|"] + [
-            "| {workload} | {figure} | {value:.6g} {unit} | {target} | {note} |".format(**row)
-            for row in self.rows
-        ]
-        (folder / "results.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    def _compare(self, backend: str, fitted: Any, expected: Any) -> None:
+        self._agreed.setdefault(backend, []).append(same_clusters(fitted, expected))
 
-
-def once(job: Callable[[], Any]) -> tuple[float, Any]:
-    """The seconds and result of one run."""
-    start = time.perf_counter()
-    result = job()
-    return time.perf_counter() - start, result
-
-
-def peak_bytes(job: Callable[[], Any]) -> int:
-    """The most memory that a job holds at once, in NumPy, Numba and Python allocations."""
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
-def cold_starts(*arguments: str) -> tuple[float, float]:
-    """Seconds for a whole command in a new process: compiling its kernels, then cached."""
-    with tempfile.TemporaryDirectory() as cache:
-
-        def command() -> None:
-            subprocess.run(
-                [sys.executable, "-m", "gpusub", *arguments],
-                env={**os.environ, "NUMBA_CACHE_DIR": cache},
-                check=True,
-                capture_output=True,
-            )
-
-        return once(command)[0], once(command)[0]
-
-
-def _machine() -> dict[str, Any]:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    models = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return {
-        "cpu": models[0] if models else platform.processor(),
-        "cores": cpu_count(),
-        "python": platform.python_version(),
-        **{name: version(name) for name in ("gpusub", "numpy", "numba", "scikit-learn")},
-    }
+    def _add(self, row: Row) -> None:
+        self.results.figures.append(row)
+        figure, backend, value, *rest = row.cells()
+        print(
+            f"  {figure:<66} {backend:<8} {value:>14}  {'; '.join(filter(None, rest))}", flush=True
+        )

@@ -7,7 +7,8 @@ import pandas as pd
 from kmodes.kmodes import KModes
 
 from benchmarks.data import DATA, NO_DATA
-from benchmarks.harness import Bench, once
+from benchmarks.harness import Bench, Timings
+from benchmarks.timing import once
 from gpusub import ROCAT, read_table
 from gpusub.datasets import make_rocat
 from gpusub.metrics import pairwise_scores
@@ -34,7 +35,7 @@ def run(bench: Bench) -> None:
             scores = []
             for seed in range(bench.size(20, 1)):
                 X, _, truth = make_rocat(overlap=overlap, outliers=outliers, random_state=seed)
-                found = ROCAT().fit(X).clusters_
+                found = bench.fit(ROCAT(), X).clusters_
                 right = {tuple(c.dims) for c in found} == {tuple(c.dims) for c in truth}
                 scores.append([pairwise_scores(truth, found)[2], right])
             f, right = np.mean(scores, axis=0)
@@ -46,42 +47,42 @@ def run(bench: Bench) -> None:
         _real_table(bench, name)
     if not DATA.is_dir():
         bench.skip("vote, mushroom and splice", NO_DATA)
-    seconds = []
+        X, labels, truth = make_rocat(bench.size(8000, 500), overlap="columns", random_state=0)
+        ours = bench.time_fit(name := "ROCAT, generated", ROCAT(), X)
+        _against_kmodes(bench, name, ours, pd.DataFrame(X), groups(labels), len(truth), None)
+    timings = []
     for n in bench.size([50_000, 500_000], [500, 5000]):
         X, _, truth = make_rocat(n, overlap="heavy", random_state=0)
-        warm = bench.time(partial(ROCAT(random_state=0).fit, X), 3)
-        seconds.append(warm.median)
-        bench.report(
-            f"{n} × 52",
-            warm.median,
-            "s",
-            note=f"F {pairwise_scores(truth, warm.result.clusters_)[2]:.3f}",
-        )
-    bench.report("time for ten times the rows", seconds[1] / seconds[0], "x", at_most=12)
+        timings.append(bench.time_fit(name := f"ROCAT, {n:,} × 52", ROCAT(random_state=0), X, 3))
+        f = pairwise_scores(truth, timings[-1]["cpu"].result.clusters_)[2]
+        bench.check(f"{name}: pairwise F", f, at_least=0.95)
+    bench.growth(*timings)
 
 
-def _real_table(bench: Bench, name: str) -> None:
-    (X, classes), (target, count) = uci(name), PAPER[name]
-    warm = bench.time(partial(ROCAT().fit, X))
-    clusters, labels = warm.result.clusters_, warm.result.labels_
+def _real_table(bench: Bench, table: str) -> None:
+    (X, classes), (target, count), name = uci(table), PAPER[table], f"ROCAT, {table}"
+    ours = bench.time_fit(name, ROCAT(), X)
+    clusters, labels = ours["cpu"].result.clusters_, ours["cpu"].result.labels_
     with_outliers = pairwise_scores(classes, [*clusters, (np.flatnonzero(labels < 0), [0])])[0]
     note = f"{len(clusters)} clusters, {np.mean(labels >= 0):.0%} of rows"
     note += f"; {with_outliers:.3f} with the outliers as one more"
-    bench.report(
-        f"{name}: precision",
-        round(pairwise_scores(classes, clusters)[0], 3),
-        at_least=target,
-        note=note,
-    )
-    bench.report(f"{name}: warm", warm.median, "s", note=warm)
+    precision = round(pairwise_scores(classes, clusters)[0], 3)
+    bench.check(f"{name}: precision", precision, at_least=target, note=note)
+    _against_kmodes(bench, name, ours, X, classes, count, None if table == "vote" else 5)
+
+
+def _against_kmodes(
+    bench: Bench,
+    name: str,
+    ours: Timings,
+    X: pd.DataFrame,
+    classes: list,
+    k: int,
+    target: float | None,
+) -> None:
+    def precision(labels: np.ndarray) -> str:
+        return f"precision {pairwise_scores(classes, groups(labels))[0]:.3f}"
+
     codes = np.column_stack([pd.factorize(column)[0] for _, column in X.items()])
-    seconds, labels = once(partial(KModes(count, n_init=1, random_state=0).fit_predict, codes))
-    bench.report(
-        f"{name}: kmodes",
-        seconds,
-        "s",
-        note=f"precision {pairwise_scores(classes, groups(labels))[0]:.3f}",
-    )
-    bench.report(
-        f"{name}: ratio", seconds / warm.median, "x", at_least=None if name == "vote" else 5
-    )
+    peer = partial(once, partial(KModes(k, n_init=1, random_state=0).fit_predict, codes))
+    bench.race(name, ours, "kmodes", peer, precision, target)

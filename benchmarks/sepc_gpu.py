@@ -4,28 +4,25 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import Bench
-from benchmarks.sepc_speed import SETTINGS, fit
+from benchmarks.harness import Bench, fit
+from benchmarks.sepc_speed import sepc
+from gpusub.backends.cuda.runtime import library
 from gpusub.datasets import make_sepc
 
 
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
     _traffic(bench)
-    if (cupy := bench.gpu()) is None:
-        return
-    for setting, (sigma, _) in SETTINGS.items():
-        X = make_sepc(bench.size(100_000, 5000), sigma=sigma, dtype=np.float32, random_state=0)[0]
-        for refine in (True, False):
-            # A fit ends by reading its result, so the device has finished when the clock stops.
-            cuda = bench.time(partial(fit, cupy.asarray(X), setting, refine=refine, backend="cuda"))
-            cpu = bench.time(partial(fit, X, setting, refine=refine), 1)
-            name = f"{setting}, refine={refine}"
-            differing = np.count_nonzero(cuda.result.labels_.get() != cpu.result.labels_)
-            bench.report(
-                f"{name}: cpu time over cuda time", cpu.median / cuda.median, "x", note=cuda
-            )
-            bench.report(f"{name}: labels that differ", differing, at_most=0)
+    if "cuda" not in bench.compiled:
+        return bench.skip("a table on the device", "no GPU; see gpusub doctor", "cuda")
+    X = make_sepc(bench.size(1_000_000, 5000), sigma=2.0, dtype=np.float32, random_state=0)[0]
+    there = library().asarray(X)
+    for refine in (True, False):
+        model, name = sepc("A", refine=refine), f"{len(X):,} rows of float32, refine={refine}"
+        bench.time_fit(name, model, X, 3, portable=False)
+        timing = bench.warm(partial(fit, model, there, "cuda"), 3, "cuda")
+        bench.seconds(f"{name}: already on the device", timing, "cuda")
+    return None
 
 
 def _traffic(bench: Bench) -> None:
@@ -34,9 +31,9 @@ def _traffic(bench: Bench) -> None:
     if COMPILER is None:
         return bench.skip("traffic", "the emulator needs a C++ compiler")
     X = make_sepc(bench.size(100_000, 2000), sigma=2.0, dtype=np.float32, random_state=0)[0]
-    n_trials = bench.size(None, 500)
+    model = sepc("A", n_trials=bench.size(None, 500))
     with emulated_gpu() as gpu:
-        model = fit(gpu.put(X), "A", backend="cuda", n_trials=n_trials)
+        emulated = fit(model, gpu.put(X), "cuda")
     for name in ("kernel launches", "array functions", "host waits"):
         bench.report(f"A, on the emulator: {name}", gpu.ledger[name])
     for name in ("bytes to device", "bytes to host"):
@@ -46,9 +43,9 @@ def _traffic(bench: Bench) -> None:
             "MB",
             note=f"table {X.nbytes / 1e6:g} MB",
         )
-    expected = fit(X, "A", n_trials=n_trials).membership_
-    return bench.report(
+    expected = fit(model, X).membership_
+    return bench.check(
         "A, on the emulator: rows unlike the cpu's",
-        (model.membership_ != expected).sum(),
+        (emulated.membership_ != expected).sum(),
         at_most=0,
     )

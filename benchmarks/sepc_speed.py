@@ -1,14 +1,14 @@
 """SEPC on the paper's 100,000 × 200 workload, against literal NumPy, ELKI and KMeans."""
 
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from sklearn.cluster import KMeans
 
 from benchmarks import elki
-from benchmarks.harness import Bench, cold_starts, once, peak_bytes
+from benchmarks.harness import Bench, Timings, fit
+from benchmarks.memory import peak_bytes
+from benchmarks.timing import Timing, once
 from gpusub import SEPC
 from gpusub.datasets import make_sepc
 from gpusub.metrics import matched_accuracy
@@ -21,9 +21,9 @@ SETTINGS = {
 _TARGETS = {"A": 20, "B": 100}
 
 
-def fit(X: np.ndarray, setting: str, **more: object) -> SEPC:
-    """A whole fit at one of the paper's settings."""
-    return SEPC(**{"random_state": 0, "backend": "cpu", **SETTINGS[setting][1], **more}).fit(X)
+def sepc(setting: str, **more: object) -> SEPC:
+    """A model at one of the paper's settings."""
+    return SEPC(**{"random_state": 0, **SETTINGS[setting][1], **more})
 
 
 def literal_trials(X: np.ndarray, width: float, sample_size: int, n_trials: int) -> None:
@@ -41,77 +41,63 @@ def literal_trials(X: np.ndarray, width: float, sample_size: int, n_trials: int)
 
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
-    n = bench.size(100_000, 5000)
-    for setting, (sigma, arguments) in SETTINGS.items():
-        X, y, _ = make_sepc(n, sigma=sigma, random_state=0)
-        warm = bench.time(partial(fit, X, setting))
-        model, timed = warm.result, bench.size(2000, 50)
-        by_column = np.asfortranarray(X)  # the layout in which the baseline is fastest
-        seconds, _ = once(partial(literal_trials, by_column, arguments["width"], 4, timed))
-        one_round = seconds / timed * model.n_trials_
-        right = f"{matched_accuracy(y, model.labels_):.3%} right"
-        bench.report(f"{setting}: whole fit, warm", warm.median, "s", note=f"{warm}; {right}")
-        bench.report(
-            f"{setting}: literal NumPy, one round", one_round, "s", note=f"from {timed} trials"
+    for setting, (sigma, _) in SETTINGS.items():
+        X, y, _ = make_sepc(bench.size(100_000, 5000), sigma=sigma, random_state=0)
+        name = f"SEPC, setting {setting}"
+        ours = _timed(bench, name, sepc(setting), X, y, 99.9)
+        baseline = partial(
+            _one_round, np.asfortranarray(X), ours["cpu"].result, bench.size(2000, 50)
         )
-        bench.report(f"{setting}: ratio", one_round / warm.median, "x", at_least=_TARGETS[setting])
-        single = bench.time(partial(fit, X, setting, n_jobs=1), 3)
-        bench.report(f"{setting}: one thread", single.median, "s", note=single)
-        seconds, model = once(partial(fit, X, setting, refine=False))
-        right = f"{matched_accuracy(y, model.labels_):.3%} right"
-        bench.report(f"{setting}: refine=False, each trial on all rows", seconds, "s", note=right)
-    seconds, model = once(lambda: SEPC(random_state=0, backend="cpu").fit(X))
-    bench.report(
-        "B's table, no argument",
-        seconds,
-        "s",
-        note=f"{matched_accuracy(y, model.labels_):.3%} right",
-    )
-
-    X, y, _ = make_sepc(n, sigma=2.0, random_state=0)
-    _peers(bench, X, y)
-    _growth(bench, X)
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder, "table.npy"), X)
-        first, later = cold_starts("sepc", str(path), "--width", "10", "--min-dims", "20")
-    bench.report("A: whole command, first ever (compiles)", first, "s")
-    bench.report("A: whole command, later", later, "s")
+        bench.race(name, ours, "one round in NumPy", baseline, at_least=_TARGETS[setting])
+        single = bench.warm(partial(fit, sepc(setting, n_jobs=1), X), 3)
+        bench.seconds(f"{name}: one thread", single, "cpu")
+        literal = sepc(setting, refine=False, min_size=bench.size(None, 100))
+        _timed(bench, f"{name}, refine=False", literal, X, y, 95, repeats=3, portable=False)
+        if setting == "A":
+            _peers(bench, name, ours, X, y)
+            _growth(bench, ours, X)
+        else:
+            plain = SEPC(random_state=0)
+            _timed(bench, f"{name}, no argument", plain, X, y, 99.9, repeats=3, portable=False)
 
 
-def _peers(bench: Bench, X: np.ndarray, y: np.ndarray) -> None:
-    kmeans = bench.time(lambda: KMeans(5, random_state=0).fit(X), 3)
-    right = f"{matched_accuracy(y, kmeans.result.labels_):.3%} right"
-    bench.report("A: KMeans, told the number of clusters", kmeans.median, "s", note=right)
-    if not elki.available():
-        return bench.skip("ELKI's FastDOC", elki.NO_ELKI)
+def _timed(
+    bench: Bench, name: str, model: SEPC, X: np.ndarray, y: np.ndarray, least: float, **how: int
+) -> Timings:
+    timings = bench.time_fit(name, model, X, **how)
+    right = 100 * matched_accuracy(y, timings["cpu"].result.labels_)
+    bench.check(f"{name}: rows right", right, "%", at_least=least)
+    return timings
+
+
+def _one_round(by_column: np.ndarray, model: SEPC, n_timed: int) -> Timing:
+    """Scaled up from some trials, in the layout in which the baseline is fastest."""
+    some = once(partial(literal_trials, by_column, model.width, model.sample_size_, n_timed))
+    return Timing([some.median / n_timed * model.n_trials_])
+
+
+def _peers(bench: Bench, name: str, ours: Timings, X: np.ndarray, y: np.ndarray) -> None:
+    def right(labels: np.ndarray) -> str:
+        return f"{matched_accuracy(y[: len(labels)], labels):.1%} right"
+
+    kmeans = partial(once, partial(KMeans(5, random_state=0).fit_predict, X))
+    bench.race(name, ours, "KMeans, told k", kmeans, right)
     options = "-doc.alpha 0.1 -doc.beta 0.25 -doc.w 10 -doc.fastdoc -doc.d0 20 -doc.random-seed 0"
-    limit = bench.size(120, 10)
     # ELKI may not finish the whole table, so both also run on its first rows.
     for n in bench.size([len(X), 10_000], [1000]):
-        name = f"A, {n} rows"
-        if (peer := elki.run(X[:n], "subspace.DOC", options, limit)) is None:
-            bench.skip(f"{name}: ELKI's FastDOC", f"it did not finish in {limit} s")
-            continue
-        ours = bench.time(partial(fit, X[:n], "A"))
-        for who, seconds, labels in [
-            ("ELKI's FastDOC", peer.seconds, peer.labels(n)),
-            ("SEPC", ours.median, ours.result.labels_),
-        ]:
-            bench.report(
-                f"{name}: {who}", seconds, "s", note=f"{matched_accuracy(y[:n], labels):.3%} right"
-            )
-    return None
+        if n < len(X):
+            name = f"{name}, {n:,} rows"
+            ours = _timed(bench, name, sepc("A"), X[:n], y[:n], 95, portable=False)
+        peer = partial(elki.run, X[:n], "subspace.DOC", options, bench.size(120, 10))
+        bench.race(name, ours, "ELKI's FastDOC", peer, lambda c, n=n: right(elki.labels(c, n)))
 
 
-def _growth(bench: Bench, X: np.ndarray) -> None:
+def _growth(bench: Bench, small: Timings, X: np.ndarray) -> None:
     for table in (X, X.astype(np.float32)):
         for refine in (True, False):
-            fit(table, "A", refine=refine, n_trials=100)
-            share = peak_bytes(partial(fit, table, "A", refine=refine)) / table.nbytes
-            bench.report(
-                f"A: memory over the table's, {table.dtype}, refine={refine}", share, "x", at_most=1
-            )
-    small = bench.time(partial(fit, X, "A"))
-    large = make_sepc(10 * len(X), sigma=2.0, random_state=0)[0]
-    ratio = bench.time(partial(fit, large, "A"), 3).median / small.median
-    bench.report("A: time for ten times the rows", ratio, "x", at_most=12)
+            fit(sepc("A", refine=refine, n_trials=100), table)
+            share = peak_bytes(partial(fit, sepc("A", refine=refine), table)) / table.nbytes
+            figure = f"memory over the table's, {table.dtype}, refine={refine}"
+            bench.report(figure, share, "x", at_most=1, backend="cpu")
+    X = make_sepc(10 * len(X), sigma=2.0, random_state=0)[0]
+    bench.growth(small, bench.time_fit(f"SEPC, {len(X):,} rows", sepc("A"), X, 3, portable=False))

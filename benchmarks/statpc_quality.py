@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.data import DATA, NO_DATA, labelled, opensubspace
 from benchmarks.harness import Bench
-from benchmarks.statpc_speed import fit
+from gpusub import STATPC
 from gpusub.datasets import make_statpc
 from gpusub.metrics import e4sc
 
@@ -24,6 +24,11 @@ def f_value(classes: np.ndarray, clusters: list) -> float:
     return float(np.mean(scores))
 
 
+def clusters(bench: Bench, X: np.ndarray, seed: int = 0) -> list:
+    """What a fit with no argument finds."""
+    return bench.fit(STATPC(random_state=seed), X).clusters_
+
+
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
     for gaussian in (False, True):
@@ -32,17 +37,17 @@ def run(bench: Bench) -> None:
                 make_statpc(n_dims=k, gaussian=gaussian, random_state=s)
                 for s in range(bench.size(10, 1))
             )
-            score = np.mean([e4sc(truth, fit(X).clusters_) for X, _, truth in tables])
+            score = np.mean([e4sc(truth, clusters(bench, X)) for X, _, truth in tables])
             name = f"{'Gaussian' if gaussian else 'uniform'}, {k} columns: E4SC"
             bench.report(name, score, at_least=0.9 if k > 2 else None)
-    found = sum(len(fit(uniform_table(seed)).clusters_) for seed in range(bench.size(100, 2)))
-    bench.report("clusters in all the uniform tables", found, at_most=0)
+    found = sum(len(clusters(bench, uniform_table(seed))) for seed in range(bench.size(100, 2)))
+    bench.check("clusters in all the uniform tables", found, at_most=0)
     if not DATA.is_dir():
         return bench.skip("OpenSubspace and UCI tables", NO_DATA)
     seeds = range(bench.size(5, 1))
     for name in bench.size(["D05", "D10", "D20", "D50"], ["D05"]):
         X, truth = opensubspace(name)
-        score = np.mean([e4sc(truth, fit(X, random_state=s).clusters_) for s in seeds])
+        score = np.mean([e4sc(truth, clusters(bench, X, s)) for s in seeds])
         bench.report(f"{name}: E4SC", score, at_least=0.85)
     for name in bench.size(
         ["uci/diabetes", "opensubspace/liver", "uci/wisconsin"], ["uci/diabetes"]
@@ -54,12 +59,12 @@ def run(bench: Bench) -> None:
 def _added_columns(bench: Bench, name: str, seeds: range) -> None:
     X, y = labelled(f"{name}.arff")
     has_classes = len(set(y)) == 2  # This copy of wisconsin has a time in place of its class.
-    before = [fit(X, random_state=s).clusters_ for s in seeds]
+    before = [clusters(bench, X, s) for s in seeds]
     for extra in bench.size([0, 5, 10, 20, 50], [5]):
         rows = []
         for seed, original in zip(seeds, before, strict=True):
             noise = np.random.default_rng(seed).random((len(X), extra))
-            found = fit(np.c_[X, noise], random_state=seed + 100).clusters_
+            found = clusters(bench, np.c_[X, noise], seed + 100)
             used = sum(np.count_nonzero(c.dims >= X.shape[1]) for c in found)
             rows.append([e4sc(original, found), len(found), used, f_value(y, found)])
         same, count, used, f = np.mean(rows, axis=0)

@@ -5,16 +5,15 @@ from functools import partial
 import numpy as np
 
 from benchmarks import elki
-from benchmarks.data import DATA, NO_DATA, opensubspace
-from benchmarks.harness import Bench, once, peak_bytes
+from benchmarks.data import DATA, opensubspace
+from benchmarks.harness import Bench, fit
+from benchmarks.memory import peak_bytes
+from benchmarks.timing import once
 from gpusub import STATPC
 from gpusub.datasets import make_statpc
 from gpusub.metrics import e4sc
 
-
-def fit(X: np.ndarray, **arguments: object) -> STATPC:
-    """A whole fit."""
-    return STATPC(**{"random_state": 0, "backend": "cpu", **arguments}).fit(X)
+MODEL = STATPC(random_state=0)
 
 
 def row_f1(truth: list, found: list[np.ndarray]) -> float:
@@ -24,44 +23,33 @@ def row_f1(truth: list, found: list[np.ndarray]) -> float:
 
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
-    if bench.quick:
-        X, _, truth = make_statpc(150, 12, random_state=0)
-        _compare(bench, "generated", X, [(c.rows, c.dims) for c in truth])
-    elif DATA.is_dir():
+    if DATA.is_dir() and not bench.quick:
         for name in ("D10", "D20", "D50"):
-            _compare(bench, name, *opensubspace(name))
+            _compare(bench, f"STATPC, {name}", *opensubspace(name), None if name == "D10" else 10)
     else:
-        bench.skip("D20 and D50", NO_DATA)
+        X, _, truth = make_statpc(*bench.size((1500, 20), (300, 12)), random_state=0)
+        _compare(bench, "STATPC, generated", X, [(c.rows, c.dims) for c in truth], None)
 
-    figures = []
+    timings, peaks = [], []
     for n in bench.size([10_000, 100_000], [300, 3000]):
         X, _, truth = make_statpc(n, n_dims=6, random_state=0)
-        warm, peak = bench.time(partial(fit, X), 3), peak_bytes(partial(fit, X))
-        note = f"{peak / 1e6:.0f} MB; E4SC {e4sc(truth, warm.result.clusters_):.3f}"
-        bench.report(f"{n} × 50", warm.median, "s", note=note)
-        figures.append((warm.median, peak))
-    for name, ratio in zip(("time", "memory"), np.divide(figures[1], figures[0]), strict=True):
-        bench.report(f"{name} for ten times the rows", ratio, "x", at_most=12)
-    if bench.gpu() is not None:
-        cuda = bench.time(partial(fit, X, backend="cuda"), 3)
-        bench.report("cpu time over cuda time", warm.median / cuda.median, "x", note=cuda)
+        timings.append(bench.time_fit(name := f"STATPC, {n:,} × 50", MODEL, X, 3))
+        bench.check(
+            f"{name}: E4SC", e4sc(truth, timings[-1]["cpu"].result.clusters_), at_least=0.85
+        )
+        peaks.append(peak_bytes(partial(fit, MODEL, X)))
+        bench.report(f"{name}: memory", peaks[-1] / 1e6, "MB", backend="cpu")
+    bench.growth(*timings)
+    bench.report("memory for ten times the rows", peaks[1] / peaks[0], "x", at_most=12)
 
 
-def _compare(bench: Bench, name: str, X: np.ndarray, truth: list) -> None:
-    def quality(model: STATPC) -> str:
-        rows = row_f1(truth, [c.rows for c in model.clusters_])
-        return f"E4SC {e4sc(truth, model.clusters_):.3f}, on rows {rows:.3f}"
-
-    warm = bench.time(partial(fit, X))
-    bench.report(f"{name}: warm", warm.median, "s", note=f"{warm}; {quality(warm.result)}")
-    seconds, literal = once(partial(fit, X, backend="portable", refine=False))
-    bench.report(f"{name}: portable, refine=False", seconds, "s", note=quality(literal))
-    bench.report(
-        f"{name}: ratio", seconds / warm.median, "x", at_least=None if name == "D10" else 10
-    )
-    if not elki.available():
-        return bench.skip(f"{name}: ELKI's P3C", elki.NO_ELKI)
-    if (peer := elki.run(X, "subspace.P3C", "", limit := bench.size(60, 5))) is None:
-        return bench.skip(f"{name}: ELKI's P3C", f"it did not finish in {limit} s")
-    note = f"on rows {row_f1(truth, peer.clusters):.3f}"
-    return bench.report(f"{name}: ELKI's P3C", peer.seconds, "s", note=note)
+def _compare(bench: Bench, name: str, X: np.ndarray, truth: list, target: float | None) -> None:
+    ours = bench.time_fit(name, MODEL, X)
+    found = ours["cpu"].result.clusters_
+    note = f"on rows {row_f1(truth, [c.rows for c in found]):.3f}"
+    bench.report(f"{name}: E4SC", e4sc(truth, found), at_least=0.85, note=note)
+    literal = partial(once, partial(fit, STATPC(refine=False, random_state=0), X, "portable"))
+    peer = "portable, refine=False"
+    bench.race(name, ours, peer, literal, lambda m: f"E4SC {e4sc(truth, m.clusters_):.3f}", target)
+    p3c = partial(elki.run, X, "subspace.P3C", "", bench.size(60, 5))
+    bench.race(name, ours, "ELKI's P3C", p3c, lambda rows: f"on rows {row_f1(truth, rows):.3f}")

@@ -8,8 +8,10 @@ import numpy as np
 from sklearn.cluster import DBSCAN
 
 from benchmarks import elki
-from benchmarks.data import DATA, NO_DATA, opensubspace
-from benchmarks.harness import Bench, once, peak_bytes
+from benchmarks.data import DATA, opensubspace
+from benchmarks.harness import Bench, fit
+from benchmarks.memory import peak_bytes
+from benchmarks.timing import once
 from gpusub import SUBCLU
 from gpusub.datasets import make_subclu
 
@@ -33,36 +35,42 @@ def as_counter(model: SUBCLU) -> Counter:
 
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
+    d = bench.size(10, 3)
     if DATA.is_dir():
-        _compare(bench, opensubspace("D10")[0][:, : bench.size(10, 3)])
+        _compare(bench, "SUBCLU, D10", opensubspace("D10")[0][:, :d], 20, 30, target=20)
     else:
-        bench.skip("D10", NO_DATA)
-    peaks = []
+        X = make_subclu(1500, 10, random_state=0)[0][:, :d]
+        _compare(bench, "SUBCLU, generated", X, np.ptp(X) / 50, 30, target=None)
+    timings, peaks = [], []
     for n in bench.size([10_000, 100_000], [100, 1000]):
-        X = make_subclu(n, 10, random_state=0)[0]
-        peaks.append(peak_bytes(partial(SUBCLU(eps=10.0).fit, X)))
-        bench.report(f"{n} × 10, all rows neighbours: memory", peaks[-1] / 1e6, "MB")
+        X, name = make_subclu(n, 10, random_state=0)[0], f"SUBCLU, {n:,} × 10"
+        timings.append(bench.time_fit(name, SUBCLU(random_state=0), X, 3, portable=False))
+        peaks.append(peak_bytes(partial(fit, SUBCLU(eps=10.0), X)))
+        bench.report(f"{name}, all rows neighbours: memory", peaks[-1] / 1e6, "MB", backend="cpu")
+    for backend in bench.compiled:  # Neighbourhoods grow with the rows, so there is no target.
+        ratio = timings[1][backend].median / timings[0][backend].median
+        bench.report("time for ten times the rows", ratio, "x", backend=backend)
     bench.report("memory for ten times the rows", peaks[1] / peaks[0], "x", at_most=12)
 
 
-def _compare(bench: Bench, X: np.ndarray) -> None:
-    warm = bench.time(partial(SUBCLU(eps=20, min_samples=30, backend="cpu").fit, X))
-    ours = as_counter(warm.result)
-    bench.report("D10: warm", warm.median, "s", note=f"{warm}; {ours.total()} clusters")
-    seconds, oracle = once(partial(dbscan_everywhere, X, 20, 30))
-    bench.report("D10: scikit-learn's DBSCAN on every subspace", seconds, "s")
-    bench.report(
-        "D10: clusters unlike scikit-learn's",
-        ((ours - oracle) + (oracle - ours)).total(),
-        at_most=0,
-    )
-    if not elki.available():
-        return bench.skip("ELKI", elki.NO_ELKI)
-    peer = elki.run(X, "subspace.SUBCLU", "-subclu.epsilon 20 -subclu.minpts 30")
-    theirs = Counter(tuple(np.sort(rows)) for rows in peer.clusters)
-    unlike = theirs - Counter(rows for _, rows in ours.elements())
-    sizes = sum(map(len, peer.clusters)), sum(c.size for c in warm.result.clusters_)
-    note = f"{theirs.total()} clusters, {unlike.total()} unlike ours"
-    note += f"; {sizes[0]} memberships to our {sizes[1]}"
-    bench.report("D10: ELKI", peer.seconds, "s", note=note)
-    return bench.report("D10: ratio", peer.seconds / warm.median, "x", at_least=20)
+def _compare(
+    bench: Bench, name: str, X: np.ndarray, eps: float, min_samples: int, target: float | None
+) -> None:
+    timings = bench.time_fit(name, SUBCLU(eps=eps, min_samples=min_samples), X)
+    ours = as_counter(timings["cpu"].result)
+    loop = partial(once, partial(dbscan_everywhere, X, eps, min_samples))
+    oracle = bench.race(name, timings, "scikit-learn's DBSCAN", loop)
+    unlike, note = ((ours - oracle) + (oracle - ours)).total(), f"of {ours.total()}"
+    bench.check(f"{name}: clusters unlike scikit-learn's", unlike, at_most=0, note=note)
+
+    def difference(clusters: list[np.ndarray]) -> str:
+        own = Counter(rows for _, rows in ours.elements())
+        unlike = Counter(tuple(np.sort(rows)) for rows in clusters) - own
+        return (
+            f"{len(clusters)} clusters, {unlike.total()} unlike ours; {sum(map(len, clusters))} "
+            f"memberships to our {sum(map(len, own.elements()))}"
+        )
+
+    options = f"-subclu.epsilon {eps} -subclu.minpts {min_samples}"
+    peer = partial(elki.run, X, "subspace.SUBCLU", options)
+    bench.race(name, timings, "ELKI", peer, difference, target)

@@ -43,7 +43,7 @@ class Allowance:
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if size <= max(self.result, 1 << 20):
             return np.empty(shape, dtype)
-        folder = _scratch_folder()
+        folder = scratch_folder()
         try:
             with tempfile.TemporaryFile(dir=folder) as file:
                 # A full disk must fail here: a write to the map would kill the process.
@@ -63,7 +63,8 @@ def row_bytes(n_columns: int) -> int:
     return 8 * n_columns + 24
 
 
-def _scratch_folder() -> str:
+def scratch_folder() -> str:
+    """Where large temporary files go."""
     # /tmp is often held in memory, and /var/tmp is meant for large files.
     if "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK):
         return "/var/tmp"

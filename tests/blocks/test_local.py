@@ -181,7 +181,7 @@ def test_bad_tables_and_files_are_refused_with_the_way_out(tmp_path, monkeypatch
     with pytest.raises(ValueError, match=r"gpusub\.read_table"):
         model.fit(tmp_path / "t.csv")
     pd.concat([FRAME] * 4).to_parquet(path := tmp_path / "t.parquet")
-    monkeypatch.setattr("gpusub.blocks.memory._scratch_folder", lambda: str(tmp_path / "none"))
+    monkeypatch.setattr("gpusub.blocks.memory.scratch_folder", lambda: str(tmp_path / "none"))
     with pytest.raises(OSError, match="Set TMPDIR"):
         model.fit(path)
     path.write_bytes(path.read_bytes()[:-100])

@@ -156,6 +156,7 @@ def _stand_in(gpu):
         "get_default_memory_pool": lambda: pool,
         "cuda.Device": gpu.device,
         "cuda.nvrtc.getVersion": lambda: (13, 0),
+        "cuda.runtime.deviceSynchronize": lambda: gpu.ledger.update(["synchronisations"]),
         "cuda.runtime.driverGetVersion": lambda: 13000,
         "cuda.runtime.getDeviceCount": lambda: len(DEVICES),
         "cuda.runtime.getDeviceProperties": lambda number: card,

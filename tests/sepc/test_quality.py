@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_mutual_info_score
 from sklearn.preprocessing import minmax_scale
 
 from benchmarks.data import labelled, opensubspace
-from benchmarks.sepc_speed import SETTINGS, fit
+from benchmarks.sepc_speed import SETTINGS, sepc
 from gpusub import SEPC
 from gpusub.datasets import make_sepc
 from gpusub.metrics import e4sc, matched_accuracy
@@ -17,7 +17,7 @@ from tests.tables import planted
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_the_papers_workload_comes_out_whole(setting):
     X, y, truth = make_sepc(sigma=SETTINGS[setting][0], random_state=11)
-    model = fit(X, setting)
+    model = sepc(setting, backend="cpu").fit(X)
     assert matched_accuracy(y, model.labels_) >= 0.9999
     assert (model.labels_[y < 0] == -1).all()
     assert {tuple(c.dims) for c in model.clusters_} == {tuple(c.dims) for c in truth}

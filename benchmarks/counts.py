@@ -62,7 +62,9 @@ def _count(bench: Bench, name: str, model_for: Callable[[int], Any], X: np.ndarr
     client, n_partitions = get_client(), bench.size(64, 2)
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "table.npy"), small)
-        job = partial(fit, model_for(len(small)), partitioned(path, at_least=n_partitions).persist())
+        job = partial(
+            fit, model_for(len(small)), partitioned(path, at_least=n_partitions).persist()
+        )
         overhead = bench.warm(job, 3).median - fixed
         tasks = client.cluster.scheduler.n_tasks
         with mock.patch.object(

@@ -79,8 +79,9 @@ class Distributed(Blocks):
     def call(self, function: Task, *handles: Handle) -> Handle:
         return _task(function, *handles)
 
-    def call_with_kernels(self, function: Task, handle: Handle) -> Handle:
-        return _task(partial(_with_kernels, self.recipe, self.n_rows, function), handle)
+    def call_with_kernels(self, function: Task, *handles: Handle) -> Handle:
+        task = partial(_with_kernels, self.recipe, self.n_rows, self.dtype, function)
+        return _task(task, *handles)
 
     def keep(self, handle: Handle) -> Handle:
         return handle.persist()
@@ -181,7 +182,7 @@ def _labels(rule: Rule, block: Block) -> Ints:
     return np.array(block.run(partial(value_of, rule)) if block.n_rows else [], dtype=np.int64)
 
 
-def _with_kernels(recipe: Recipe, n_rows: int, function: Task, value: Any) -> Any:
-    kernels = recipe.open(np.zeros((1, 1)), n_rows, recipe.n_jobs)
+def _with_kernels(recipe: Recipe, n_rows: int, dtype: Any, function: Task, *values: Any) -> Any:
+    kernels = recipe.open(np.zeros((1, 1), dtype), n_rows, recipe.n_jobs)
     with kernels.in_use(), one_blas_thread():
-        return function(kernels, value)
+        return function(kernels, *values)

@@ -81,9 +81,9 @@ class Blocks:
         """A function of some handles, where they are."""
         return function(*handles)
 
-    def call_with_kernels(self, function: Task, handle: Handle) -> Handle:
-        """``function(kernels, handle)``, on the back end of the place where the handle is."""
-        return function(self.kernels, handle)
+    def call_with_kernels(self, function: Task, *handles: Handle) -> Handle:
+        """``function(kernels, *handles)``, on the back end of the place where the handles are."""
+        return function(self.kernels, *handles)
 
     def keep(self, handle: Handle) -> Handle:
         """A handle that is computed once, however often it is used."""

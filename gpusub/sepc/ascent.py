@@ -32,19 +32,19 @@ class Ascent:
     """Coordinate ascent on the surprise of a box."""
 
     def __init__(self, marginals: Marginals, width: Floats) -> None:
-        self.marginals = marginals
+        self.width = width
         self.cuts = {
             j: cuts
             for j in np.flatnonzero((width > 0) & (marginals.n_known > 0)).tolist()
             if len((cuts := _cuts(marginals, j, 2 * width[j])).first)
         }
 
-    def climb(self, lead: Box, sample: Floats, n_rows: float) -> Box:
+    def climb(self, lead: Box, sample: Floats, marginals: Marginals, n_rows: float) -> Box:
         """A local best near ``lead``. ``n_rows`` is the table's size at the sample's rate."""
         n, d = sample.shape
         lower, upper, log_shares = np.full(d, -np.inf), np.full(d, np.inf), np.zeros(d)
         lower[lead.dims], upper[lead.dims] = lead.lower, lead.upper
-        log_shares[lead.dims] = np.log(self.marginals.shares(lead).clip(1e-12))
+        log_shares[lead.dims] = np.log(marginals.shares(lead).clip(1e-12))
         columns = np.ascontiguousarray(sample.T)
         outside = np.zeros((d, n), dtype=bool)
         outside[lead.dims] = ~lead.inside(sample).T
@@ -76,6 +76,13 @@ class Ascent:
             if np.array_equal(before == 0, misses == 0):
                 break
         return Box(np.arange(d), lower, upper).only(np.isfinite(lower))
+
+
+def ascent_at(marginals: Marginals, width: Floats) -> Ascent:
+    """The ascent at a width, which the rounds of a search share."""
+    if (last := marginals.ascent) is None or not np.array_equal(last.width, width):
+        last = marginals.ascent = Ascent(marginals, width)
+    return last
 
 
 def _cuts(marginals: Marginals, j: int, longest: float) -> _Cuts:

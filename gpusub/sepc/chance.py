@@ -1,22 +1,23 @@
 """Could independent columns, each with its own distribution, have filled a box by chance?"""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from gpusub._statistics import log_choose
 from gpusub._types import Box, Floats
-from gpusub.blocks import Blocks
 
 
 class Marginals:
     """Each column's own distribution, from a sample of the whole table."""
 
-    def __init__(self, table: Blocks, sample: Floats) -> None:
+    def __init__(self, extent: Box, n_rows: int, sample: Floats) -> None:
         self.sample = sample = sample.astype(np.float64, copy=False)
         self.sorted = np.sort(np.ascontiguousarray(sample.T), axis=1)
-        self.extent = table.extent
-        self.n_rows = table.n_rows
+        self.extent, self.n_rows = extent, n_rows
+        self.on_workers: Any = None  # a handle on an equal object, if the table is on Dask
+        self.ascent: Any = None  # the last that was asked for
         # By column and length. Searches at several widths, and restarts, ask for the same ones.
         self.peaks: dict[tuple[int, float], list[tuple[float, float]]] = {}
         self.n_known = np.count_nonzero(sample == sample, axis=0)

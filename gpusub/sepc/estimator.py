@@ -1,6 +1,7 @@
 """The scikit-learn front of SEPC."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -206,7 +207,11 @@ class SEPC(BoxClusterer):
         ranks = draw_ranks(table.n_rows, sample_limit(self.alpha), rng)
         table.allowance.check_sample(len(ranks), table.n_columns, "raise alpha")
         pilot = Whole(table.take(table.rows, ranks), table.allowance, table.extent)
-        marginals = Marginals(table, to_host(pilot.kernels.values))
+        marginals_of = partial(Marginals, table.extent, table.n_rows)
+        marginals = marginals_of(to_host(pilot.kernels.values))
+        if not table.is_local:
+            there = table.call(marginals_of, table.rows.fetch_later(ranks))
+            marginals.on_workers = table.keep(there)
         searched = pilot if pilot.n_rows == table.n_rows else table
         if self.width is not None:
             finds = typical_search(searched, marginals, settings, rng)

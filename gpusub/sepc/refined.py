@@ -8,9 +8,10 @@ from scipy.optimize import linear_sum_assignment
 from gpusub._types import Floats, Ints
 from gpusub.blocks import Blocks
 from gpusub.sepc.chance import Marginals
+from gpusub.sepc.leads import Find
 from gpusub.sepc.leftovers import gap
 from gpusub.sepc.rounds import Settings
-from gpusub.sepc.search import Find, Search
+from gpusub.sepc.search import Search
 
 # Widths to try, in standard deviations of each column. At 2, half of any column fits in a box.
 WIDTH_LADDER = (1 / 32, 1 / 8, 1 / 4, 1 / 2, 1, 2)

@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import gpusub
-from benchmarks.cluster import received
+from benchmarks.cluster import received, received_during_search
 from gpusub import CASH, SEPC
 from gpusub.blocks.distributed import Distributed
 from tests.blocks.cases import BOXES, FITS, FLATS, assert_same_fit, in_memory, model_of, quiet
@@ -115,6 +115,15 @@ def test_bytes_sent_to_the_client_during_the_search_do_not_grow_with_the_rows(
     # The count does see what grows: afterwards, a bit a row comes for each cluster.
     bits = len(fitted.clusters_) * len(fitted.labels_) / 8
     assert bits < totals[1] - searches[1] < bits + 20_000
+
+
+def test_the_samples_of_sepcs_rounds_stay_on_the_workers(client):
+    X = gpusub.datasets.make_sepc(20_000, 60, dtype=np.float32, random_state=0)[0]
+    model, sample = SEPC(width=10, min_dims=5, n_trials=20_000, random_state=0), X[:4096]
+    n_bytes = received_during_search(client, lambda: model.fit(da.from_array(X, (7000, -1))))
+    assert len(model.clusters_) == 5
+    assert_same_fit(model, clone(model).fit(X))
+    assert sample.nbytes < n_bytes < 2 * sample.nbytes  # the one that shows the marginals
 
 
 def test_a_round_builds_each_blocks_index_once_on_its_worker(client):

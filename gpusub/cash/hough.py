@@ -10,6 +10,14 @@ from gpusub._types import Bools, Flat, Floats, Ints
 from gpusub.backends import Table
 
 _MOST_SPLITS = 30  # of one axis; cell indices are 32-bit
+_TABLE_STEPS = 1 << 12
+
+
+def _cos_and_sin(turns: Floats) -> Floats:
+    return np.stack([np.cos(np.pi * turns), np.sin(np.pi * turns)], axis=-1)
+
+
+_TABLE = _cos_and_sin(np.arange(_TABLE_STEPS + 1) / _TABLE_STEPS)  # the ends of coarse cells
 
 
 class Space:
@@ -80,10 +88,13 @@ class Grid(NamedTuple):
         """The kernel's angles and bands for some cells."""
         step = self.steps[depth]
         start, end = index * step, (index + 1) * step
-        first, last = np.pi * start[:, 1:], np.pi * end[:, 1:]
-        angles = np.stack([np.cos(first), np.sin(first), np.cos(last), np.sin(last)], axis=2)
+        turns = np.stack([start[:, 1:], end[:, 1:]], axis=2)
+        if step[:, 1:].min(initial=1) * _TABLE_STEPS >= 1:
+            angles = _TABLE.take((turns * _TABLE_STEPS).astype(np.intp), axis=0)
+        else:
+            angles = _cos_and_sin(turns)
         band = [2 * start[:, :1] - 1 - self.tolerance, 2 * end[:, :1] - 1 + self.tolerance]
-        return angles, np.stack(band, axis=2)
+        return angles.reshape(*turns.shape[:2], 4), np.stack(band, axis=2)
 
     def centre(self, index: Ints) -> tuple[Floats, float]:
         """The normal and distance at the middle of a leaf (equations 1 to 3)."""

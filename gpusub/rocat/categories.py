@@ -1,6 +1,7 @@
 """From any table to value numbers, and back."""
 
 import warnings
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -65,14 +66,21 @@ class Categories:
 
     def shares(self, counts: Ints, dims: Ints) -> tuple[float, ...]:
         """The share of the commonest category in each of some usable columns."""
-        parts = np.split(counts, np.cumsum(self.sizes))
-        return tuple(float(parts[j].max() / parts[j].sum()) for j in dims)
+        return tuple(float(part.max() / part.sum()) for part in self._parts(counts, dims))
 
     def usual(self, counts: Ints, dims: Ints) -> tuple[Any, ...]:
         """The commonest category in each of some usable columns; None for missing."""
-        parts, known = np.split(counts, np.cumsum(self.sizes)), list(self.known.values())
-        values = (known[j].tolist()[int(parts[j].argmax())] for j in dims)
+        parts = zip(dims, self._parts(counts, dims), strict=True)
+        values = (self._listed[j][int(part.argmax())] for j, part in parts)
         return tuple(None if pd.isna(value) else value for value in values)
+
+    def _parts(self, counts: Ints, dims: Ints) -> list[Ints]:
+        ends = np.cumsum(self.sizes)
+        return [counts[ends[j] - self.sizes[j] : ends[j]] for j in dims]
+
+    @cached_property
+    def _listed(self) -> list[list[Any]]:
+        return [each.tolist() for each in self.known.values()]
 
 
 def factorized(table: Any) -> list[Column]:

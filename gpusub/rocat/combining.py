@@ -34,7 +34,7 @@ def merge_alike(model: Model) -> None:
         values, block = waiting.pop()
         for other_values, other in waiting[::-1]:
             alike = len(values & other_values) > 0.75 * min(len(values), len(other_values))
-            rows = np.union1d(block.rows, other.rows) if alike else None
+            rows = _rows_of(block, other) if alike else None
             if rows is not None and (merged := model.replace([block, other], [(rows, block.dims)])):
                 waiting.remove((other_values, other))
                 block = merged[0]
@@ -49,7 +49,7 @@ def dissolve(model: Model) -> bool:
         }
         takers = sorted(share, key=lambda b: -share[b])[:2]
         if len(takers) == 2 and share[takers[1]] > 0.4:
-            grown = [(np.union1d(b.rows, block.rows), b.dims) for b in takers]
+            grown = [(_rows_of(b, block), b.dims) for b in takers]
             # A taker may itself be a meeting, and then gives only the columns in common.
             parts = [(rows, np.intersect1d(dims, block.dims)) for rows, dims in grown]
             rests = [(b.rows, np.setdiff1d(b.dims, block.dims)) for b in takers]
@@ -88,8 +88,15 @@ def _usual(model: Model, block: Block) -> set[int]:
     )
 
 
+def _rows_of(a: Block, b: Block) -> Ints:
+    """``np.union1d`` of the rows, which would hash and sort them."""
+    either = np.zeros(max(a.rows.max(), b.rows.max()) + 1, dtype=bool)
+    either[a.rows] = either[b.rows] = True
+    return np.flatnonzero(either)
+
+
 def _union(a: Block, b: Block) -> tuple[Ints, Ints]:
-    return np.union1d(a.rows, b.rows), np.union1d(a.dims, b.dims)
+    return _rows_of(a, b), np.union1d(a.dims, b.dims)
 
 
 def _split(block: Block, kept: Block) -> list[tuple[Ints, Ints]]:

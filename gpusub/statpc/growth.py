@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import entr
 
 from gpusub._types import Box, Floats, Ints
 from gpusub.statpc.domain import Domain, bounding_box
@@ -13,9 +13,14 @@ _BINS = 24
 
 def log_likelihood(support: Floats | Ints | int, n_rows: int, log_volume: Floats | float) -> Floats:
     """How much likelier the rows are with a uniform box of this support than with none."""
-    share, volume = np.asarray(support) / n_rows, np.minimum(np.exp(log_volume), 1 - 1e-12)
-    gain = xlogy(share, share) - share * log_volume + xlogy(1 - share, (1 - share) / (1 - volume))
-    return np.where(share > volume, n_rows * gain, 0)
+    share = np.asarray(support) / n_rows
+    return n_rows * _gain(share, entr(share) + entr(1 - share), log_volume)
+
+
+def _gain(share: Floats, entropy: Floats, log_volume: Floats | float) -> Floats:
+    volume = np.minimum(np.exp(log_volume), 1 - 1e-12)
+    gain = -share * log_volume - (1 - share) * np.log1p(-volume) - entropy
+    return np.where(share > volume, gain, 0)
 
 
 class Growth:
@@ -31,14 +36,17 @@ class Growth:
         self.bins = np.where(np.isnan(points.T), _BINS, np.clip(bins, 0, _BINS - 1)).astype(np.int8)
         self.first, self.last = np.triu_indices(_BINS)
         with np.errstate(divide="ignore"):
-            self.log_lengths = np.log(self.edges[:, self.last + 1] - self.edges[:, self.first])
+            lengths = self.edges[:, self.last + 1] - self.edges[:, self.first]
+            self.log_lengths = np.ascontiguousarray(np.log(lengths))
         self.column_cost = math.log(d * len(self.first))
+        self.shares = np.arange(self.n_rows + 1) / self.n_rows
+        self.entropies = entr(self.shares) + entr(1 - self.shares)
 
     def climb(self, lead: Box, barred: Ints) -> tuple[Box, float]:
         """A local best with no ``barred`` column, and its gain after the cost of its columns."""
         d, n = self.bins.shape
         first, last, logs = np.zeros(d, dtype=int), np.full(d, _BINS), np.zeros(d)
-        outside, misses = np.zeros((d, n), dtype=bool), np.zeros(n, dtype=int)
+        outside, misses = np.zeros((d, n), dtype=bool), np.zeros(n, dtype=np.int32)
 
         def move(j: int, start: int, end: int) -> None:
             nonlocal misses
@@ -49,7 +57,7 @@ class Growth:
             misses += outside[j]
 
         def score() -> float:
-            likelihood = log_likelihood(int(np.count_nonzero(misses == 0)), n, logs.sum())
+            likelihood = self._likelihood(n - int(np.count_nonzero(misses)), logs.sum())
             return float(likelihood) - self.column_cost * int(np.count_nonzero(last < _BINS))
 
         for j, lower, upper in zip(*lead, strict=True):
@@ -72,25 +80,28 @@ class Growth:
         dims = np.flatnonzero(last < _BINS)
         return Box(dims, self.edges[dims, first[dims]], self.edges[dims, last[dims] + 1]), best
 
+    def _likelihood(self, support: Ints | int, log_volume: Floats | float) -> Floats:
+        """``log_likelihood``, with what depends on the support alone looked up."""
+        return self.n_rows * _gain(self.shares[support], self.entropies[support], log_volume)
+
     def _best_moves(
         self, outside: np.ndarray, misses: Ints, logs: Floats, used: np.ndarray
     ) -> tuple[Floats, Ints, Ints]:
         """For each column, the score with its best interval or with none, the others held still."""
         d, slots = len(logs), _BINS + 1
         strays = np.flatnonzero(misses == 1)
-        missed = outside[:, strays].argmax(axis=0)
-        members = self.bins[:, misses == 0] + slots * np.arange(d)[:, None]
+        missed = outside.take(strays, axis=1).argmax(axis=0)
+        members = self.bins.compress(misses == 0, axis=1) + slots * np.arange(d)[:, None]
         places = np.append(members, missed * slots + self.bins[missed, strays])
-        below = np.pad(
-            np.bincount(places, minlength=d * slots).reshape(d, slots).cumsum(1), [(0, 0), (1, 0)]
-        )
+        below = np.zeros((d, slots + 1), dtype=int)
+        np.bincount(places, minlength=d * slots).reshape(d, slots).cumsum(1, out=below[:, 1:])
         others, cost = logs.sum() - logs, self.column_cost * (used.sum() - used)
-        counts = below[:, self.last + 1] - below[:, self.first]
+        counts = below.take(self.last + 1, axis=1) - below.take(self.first, axis=1)
         log_volumes = others[:, None] + np.where(counts > 0, self.log_lengths, 0)
-        scores = log_likelihood(counts, self.n_rows, log_volumes) - self.column_cost
-        best, free = scores.argmax(axis=1), log_likelihood(below[:, -1], self.n_rows, others)
-        bounded = scores.max(axis=1) > free
-        gains = np.maximum(scores.max(axis=1), free) - cost
+        scores = self._likelihood(counts, log_volumes) - self.column_cost
+        best, free = scores.argmax(axis=1), self._likelihood(below[:, -1], others)
+        most = scores[np.arange(d), best]
+        bounded, gains = most > free, np.maximum(most, free) - cost
         return (
             gains,
             np.where(bounded, self.first[best], 0),

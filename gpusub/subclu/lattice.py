@@ -55,17 +55,24 @@ def dense_clusters(
         clustered: dict[Subspace, int] = {}
         for part in blocks(len(level), n):
             subspaces, allowed = zip(*level[part], strict=True)
-            results = density.dbscan(np.array(subspaces), as_masks(allowed, n), min_samples)
-            for dims, labels, core in zip(subspaces, *results, strict=True):
-                if core_bits := as_bits(core):
-                    clustered[dims] = as_bits(labels >= 0)
-                    for lower in combinations(dims, k - 1) if limits.maximal else ():
-                        above[lower] |= core_bits
-                    for number in range(labels.max() + 1 if k >= limits.min_dims else 0):
-                        bits = as_bits(held := labels == number)
-                        if bits not in shared:
-                            shared[bits] = np.flatnonzero(held)
-                        found.append(Dense(dims, shared[bits], bits & core_bits))
+            labels, cores = density.dbscan(np.array(subspaces), as_masks(allowed, n), min_samples)
+            results = (
+                labels,
+                (labels.max(axis=1) + 1).tolist(),
+                as_bits(labels >= 0),
+                as_bits(cores),
+            )
+            for dims, own, count, members, core in zip(subspaces, *results, strict=True):
+                if not core:
+                    continue
+                clustered[dims] = members
+                for lower in combinations(dims, k - 1) if limits.maximal else ():
+                    above[lower] |= core
+                for number in range(count if k >= limits.min_dims else 0):
+                    bits = members if count == 1 else as_bits(own[None] == number)[0]
+                    if bits not in shared:
+                        shared[bits] = np.flatnonzero(own == number)
+                    found.append(Dense(dims, shared[bits], bits & core))
             on_subspaces(len(subspaces))
         candidates = next_candidates(clustered, min_samples)
     return [cluster for cluster in found if not cluster.core & above.get(cluster.dims, 0)]
@@ -86,9 +93,9 @@ def next_candidates(
                 yield dims, rows
 
 
-def as_bits(mask: Bools) -> int:
-    """A mask of rows as an integer."""
-    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
+def as_bits(masks: Bools) -> list[int]:
+    """Each of a matrix of masks as an integer."""
+    return [int.from_bytes(row, "little") for row in np.packbits(masks, axis=1, bitorder="little")]
 
 
 def as_masks(sets: Iterable[int], n_rows: int) -> Bools:

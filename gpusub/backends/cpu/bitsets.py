@@ -14,6 +14,10 @@ from gpusub.backends.cpu.threads import Threads
 # Below this, rows are copied side by side, where the cache and vector loads reach them best.
 _COPY_BYTES = 16 << 20
 _SMALL_INDEX_BYTES = 16 << 20
+_TILE_WORDS = 8  # of each bitset, written at once: a cache line
+_TILE = 64 * _TILE_WORDS
+
+Bytes = NDArray[np.uint8]
 
 
 class Index(NamedTuple):
@@ -24,7 +28,7 @@ class Index(NamedTuple):
     origin: Floats
     scale: Floats
     shift: int  # bin = code >> shift
-    codes: NDArray[np.uint8]  # positions by columns, padded to whole vectors
+    codes: Bytes  # positions by columns, padded to whole vectors
     below: NDArray[np.uint64]  # [j, b]: the positions whose bin in column j is less than b
     n_below: Ints  # the popcounts of `below`
 
@@ -48,8 +52,8 @@ def build_index(values: Floats, rows: Ints, threads: Threads) -> Index:
         np.zeros((d, n_edges, n_words), dtype=np.uint64),
         np.zeros((d, n_edges), dtype=np.int64),
     )
-    threads.map(lambda a, b: _encode(index, a, b), n_words, 8 * 64 * d)
-    threads.map(lambda a, b: _accumulate(index.below, index.n_below, a, b), d, n_edges * n_words)
+    counts = threads.map(lambda a, b: _encode(index, a, b), -(-n // _TILE), 4 * _TILE * d)
+    index.n_below[:] = sum(counts)
     return index
 
 
@@ -62,28 +66,42 @@ def code_of(value: float, origin: float, scale: float) -> int:
 
 
 @kernel
-def _encode(index: Index, first_word: int, last_word: int) -> None:
-    values, rows, origin, scale, shift, codes, below, _ = index
-    for word in range(first_word, last_word):
-        start, stop = word * 64, min(word * 64 + 64, len(rows))
-        for j in range(values.shape[1]):
-            for i in range(start, stop):
-                value = values[rows[i], j]
-                code = code_of(value, origin[j], scale[j])
-                codes[i, j] = code
-                # A missing value is in no bitset.
-                below[j, (code >> shift) + 1, word] |= np.uint64(value == value) << np.uint64(
-                    i % 64
-                )
+def _encode(index: Index, first_tile: int, last_tile: int) -> Ints:
+    """Fill in some tiles' codes and bitsets, and give their part of ``n_below``."""
+    values, rows, origin, scale, shift, codes, below, n_below = index
+    d, n_edges, n_words = below.shape
+    counts = np.zeros_like(n_below)
+    edges, bits = np.empty((_TILE, d), np.uint8), np.empty((n_edges, _TILE_WORDS), np.uint64)
+    for tile in range(first_tile, last_tile):
+        start, word = tile * _TILE, tile * _TILE_WORDS
+        size = min(_TILE, len(rows) - start)
+        for i in range(size):
+            _encode_row(values[rows[start + i]], origin, scale, shift, codes[start + i], edges[i])
+        edges[size:] = 0
+        for j in range(d):
+            bits[:] = 0
+            for bit in range(64):
+                # Words take turns, so that no store has to wait for the one before.
+                for w in range(_TILE_WORDS):
+                    bits[edges[64 * w + bit, j], w] |= np.uint64(1) << np.uint64(bit)
+            bits[0] = 0
+            for edge in range(1, n_edges):
+                count = 0
+                for w in range(_TILE_WORDS):
+                    bits[edge, w] |= bits[edge - 1, w]
+                    count += popcount(bits[edge, w])
+                counts[j, edge] += count
+                for w in range(min(_TILE_WORDS, n_words - word)):
+                    below[j, edge, np.uint64(word + w)] = bits[edge, w]
+    return counts
 
 
-@kernel
-def _accumulate(below: NDArray[np.uint64], n_below: Ints, first: int, last: int) -> None:
-    for j in range(first, last):
-        for edge in range(1, below.shape[1]):
-            here, before = below[j, edge], below[j, edge - 1]
-            count = 0
-            for word in range(len(here)):
-                here[word] |= before[word]
-                count += popcount(here[word])
-            n_below[j, edge] = count
+@inline
+def _encode_row(
+    row: Floats, origin: Floats, scale: Floats, shift: int, codes: Bytes, edges: Bytes
+) -> None:
+    """Each value's code, and the first edge above its bin. Edge 0 takes the missing values."""
+    for j in range(len(row)):
+        code = np.int32(code_of(row[j], origin[j], scale[j]))
+        codes[j] = code
+        edges[j] = (code >> shift) + 1 if row[j] == row[j] else 0

@@ -14,7 +14,10 @@ class CpuCells(Cells):
     """The cell kernel over points stored column by column."""
 
     def __init__(self, points: Floats, threads: Threads) -> None:
-        self.columns = np.array(points.T, order="C")
+        n, d = points.shape
+        # Whole vectors: the last few points would take as long as the 64 before. NaN is in no cell.
+        self.columns = np.full((d, -(-n // 16) * 16), np.nan, points.dtype)
+        self.columns[:, :n] = points.T
         self.threads = threads
 
     def count(self, angles: Floats, bands: Floats) -> Ints:

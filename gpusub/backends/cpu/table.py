@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
-from gpusub._types import Bools, Box, Floats, Ints
-from gpusub.backends.cpu import boxes
+from gpusub._types import Bools, Box, Flat, Floats, Ints
+from gpusub.backends.cpu import boxes, flats
 from gpusub.backends.cpu.cells import CpuCells
 from gpusub.backends.cpu.density import CpuDensity
 from gpusub.backends.cpu.supports import CpuSupports
@@ -47,6 +47,9 @@ class CpuTable(Table):
             lambda a, b: boxes.mark(self.values, *box, a, b, held), self.n_rows, 8 * len(box.dims)
         )
         return held
+
+    def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
+        return flats.lowest_flat(self.values, dims, targets, self.threads)
 
     def cells(self, points: Floats) -> CpuCells:
         return CpuCells(points, self.threads)

@@ -43,7 +43,7 @@ def _count(values: Ints, covers: Ints, rows: Ints, n_values: int) -> Ints:
     counts = np.zeros((3, n_values), np.int64)
     for i in range(len(rows)):
         row = np.uint64(rows[i])
-        for j in range(values.shape[1]):
+        for j in range(np.uint64(values.shape[1])):
             counts[np.uint64(min(covers[row, j], 2)), np.uint64(values[row, j])] += 1
     return counts
 

@@ -26,6 +26,8 @@ class Threads:
     def map(self, task: Callable[[int, int], Result], n_items: int, cost: int) -> list[Result]:
         """``task(start, stop)`` over ``range(n_items)``, in order; ``cost`` is one item's work."""
         cost = max(cost, 1)
+        if 0 < n_items * cost <= _LEAST_WORK:
+            return [task(0, n_items)]
         step = min(max(-(-n_items // self.count), _LEAST_WORK // cost), _MOST_WORK // cost)
         step = max(step, 1)
         starts = range(0, n_items, step)

@@ -5,7 +5,7 @@ from array_api_compat import array_namespace, device
 from gpusub._types import Array, Flat, Ints
 from gpusub.backends.portable.transfer import beside, blocks, to_host
 
-_GRAIN = 211.0  # steps in which distances are compared
+GRAIN = 211.0  # steps in which distances are compared
 
 
 def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
@@ -16,7 +16,7 @@ def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
     xp = array_namespace(values)
     columns = beside(dims, values)
     there = [(beside(flat.origin, values), beside(flat.basis, values)) for flat in flats]
-    unit = 2 * max((flat.radius for flat in flats), default=1.0)
+    unit = unit_of(flats)
     labels = []
     for part in blocks(values.shape[0], 32 * len(dims)):
         block = xp.astype(xp.take(values[part, :], columns, axis=1), xp.float64)
@@ -27,8 +27,18 @@ def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
             offset = (offset - (offset @ basis.T) @ basis) / unit
             distance = xp.sqrt(xp.sum(offset * offset, axis=1))
             # Rounding differs among array libraries, and must decide neither a tie nor a border.
-            rank = flat.dimension + xp.round(distance * _GRAIN) / _GRAIN
-            wins = (distance <= flat.radius / unit * (1 + 1e-9)) & (rank < best)
+            rank = flat.dimension + xp.round(distance * GRAIN) / GRAIN
+            wins = (distance <= border(flat, unit)) & (rank < best)
             best, label = xp.where(wins, rank, best), xp.where(wins, number, label)
         labels.append(label)
     return to_host(xp.concat(labels))
+
+
+def unit_of(flats: list[Flat]) -> float:
+    """A length in which the distance of any row that a flat holds is below 1."""
+    return float(2 * max((flat.radius for flat in flats), default=1.0))
+
+
+def border(flat: Flat, unit: float) -> float:
+    """The distance up to which a flat holds a row, in such units."""
+    return float(flat.radius / unit * (1 + 1e-9))

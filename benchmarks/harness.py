@@ -87,6 +87,8 @@ class Bench:
     ) -> Timings:
         """Report a warm fit on each back end."""
         timings = {b: self.warm(partial(fit, model, X, b), repeats, b) for b in self.compiled}
+        for backend, timing in timings.items():
+            self.seconds(f"{name}: warm", timing, backend)
         if portable:
             try:
                 with time_limit(self.portable_limit):
@@ -94,8 +96,9 @@ class Bench:
                     timings["portable"] = repeated(run, self.size(3, 1), self.portable_limit / 8)
             except TimeoutError as error:
                 self.skip(f"{name}: warm", str(error), "portable")
+            else:
+                self.seconds(f"{name}: warm", timings["portable"], "portable")
         for backend, timing in timings.items():
-            self.seconds(f"{name}: warm", timing, backend)
             if backend != "cpu":
                 self._compare(backend, timing.result, timings["cpu"].result)
         return timings

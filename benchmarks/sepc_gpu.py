@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.harness import Bench, fit
 from benchmarks.sepc_speed import sepc
-from gpusub.backends.cuda.runtime import library
+from gpusub.backends.cuda import runtime
 from gpusub.datasets import make_sepc
 
 
@@ -16,7 +16,7 @@ def run(bench: Bench) -> None:
     if "cuda" not in bench.compiled:
         return bench.skip("a table on the device", "no GPU; see gpusub doctor", "cuda")
     X = make_sepc(bench.size(1_000_000, 5000), sigma=2.0, dtype=np.float32, random_state=0)[0]
-    there = library().asarray(X)
+    there = runtime.library().asarray(X)
     for refine in (True, False):
         model, name = sepc("A", refine=refine), f"{len(X):,} rows of float32, refine={refine}"
         bench.time_fit(name, model, X, 3, portable=False)

@@ -52,7 +52,8 @@ def run(bench: Bench) -> None:
         single = bench.warm(partial(fit, sepc(setting, n_jobs=1), X), 3)
         bench.seconds(f"{name}: one thread", single, "cpu")
         literal = sepc(setting, refine=False, min_size=bench.size(None, 100))
-        _timed(bench, f"{name}, refine=False", literal, X, y, 95, repeats=3, portable=False)
+        least = bench.size(95, 90)  # A trial's box cuts tails, which few rows cannot make up for.
+        _timed(bench, f"{name}, refine=False", literal, X, y, least, repeats=3, portable=False)
         if setting == "A":
             _peers(bench, name, ours, X, y)
             _growth(bench, ours, X)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from gpusub.backends.cuda.runtime import library
+from gpusub.backends.cuda import runtime
 
 
 class Timing(NamedTuple):
@@ -59,4 +59,4 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 def _wait(backend: str) -> None:
     if backend == "cuda":
-        library().cuda.runtime.deviceSynchronize()
+        runtime.library().cuda.runtime.deviceSynchronize()

@@ -61,5 +61,5 @@ def _check(backend: str) -> bool:
             verdicts.append("ok" if same else "WRONG")
         except Exception as error:  # Any failure is a finding, and the other checks still run.
             verdicts.append(f"FAILED: {type(error).__name__}: {error}")
-        click.echo(f"  {backend:<5} {check:<16} {verdicts[-1]}")
+        click.echo(f"  {backend:<5} {check:<22} {verdicts[-1]}")
     return set(verdicts) == {"ok"}

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
+from benchmarks.timing import once
 from gpusub.backends.cuda import launching
 from gpusub.backends.cuda.runtime import describe_devices
 from tests.conftest import lacking
@@ -104,7 +105,7 @@ def unknown_calls(cupy, calls):
 
 def test_each_call_that_we_make_exists_in_cupy(installed, emulator):
     with emulator() as gpu:
-        describe_devices()
+        once(describe_devices, "cuda")  # as the benchmark waits for the device
         for model, X in CASES.values():
             clone(model).set_params(backend="cuda").fit(X).predict(gpu.put(np.asfortranarray(X)))
     assert {"RawModule", "cuda.runtime.memGetInfo", "xp.take"} <= {name for name, *_ in gpu.calls}

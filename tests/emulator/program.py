@@ -11,6 +11,8 @@ import numpy as np
 
 HERE = Path(__file__).parent
 BUILD = HERE.parents[1] / "build" / "emulator"
+if not os.access(HERE.parents[1], os.W_OK):  # as in the Docker images
+    BUILD = Path.home() / ".cache" / "gpusub-emulator"
 COMPILER = next(filter(shutil.which, [os.environ.get("CXX", "g++"), "clang++"]), None)
 _FLAGS = [
     "-std=c++17",

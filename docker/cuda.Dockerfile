@@ -1,0 +1,17 @@
+# The GPU tests and the benchmark on NVIDIA GPUs. See docs/benchmark.md.
+# CUDA comes as wheels, as it does for a user of pip; the driver comes from the host.
+FROM debian:12.11-slim
+
+WORKDIR /opt/gpusub
+COPY docker/install-system.sh docker/
+RUN docker/install-system.sh && rm -rf /var/lib/apt/lists/* \
+    && useradd --create-home --uid 1000 gpusub && install -d -o gpusub /results
+
+# cuda12 for a driver older than 580.
+ARG CUDA=cuda13
+COPY . .
+RUN docker/install-python.sh "bench,${CUDA}"
+
+ENV NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility GPUSUB_EXPECT_GPU=1
+USER 1000
+ENTRYPOINT ["docker/run.sh"]

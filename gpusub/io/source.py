@@ -1,6 +1,7 @@
 """A file's bytes: unpacked, and decoded as text or as an array."""
 
 import codecs
+import errno
 import gzip
 import io
 import os
@@ -38,6 +39,12 @@ class Source:
         self.name = "standard input" if self.path == "-" else self.path
         if self.path == "-":
             self._mapped, self.data = False, _read_bounded(self.name, sys.stdin.buffer)
+        elif os.path.isdir(self.path):
+            raise IsADirectoryError(
+                errno.EISDIR,
+                "Is a directory. Give one file; in Python, dask.dataframe reads a folder of them",
+                self.path,
+            )
         else:
             with open(self.path, "rb") as file:
                 self.data = file.read(len(_NPY))

@@ -77,5 +77,6 @@ def test_each_mistake_has_a_message(tmp_path, monkeypatch):
         ]:
             done = run("sepc", "t.parquet", *flags.split())
             assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
+        assert "reads a folder" in run("sepc", ".", "--memory-limit", "1GB").stderr
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert '".[dask]"' in run("cash", "t.parquet", "--scheduler", address).stderr

@@ -48,7 +48,9 @@ def run(bench: Bench) -> None:
         baseline = partial(
             _one_round, np.asfortranarray(X), ours["cpu"].result, bench.size(2000, 50)
         )
-        bench.race(name, ours, "one round in NumPy", baseline, at_least=_TARGETS[setting])
+        bench.race(
+            name, ours, "one round in NumPy, scaled up", baseline, at_least=_TARGETS[setting]
+        )
         single = bench.warm(partial(fit, sepc(setting, n_jobs=1), X), 3)
         bench.seconds(f"{name}: one thread", single, "cpu")
         literal = sepc(setting, refine=False, min_size=bench.size(None, 100))

@@ -62,6 +62,18 @@ class Block:
         """The rows that pass a rule of bits."""
         return np.flatnonzero(np.unpackbits(self.value(rule)).view(bool))
 
+    def select(self, rule: Rule, ranks: Ints) -> Ints:
+        """``positions(rule)[ranks]``, without listing the other rows."""
+        if 256 * len(ranks) > self.n_rows:
+            return self.positions(rule)[ranks]
+        bits = self.value(rule)
+        words = np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view(np.uint64)
+        ends = np.bitwise_count(words).cumsum(dtype=np.int64)
+        at = ends.searchsorted(ranks, "right")
+        passed = np.unpackbits(words[at].view(np.uint8)).reshape(-1, 64).cumsum(1, dtype=np.int8)
+        before = ranks - (ends[at] - passed[:, -1])
+        return np.asarray(64 * at + np.count_nonzero(passed <= before[:, None], axis=1))
+
     def index(self, rule: Rule) -> Any:
         """A rule's kernel. It is about as large as the block, so only the last one is kept."""
         if self._index is None or self._index[0] != rule.key:

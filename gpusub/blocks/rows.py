@@ -131,11 +131,11 @@ def _shared(first: Sequence[Rule], second: Sequence[Rule], block: Block) -> Ints
 
 
 def _positions(rule: Rule, ranks: Ints, start: int, block: Block) -> Ints:
-    return start + block.positions(rule)[ranks]
+    return start + block.select(rule, ranks)
 
 
 def _fetch(rule: Rule | None, ranks: Ints, block: Block) -> Floats:
-    return block.fetch(ranks if rule is None else block.positions(rule)[ranks])
+    return block.fetch(ranks if rule is None else block.select(rule, ranks))
 
 
 def _hulls(rules: list[Rule], dims: Sequence[Ints], block: Block) -> list[Box]:

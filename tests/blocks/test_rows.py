@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from gpusub._types import Box
 from gpusub.backends import open_table
 from gpusub.blocks import rules
+from gpusub.blocks.block import Block, Rule
 from gpusub.blocks.local import Streamed
 from gpusub.blocks.memory import Allowance, row_bytes
 from gpusub.blocks.rows import shared
@@ -76,3 +77,14 @@ def test_a_given_box_may_have_more_columns_than_a_tile(backend):
     with blocks.kernels.in_use():
         found = blocks.trials(blocks.rows, np.full(1200, 0.5)).counts(samples, np.ones(1201, int))
     assert_array_equal(found, brute_force(X, samples, np.full(1200, 0.5, np.float32)))
+
+
+@pytest.mark.parametrize("share", [0.01, 0.5, 1])
+@pytest.mark.parametrize("n_ranks", [0, 2, 30, 90])
+def test_rows_are_selected_by_their_rank(share, n_ranks):
+    rng = np.random.default_rng(n_ranks)
+    held = rng.random(20_003) < share
+    held[-1] = True
+    rule, expected = Rule(lambda block: np.packbits(held)), np.flatnonzero(held)
+    ranks = np.linspace(0, len(expected) - 1, n_ranks).astype(int)
+    assert_array_equal(Block(len(held), 0).select(rule, ranks), expected[ranks])

@@ -42,7 +42,7 @@ def _place(
 ) -> None:
     """Flat f has the basis ``axes[starts[f]:starts[f + 1]]``."""
     columns, offset = np.zeros((len(dims), _CHUNK)), np.empty((len(dims), _CHUNK))
-    along = np.empty((np.diff(starts).max(), _CHUNK))
+    along = np.empty((len(dims), _CHUNK))
     squares, best, label = np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK, np.int64)
     for first in range(start, stop, _CHUNK):
         size = min(_CHUNK, stop - first)
@@ -72,7 +72,7 @@ def _square_distances(
     along: Floats,
     squares: Floats,
 ) -> None:
-    along[:], squares[:] = 0.0, 0.0
+    along[: len(basis)], squares[:] = 0.0, 0.0
     for j in range(len(origin)):
         at = origin[j]
         for r in range(_CHUNK):

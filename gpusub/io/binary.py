@@ -46,10 +46,14 @@ def sheet_text(source: Source, sheet: str | None) -> str:
     import openpyxl
 
     try:
-        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(source.data)).infolist())
+        entries = zipfile.ZipFile(io.BytesIO(source.data)).infolist()
     except zipfile.BadZipFile:
         raise ValueError(f"{source.name} is a cut or damaged workbook. Save it again.") from None
-    check_unpacked(source.name, size, packed=len(source.data))
+    if all(entry.filename.endswith(".npy") for entry in entries):
+        raise ValueError(f"{source.name} is an .npz archive. Save the table alone, with np.save.")
+    if not any(entry.filename.endswith(".xml") for entry in entries):
+        raise ValueError(f"{source.name} is a zip archive. Unpack it, and give the table's file.")
+    check_unpacked(source.name, sum(entry.file_size for entry in entries), packed=len(source.data))
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)

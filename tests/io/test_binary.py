@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 from decimal import Decimal
 
 import numpy as np
@@ -63,6 +64,16 @@ def test_parquet_keeps_its_types_and_drops_a_saved_index(tmp_path):
     frame.to_parquet(tmp_path / "t.parquet")
     expected = frame.reset_index(drop=True).astype({"b": float})
     pd.testing.assert_frame_equal(read_table(tmp_path / "t.parquet"), expected)
+
+
+def test_an_archive_is_not_taken_for_a_workbook(tmp_path):
+    np.savez(tmp_path / "t.npz", np.eye(3))
+    with pytest.raises(ValueError, match=r"npz archive.*np\.save"):
+        read_table(tmp_path / "t.npz")
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.writestr("t.csv", "a,b\n1,2\n")
+    with pytest.raises(ValueError, match="zip archive. Unpack it"):
+        read_table(tmp_path / "t.zip")
 
 
 def test_cut_binary_files_are_refused(tmp_path):

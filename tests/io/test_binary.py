@@ -72,7 +72,7 @@ def test_an_archive_is_not_taken_for_a_workbook(tmp_path):
         read_table(tmp_path / "t.npz")
     with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
         archive.writestr("t.csv", "a,b\n1,2\n")
-    with pytest.raises(ValueError, match="zip archive. Unpack it"):
+    with pytest.raises(ValueError, match=r"zip archive\. Unpack it"):
         read_table(tmp_path / "t.zip")
 
 

@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, Self
 
 import numpy as np
 
 from gpusub._packed import PackedRows
 from gpusub._types import Floats, Ints
+
+PRINTED_COLUMNS = 5  # as many as fit on a line
+NOT_DISTINCT = "not distinct: part of a larger cloud"
 
 
 class _Positions:
@@ -89,28 +93,47 @@ class BoxCluster(Cluster):
     ----------
     lower, upper : ndarray of float
         Inclusive bounds, in the order of ``dims``.
+    distinct : bool
+        True if sparser space sets the cluster apart, and False for a group that only divides a
+        continuous cloud.
     """
 
     lower: Floats
     upper: Floats
+    distinct: bool = True
+    # Places in `dims`, the most telling first. A record of format 1 has none, and prints as it did.
+    _order: tuple[int, ...] = ()
 
     def _rule(self) -> str:
-        return ", ".join(map(_interval, self.columns, self.lower, self.upper))
+        shown = self._order[:PRINTED_COLUMNS] or range(len(self.dims))
+        parts = [
+            _interval(self.columns[i], self.lower[i], self.upper[i], outward=bool(self._order))
+            for i in shown
+        ]
+        if more := len(self.dims) - len(shown):
+            parts.append(f"and {more} more column{'s' * (more > 1)}")
+        notes = "; ".join(self._notes())
+        return ", ".join(parts) + (f" ({notes})" if notes else "")
+
+    def _notes(self) -> list[str]:
+        return [] if self.distinct else [NOT_DISTINCT]
 
     def _details(self) -> dict[str, Any]:
-        return {"lower": self.lower.tolist(), "upper": self.upper.tolist()}
+        return {
+            "lower": self.lower.tolist(),
+            "upper": self.upper.tolist(),
+            "distinct": self.distinct,
+        }
 
     def _in_units(self, origin: Floats, unit: Floats) -> Self:
         origin, unit = origin[self.dims], unit[self.dims]
-        return replace(
-            self,
-            rows=self._rows,
-            lower=origin + unit * self.lower,
-            upper=origin + unit * self.upper,
-        )
+        lower, upper = origin + unit * self.lower, origin + unit * self.upper
+        # The way back from scaled units may round a bound past the member that set it.
+        lower, upper = (np.array([float(f"{x:.13g}") for x in ends]) for ends in (lower, upper))
+        return replace(self, rows=self._rows, lower=lower, upper=upper)
 
 
-def _interval(name: str, lower: float, upper: float) -> str:
+def _interval(name: str, lower: float, upper: float, *, outward: bool) -> str:
     if lower >= upper:
         return f"{name} = {lower:.12g}"
     # Three digits of the range's own length, so that a narrow range far from 0 stays readable.
@@ -118,4 +141,10 @@ def _interval(name: str, lower: float, upper: float) -> str:
     digits = 3 + max(0, math.floor(math.log10(size)) - math.floor(math.log10(upper - lower)))
     if size < 1e15:
         digits = max(digits, len(str(int(size))))
+    if outward:  # so that every member meets the rule as it is printed
+        lower, upper = _rounded(lower, digits, ROUND_FLOOR), _rounded(upper, digits, ROUND_CEILING)
     return f"{lower:.{digits}g} ≤ {name} ≤ {upper:.{digits}g}"
+
+
+def _rounded(value: float, digits: int, way: str) -> float:
+    return float(Context(prec=digits, rounding=way).create_decimal(repr(float(value))))

@@ -1,6 +1,7 @@
 """What the estimators share: taking a table in, and publishing a result."""
 
 import html
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
@@ -19,11 +20,13 @@ from gpusub._packed import PackedRows, in_parts
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends import one_blas_thread
 from gpusub.backends.choice import check_backend
-from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.portable.transfer import on_other_library, to_host
 from gpusub.blocks import Blocks, Rule
 from gpusub.blocks.memory import Allowance
 from gpusub.blocks.opening import open_local
 from gpusub.blocks.stored import Stored, in_units
+
+FORMAT = 2  # of saved models and pickles
 
 
 class SubspaceClusterer(ClusterMixin, BaseEstimator):
@@ -47,10 +50,32 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        if _intake.is_dask(state.get("labels_")):  # Its graph would need the table.
-            state["labels_"] = self._host_labels()
+        """The saved form and nothing else of ours, so that a pickle names no private class."""
+        state = {"$format": FORMAT, "fitted": None, "attributes": dict(vars(self))}
+        if hasattr(self, "clusters_"):
+            state["fitted"] = fitted = _plain(self._saved())
+            bare = object.__new__(type(self))
+            vars(bare).update(arguments := self.get_params(deep=False))
+            bare._restore(fitted)
+            ours = {*vars(bare), "membership_"} - set(arguments)
+            state["attributes"] = {k: v for k, v in vars(self).items() if k not in ours}
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parameters = inspect.signature(type(self).__init__).parameters.values()
+        vars(self).update({p.name: p.default for p in parameters if p.default is not p.empty})
+        if "$format" not in state:  # Format 1 pickled the attributes as they were.
+            super().__setstate__(state)
+            for name in self._estimates if "clusters_" in state else ():
+                vars(self).setdefault(f"{name}_", None)
+            return
+        if state["$format"] > FORMAT:
+            raise ValueError(
+                f"This pickle has format {state['$format']}. Upgrade gpusub to open it."
+            )
+        vars(self).update(state["attributes"])
+        if state["fitted"] is not None:
+            self._restore(state["fitted"])
 
     @cached_property
     def membership_(self) -> sparse.csc_array:
@@ -65,10 +90,13 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         """One row for each cluster: its size, its share of the rows, its columns and its rule."""
         check_is_fitted(self, "clusters_")
         n_rows = self._n_rows
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             [(c.size, c.size / n_rows, len(c.dims), c.columns, c._rule()) for c in self.clusters_],
             columns=["size", "share", "n_columns", "columns", "rule"],
         ).rename_axis("cluster")
+        if hasattr(self._record, "distinct"):
+            frame["distinct"] = np.array([c.distinct for c in self.clusters_], dtype=bool)
+        return frame
 
     def _repr_html_(self) -> str:
         """What a notebook shows."""
@@ -81,7 +109,17 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
                 .drop(columns="columns")
                 .to_html(max_rows=40, float_format="{:.3f}".format)
             )
-        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}</div>'
+        limit = "".join(f"<p>{line}</p>" for line in self._looked_for())
+        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{limit}</div>'
+
+    def _looked_for(self) -> list[str]:
+        """What a bounded search could not have found, in a sentence."""
+        least = getattr(self, "min_size_", None)
+        if not least or least < 2:
+            return []
+        if self.clusters_:
+            return [f"The search looked for clusters of {least} rows or more."]
+        return [f"No cluster of {least} rows or more."]
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
@@ -90,7 +128,9 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         """The model as JSON values and arrays. Keys are part of the format: see docs/format.md."""
         check_is_fitted(self, "clusters_")
         arguments = {
-            k: np.asarray(v).tolist() for k, v in self.get_params().items() if k != "backend"
+            k: (to_host(v) if on_other_library(v) else np.asarray(v)).tolist()
+            for k, v in self.get_params().items()
+            if k != "backend"
         }
         if self.memory_limit is None:  # Such a model is the same file in every release.
             arguments.pop("memory_limit", None)
@@ -129,7 +169,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         self._publish(None, clusters, saved["labels"], saved["backend"])
         self._units = saved["units"] and tuple(saved["units"])
         for name in self._estimates:
-            setattr(self, f"{name}_", saved["estimates"][name])
+            setattr(self, f"{name}_", saved["estimates"].get(name))
         self._set_predictor(saved["predictor"])
 
     def _predictor(self) -> dict[str, Any]:
@@ -209,6 +249,15 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         self.labels_ = _intake.like_input(labels, X)
         self.backend_, self._units = backend, None
         self.__dict__.pop("membership_", None)
+
+
+def _plain(value: Any) -> Any:
+    """A saved form with our own containers as lists, dicts and NumPy's arrays."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return np.asarray(value) if isinstance(value, PackedRows) else value
 
 
 def first_holder(

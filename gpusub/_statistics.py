@@ -1,7 +1,9 @@
 """Tail bounds and counts, in logarithms."""
 
+import math
+
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import bdtrc, gammaln, xlogy
 
 from gpusub._types import Floats, Ints
 
@@ -19,3 +21,14 @@ def excess(count: Floats | Ints, total: Floats | Ints, share: Floats | float) ->
 def log_choose(n: Floats | float, k: Floats | float) -> Floats:
     """The log of the binomial coefficient, for real arguments."""
     return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
+
+
+def log_tail(support: int, n_rows: int, log_volume: float) -> float:
+    """log P(at least ``support`` of ``n_rows`` rows fall in a volume, given as a share)."""
+    volume = math.exp(min(log_volume, 0))
+    if (tail := float(bdtrc(support - 1, n_rows, volume))) > 1e-290 and volume > 1e-290:
+        return math.log(tail)
+    # This far out, the terms of the sum fall off as a geometric series.
+    first = float(log_choose(n_rows, support)) + support * log_volume
+    ratio = (n_rows - support) / (support + 1) * volume / (1 - volume)
+    return first + (n_rows - support) * math.log1p(-volume) - math.log1p(-ratio)

@@ -82,6 +82,11 @@ def one_blas_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
+def one_openmp_thread() -> Any:
+    """For scikit-learn's routines, whose sums depend on the number of threads."""
+    return _thread_pools().limit(limits=1, user_api="openmp")
+
+
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusub._types import Box
 from gpusub.backends.choice import open_table
+from gpusub.backends.portable.codes import N_CODES, Lookups
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.trials import Boxes
 
@@ -32,6 +33,23 @@ def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
     box = Box(np.array([0, 3]), np.array([-1.0, -0.25]), np.array([0.5, 2.0]))
     rows = np.flatnonzero(table.holds(box))
     return [rows, *table.hull(rows, np.arange(5))]
+
+
+def _mixture(table: Table, rng: np.random.Generator) -> list[Any]:
+    edges = np.sort(rng.integers(-12, 12, (table.n_columns, N_CODES)) / 4).astype(table.dtype)
+    edges[:, -2:] = np.inf
+    codes, starts = table.encode(edges), np.array([0, 5, 5, 6, 13])
+    tables = rng.integers(-9, 7, (13, N_CODES))
+    fields = starts, rng.permutation(13), tables, [0, -1, -2, 3], [0, 0, 0, 1]
+    lookups = Lookups(*(np.asarray(field, np.int32) for field in fields))
+    rows, owners = rng.integers(table.n_rows, size=900), rng.integers(70, size=900)
+    counts = table.codes(codes.fetch()).histograms(rows, owners, 70)
+    return [codes.fetch(), codes.scores(lookups), codes.assign(lookups), counts]
+
+
+def _neighbours(table: Table, rng: np.random.Generator) -> list[Any]:
+    kernel = table.neighbours(13 * rng.integers(20, size=(203, 11), dtype=np.uint8))
+    return [*kernel.nearest(np.arange(0, 203, 29), 24), *kernel.nearest(np.array([202]), 32)]
 
 
 def _cells(table: Table, rng: np.random.Generator) -> list[Any]:
@@ -75,6 +93,8 @@ def _tallies(table: Table, rng: np.random.Generator) -> list[Any]:
 CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
     "SEPC trials in blocks": _given_boxes,
+    "guided trials": _neighbours,
+    "mixture": _mixture,
     "CASH cells": _cells,
     "STATPC supports": _supports,
     "SUBCLU density": _density,

@@ -50,6 +50,10 @@ class Block:
         """A host copy of some rows."""
         return self.table.fetch(rows)
 
+    def subset(self, rows: Ints) -> Table:
+        """Some rows as a table on this block's back end."""
+        return self.table.subset(rows)
+
     def value(self, rule: Rule) -> NDArray[Any]:
         """A rule's array. The most recently used are remembered."""
         if (value := self._memo.pop(rule.key, None)) is None:
@@ -61,6 +65,12 @@ class Block:
     def positions(self, rule: Rule) -> Ints:
         """The rows that pass a rule of bits."""
         return np.flatnonzero(np.unpackbits(self.value(rule)).view(bool))
+
+    def by_label(self, rule: Rule, n_labels: int) -> list[Ints]:
+        """The rows with each of a rule's labels from 0."""
+        labels = self.value(rule)
+        ends = np.bincount(labels + 1, minlength=n_labels + 1).cumsum()
+        return np.split(np.argsort(labels, kind="stable"), ends)[1:-1]
 
     def select(self, rule: Rule, ranks: Ints) -> Ints:
         """``positions(rule)[ranks]``, without listing the other rows."""

@@ -7,7 +7,7 @@ from gpusub._types import Box, Floats, Ints
 from gpusub.backends import Table
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.portable.trials import Trials
-from gpusub.blocks.block import Block
+from gpusub.blocks.block import Block, Rule
 from gpusub.blocks.memory import Allowance, row_bytes
 from gpusub.blocks.rows import Rows
 from gpusub.blocks.stored import Stored
@@ -44,6 +44,9 @@ class Whole(_Local):
     def gather(self, chosen: Sequence[Rows]) -> list[Any]:
         return list(map(self._positions, chosen))
 
+    def gather_by_label(self, labels: Rule, n_labels: int) -> list[Any]:
+        return list(self.blocks[0].run(Block.by_label, labels, n_labels))
+
     def _positions(self, rows: Rows) -> Ints:
         positions: Ints = self.blocks[0].run(Block.positions, rows.rule)
         return positions
@@ -79,6 +82,9 @@ class _ReadBlock(Block):
 
     def fetch(self, rows: Ints) -> Floats:
         return self._stored.read(self._place.start + rows)
+
+    def subset(self, rows: Ints) -> Table:
+        return self._kernels.like(self.fetch(rows))
 
     def _open(self) -> Table:
         return self._kernels.like(self._stored.read(self._place))

@@ -15,7 +15,7 @@ _UNITS = {"": 1, **{p: 1000**i for i, p in enumerate("kmgt", 1)}}
 _UNITS |= {f"{p}i": 1024**i for i, p in enumerate("kmgt", 1)}
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\d+)?|\.\d+) *([kmgt]i?|)b?", re.ASCII)
 _LARGEST_BLOCK = 256 << 20  # Larger ones are no faster.
-_SAMPLE_COPIES = 12  # sorted, in float64, indexed, and the temporaries of a refit
+_SAMPLE_BYTES = 192  # for a cell: sorted, in float64, indexed, and the temporaries of a refit
 
 
 class Allowance:
@@ -28,9 +28,11 @@ class Allowance:
         self.memo = self.result = self.limit / 8
         self.whole = self.limit / 4  # A table this small is not worth splitting.
 
-    def check_sample(self, n_rows: int, n_columns: int, advice: str) -> None:
+    def check_sample(
+        self, n_rows: int, n_columns: int, advice: str, bytes_a_cell: int = _SAMPLE_BYTES
+    ) -> None:
         """Warn if the search's sample, which decides the clusters, is too large."""
-        needed = 2 * _SAMPLE_COPIES * 8 * n_rows * n_columns
+        needed = bytes_a_cell * n_rows * n_columns
         if needed > self.limit:
             warnings.warn(
                 f"The search works on {n_rows:,} rows at once, so it may pass memory_limit. "

@@ -54,7 +54,7 @@ class Rows:
         """Where the rows of some sorted ranks are in the table."""
         tasks = {
             number: partial(_positions, self.rule, own, self.table.starts[number])
-            for number, own in self._by_block(ranks).items()
+            for number, own in self.by_block(ranks).items()
         }
         return np.asarray(self.table.reduce(tasks, np.concatenate))
 
@@ -77,14 +77,14 @@ class Rows:
             spread = partial(np.take, indices=places.reshape(ranks.shape), axis=0)
             return self.table.call(spread, self.fetch_later(distinct))
         rule = None if self.is_all else self.rule
-        tasks = {i: partial(_fetch, rule, own) for i, own in self._by_block(ranks).items()}
+        tasks = {i: partial(_fetch, rule, own) for i, own in self.by_block(ranks).items()}
         return self.table.later(tasks, np.concatenate)
 
     def hull(self, dims: Ints) -> Box:
         """The smallest box on ``dims`` around them."""
         return hulls([self], [dims])[0]
 
-    def _by_block(self, ranks: Ints) -> dict[int, Ints]:
+    def by_block(self, ranks: Ints) -> dict[int, Ints]:
         """Sorted ranks, as ranks within the blocks that have any."""
         starts = np.cumsum(self.counts) - self.counts
         parts = enumerate(np.split(ranks, ranks.searchsorted(starts[1:])))
@@ -111,6 +111,12 @@ def hulls(chosen: Sequence[Rows], dims: Sequence[Ints]) -> list[Box]:
     """``Rows.hull`` for several sets of rows, from one pass."""
     task = partial(_hulls, [rows.rule for rows in chosen], dims)
     return list(chosen[0].table.reduce(task, _widest_each)) if chosen else []
+
+
+def hulls_by_label(table: "Blocks", labels: Rule, dims: Sequence[Ints]) -> tuple[Ints, list[Box]]:
+    """For each label from 0, its number of rows and their hull on its ``dims``; from one pass."""
+    counts, boxes = table.reduce(partial(_hulls_by_label, labels, dims), _join_hulls)
+    return counts, boxes
 
 
 def widest(boxes: Sequence[Box]) -> Box:
@@ -140,6 +146,15 @@ def _fetch(rule: Rule | None, ranks: Ints, block: Block) -> Floats:
 
 def _hulls(rules: list[Rule], dims: Sequence[Ints], block: Block) -> list[Box]:
     return [block.table.hull(block.positions(r), own) for r, own in zip(rules, dims, strict=True)]
+
+
+def _hulls_by_label(labels: Rule, dims: Sequence[Ints], block: Block) -> tuple[Ints, list[Box]]:
+    each = block.by_label(labels, len(dims))
+    return np.array([len(rows) for rows in each], np.int64), list(map(block.table.hull, each, dims))
+
+
+def _join_hulls(parts: list[tuple[Ints, list[Box]]]) -> tuple[Ints, list[Box]]:
+    return np.sum([counts for counts, _ in parts], axis=0), _widest_each([b for _, b in parts])
 
 
 def _widest_each(parts: list[list[Box]]) -> list[Box]:

@@ -72,7 +72,7 @@ def _labelled(block: Block, labels: Rule, number: int) -> Bits:
 
 
 def _first_of(block: Block, rules: Sequence[Rule]) -> Ints:
-    labels = np.full(block.n_rows, -1, dtype=_label_type(len(rules)))
+    labels = np.full(block.n_rows, -1, dtype=label_type(len(rules)))
     for number in reversed(range(len(rules))):
         labels[block.positions(rules[number])] = number
     return labels
@@ -86,8 +86,9 @@ def _or_nearest(block: Block, given: Rule, centres: Centres) -> Ints:
 
 
 def _lowest_flat(block: Block, dims: Ints, flats: list[Flat]) -> Ints:
-    return block.table.lowest_flat(dims, flats).astype(_label_type(len(flats)))
+    return block.table.lowest_flat(dims, flats).astype(label_type(len(flats)))
 
 
-def _label_type(n_labels: int) -> Any:
+def label_type(n_labels: int) -> Any:
+    """The smallest type that holds some labels and -1."""
     return np.min_scalar_type(-1 - n_labels)

@@ -13,7 +13,7 @@ from gpusub.backends.portable.trials import Trials
 from gpusub.blocks.block import Block, Rule
 from gpusub.blocks.memory import Allowance
 from gpusub.blocks.rows import Rows, widest
-from gpusub.blocks.rules import in_box
+from gpusub.blocks.rules import in_box, labelled
 from gpusub.blocks.trials import BlockTrials
 
 # A value that stays where it was computed, until `get` asks for it.
@@ -130,6 +130,10 @@ class Blocks:
         for part, own in zip(parts, self.each(task), strict=True):
             part[...] = own
         return [PackedRows(self.starts[:-1], [p[i] for p in parts]) for i in range(len(chosen))]
+
+    def gather_by_label(self, labels: Rule, n_labels: int) -> list[Any]:
+        """``gather`` for the rows with each label from 0."""
+        return self.gather([self.rows.within(labelled(labels, k)) for k in range(n_labels)])
 
 
 def value_of(rule: Rule, block: Block) -> Any:

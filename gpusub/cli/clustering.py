@@ -76,7 +76,10 @@ def cluster_file(
         record = as_record(model.clusters_, model.labels_)
         if data.classes is not None:
             record["scores"] = _scores(data.classes, model.labels_)
+        if least := getattr(model, "min_size_", None):
+            record["min_size"] = least
         headlines = _headlines(record, model.n_features_in_, label)
+        headlines[1:1] = model._looked_for()
         # Printed first, so that a full disk does not lose the fit.
         click.echo(json.dumps(record) if as_json else _summary(headlines, model.clusters_))
         if out is not None:

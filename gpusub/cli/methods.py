@@ -81,7 +81,9 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     )
 
 
-_REFINE = _flag("--refine", "Refit each find and test it against chance.  [default: on]")
+_REFINE = _flag(
+    "--refine", "Let one model judge the finds; off is the paper's method.  [default: on]"
+)
 
 METHODS = [
     _method(
@@ -101,8 +103,8 @@ METHODS = [
         ),
         _value("--epsilon", float, "The accepted chance of a miss.  [default: 0.01]"),
         _value("--min-dims", int, "The least columns in a cluster.  [default: 1]"),
-        _value("--min-size", int, "The least rows in a cluster."),
-        _value("--n-clusters", int, "Stop at this many clusters."),
+        _value("--min-size", int, "The least rows in a cluster.  [default: 0.1% of the rows]"),
+        _value("--n-clusters", int, "At most this many clusters; exactly, with --assign-outliers."),
         _flag("--overlapping", "Let a row belong to several clusters."),
         _flag("--assign-outliers", "Give each outlier to the nearest cluster."),
         _REFINE,

@@ -12,13 +12,12 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 
 from gpusub import __version__
-from gpusub._estimator import SubspaceClusterer
+from gpusub._estimator import FORMAT, SubspaceClusterer
 from gpusub._packed import PackedRows
 from gpusub.backends.portable.transfer import blocks
 from gpusub.io.atomic import write_together
 from gpusub.io.source import MAX_BYTES
 
-FORMAT = 1
 _METHODS = ("SEPC", "CASH", "STATPC", "SUBCLU", "ROCAT")
 
 

@@ -1,7 +1,7 @@
 """The scikit-learn front of SEPC."""
 
+import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,22 +9,21 @@ import numpy as np
 from gpusub._checks import check_count, check_flag, check_share, make_rng
 from gpusub._clusters import BoxCluster
 from gpusub._progress import progress_bar
-from gpusub._sampling import draw_ranks
-from gpusub._types import Array, Box, Floats
+from gpusub._types import Array, Floats
 from gpusub.backends.portable.centres import Centres
-from gpusub.backends.portable.transfer import to_host
 from gpusub.blocks import Blocks, Rule, rules
-from gpusub.blocks.local import Whole
 from gpusub.blocks.memory import Allowance
-from gpusub.boxes.estimator import BoxClusterer
-from gpusub.boxes.tidy import members_of, trimmed, without_intersections
-from gpusub.sepc.chance import Marginals
+from gpusub.mixture import settings as mixture
+from gpusub.mixture.estimator import BoxClusterer, members_of
+from gpusub.mixture.fit import Fitted, default_min_size, fit_mixture, sample_size
 from gpusub.sepc.leftovers import centres_of
-from gpusub.sepc.literal import literal_boxes
+from gpusub.sepc.literal import least_size, literal_boxes
 from gpusub.sepc.plan import plan_trials
-from gpusub.sepc.refined import ladder_search, search_at_own_width, typical_search
+from gpusub.sepc.proposals import Proposals
 from gpusub.sepc.rounds import Settings
-from gpusub.sepc.search import sample_limit
+from gpusub.sepc.width import usual_width
+
+_MOST_CELLS = 2 * 10**10  # trials times columns: some ten seconds of a CPU
 
 
 class SEPC(BoxClusterer):
@@ -105,7 +104,7 @@ class SEPC(BoxClusterer):
 
     _record = BoxCluster
     _takes_blocks = True
-    _estimates = ("width", "sample_size", "n_trials")
+    _estimates = ("width", "sample_size", "n_trials", "min_size")
 
     def __init__(
         self,
@@ -167,60 +166,76 @@ class SEPC(BoxClusterer):
             return self._labels(table, self._placing(), X)
 
     def _cluster(self, table: Blocks, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
-        settings = self._settings(table)
         with progress_bar(self.verbose, "SEPC", "trials") as bar:
-            boxes, width = self._search(table, replace(settings, on_trials=bar.update), rng)
+            settings = replace(self._settings(table), on_trials=bar.update)
+            result = (self._refined if self.refine else self._literal)(table, settings, rng)
+        self.sample_size_, self.n_trials_ = settings.plan
+        return result
 
-        found = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size or 1)
-        if self.refine and self.overlapping:
-            found = without_intersections(found)
-        self._boxes, members = [box for box, _ in found], [rows for _, rows in found]
-        self._centres = centres_of(found, width, rng) if self.assign_outliers and found else None
-        labels = self._placing()
+    def _refined(
+        self, table: Blocks, settings: Settings, rng: np.random.Generator
+    ) -> tuple[list[BoxCluster], Array]:
+        fitted = self._fit_mixture(table, settings, rng, self.assign_outliers)
+        self._mixture, self._boxes, self._centres = fitted.placing, [], None
+        self.min_size_ = fitted.min_size
+        self._set_width(usual_width(table, fitted.found) if self.width is None else settings.width)
+        records = map(self._fields, fitted.found, fitted.rows)
+        return [BoxCluster(**fields) for fields in records], fitted.labels
+
+    def _fit_mixture(
+        self, table: Blocks, settings: Settings, rng: np.random.Generator, assign_outliers: bool
+    ) -> Fitted:
+        proposals = Proposals(settings, has_width=self.width is not None)
+        wishes = mixture.Settings(
+            proposals,
+            level=settings.epsilon,
+            min_size=self.min_size,
+            min_dims=self.min_dims,
+            n_clusters=self.n_clusters,
+            overlapping=self.overlapping,
+            assign_outliers=assign_outliers,
+        )
+        if proposals.has_width:
+            wishes = wishes._replace(width=settings.width, start=proposals.start)
+        return fit_mixture(table, wishes, rng)
+
+    def _literal(
+        self, table: Blocks, settings: Settings, rng: np.random.Generator
+    ) -> tuple[list[BoxCluster], Array]:
+        if self.width is None:
+            found = self._fit_mixture(table, settings, rng, assign_outliers=False).found
+            settings = replace(settings, width=usual_width(table, found))
+        boxes = literal_boxes(table, settings, rng)
+        held = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size or 1)
+        self._mixture, self._boxes = None, [box for box, _ in held]
+        self._centres = (
+            centres_of(held, settings.width, rng) if self.assign_outliers and held else None
+        )
+        members, labels = [rows for _, rows in held], self._placing()
         if self._centres is not None:
             members = [
                 table.rows.within(rules.any_of(rows.rule, rules.labelled(labels, number)))
                 for number, rows in enumerate(members)
             ]
-
-        if self.refine:
-            # With assign_outliers, a new row just outside a box is placed anyway.
-            self._boxes = trimmed(found, rng, room=not self.assign_outliers)
-        self.width_ = self.width if np.isscalar(self.width) else width.clip(min=0)
-        self.sample_size_, self.n_trials_ = settings.plan
+        self.min_size_ = least_size(table.n_rows, settings)
+        self._set_width(settings.width)
         clusters = [
-            BoxCluster(rows=rows, columns=self._names(box.dims), **box._asdict())
+            BoxCluster(
+                rows=rows,
+                columns=self._names(box.dims),
+                _order=tuple(range(len(box.dims))),
+                **box._asdict(),
+            )
             for box, rows in zip(self._boxes, table.gather(members), strict=True)
         ]
         return clusters, table.labels(labels)
 
-    def _placing(self) -> Rule:
-        first = self._first_box()
-        return first if self._centres is None else rules.or_nearest(first, self._centres)
+    def _set_width(self, width: Floats) -> None:
+        self.width_ = self.width if np.isscalar(self.width) else width.clip(min=0)
 
-    def _search(
-        self, table: Blocks, settings: Settings, rng: np.random.Generator
-    ) -> tuple[list[Box], Floats]:
-        """The boxes, and the width that they were found at."""
-        if self.width is not None and not self.refine:
-            return literal_boxes(table, settings, rng), settings.width
-        ranks = draw_ranks(table.n_rows, sample_limit(self.alpha), rng)
-        table.allowance.check_sample(len(ranks), table.n_columns, "raise alpha")
-        pilot = Whole(table.take(table.rows, ranks), table.allowance, table.extent)
-        marginals_of = partial(Marginals, table.extent, table.n_rows)
-        marginals = marginals_of(to_host(pilot.kernels.values))
-        if not table.is_local:
-            there = table.call(marginals_of, table.rows.fetch_later(ranks))
-            marginals.on_workers = table.keep(there)
-        searched = pilot if pilot.n_rows == table.n_rows else table
-        if self.width is not None:
-            finds = typical_search(searched, marginals, settings, rng)
-            return [find.box for find in finds], settings.width
-        if self.refine:
-            finds, width = search_at_own_width(searched, pilot, marginals, settings, rng)
-            return [find.box for find in finds], width
-        width = ladder_search(pilot, marginals, settings, rng).settings.width
-        return literal_boxes(table, replace(settings, width=width), rng), width
+    def _placing(self) -> Rule:
+        first = super()._placing()
+        return first if self._centres is None else rules.or_nearest(first, self._centres)
 
     def _predictor(self) -> dict[str, Any]:
         return super()._predictor() | {"centres": self._centres}
@@ -235,9 +250,10 @@ class SEPC(BoxClusterer):
             n_trials = plan_trials(n_columns, self.alpha, self.beta, self.epsilon, *given).n_trials
         except ValueError:  # It is raised again, unless constant columns were the cause.
             return 0.0
-        counted = min(n_rows, sample_limit(self.alpha)) if self.refine else n_rows
-        rounds = (1 + (self.n_clusters or 5)) * (10 if self.width is None else 1)
-        return rounds * n_trials * n_columns * (1e-9 + 1e-13 * counted)
+        if self.refine:
+            seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
+            return n_columns * (1e-8 * n_rows + 5e-12 * seen**2 + 3e-9 * n_trials)
+        return (1 + (self.n_clusters or 5)) * n_trials * n_columns * (1e-9 + 1e-13 * n_rows)
 
     def _needs_like_units(self) -> bool:
         return np.isscalar(self.width)
@@ -266,6 +282,14 @@ class SEPC(BoxClusterer):
         plan = plan_trials(
             int(varies.sum()), self.alpha, self.beta, self.epsilon, self.sample_size, self.n_trials
         )
+        if self.refine and self.n_trials is None and plan.n_trials * d > _MOST_CELLS:
+            warnings.warn(
+                f"In {d} columns, alpha={self.alpha:g} needs {plan.n_trials:,} blind trials, of which "
+                f"{_MOST_CELLS // d:,} run. The guided trials are not affected, but a cluster in very "
+                "few columns may be missed. Set n_trials to run more.",
+                stacklevel=4,
+            )
+            plan = plan._replace(n_trials=_MOST_CELLS // d)
         return Settings(
             width=np.where(varies, self._given_width(varies), -1.0),
             plan=plan,

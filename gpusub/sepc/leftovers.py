@@ -6,13 +6,15 @@ from gpusub._estimator import first_holder
 from gpusub._sampling import draw_ranks
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends.portable.centres import Centres, nearest
-from gpusub.boxes.tidy import Found
+from gpusub.blocks import Rows
 
 _STEPS = 4
 _SAMPLE_ROWS = 8192
 
 
-def centres_of(clusters: list[Found], width: Floats, rng: np.random.Generator) -> Centres:
+def centres_of(
+    clusters: list[tuple[Box, Rows]], width: Floats, rng: np.random.Generator
+) -> Centres:
     """The centres, from a sample of the table with a few rows of each cluster."""
     boxes = [box for box, _ in clusters]
     some = [rows.positions(draw_ranks(len(rows), 8, rng)) for _, rows in clusters]

@@ -43,13 +43,16 @@ def literal_boxes(table: Blocks, settings: Settings, rng: np.random.Generator) -
     """The clusters that score as well as ``alpha`` of the rows in ``min_dims`` columns."""
     d = table.n_columns
     floor = np.maximum(
-        size_floor(
-            settings.min_size or math.ceil(_LEAST_SHARE * table.n_rows), settings.min_dims, d
-        ),
+        size_floor(least_size(table.n_rows, settings), settings.min_dims, d),
         rows_to_match(settings.alpha * table.n_rows, settings.min_dims, settings.beta, d),
     )
     search = _overlapping if settings.overlapping else _disjoint
     return search(table, floor, settings, rng)
+
+
+def least_size(n_rows: int, settings: Settings) -> int:
+    """The fewest rows in a cluster."""
+    return settings.min_size or math.ceil(_LEAST_SHARE * n_rows)
 
 
 def _disjoint(

@@ -1,7 +1,9 @@
 """The scikit-learn front of STATPC."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +12,19 @@ from gpusub._checks import check_flag, check_share, make_rng
 from gpusub._clusters import BoxCluster
 from gpusub._estimator import first_holder
 from gpusub._progress import progress_bar
+from gpusub._statistics import log_choose, log_tail
 from gpusub._types import Array, Box
-from gpusub.boxes.estimator import BoxClusterer
-from gpusub.boxes.tidy import members_of, with_room, without_intersections
+from gpusub.blocks import Blocks
+from gpusub.mixture.estimator import BoxClusterer, members_of
+from gpusub.mixture.fit import Found, fit_mixture
+from gpusub.mixture.settings import Settings
 from gpusub.statpc.domain import Domain
 from gpusub.statpc.explain import Candidate, greedy_choice
 from gpusub.statpc.literal import literal_candidates
-from gpusub.statpc.search import SAMPLE_ROWS, Search
-from gpusub.statpc.significance import Levels, is_significant, log_tail
+from gpusub.statpc.proposals import proposals
+from gpusub.statpc.significance import Levels, is_significant
+
+_DOMAIN_ROWS = 4096  # enough to see the step between a column's values
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,8 +39,8 @@ class SignificantBox(BoxCluster):
 
     log10_p: float
 
-    def _rule(self) -> str:
-        return f"{super()._rule()} (p < 1e{math.ceil(self.log10_p)})"
+    def _notes(self) -> list[str]:
+        return [f"p < 1e{math.ceil(self.log10_p)}", *super()._notes()]
 
     def _details(self) -> dict[str, Any]:
         return {**super()._details(), "log10_p": self.log10_p}
@@ -89,6 +96,7 @@ class STATPC(BoxClusterer):
     """
 
     _record = SignificantBox
+    _estimates = ("min_size",)
 
     def __init__(
         self,
@@ -115,53 +123,68 @@ class STATPC(BoxClusterer):
         """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
         self._check_arguments()
         rng = make_rng(self.random_state)
-        with self._open(X, fitting=True) as table:
-            domain = Domain(table, table.rows.sample(SAMPLE_ROWS, rng))
-            clusters = self._cluster(domain, rng) if len(domain.dims) else []
-            self._boxes = [Box(c.dims, c.lower, c.upper) for c in clusters]
-            labels = first_holder([c.rows for c in clusters], table.n_rows)
-            self._publish(X, clusters, labels, table.name)
+        with (
+            self._open(X, fitting=True) as table,
+            progress_bar(self.verbose, "STATPC", "anchors") as bar,
+        ):
+            search = self._refined if self.refine else self._literal
+            self._publish(X, *search(table, rng, bar.update), table.name)
         return self
 
     def predict(self, X: Any) -> Array:
         """For each row, the most significant cluster whose box holds it, or -1."""
         with self._open(X, fitting=False) as table:
-            return self._labels(table, self._first_box(), X)
+            return self._labels(table, self._placing(), X)
 
-    def _cluster(self, domain: Domain, rng: np.random.Generator) -> list[SignificantBox]:
-        table, levels = domain.table, Levels(self.alpha_0, self.alpha_k, self.alpha_h)
-        with progress_bar(self.verbose, "STATPC", "anchors") as bar:
-            if self.refine:
-                boxes = Search(domain, levels, rng, bar.update).run()
-            else:
-                boxes = [
-                    domain.in_table(c.box)
-                    for c in literal_candidates(domain, levels, rng, bar.update)
-                ]
-        found = members_of(table, boxes, overlapping=True)
-        if self.refine:
-            found = without_intersections(found)
+    def _refined(
+        self, table: Blocks, rng: np.random.Generator, on_anchors: Callable[[int], object]
+    ) -> tuple[list[SignificantBox], Array]:
+        def is_significant(found: Found) -> bool:  # definition 1
+            subspaces = log_choose(table.n_columns, len(found.box.dims))
+            return bool(found.log_p <= math.log(self.alpha_0) - found.is_box * subspaces)
 
+        settings = Settings(
+            partial(proposals, on_anchors), column_level=self.alpha_k, overlapping=True
+        )
+        fitted = fit_mixture(table, settings, rng, is_significant)
+        self._mixture, self._boxes, self.min_size_ = fitted.placing, [], fitted.min_size
+        clusters = [
+            SignificantBox(log10_p=found.log_p / math.log(10), **self._fields(found, rows))
+            for found, rows in zip(fitted.found, fitted.rows, strict=True)
+        ]
+        return clusters, fitted.labels
+
+    def _literal(
+        self, table: Blocks, rng: np.random.Generator, on_anchors: Callable[[int], object]
+    ) -> tuple[list[SignificantBox], Array]:
+        domain = Domain(table, table.rows.sample(_DOMAIN_ROWS, rng))
+        levels = Levels(self.alpha_0, self.alpha_k, self.alpha_h)
+        best = literal_candidates(domain, levels, rng, on_anchors) if len(domain.dims) else []
         candidates, clusters = [], []
-        for box, rows in found:
+        for box, rows in members_of(
+            table, [domain.in_table(c.box) for c in best], overlapping=True
+        ):
             hull = domain.scaled(tight := rows.hull(box.dims))
             if is_significant(hull, len(rows), table.n_rows, domain, self.alpha_0):
-                log_p = log_tail(len(rows), table.n_rows, float(np.log(domain.shares(hull)).sum()))
-                shown = (with_room(box, rows, tight, rng) if self.refine else tight)._asdict()
-                names, (own,) = self._names(box.dims), table.gather([rows])
-                candidates.append(Candidate(hull, len(rows)))
-                clusters.append(
-                    SignificantBox(rows=own, columns=names, log10_p=log_p / math.log(10), **shown)
+                shares = domain.shares(hull)
+                log_p = log_tail(len(rows), table.n_rows, float(np.log(shares).sum()))
+                found = Found(
+                    tight, len(rows), True, True, np.argsort(shares, kind="stable"), log_p
                 )
+                fields = self._fields(found, *table.gather([rows]))
+                candidates.append(Candidate(hull, len(rows)))
+                clusters.append(SignificantBox(log10_p=log_p / math.log(10), **fields))
         order = np.argsort([c.log10_p for c in clusters], kind="stable")
-        chosen = greedy_choice(
-            [candidates[i] for i in order], table.n_rows, domain, self.alpha_0, pooled=self.refine
-        )
-        return [clusters[i] for i in order[sorted(chosen)]]
+        chosen = greedy_choice([candidates[i] for i in order], table.n_rows, domain, self.alpha_0)
+        clusters = [clusters[i] for i in order[sorted(chosen)]]
+        self._mixture, self._boxes = None, [Box(c.dims, c.lower, c.upper) for c in clusters]
+        self.min_size_ = 1
+        return clusters, first_holder([c.rows for c in clusters], table.n_rows)
 
     def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
-        seen = min(n_rows, SAMPLE_ROWS) if self.refine else n_rows
-        return 3 * (1000 if self.refine else n_rows) * seen * n_columns**2 * 4e-12
+        if self.refine:
+            return n_columns * (1e-8 * n_rows + 5e-12 * min(n_rows, 50_000) ** 2 + 2e-5 * n_columns)
+        return 3 * n_rows**2 * n_columns**2 * 4e-12
 
     def _check_arguments(self) -> None:
         for name in Levels._fields:

@@ -41,20 +41,11 @@ def component_sizes(chosen: list[int], shares: Floats, supports: Ints) -> Floats
     return sizes.clip(min=0) if (sizes[:-1] > 0).all() else None
 
 
-def explained(
-    chosen: list[int], shares: Floats, supports: Ints, alpha_0: float, pooled: bool = False
-) -> Bools | None:
-    """Definition 4 for every box; ``supports`` ends with the number of rows.
-
-    The paper adds up the components' critical values, so that its level falls far below
-    ``alpha_0`` as they grow in number, and true clusters count as explained. ``pooled`` tests the
-    sum itself, as one binomial of the same mean, whose tails are no lighter.
-    """
+def explained(chosen: list[int], shares: Floats, supports: Ints, alpha_0: float) -> Bools | None:
+    """Definition 4 for every box; ``supports`` ends with the number of rows."""
     if (sizes := component_sizes(chosen, shares, supports)) is None:
         return None
     trials, chances = sizes.round(), shares[:-1, [*chosen, -1]].clip(0, 1)
-    if pooled:
-        trials, chances = supports[-1:] * 1.0, (chances @ trials / supports[-1]).clip(0, 1)[:, None]
     # Most boxes do not meet, and their critical values are 0.
     meet = chances * trials > alpha_0
     least, most = np.zeros((2, *chances.shape))
@@ -70,8 +61,6 @@ def greedy_choice(
     n_rows: int,
     domain: Domain,
     alpha_0: float,
-    *,
-    pooled: bool = False,
 ) -> list[int]:
     """A few candidates that explain all (Figure 6). Ties go to the earliest."""
     if not candidates:
@@ -81,7 +70,7 @@ def greedy_choice(
     chosen: list[int] = []
     unexplained = list(range(len(candidates)))
     while unexplained:
-        tried = {h: explained([*chosen, h], shares, supports, alpha_0, pooled) for h in unexplained}
+        tried = {h: explained([*chosen, h], shares, supports, alpha_0) for h in unexplained}
         # Footnote 2: a box that leaves equation 10 without a solution is redundant.
         usable = {h: fits for h, fits in tried.items() if fits is not None}
         if not usable:

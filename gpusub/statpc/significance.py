@@ -5,9 +5,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc, smirnovi
+from scipy.special import smirnovi
 
-from gpusub._statistics import log_choose
+from gpusub._statistics import log_choose, log_tail
 from gpusub._types import Bools, Box, Floats, Ints
 from gpusub.statpc.domain import Domain
 
@@ -18,17 +18,6 @@ class Levels(NamedTuple):
     alpha_0: float
     alpha_k: float
     alpha_h: float
-
-
-def log_tail(support: int, n_rows: int, log_volume: float) -> float:
-    """log P(at least ``support`` of ``n_rows`` uniform rows fall in a volume)."""
-    volume = math.exp(min(log_volume, 0))
-    if (tail := float(bdtrc(support - 1, n_rows, volume))) > 1e-290 and volume > 1e-290:
-        return math.log(tail)
-    # This far out, the terms of the sum fall off as a geometric series.
-    first = float(log_choose(n_rows, support)) + support * log_volume
-    ratio = (n_rows - support) / (support + 1) * volume / (1 - volume)
-    return first + (n_rows - support) * math.log1p(-volume) - math.log1p(-ratio)
 
 
 def is_significant(box: Box, support: int, n_rows: int, domain: Domain, alpha_0: float) -> bool:

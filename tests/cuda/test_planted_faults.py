@@ -18,6 +18,9 @@ BARRIERS = [
     ("STATPC supports", "the maxima are written"),
     ("CASH cells", "the angles are loaded"),
     ("CASH cells", "the previous angles have been read"),
+    ("mixture", "the values are loaded"),
+    ("mixture", "the counts are cleared"),
+    ("mixture", "the rows are counted"),
     ("SEPC trials", "the tile is whole"),
     ("SEPC trials", "the box is whole"),
     ("SEPC trials", "the partial sums are written"),
@@ -45,6 +48,8 @@ def test_a_barrier_that_some_threads_skip_is_caught(emulator):
     [
         ("SEPC trials", "position < n &&", "position <= n &&"),
         ("STATPC supports", "if (column >= d) continue;", ""),
+        ("mixture", "if (row >= n) return;", ""),
+        ("guided trials", "if (row < n) {", "if (row <= n) {"),
         ("CASH cells", "point < n;", "point <= n;"),
     ],
 )
@@ -57,7 +62,9 @@ def test_a_read_past_the_end_is_caught(emulator, check, old, new):
 
 
 def test_a_wrong_scalar_width_is_caught(emulator, monkeypatch):
-    monkeypatch.setattr(launching, "np", type("np", (), {"int32": int}))
+    monkeypatch.setattr(
+        launching, "np", type("np", (), {"int32": int, "ascontiguousarray": np.ascontiguousarray})
+    )
     with emulator(), pytest.raises(EmulatorError, match="i8 given for i4"):
         agrees("SEPC trials", "cuda", "float32")
 

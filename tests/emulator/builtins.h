@@ -68,6 +68,13 @@ inline unsigned __vminu4(unsigned a, unsigned b) {
 inline unsigned __vmaxu4(unsigned a, unsigned b) {
   return emulator::bytewise(a, b, [](unsigned x, unsigned y) { return max(x, y); });
 }
+inline unsigned __vabsdiffu4(unsigned a, unsigned b) {
+  return emulator::bytewise(a, b, [](unsigned x, unsigned y) { return max(x, y) - min(x, y); });
+}
+inline unsigned __vsadu4(unsigned a, unsigned b) {
+  const unsigned gaps = __vabsdiffu4(a, b);
+  return (gaps & 255) + (gaps >> 8 & 255) + (gaps >> 16 & 255) + (gaps >> 24);
+}
 inline unsigned __vcmpleu4(unsigned a, unsigned b) {
   return emulator::bytewise(a, b, [](unsigned x, unsigned y) { return x <= y ? 255u : 0u; });
 }

@@ -7,12 +7,15 @@ import numpy as np
 from gpusub._types import Bools, Box, Flat, Floats, Ints
 from gpusub.backends.cpu import boxes, flats
 from gpusub.backends.cpu.cells import CpuCells
+from gpusub.backends.cpu.codes import CpuCodes, encode
 from gpusub.backends.cpu.density import CpuDensity
+from gpusub.backends.cpu.neighbours import CpuNeighbours
 from gpusub.backends.cpu.supports import CpuSupports
 from gpusub.backends.cpu.tallies import CpuTallies
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.cpu.trials import CpuTrials
 from gpusub.backends.portable.boxes import in_precision
+from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.table import Table
 
 
@@ -50,6 +53,15 @@ class CpuTable(Table):
 
     def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
         return flats.lowest_flat(self.values, dims, targets, self.threads)
+
+    def encode(self, edges: Floats) -> CpuCodes:
+        return self.codes(encode(self.values, edges, self.threads))
+
+    def codes(self, host: Bytes) -> CpuCodes:
+        return CpuCodes(host, self.threads)
+
+    def neighbours(self, places: Bytes) -> CpuNeighbours:
+        return CpuNeighbours(places, self.threads)
 
     def cells(self, points: Floats) -> CpuCells:
         return CpuCells(points, self.threads)

@@ -8,26 +8,33 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpusub._types import Array
 from gpusub.backends.cuda import runtime
 
 Result = TypeVar("Result")
 
 # No fused multiply-add: each back end must round as NumPy does.
 OPTIONS = ("--std=c++17", "--fmad=false")
-# Each file's kernels. All are templates on the table's type.
+# Each file's kernels. One that ends in "<>" is a template on the table's type.
 KERNELS = {
-    "bitsets": ("build_bitsets",),
-    "boxes": ("count_boxes",),
-    "cells": ("count_cells",),
-    "supports": ("count_pairs", "rank_pairs"),
-    "trials": ("screen_trials", "count_trials"),
+    "bitsets": ("build_bitsets<>",),
+    "boxes": ("count_boxes<>",),
+    "cells": ("count_cells<>",),
+    "codes": ("encode_cells<>", "score_rows", "assign_rows", "count_codes"),
+    "neighbours": ("nearest_rows",),
+    "supports": ("count_pairs<>", "rank_pairs<>"),
+    "trials": ("screen_trials<>", "count_trials<>"),
 }
-_C_TYPES = {np.float32: "float", np.float64: "double"}
+_C_TYPES = {np.float32: "<float>", np.float64: "<double>"}
+_FILES = {
+    kernel.removesuffix("<>"): file for file, kernels in KERNELS.items() for kernel in kernels
+}
 
 
 def instantiations(file: str) -> tuple[str, ...]:
     """The C++ names of all that a file is compiled to."""
-    return tuple(f"{kernel}<{kind}>" for kernel in KERNELS[file] for kind in _C_TYPES.values())
+    names = (kernel.replace("<>", kind) for kernel in KERNELS[file] for kind in _C_TYPES.values())
+    return tuple(dict.fromkeys(names))
 
 
 def source(file: str) -> str:
@@ -50,12 +57,17 @@ def launch(kernel: str, dtype: Any, blocks: int, threads: int, *arguments: Any) 
     """Queue a kernel on the current stream. Python integers are passed as C ``int``."""
     if blocks == 0:
         return
-    file = next(file for file, kernels in KERNELS.items() if kernel in kernels)
-    function = _module(runtime.library(), file).get_function(f"{kernel}<{_C_TYPES[dtype]}>")
+    name = kernel if dtype is None else kernel + _C_TYPES[dtype]
+    function = _module(runtime.library(), _FILES[kernel]).get_function(name)
     # CuPy would pass 64 bits, whatever the kernel declares. np.int32 refuses what does not fit.
     function(
         (blocks,), (threads,), tuple(np.int32(a) if isinstance(a, int) else a for a in arguments)
     )
+
+
+def upload(host: np.ndarray, dtype: Any = None) -> Array:
+    """A host array on the current device, row by row: a kernel ignores strides."""
+    return runtime.library().asarray(np.ascontiguousarray(host, dtype))
 
 
 def in_batches(task: Callable[[int, int], Result], n_items: int, item_bytes: int) -> list[Result]:

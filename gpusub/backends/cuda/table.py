@@ -8,8 +8,12 @@ import numpy as np
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.cells import CudaCells
+from gpusub.backends.cuda.codes import CudaCodes, encode
+from gpusub.backends.cuda.launching import upload
+from gpusub.backends.cuda.neighbours import CudaNeighbours
 from gpusub.backends.cuda.supports import CudaSupports
 from gpusub.backends.cuda.trials import CudaTrials
+from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
 
@@ -33,7 +37,16 @@ class CudaTable(Table):
         return runtime.on_device(self.values.device)
 
     def like(self, host: Floats) -> Self:
-        return self._with(runtime.library().asarray(np.ascontiguousarray(host)))
+        return self._with(upload(host))
+
+    def encode(self, edges: Floats) -> CudaCodes:
+        return encode(self.values, self.dtype, edges)
+
+    def codes(self, host: Bytes) -> CudaCodes:
+        return CudaCodes(upload(host.T))
+
+    def neighbours(self, places: Bytes) -> CudaNeighbours:
+        return CudaNeighbours(places)
 
     def cells(self, points: Floats) -> CudaCells:
         return CudaCells(points)

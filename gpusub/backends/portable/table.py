@@ -12,7 +12,9 @@ from gpusub._types import Array, Bools, Box, Flat, Floats, Ints
 from gpusub.backends.portable import boxes, flats
 from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.centres import Centres, nearest
+from gpusub.backends.portable.codes import Bytes, Codes, encode
 from gpusub.backends.portable.density import Density
+from gpusub.backends.portable.neighbours import Neighbours
 from gpusub.backends.portable.supports import Supports
 from gpusub.backends.portable.tallies import Tallies
 from gpusub.backends.portable.transfer import beside, to_host
@@ -80,6 +82,18 @@ class Table:
     def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
         """For each row, the lowest of some flats in the columns ``dims`` that holds it, or -1."""
         return flats.lowest_flat(self.values, dims, targets)
+
+    def encode(self, edges: Floats) -> Codes:
+        """The table with each cell as its bin, for the mixture's kernels."""
+        return Codes(encode(self.values, edges))
+
+    def codes(self, host: Bytes) -> Codes:
+        """The mixture's kernels over some coded host rows."""
+        return Codes(beside(host, self.values))
+
+    def neighbours(self, places: Bytes) -> Neighbours:
+        """The guided trials' kernel over some host rows."""
+        return Neighbours(beside(places, self.values))
 
     def cells(self, points: Floats) -> Cells:
         """CASH's kernel over some host points."""

@@ -1,0 +1,159 @@
+"""The mixture's kernels. A chunk of rows stays in the cache while every component scores it."""
+
+import numpy as np
+
+from gpusub._types import Floats, Ints
+from gpusub.backends.cpu.compiling import inline, kernel
+from gpusub.backends.cpu.threads import Threads
+from gpusub.backends.portable.codes import MISSING, N_CODES, SCORE_LIMIT, Bytes, Codes, Lookups
+
+_CHUNK = 128
+
+
+def encode(values: Floats, edges: Floats, threads: Threads) -> Bytes:
+    """As the portable function."""
+    codes = np.empty(values.shape, np.uint8)
+    threads.map(lambda a, b: _encode(values, edges, a, b, codes), len(values), 8 * len(edges))
+    return codes
+
+
+class CpuCodes(Codes):
+    """A coded table on the host."""
+
+    def __init__(self, codes: Bytes, threads: Threads) -> None:
+        super().__init__(np.require(codes, requirements=["C", "W"]))
+        self.threads = threads
+
+    def scores(self, lookups: Lookups) -> Ints:
+        scores = np.empty((len(lookups.offsets), self.n_rows), np.int32)
+        self.threads.map(
+            lambda a, b: _scores(self.codes, *lookups[:4], a, b, scores),
+            self.n_rows,
+            len(lookups.dims),
+        )
+        return scores
+
+    def assign(self, lookups: Lookups) -> Ints:
+        labels = np.full(self.n_rows, -1, np.int32)
+        self.threads.map(
+            lambda a, b: _assign(self.codes, *lookups, a, b, labels), self.n_rows, len(lookups.dims)
+        )
+        return labels
+
+    def histograms(self, rows: Ints, owners: Ints, n_owners: int) -> Ints:
+        counts = np.zeros((n_owners, self.n_columns, N_CODES), np.int32)
+        rows, owners = rows.astype(np.int64, copy=False), owners.astype(np.int32, copy=False)
+        self.threads.map(
+            lambda a, b: _histograms(self.codes, rows, owners, a, b, counts),
+            n_owners,
+            len(rows) * self.n_columns // max(n_owners, 1),
+        )
+        return counts
+
+
+@kernel
+def _encode(values: Floats, edges: Floats, start: int, stop: int, codes: Bytes) -> None:
+    """A binary search without branches, a step at a time for a whole chunk of one column."""
+    own, code = np.zeros(_CHUNK, values.dtype), np.empty(_CHUNK, np.int32)
+    for first in range(start, stop, _CHUNK):
+        size = min(_CHUNK, stop - first)
+        for j in range(len(edges)):
+            column = edges[j]
+            for r in range(size):
+                own[r] = values[np.uint64(first + r), j]
+            for r in range(_CHUNK):
+                value, at = own[r], np.uint32(0)
+                at = _step(column, value, at, 64)
+                at = _step(column, value, at, 32)
+                at = _step(column, value, at, 16)
+                at = _step(column, value, at, 8)
+                at = _step(column, value, at, 4)
+                at = _step(column, value, at, 2)
+                at = _step(column, value, at, 1)
+                code[r] = at if value == value else MISSING
+            for r in range(size):
+                codes[np.uint64(first + r), j] = code[r]
+
+
+@inline
+def _step(edges: Floats, value: float, at: np.uint32, step: int) -> np.uint32:
+    reached = value >= edges[np.uint32(at + np.uint32(step - 1))]
+    return np.uint32(at + np.uint32(step) * np.uint32(reached))
+
+
+@inline
+def _score(rows: Bytes, dims: Ints, tables: Ints, offset: int, totals: Ints) -> None:
+    """Four columns at a time, which spares three in four trips of a total through memory."""
+    totals[:] = offset
+    whole = len(dims) - len(dims) % 4
+    for s in range(0, whole, 4):
+        a, b, c, e = tables[s], tables[s + 1], tables[s + 2], tables[s + 3]
+        i, j = np.uint64(dims[s]), np.uint64(dims[s + 1])
+        k, m = np.uint64(dims[s + 2]), np.uint64(dims[s + 3])
+        for r in range(len(rows)):
+            totals[r] += a[rows[r, i]] + b[rows[r, j]] + c[rows[r, k]] + e[rows[r, m]]
+    for s in range(whole, len(dims)):
+        a, i = tables[s], np.uint64(dims[s])
+        for r in range(len(rows)):
+            totals[r] += a[rows[r, i]]
+
+
+@kernel
+def _scores(
+    codes: Bytes,
+    starts: Ints,
+    dims: Ints,
+    tables: Ints,
+    offsets: Ints,
+    start: int,
+    stop: int,
+    scores: Ints,
+) -> None:
+    totals = np.empty(_CHUNK, np.int64)
+    for first in range(start, stop, _CHUNK):
+        rows = codes[first : min(first + _CHUNK, stop)]
+        for k in range(len(offsets)):
+            a, b = starts[k], starts[k + 1]
+            _score(rows, dims[a:b], tables[a:b], offsets[k], totals)
+            own = scores[k, first:]
+            for r in range(len(rows)):
+                own[r] = min(max(totals[r], -SCORE_LIMIT), SCORE_LIMIT)
+
+
+@kernel
+def _assign(
+    codes: Bytes,
+    starts: Ints,
+    dims: Ints,
+    tables: Ints,
+    offsets: Ints,
+    tiers: Ints,
+    start: int,
+    stop: int,
+    labels: Ints,
+) -> None:
+    totals, best = np.empty(_CHUNK, np.int64), np.empty(_CHUNK, np.int64)
+    for first in range(start, stop, _CHUNK):
+        rows, own = codes[first : min(first + _CHUNK, stop)], labels[first:]
+        best[:] = 0
+        for k in range(len(offsets)):
+            if k and tiers[k] != tiers[k - 1]:
+                for r in range(len(rows)):
+                    best[r] = 1 << 62 if own[r] >= 0 else 0
+            a, b = starts[k], starts[k + 1]
+            _score(rows, dims[a:b], tables[a:b], offsets[k], totals)
+            for r in range(len(rows)):
+                own[r] = k if totals[r] > best[r] else own[r]
+                best[r] = max(best[r], totals[r])
+
+
+@kernel
+def _histograms(
+    codes: Bytes, rows: Ints, owners: Ints, first: int, stop: int, counts: Ints
+) -> None:
+    """A thread takes some owners, so that no two write to one count."""
+    for i in range(len(rows)):
+        if first <= owners[i] < stop:
+            own, row = counts[owners[i]], codes[rows[i]]
+            for j in range(len(row)):
+                own[j, row[j]] += 1

@@ -1,0 +1,39 @@
+"""Launches the guided trials' kernel, ``neighbours.cu``."""
+
+import numpy as np
+
+from gpusub._types import Ints
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.launching import ceil_div, launch, upload
+from gpusub.backends.portable.codes import Bytes
+from gpusub.backends.portable.neighbours import Neighbours
+from gpusub.backends.portable.transfer import to_host
+
+_THREADS = 128  # as in neighbours.cu
+
+
+class CudaNeighbours(Neighbours):
+    """All anchors in one launch. Padding columns agree in all rows."""
+
+    def __init__(self, places: Bytes) -> None:
+        self.n_rows, self.n_columns = places.shape
+        padded = np.ascontiguousarray(np.pad(places, [(0, 0), (0, -self.n_columns % 4)]))
+        self.words = upload(padded.view(np.uint32).T)
+
+    def nearest(self, anchors: Ints, size: int) -> tuple[Ints, Bytes]:
+        cupy, count, n_words = runtime.library(), len(anchors), self.words.shape[0]
+        sets, agreeing = (
+            cupy.empty((count, size), np.int32),
+            cupy.empty((count, n_words), np.uint32),
+        )
+        arguments = self.words, self.n_rows, n_words, upload(anchors, np.int32), count, size
+        launch(
+            "nearest_rows",
+            None,
+            ceil_div(32 * count, _THREADS),
+            _THREADS,
+            *arguments,
+            sets,
+            agreeing,
+        )
+        return to_host(sets), to_host(agreeing).view(np.uint8)[:, : self.n_columns]

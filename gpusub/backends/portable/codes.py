@@ -1,0 +1,108 @@
+"""The mixture's kernels, over a table in which each cell is one byte: its bin in its column.
+
+All arithmetic is on integers, so results add up over threads and blocks in any order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from array_api_compat import array_namespace, device
+from numpy.typing import NDArray
+
+from gpusub._types import Array, Floats, Ints
+from gpusub.backends.portable.transfer import beside, blocks, to_host
+
+Bytes = NDArray[np.uint8]
+N_CODES = 128
+MISSING = N_CODES - 1
+SCORE_LIMIT = 1 << 30
+
+
+class Lookups(NamedTuple):
+    """Components end to end. A row's score is an offset, plus a lookup for each used column."""
+
+    starts: Ints  # int32: where each component begins, and the last ends
+    dims: Ints  # int32
+    tables: Ints  # int32, one of N_CODES entries for each of dims
+    offsets: Ints  # int32, one for each component
+    tiers: Ints  # int32, in order: a row goes to a later tier only if no earlier one takes it
+
+    def only(self, first: int, stop: int) -> "Lookups":
+        """Some consecutive components."""
+        own, slots = slice(first, stop), slice(self.starts[first], self.starts[stop])
+        starts = self.starts[first : stop + 1] - self.starts[first]
+        return Lookups(
+            starts, self.dims[slots], self.tables[slots], self.offsets[own], self.tiers[own]
+        )
+
+
+def encode(values: Array, edges: Floats) -> Array:
+    """For each cell, how many of its column's sorted ``edges`` it reaches; MISSING for NaN.
+
+    ``edges`` is d by N_CODES in the table's precision, and ends with at least two infinities.
+    """
+    xp = array_namespace(values)
+    (n, d), flat = values.shape, beside(edges.ravel(), values)
+    first = beside(np.arange(d) * N_CODES, values)
+    parts = []
+    for part in blocks(n, 4 * d):
+        own = values[part, :]
+        code = xp.zeros(own.shape, dtype=xp.int64, device=device(values))
+        for step in (64, 32, 16, 8, 4, 2, 1):
+            edge = xp.take(flat, xp.reshape(code + first + (step - 1), (-1,)))
+            code = xp.where(own >= xp.reshape(edge, own.shape), code + step, code)
+        parts.append(xp.astype(xp.where(xp.isnan(own), MISSING, code), xp.uint8))
+    return xp.concat(parts)
+
+
+class Codes:
+    """A coded table, n by d, that stays where it is."""
+
+    def __init__(self, codes: Array) -> None:
+        self.codes = codes
+        self.xp = array_namespace(codes)
+        self.n_rows, self.n_columns = codes.shape
+
+    def fetch(self) -> Bytes:
+        """A host copy."""
+        return to_host(self.codes)
+
+    def scores(self, lookups: Lookups) -> Ints:
+        """Each component's score for each row, as int32 within SCORE_LIMIT."""
+        scores = np.empty((len(lookups.offsets), self.n_rows), np.int32)
+        for k in range(len(scores)):
+            own = self.xp.clip(self._score(lookups.only(k, k + 1)), -SCORE_LIMIT, SCORE_LIMIT)
+            scores[k] = to_host(own)
+        return scores
+
+    def assign(self, lookups: Lookups) -> Ints:
+        """For each row, the first component with the best score above 0, or -1; as int32."""
+        xp, there = self.xp, device(self.codes)
+        best = xp.zeros(self.n_rows, dtype=xp.int64, device=there)
+        labels = xp.full(self.n_rows, -1, dtype=xp.int32, device=there)
+        for k, tier in enumerate(lookups.tiers):
+            if k and tier != lookups.tiers[k - 1]:
+                best = xp.where(labels >= 0, 1 << 62, best)
+            score = self._score(lookups.only(k, k + 1))
+            best, labels = xp.maximum(best, score), xp.where(score > best, k, labels)
+        return to_host(labels)
+
+    def histograms(self, rows: Ints, owners: Ints, n_owners: int) -> Ints:
+        """Owners by d by N_CODES: how many of an owner's ``rows`` have each code, as int32."""
+        xp, d = self.xp, self.n_columns
+        counts = np.zeros(n_owners * d * N_CODES, np.int32)
+        for part in blocks(len(rows), 4 * d):
+            own = xp.take(self.codes, beside(rows[part].astype(np.int64), self.codes), axis=0)
+            first = (owners[part, None].astype(np.int64) * d + np.arange(d)) * N_CODES
+            found = xp.unique_counts(xp.astype(own, xp.int64) + beside(first, self.codes))
+            counts[to_host(found.values)] += to_host(found.counts)
+        return counts.reshape(n_owners, d, N_CODES)
+
+    def _score(self, one: Lookups) -> Array:
+        xp, k = self.xp, len(one.dims)
+        dims, first = (beside(a.astype(np.int64), self.codes) for a in (one.dims, np.arange(k)))
+        flat, parts = beside(one.tables.astype(np.int64).ravel(), self.codes), []
+        for part in blocks(self.n_rows, 4 * k):
+            at = xp.astype(xp.take(self.codes[part, :], dims, axis=1), xp.int64) + first * N_CODES
+            parts.append(xp.sum(xp.reshape(xp.take(flat, xp.reshape(at, (-1,))), at.shape), axis=1))
+        return xp.concat(parts) + int(one.offsets[0])

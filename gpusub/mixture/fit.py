@@ -1,0 +1,189 @@
+"""A whole fit: search a sample, refit on all rows, and explain."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusub._sampling import even_ranks
+from gpusub._statistics import log_tail
+from gpusub._types import Array, Box, Ints
+from gpusub.backends.portable.codes import Lookups
+from gpusub.blocks import Blocks, rules
+from gpusub.blocks.rows import hulls, hulls_by_label, sizes
+from gpusub.mixture.clusters import refit
+from gpusub.mixture.components import Component, lookups
+from gpusub.mixture.explain import Reading, readings
+from gpusub.mixture.groups import GROUP_COLUMNS, GROUP_ROWS, as_components
+from gpusub.mixture.overlap import are_intersections, sharing
+from gpusub.mixture.peaks import peak_components
+from gpusub.mixture.placing import Placed, Placing, coding, histograms
+from gpusub.mixture.pooled import Pooled
+from gpusub.mixture.sample import Sample, draw_sample
+from gpusub.mixture.search import search
+from gpusub.mixture.settings import ROWS_NEEDED, Settings
+
+_DEFAULT_SHARE = 1e-3
+_LEAST_SAMPLE = 8192
+_LARGEST_SAMPLE = 250_000  # The search for rare clusters costs its square.
+
+
+class Found(NamedTuple):
+    """A cluster, as the box around its members."""
+
+    box: Box
+    size: int
+    is_box: bool  # else a group, whose columns were not chosen among all subsets
+    distinct: bool
+    order: Ints  # of the box's columns, the one that fewest rows meet first
+    log_p: float  # of as many rows in the box, were they all the background's
+
+
+class Fitted(NamedTuple):
+    """A mixture, and the table that it was fitted on."""
+
+    placing: Placing
+    found: list[Found]  # the least likely by chance first
+    rows: list[Any]  # each cluster's positions
+    labels: Array
+    min_size: int
+
+
+def fit_mixture(
+    table: Blocks,
+    settings: Settings,
+    rng: np.random.Generator,
+    accepts: Callable[[Found], bool] = bool,
+) -> Fitted:
+    """The clusters of a table, but for any that a method does not accept."""
+    sample, min_size, settings = _planned(table, settings, rng)
+    components, coded = search(sample, settings, rng), coding(sample.bins.edges)
+    if table.n_rows > sample_size(table.n_rows, min_size) and (
+        boxes := [c for c in components if c.is_box]
+    ):
+        refitted = refit(histograms(table, coded, lookups(boxes)), boxes, sample, settings)
+        if len(refitted) == len(boxes):
+            components[: len(boxes)] = refitted
+    if settings.min_dims == 1 and all(each.is_box for each in components):
+        components += peak_components(table, sample, components, settings, rng)
+    read = readings(sample, components, settings, rng)
+    numbers, gates = np.arange(len(read)), [each.gate for each in read]
+    placing = Placing(sample.bins.edges, lookups(components), numbers, gates, None, None)
+    if settings.overlapping:
+        placing = placing._replace(sharing=lookups(sharing(sample, components, settings)))
+    placed = Placed(placing, coded)
+    found = _measured(table, placed, read, sample)
+    if settings.exactly and len(found) != settings.n_clusters:
+        raise ValueError(
+            f"n_clusters is {settings.n_clusters}, but X has too few different rows for that many "
+            "clusters. Lower it, or leave out assign_outliers."
+        )
+    # Unless asked, a smaller cluster than was looked for is not held back.
+    least = settings.min_size or _fewest(table.n_rows, table.n_columns)
+    kept = [k for k in found if settings.exactly or (found[k].size >= least and accepts(found[k]))]
+    if settings.overlapping and not settings.exactly:
+        members, dims = [placed.members(k) for k in kept], [found[k].box.dims for k in kept]
+        kept = np.compress(~are_intersections(table, members, dims), kept).tolist()
+    kept.sort(key=lambda k: found[k].log_p)
+    numbers = np.full(len(read), -1)
+    numbers[kept] = np.arange(len(kept))
+    nearest = (
+        _nearest(sample, components, kept, settings) if settings.assign_outliers and kept else None
+    )
+    placed = placed.renumbered(numbers, nearest)
+    labels = placed.labels()
+    if settings.overlapping:
+        each = (
+            rules.any_of(placed.members(k), rules.labelled(labels, i)) for i, k in enumerate(kept)
+        )
+        rows = table.gather([table.rows.within(rule) for rule in each])
+    else:
+        rows = table.gather_by_label(labels, len(kept))
+    return Fitted(placed.placing, [found[k] for k in kept], rows, table.labels(labels), min_size)
+
+
+def default_min_size(n_rows: int, n_columns: int) -> int:
+    """A thousandth of the rows, or the fewest that can be told from chance."""
+    return max(math.ceil(_DEFAULT_SHARE * n_rows), _fewest(n_rows, n_columns))
+
+
+def _fewest(n_rows: int, n_columns: int) -> int:
+    """The rows that, at a nat each, outweigh a choice among all cells by a hundred to one."""
+    return math.ceil(math.log(100 * n_rows * n_columns))
+
+
+def sample_size(n_rows: int, min_size: int) -> int:
+    """The rows that the search works on."""
+    return min(n_rows, max(_LEAST_SAMPLE, ROWS_NEEDED * n_rows // min_size))
+
+
+def _planned(
+    table: Blocks, settings: Settings, rng: np.random.Generator
+) -> tuple[Sample, int, Settings]:
+    """The sample, the smallest cluster that it can show, and the settings that say so."""
+    n, d = table.n_rows, table.n_columns
+    min_size = settings.min_size or default_min_size(n, d)
+    if sample_size(n, min_size) > _LARGEST_SAMPLE:
+        min_size = math.ceil(ROWS_NEEDED * n / _LARGEST_SAMPLE)
+        warnings.warn(
+            f"In {n:,} rows the search looks for clusters of {min_size:,} rows or more, not of "
+            f"min_size={settings.min_size}. To find smaller ones, fit parts of the table.",
+            stacklevel=5,
+        )
+    size = sample_size(n, min_size)
+    table.allowance.check_sample(size, d, "raise min_size", bytes_a_cell=8)
+    sample = draw_sample(table, size, rng)
+    least = (
+        max(min_size * sample.n_rows // n, 3)
+        if settings.min_size
+        else default_min_size(sample.n_rows, d)
+    )
+    return sample, min_size, settings._replace(least_rows=least)
+
+
+def _measured(
+    table: Blocks, placed: Placed, read: list[Reading], sample: Sample
+) -> dict[int, Found]:
+    """By component, from one pass over all rows; the background's are left out."""
+    dims = [each.dims for each in read]
+    if placed.placing.sharing is not None:
+        members = [table.rows.within(placed.members(k)) for k in range(len(read))]
+        counts, boxes = sizes(members), hulls(members, dims)
+    else:
+        counts, boxes = hulls_by_label(table, placed.owners, dims)
+    found = {}
+    for k, (each, size, box) in enumerate(zip(read, counts.tolist(), boxes, strict=True)):
+        if size == 0 and each.gate is not None:
+            box = each.gate
+        # A column in which every member is missing bounds nothing.
+        if (known := box.lower <= box.upper).any():
+            box = box.only(known)
+            order = np.argsort(sample.bins.shares(sample.marginal[box.dims], box), kind="stable")
+            log_volume = np.log(sample.bins.shares(each.background[known], box)).sum()
+            found[k] = Found(
+                box,
+                size,
+                bool(placed.placing.lookups.tiers[k] == 0),
+                each.distinct,
+                order,
+                min(log_tail(size, table.n_rows, log_volume), each.log_p),
+            )
+    return found
+
+
+def _nearest(
+    sample: Sample, components: list[Component], kept: list[int], settings: Settings
+) -> Lookups:
+    """Takes any row to the nearest cluster. Under the pooled spread, copies of a column count once."""
+    owners = sample.there.assign(lookups(components))
+    rows = [np.flatnonzero(owners == k) for k in kept]
+    rows = [own[even_ranks(len(own), max(GROUP_ROWS // len(kept), 8))] for own in rows]
+    labels = np.repeat(np.arange(len(kept)), [len(own) for own in rows])
+    uses = np.bincount(np.concatenate([components[k].dims for k in kept]))
+    dims = np.sort(np.argsort(-uses, kind="stable")[: min(GROUP_COLUMNS, np.count_nonzero(uses))])
+    pooled = Pooled(sample.part(np.concatenate(rows)), dims)
+    nearest = lookups(as_components(pooled, labels, len(kept), barring=False))
+    # With exactly so many clusters, even a row without any value joins one.
+    return nearest._replace(offsets=nearest.offsets + np.int32(settings.exactly))

@@ -1,0 +1,63 @@
+"""Clusters that share rows: each also takes the rows that fit it in all its columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpusub._types import Bools, Floats, Ints
+from gpusub.backends.portable.transfer import blocks
+from gpusub.blocks import Blocks, Rule
+from gpusub.blocks.rows import shared
+from gpusub.mixture.components import BARRED, Component, lookups
+from gpusub.mixture.narrow import narrow_columns
+from gpusub.mixture.sample import Sample
+from gpusub.mixture.settings import Settings
+
+_STEPS = 5
+
+
+def sharing(sample: Sample, components: list[Component], settings: Settings) -> list[Component]:
+    """Each component, refitted to its own rows and those that it shares; a group shares none."""
+    labels = sample.there.assign(lookups(components))
+    result = [
+        each._replace(dims=each.dims[:0], tables=each.tables[:0], offset=-1.0)
+        for each in components
+    ]
+    moving = [k for k, each in enumerate(components) if each.is_box and len(each.dims) > 1]
+    sets = {k: np.flatnonzero(labels == k) for k in moving}
+    for _ in range(_STEPS):
+        grown = []
+        for part in (
+            moving[at] for at in blocks(len(moving), 64 * sample.n_columns + sample.n_rows)
+        ):
+            counts = sample.histograms([sets[k] for k in part])
+            columns = narrow_columns(counts, sample.marginal - counts, sample.bins, settings)
+            for i, k in enumerate(part):
+                own, tables = columns.only(columns.owners == i), components[k].tables.copy()
+                _, old, new = np.intersect1d(components[k].dims, own.dims, return_indices=True)
+                tables[old] = own.tables[new]
+                offset = np.log((len(sets[k]) + 1) / (sample.n_rows - len(sets[k]) + 1))
+                result[k] = Component(components[k].dims, _without_strays(tables), float(offset))
+            for k, scores in zip(
+                part, sample.there.scores(lookups([result[k] for k in part])), strict=True
+            ):
+                before, sets[k] = len(sets[k]), np.flatnonzero((scores > 0) | (labels == k))
+                grown += [k] * (len(sets[k]) > 1.02 * before)
+        moving = grown
+    return result
+
+
+def are_intersections(table: Blocks, members: Sequence[Rule], dims: Sequence[Ints]) -> Bools:
+    """Whether each cluster's rows and columns are only where larger clusters overlap."""
+    common = shared(table, members, members)
+    sizes, verdicts = common.diagonal(), []
+    for own, size, counts in zip(dims, sizes, common, strict=True):
+        around = [dims[k] for k in np.flatnonzero((sizes > size) & (counts >= 0.9 * size))]
+        verdicts.append(bool(around) and np.isin(own, np.concatenate(around)).all())
+    return np.array(verdicts, dtype=bool)
+
+
+def _without_strays(tables: Floats) -> Floats:
+    """Else many columns that two clusters share would outweigh the few in which they differ."""
+    floor = tables[:, 1:-1].min(axis=1, keepdims=True)
+    return np.where(tables < np.minimum(floor + 0.1, 0), BARRED, tables)

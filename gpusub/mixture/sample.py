@@ -1,0 +1,105 @@
+"""The coded rows that a search works on."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from gpusub._sampling import draw_ranks
+from gpusub._types import Bools, Floats, Ints
+from gpusub.backends import Table
+from gpusub.backends.portable.codes import MISSING, N_CODES, Bytes, Codes
+from gpusub.backends.portable.transfer import blocks
+from gpusub.blocks import Block, Blocks
+from gpusub.mixture.bins import N_BINS, WILD, Bins, in_precision
+from gpusub.mixture.repeats import canonical, counted, kinds
+
+_PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 19  # 32 rows to a bin, or more if they are cheap
+
+
+class Sample:
+    """Coded host rows and their positions in the table, with a copy on a back end."""
+
+    def __init__(self, codes: Bytes, positions: Ints, bins: Bins, kernels: Table) -> None:
+        self.codes, self.positions, self.bins, self.kernels = codes, positions, bins, kernels
+        self.n_rows, self.n_columns = codes.shape
+
+    @cached_property
+    def there(self) -> Codes:
+        """The mixture's kernels over these rows."""
+        return self.kernels.codes(self.codes)
+
+    @cached_property
+    def marginal(self) -> Ints:
+        """Each column's histogram."""
+        return np.asarray(self.histograms([np.arange(self.n_rows)])[0])
+
+    @cached_property
+    def is_tame(self) -> Bools:
+        """Whether each row is without a wild cell."""
+        own = self.codes[:, self.marginal[:, WILD].any(axis=1)]
+        return np.asarray(~((own == WILD[0]) | (own == WILD[1])).any(axis=1))
+
+    def part(self, rows: Ints) -> "Sample":
+        """Some of the rows."""
+        return (
+            self
+            if len(rows) == self.n_rows and (rows[1:] > rows[:-1]).all()
+            else Sample(self.codes[rows], self.positions[rows], self.bins, self.kernels)
+        )
+
+    def look_up(self, by_bin: Floats, dims: Ints | None = None, missing: float = 0.0) -> Floats:
+        """Each cell of some columns as the value of its bin."""
+        codes = self.codes if dims is None else self.codes[:, dims]
+        tables = np.pad(by_bin, [(0, 0), (0, N_CODES - N_BINS)], constant_values=missing)
+        return np.asarray(tables.take(codes + np.arange(len(tables)) * N_CODES))
+
+    def histograms(self, sets: Sequence[Ints]) -> Ints:
+        """For each set of rows, each column's histogram."""
+        owners = np.repeat(np.arange(len(sets), dtype=np.int32), [len(rows) for rows in sets])
+        return self.there.histograms(np.concatenate(sets), owners, len(sets))
+
+    def histograms_by(self, labels: Ints, n_labels: int) -> Ints:
+        """For each label, and last for -1, each column's histogram."""
+        return self.there.histograms(np.arange(self.n_rows), labels % (n_labels + 1), n_labels + 1)
+
+    def ranks(self, rng: np.random.Generator) -> Bytes:
+        """Each cell's rank in its column, from 0 to 255; at random among ties, or if missing."""
+        shares = self.marginal[:, :N_BINS] / self.marginal[:, :N_BINS].sum(axis=1)[:, None].clip(1)
+        first, length = np.zeros((2, self.n_columns, N_CODES), np.uint16)
+        first[:, :N_BINS], length[:, :N_BINS] = (
+            65280 * (shares.cumsum(1) - shares).clip(0),
+            255 * shares,
+        )
+        length[:, MISSING] = 256
+        ranks, columns = np.empty_like(self.codes), np.arange(self.n_columns) * N_CODES
+        for part in blocks(self.n_rows, 8 * self.n_columns):
+            at = self.codes[part] + columns
+            luck = rng.integers(256, size=at.shape, dtype=np.uint8)
+            ranks[part] = (first.take(at) + length.take(at) * luck) >> 8
+        return ranks
+
+
+def draw_sample(table: Blocks, limit: int, rng: np.random.Generator) -> Sample:
+    """At most ``limit`` rows, drawn at random, without their repeats."""
+    rows, d = table.rows, table.n_columns
+    pilot = rows.sample(max(_PILOT_ROWS, _PILOT_CELLS // d), rng)
+    different = pilot[np.unique(kinds(canonical(pilot)), return_index=True)[1]]
+    bins = Bins(
+        pilot if len(different) == len(pilot) else pilot[counted(pilot, different, len(pilot))]
+    )
+    ranks = draw_ranks(table.n_rows, limit, rng)
+    edges = in_precision(bins.edges, table.dtype)
+    tasks = {i: partial(_coded, edges, own) for i, own in rows.by_block(ranks).items()}
+    codes = table.reduce(tasks, np.concatenate)
+    # Only rows with the same codes can be equal.
+    kind = kinds(codes)
+    alike, keep = np.flatnonzero(np.bincount(kind)[kind] > 1), np.ones(len(codes), dtype=bool)
+    if len(alike):
+        keep[alike] = counted(rows.fetch(ranks[alike]), different, len(codes))
+    return Sample(codes, ranks, bins, table.kernels).part(np.flatnonzero(keep))
+
+
+def _coded(edges: Floats, rows: Ints, block: Block) -> Bytes:
+    parts = (block.subset(rows[at]) for at in blocks(len(rows), len(edges)))
+    return np.concatenate([part.encode(edges).fetch() for part in parts])

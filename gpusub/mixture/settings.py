@@ -1,0 +1,38 @@
+"""What a method tells the search."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusub._types import Floats, Ints
+from gpusub.mixture.sample import Sample
+
+ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.
+
+# Takes unexplained rows, the fewest of them in a cluster, and whether this is the last look. Gives,
+# for each of its ways of proposing, sets of rows that may lie in one cluster, best first.
+Proposer = Callable[[Sample, int, bool, np.random.Generator], Iterable[Iterable[Ints]]]
+# Takes rows and a number of groups, and gives the labels from which the groups are to be fitted.
+Start = Callable[[Sample, int, np.random.Generator], Ints]
+
+
+class Settings(NamedTuple):
+    """The arguments of a search."""
+
+    propose: Proposer
+    level: float = 0.01  # the accepted chance of a false cluster
+    column_level: float = 1.0  # and of a false column, if that is to be less than its price gives
+    min_size: int | None = None  # in the table, if the user set it
+    least_rows: int = 0  # the same in the sample, which the fit works out
+    min_dims: int = 1
+    n_clusters: int | None = None
+    overlapping: bool = False
+    assign_outliers: bool = False
+    width: Floats | None = None
+    start: Start | None = None
+
+    @property
+    def exactly(self) -> bool:
+        """Whether ``n_clusters`` have to cover the table, even if it has fewer."""
+        return self.assign_outliers and self.n_clusters is not None

@@ -1,0 +1,48 @@
+"""What STATPC proposes to the mixture: the fullest 2D windows around anchors (section 4.1.1)."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gpusub._sampling import draw_ranks
+from gpusub._statistics import excess
+from gpusub._types import Box, Ints
+from gpusub.mixture.guided import draw_anchors, guided_sets
+from gpusub.mixture.sample import Sample
+from gpusub.mixture.settings import ROWS_NEEDED
+from gpusub.statpc.candidates import DELTAS, windows
+
+_ROWS = 2048  # In more, chance fills the smallest window as well as the rows sought would.
+_MISS = 0.01
+_PAIRS = 2  # of each window
+
+
+def proposals(
+    on_anchors: Callable[[int], object],
+    part: Sample,
+    smallest: int,
+    is_last: bool,
+    rng: np.random.Generator,
+) -> Iterator[Iterator[Ints]]:
+    """A ``Proposer``. Guided trials come first: two columns cannot tell two clusters that share them."""
+    yield guided_sets(part, smallest, _MISS, rng, on_anchors)
+    if (is_last or part.n_rows <= _ROWS) and part.n_columns > 1:
+        yield _fullest_windows(part, rng, on_anchors)
+
+
+def _fullest_windows(
+    part: Sample, rng: np.random.Generator, on_anchors: Callable[[int], object]
+) -> Iterator[Ints]:
+    """Over ranks, so that each column's own distribution fills all windows of one size alike."""
+    dtype, d = part.kernels.dtype, part.n_columns
+    points = np.where(part.bins.varies, part.ranks(rng) / 256, np.nan).astype(dtype)
+    some = points[draw_ranks(len(points), _ROWS, rng)]
+    anchors = some[draw_anchors(len(some), min(ROWS_NEEDED, len(some) // 10 + 1), _MISS, rng)]
+    lower, upper = (each.reshape(-1, d).astype(dtype) for each in windows(anchors))
+    pairs, supports = part.kernels.supports(some).rank(lower, upper, min(_PAIRS, d - 1))
+    on_anchors(len(anchors))
+    surprise = excess(supports, np.array(len(some)), np.tile(4 * DELTAS**2, len(anchors))[:, None])
+    for place in np.argsort(-surprise, axis=None, kind="stable")[: np.count_nonzero(surprise)]:
+        window, rank = divmod(int(place), supports.shape[1])
+        dims = pairs[window, rank]
+        yield np.flatnonzero(Box(dims, lower[window, dims], upper[window, dims]).holds(points))

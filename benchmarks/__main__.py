@@ -8,6 +8,9 @@ import click
 from benchmarks.harness import Bench
 
 WORKLOADS = (
+    "real_tables",
+    "hard_tables",
+    "sepc_default",
     "sepc_speed",
     "sepc_quality",
     "sepc_gpu",

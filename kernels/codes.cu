@@ -7,7 +7,7 @@
 // count_codes: a block takes one column of COUNT_ROWS listed rows, and counts in shared memory
 //   for OWNERS owners at a time.
 //
-//   values  [n][d]       edges   [d][CODES]        codes   [d][n]
+//   values  [n][pitch]   edges   [d][CODES]        codes   [d][n]
 //   starts  [k + 1]      dims    [starts[k]]       tables  [starts[k]][CODES]
 //   scores  [k][n]       labels  [n]               counts  [n_owners][d][CODES], zeroed
 
@@ -22,15 +22,16 @@ constexpr int OWNERS = 64;
 
 template <typename T>
 __global__ void __launch_bounds__(CODE_THREADS)
-    encode_cells(const T* __restrict__ values, i64 n, int d, const T* __restrict__ edges,
-                 u8* __restrict__ codes) {
+    encode_cells(const T* __restrict__ values, i64 n, int pitch, const int* __restrict__ dims,
+                 int d, const T* __restrict__ edges, u8* __restrict__ codes) {
   __shared__ T tile[WARP][WARP + 1];
   const int across = (d + WARP - 1) / WARP;
   const i64 first_row = static_cast<i64>(blockIdx.x / across) * WARP;
   const int first_column = blockIdx.x % across * WARP;
   for (int r = warp_id(); r < WARP; r += CODE_THREADS / WARP) {
     const int column = first_column + lane_id();
-    if (first_row + r < n && column < d) tile[r][lane_id()] = values[(first_row + r) * d + column];
+    if (first_row + r < n && column < d)
+      tile[r][lane_id()] = values[(first_row + r) * pitch + dims[column]];
   }
   __syncthreads();  // the values are loaded
   const i64 row = first_row + lane_id();

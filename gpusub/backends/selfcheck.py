@@ -32,13 +32,19 @@ def _given_boxes(table: Table, rng: np.random.Generator) -> list[Any]:
 def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
     box = Box(np.array([0, 3]), np.array([-1.0, -0.25]), np.array([0.5, 2.0]))
     rows = np.flatnonzero(table.holds(box))
-    return [rows, *table.hull(rows, np.arange(5))]
+    hulls = table.hulls(
+        rng.integers(-1, 2, table.n_rows), [np.arange(13), np.array([4]), rows[:0], np.array([1])]
+    )
+    return [rows, *table.extent, *(end for hull in hulls for end in hull)]
 
 
 def _mixture(table: Table, rng: np.random.Generator) -> list[Any]:
     edges = np.sort(rng.integers(-12, 12, (table.n_columns, N_CODES)) / 4).astype(table.dtype)
     edges[:, -2:] = np.inf
-    codes, starts = table.encode(edges), np.array([0, 5, 5, 6, 13])
+    codes, starts = (
+        table.encode(rng.permutation(table.n_columns), edges),
+        np.array([0, 5, 5, 6, 13]),
+    )
     tables = rng.integers(-9, 7, (13, N_CODES))
     fields = starts, rng.permutation(13), tables, [0, -1, -2, 3], [0, 0, 0, 1]
     lookups = Lookups(*(np.asarray(field, np.int32) for field in fields))

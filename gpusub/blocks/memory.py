@@ -29,10 +29,15 @@ class Allowance:
         self.whole = self.limit / 4  # A table this small is not worth splitting.
 
     def check_sample(
-        self, n_rows: int, n_columns: int, advice: str, bytes_a_cell: int = _SAMPLE_BYTES
+        self,
+        n_rows: int,
+        n_columns: int,
+        advice: str,
+        bytes_a_cell: int = _SAMPLE_BYTES,
+        bytes_a_row: int = 0,
     ) -> None:
         """Warn if the search's sample, which decides the clusters, is too large."""
-        needed = bytes_a_cell * n_rows * n_columns
+        needed = n_rows * (bytes_a_cell * n_columns + bytes_a_row)
         if needed > self.limit:
             warnings.warn(
                 f"The search works on {n_rows:,} rows at once, so it may pass memory_limit. "

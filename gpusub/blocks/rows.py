@@ -149,8 +149,8 @@ def _hulls(rules: list[Rule], dims: Sequence[Ints], block: Block) -> list[Box]:
 
 
 def _hulls_by_label(labels: Rule, dims: Sequence[Ints], block: Block) -> tuple[Ints, list[Box]]:
-    each = block.by_label(labels, len(dims))
-    return np.array([len(rows) for rows in each], np.int64), list(map(block.table.hull, each, dims))
+    own = block.value(labels)
+    return np.bincount(own + 1, minlength=len(dims) + 1)[1:], block.table.hulls(own, dims)
 
 
 def _join_hulls(parts: list[tuple[Ints, list[Box]]]) -> tuple[Ints, list[Box]]:

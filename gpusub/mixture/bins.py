@@ -1,5 +1,6 @@
 """Each column's bins. No unit matters to them, and equal values share one."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ N_BINS = N_CODES - 2
 WILD = [0, N_BINS - 1]
 _WILD_GAP = 3  # times the range of the other values, which hardly any tail leaves empty
 _WILD_SHARE = 0.05  # More values than this at one end are part of the column.
+_QUANTILES = 1500  # a dozen to a bin
 _SHAPE_CELLS = 7
 _CLIPPED = 0.005  # at each end of a column's range, so that a long tail does not take all bins
 # Off the round fractions on which a lattice's values fall, where rounding would choose the bin.
@@ -39,11 +41,16 @@ class Bins:
             known = column[: column.searchsorted(np.inf)].astype(np.float64)
             if len(known) and known[0] < known[-1]:
                 self.varies[j] = True
-                self._divide(j, _without_wild(known))
+                known = _without_wild(known)
+                self._divide(
+                    j,
+                    known[np.linspace(0, len(known) - 1, min(len(known), _QUANTILES)).astype(int)],
+                )
 
-    def level(self, dims: Ints) -> Floats:
-        """The share of each bin, were the rows of some columns spread evenly over their range."""
-        lengths = np.diff(self.borders[dims], axis=1) + 1e-12
+    @cached_property
+    def level(self) -> Floats:
+        """The share of each bin, were a column's rows spread evenly over its range."""
+        lengths = np.diff(self.borders, axis=1) + 1e-12
         return np.asarray(lengths / lengths.sum(axis=1, keepdims=True))
 
     def bulk(self, counts: Floats | Ints, dims: Ints) -> tuple[Floats, Floats]:

@@ -23,12 +23,13 @@ class Component(NamedTuple):
     gate: Box | None = None  # exact bounds, where bins are too coarse
 
 
-def lookups(components: Sequence[Component]) -> Lookups:
-    """Components in fixed point, for the kernels. A missing cell adds nothing."""
+def lookups(components: Sequence[Component], among: Ints | None = None) -> Lookups:
+    """Components in fixed point, for codes of all columns or of some. A missing cell adds nothing."""
     starts = np.cumsum([0, *(len(c.dims) for c in components)], dtype=np.int32)
     dims, tables = np.empty(starts[-1], np.int32), np.zeros((starts[-1], N_CODES), np.int32)
     if components:
-        dims[:] = np.concatenate([c.dims for c in components])
+        used = np.concatenate([c.dims for c in components])
+        dims[:] = used if among is None else among.searchsorted(used)
         tables[:, :N_BINS] = np.rint(NAT * np.concatenate([c.tables for c in components]))
     offsets = np.rint([NAT * c.offset for c in components]).astype(np.int32)
     return Lookups(

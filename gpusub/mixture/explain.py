@@ -8,11 +8,11 @@ from gpusub._sampling import even_ranks
 from gpusub._statistics import log_tail
 from gpusub._types import Box, Ints
 from gpusub.backends.portable.codes import MISSING
-from gpusub.mixture.components import Component, column_price, lookups
+from gpusub.mixture.components import Component, column_price
 from gpusub.mixture.groups import GROUP_ROWS
 from gpusub.mixture.pooled import Pooled
 from gpusub.mixture.sample import Sample
-from gpusub.mixture.separation import Separation, goes_on, nearest_others
+from gpusub.mixture.separation import Separation, goes_on
 from gpusub.mixture.settings import Settings
 
 _TELLING = 0.1  # nats a row: what a shift by half the column's standard deviation gains
@@ -34,7 +34,7 @@ def readings(
     sample: Sample, components: list[Component], settings: Settings, rng: np.random.Generator
 ) -> list[Reading]:
     """One for each component."""
-    labels = sample.there.assign(lookups(components))
+    labels = sample.assign(components)
     counts = sample.histograms_by(labels, len(components))
     groups = [k for k, each in enumerate(components) if not each.is_box]
     if groups:
@@ -66,7 +66,7 @@ class _Groups:
         self.first = sum(each.is_box for each in components)
         self.sample, self.labels = sample, labels
         self.pooled = Pooled(sample, components[-1].dims)
-        self.scores = sample.there.scores(lookups(components[self.first :])).astype(np.float64)
+        self.scores = np.array(list(sample.scores(components[self.first :])), dtype=np.float64)
         self.separation = Separation(sample, rng)
 
     def telling_columns(self, k: int, settings: Settings) -> Ints:
@@ -109,7 +109,7 @@ class _Groups:
         points = self.pooled.points
         spread = points[members].var(axis=0) + self.pooled.blur
         distances = ((points - points[members].mean(axis=0)) ** 2 / spread).sum(axis=1)
-        return self.separation.is_distinct(dims, members, nearest_others(-64 * distances, members))
+        return self.separation.is_distinct(dims, members, -distances)
 
 
 def _within_width(sample: Sample, counts: Ints, settings: Settings) -> Ints:

@@ -10,10 +10,9 @@ import numpy as np
 from gpusub._sampling import even_ranks
 from gpusub._statistics import log_tail
 from gpusub._types import Array, Box, Ints
-from gpusub.backends.portable.codes import Lookups
-from gpusub.blocks import Blocks, rules
+from gpusub.backends.portable.codes import N_CODES, Lookups
+from gpusub.blocks import Blocks, Rule, rules
 from gpusub.blocks.rows import hulls, hulls_by_label, sizes
-from gpusub.mixture.clusters import refit
 from gpusub.mixture.components import Component, lookups
 from gpusub.mixture.explain import Reading, readings
 from gpusub.mixture.groups import GROUP_COLUMNS, GROUP_ROWS, as_components
@@ -21,11 +20,13 @@ from gpusub.mixture.overlap import are_intersections, sharing
 from gpusub.mixture.peaks import peak_components
 from gpusub.mixture.placing import Placed, Placing, coding, histograms
 from gpusub.mixture.pooled import Pooled
+from gpusub.mixture.refit import refit
 from gpusub.mixture.sample import Sample, draw_sample
 from gpusub.mixture.search import search
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
 
 _DEFAULT_SHARE = 1e-3
+_AMPLE_ROWS = 600  # give a spread to 3%
 _LEAST_SAMPLE = 8192
 _LARGEST_SAMPLE = 250_000  # The search for rare clusters costs its square.
 
@@ -59,20 +60,19 @@ def fit_mixture(
 ) -> Fitted:
     """The clusters of a table, but for any that a method does not accept."""
     sample, min_size, settings = _planned(table, settings, rng)
-    components, coded = search(sample, settings, rng), coding(sample.bins.edges)
-    if table.n_rows > sample_size(table.n_rows, min_size) and (
-        boxes := [c for c in components if c.is_box]
-    ):
-        refitted = refit(histograms(table, coded, lookups(boxes)), boxes, sample, settings)
-        if len(refitted) == len(boxes):
-            components[: len(boxes)] = refitted
+    components = search(sample, settings, rng)
     if settings.min_dims == 1 and all(each.is_box for each in components):
         components += peak_components(table, sample, components, settings, rng)
+    used = np.unique(np.concatenate([np.empty(0, np.int64), *(each.dims for each in components)]))
+    coded = coding(used, sample.bins.edges[used])
+    if table.n_rows > sample_size(table.n_rows, min_size):
+        components = _refitted(table, coded, used, components, sample, settings)
     read = readings(sample, components, settings, rng)
     numbers, gates = np.arange(len(read)), [each.gate for each in read]
-    placing = Placing(sample.bins.edges, lookups(components), numbers, gates, None, None)
-    if settings.overlapping:
-        placing = placing._replace(sharing=lookups(sharing(sample, components, settings)))
+    shared = lookups(sharing(sample, components, settings), used) if settings.overlapping else None
+    placing = Placing(
+        used, sample.bins.edges[used], lookups(components, used), numbers, gates, shared, None
+    )
     placed = Placed(placing, coded)
     found = _measured(table, placed, read, sample)
     if settings.exactly and len(found) != settings.n_clusters:
@@ -90,7 +90,9 @@ def fit_mixture(
     numbers = np.full(len(read), -1)
     numbers[kept] = np.arange(len(kept))
     nearest = (
-        _nearest(sample, components, kept, settings) if settings.assign_outliers and kept else None
+        _nearest(sample, components, kept, used, settings)
+        if settings.assign_outliers and kept
+        else None
     )
     placed = placed.renumbered(numbers, nearest)
     labels = placed.labels()
@@ -133,7 +135,7 @@ def _planned(
             stacklevel=5,
         )
     size = sample_size(n, min_size)
-    table.allowance.check_sample(size, d, "raise min_size", bytes_a_cell=8)
+    table.allowance.check_sample(size, d, "raise min_size", bytes_a_cell=4, bytes_a_row=160)
     sample = draw_sample(table, size, rng)
     least = (
         max(min_size * sample.n_rows // n, 3)
@@ -141,6 +143,31 @@ def _planned(
         else default_min_size(sample.n_rows, d)
     )
     return sample, min_size, settings._replace(least_rows=least)
+
+
+def _refitted(
+    table: Blocks,
+    coded: Rule,
+    used: Ints,
+    components: list[Component],
+    sample: Sample,
+    settings: Settings,
+) -> list[Component]:
+    """With tables from all their rows, for the boxes of which the sample has few."""
+    boxes = [each for each in components if each.is_box and each.gate is None]
+    sizes = np.bincount(sample.assign(boxes) + 1, minlength=len(boxes) + 1)[1:]
+    if len(scarce := np.flatnonzero(sizes < _AMPLE_ROWS)) == 0:
+        return components
+    counts = np.zeros((len(scarce) + 1, table.n_columns, N_CODES), np.int64)
+    counts[:, used] = histograms(table, coded, lookups(boxes, used), scarce)
+    better = refit(counts, [boxes[k] for k in scarce], sample.bins, settings)
+    if len(better) < len(scarce):
+        return components
+    return (
+        [each for k, each in enumerate(boxes) if k not in scarce]
+        + better
+        + components[len(boxes) :]
+    )
 
 
 def _measured(
@@ -174,16 +201,16 @@ def _measured(
 
 
 def _nearest(
-    sample: Sample, components: list[Component], kept: list[int], settings: Settings
+    sample: Sample, components: list[Component], kept: list[int], used: Ints, settings: Settings
 ) -> Lookups:
     """Takes any row to the nearest cluster. Under the pooled spread, copies of a column count once."""
-    owners = sample.there.assign(lookups(components))
+    owners = sample.assign(components)
     rows = [np.flatnonzero(owners == k) for k in kept]
     rows = [own[even_ranks(len(own), max(GROUP_ROWS // len(kept), 8))] for own in rows]
     labels = np.repeat(np.arange(len(kept)), [len(own) for own in rows])
     uses = np.bincount(np.concatenate([components[k].dims for k in kept]))
     dims = np.sort(np.argsort(-uses, kind="stable")[: min(GROUP_COLUMNS, np.count_nonzero(uses))])
     pooled = Pooled(sample.part(np.concatenate(rows)), dims)
-    nearest = lookups(as_components(pooled, labels, len(kept), barring=False))
+    nearest = lookups(as_components(pooled, labels, len(kept), barring=False), used)
     # With exactly so many clusters, even a row without any value joins one.
     return nearest._replace(offsets=nearest.offsets + np.int32(settings.exactly))

@@ -1,8 +1,8 @@
 """The columns in which a set of rows is narrow, and its lookup tables there.
 
-In such a column the members follow the background times a normal curve, but for a share of
-*strays* that follow the background alone. The curve is drawn over the mean of a bin's rank in the
-background and its place in the range, which absorbs skew, zeros and whole numbers.
+In such a column the members follow the background times a bell, but for a share of *strays* that
+follow the background alone. The bell is drawn over the mean of a bin's rank in the background and
+its place in the range, which absorbs skew, zeros and whole numbers.
 """
 
 import math
@@ -10,16 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
+from gpusub._types import Bools, Floats, Ints
+from gpusub.backends.portable.codes import N_CODES
 from gpusub.mixture.bins import N_BINS, WILD, Bins, is_level
 from gpusub.mixture.components import BARRED, column_price
 from gpusub.mixture.settings import Settings
 
-LEAST_GAIN = 0.5  # nats a row: what a normal curve gains if it is 0.4 times as wide as the column
+_LEAST_GAIN = 0.5  # nats a row: what a normal curve gains if it is 0.4 times as wide as the column
 _STEPS = 3
-_FLAT_TOP = math.gamma(1 / 6) / math.gamma(3 / 6)
+_FLAT_TOP = math.gamma(1 / 6) / math.gamma(3 / 6)  # the variance of exp(-x^6), inverted
 _MOST_STRAYS = 0.2
 _TAIL = 0.05  # the most weight that a table gives to strays
+# Sums each eight bins, and leaves out missing cells.
+_COARSE = (
+    (np.arange(N_CODES)[:, None] // 8 == np.arange(16)) & (np.arange(N_CODES)[:, None] < N_BINS)
+).astype(np.float32)
 
 
 class Columns(NamedTuple):
@@ -30,89 +35,99 @@ class Columns(NamedTuple):
     tables: Floats
     gains: Floats  # nats a row
 
-    def only(self, keep: np.ndarray) -> "Columns":
+    def only(self, keep: Bools) -> "Columns":
         """Some of the pairs."""
         return Columns(*(field[keep] for field in self))
 
 
 def narrow_columns(
     members: Ints,
-    others: Floats,
+    everyone: Floats | Ints,
     bins: Bins,
     settings: Settings,
     *,
+    weights: Floats | None = None,
     roughly: bool = False,
     least_spread: float = 0.0,
 ) -> Columns:
-    """From histograms of sets by columns by bins: the members', and their background's.
+    """From histograms of sets by columns by bins.
 
+    A set's background is ``everyone`` without its own rows, which count ``weights`` times in that.
     ``roughly`` is for sets that are still part of a cluster, or half of which are other rows.
     """
-    most_strays = 0.5 if roughly else _MOST_STRAYS
-    owners, dims = _worth_fitting(members, others)
-    own, rest = members[owners, dims, :N_BINS].astype(np.float64), others[owners, dims, :N_BINS]
-    size = own.sum(axis=1, keepdims=True)
+    weights = np.ones(members.shape[:2]) if weights is None else weights
+    owners, dims = _worth_fitting(members, everyone, weights)
+    own = members[owners, dims, :N_BINS].astype(np.float32)
+    rest = (everyone[dims, :N_BINS] - weights[owners, dims, None] * own).clip(min=0)
+    size, level, n_rest = _sums(own), bins.level[dims], _sums(rest)
     own /= size
-    level = bins.level(dims)
-    rest = np.where(is_level(rest, level)[:, None], level * rest.sum(axis=1, keepdims=True), rest)
     # One more row, spread like the members, keeps a column with no other rows there in bounds.
-    rest = (rest + own) / (rest.sum(axis=1, keepdims=True) + 1)
+    rest = (np.where(is_level(rest, level)[:, None], level * n_rest, rest) + own) / (n_rest + 1)
     place = (rest.cumsum(axis=1) - rest / 2 + bins.places[dims]) / 2
-    low, centre, high = (
-        np.take_along_axis(place, at[:, None], 1) for at in _quartiles(own.cumsum(axis=1), 1)
-    )
-    blur = least_spread**2 + (0.25 / N_BINS) ** 2
-    variance, strays = ((high - low) / 1.35) ** 2 + 4 * blur, np.full_like(size, most_strays / 4)
-    for step in range(_STEPS + 1):
-        curve = np.exp(np.maximum((place - centre) ** 2 / (-2 * variance), -60))
-        ratio = curve / (curve * rest).sum(axis=1, keepdims=True).clip(min=1e-300)
-        if step < _STEPS:
-            core = own * (1 - strays / ((1 - strays) * ratio + strays))
-            share = core.sum(axis=1, keepdims=True).clip(1e-9, 1)
-            centre = (core * place).sum(axis=1, keepdims=True) / share
-            variance = (core * (place - centre) ** 2).sum(axis=1, keepdims=True) / share
-            variance = variance * (1 + 3 / size) + blur
-            strays = np.maximum(1 - share, 0.2 / size).clip(max=0.99)
-    # A cluster that ends sharply has a flat top; this curve has the same variance.
-    squares = (place - centre) ** 2 / (_FLAT_TOP * variance)
-    flat = np.exp(-(squares * squares * squares).clip(max=60))
-    flat /= (flat * rest).sum(axis=1, keepdims=True)
-    fits = [(own * np.log((1 - strays) * each + strays)).sum(axis=1) for each in (ratio, flat)]
-    is_flat = (fits[1] > fits[0]) & (not roughly)  # The middle of any cluster is flat.
-    ratio, gains = np.where(is_flat[:, None], flat, ratio), np.where(is_flat, *fits[::-1])
+    most_strays = 0.5 if roughly else _MOST_STRAYS
+    bell = _Bell(own, rest.astype(np.float32), place.astype(np.float32), size)
+    ratio, strays, gains = bell.fitted(least_spread, most_strays / 4, may_be_flat=not roughly)
     # At half their share, strays that are really the background's die out, and a true tail stays.
     tail, size = (strays / 2).clip(max=_TAIL), size[:, 0]
     tables = np.log((1 - tail) * ratio + tail)
-    price = np.maximum(column_price(size, members.shape[1]), -np.log(settings.column_level))
-    keep = (gains >= LEAST_GAIN) & (gains * size > price)
-    keep &= strays[:, 0] <= most_strays
+    # A wild cell is turned away, so that no rule has to stretch to it; unless most are wild.
+    tables[:, WILD] = np.where(own[:, WILD] < 0.5, BARRED, tables[:, WILD])
+    price = np.maximum(column_price(size, members.shape[1]), -math.log(settings.column_level))
+    keep = (gains >= _LEAST_GAIN) & (gains * size > price) & (strays[:, 0] <= most_strays)
     if settings.width is not None:
         keep &= bins.bulk(own, dims)[1] <= settings.width[dims]
-    return Columns(owners, dims, barring_wild(tables, own), gains).only(keep)
+    return Columns(owners, dims, tables, gains).only(keep)
 
 
-def barring_wild(tables: Floats, shares: Floats) -> Floats:
-    """Tables that turn a wild cell away, so that no rule has to stretch to it; unless most are."""
-    tables[:, WILD] = np.where(shares[:, WILD] < 0.5, BARRED, tables[:, WILD])
-    return tables
+class _Bell(NamedTuple):
+    """Pairs by bins: the members' shares, the background's, and where each bin lies."""
+
+    own: Floats
+    rest: Floats
+    place: Floats
+    size: Floats
+
+    def fitted(
+        self, least_spread: float, first_strays: float, *, may_be_flat: bool
+    ) -> tuple[Floats, Floats, Floats]:
+        """Its ratio to the background, the share of strays, and the gain of a row. By EM."""
+        own, place, below = self.own, self.place, self.own.cumsum(axis=1)
+        quartiles = ((below >= q).argmax(axis=1)[:, None] for q in (0.25, 0.5, 0.75))
+        low, centre, high = (np.take_along_axis(place, at, 1) for at in quartiles)
+        blur = least_spread**2 + (0.25 / N_BINS) ** 2
+        variance, strays = ((high - low) / 1.35) ** 2 + 4 * blur, np.full_like(low, first_strays)
+        squares = np.square(place - centre)
+        for _ in range(_STEPS):
+            core = (1 - strays) * self._ratio(squares / (2 * variance))
+            core *= own / (core + strays)
+            share = _sums(core).clip(1e-9, 1)
+            squares = np.square(place - _sums(core * place) / share)
+            variance = _sums(core * squares) / share * (1 + 3 / self.size) + blur
+            strays = np.maximum(1 - share, 0.2 / self.size).clip(max=0.99)
+        ratio = self._ratio(squares / (2 * variance))
+        gains = _sums(own * np.log((1 - strays) * ratio + strays))
+        if may_be_flat:  # as in a cluster that ends sharply; but the middle of any cluster is too
+            squares /= _FLAT_TOP * variance
+            flat = self._ratio(squares * squares * squares)
+            other = _sums(own * np.log((1 - strays) * flat + strays))
+            ratio, gains = np.where(other > gains, flat, ratio), np.maximum(gains, other)
+        return ratio, strays, gains[:, 0]
+
+    def _ratio(self, depth: Floats) -> Floats:
+        curve = np.exp(-np.minimum(depth, 40))
+        return np.asarray(curve / _sums(curve * self.rest))
 
 
-def _quartiles(cumulative: np.ndarray, total: np.ndarray | float) -> list[Ints]:
-    return [(cumulative >= total * q).argmax(axis=-1) for q in (0.25, 0.5, 0.75)]
+def _sums(by_bin: Floats) -> Floats:
+    return np.asarray(by_bin.sum(axis=1, keepdims=True))
 
 
-def _worth_fitting(members: Ints, others: Floats) -> tuple[Ints, Ints]:
-    """The pairs whose middle half is denser than the background; a column must be to gain enough."""
-    cumulative = [each[..., :N_BINS].cumsum(axis=2, dtype=np.float32) for each in (members, others)]
-    low, _, high = (at[..., None] for at in _quartiles(cumulative[0], cumulative[0][..., -1:]))
-    own, rest = (
-        (
-            np.take_along_axis(c, high, 2)
-            - np.take_along_axis(c, low, 2)
-            + np.take_along_axis(h, low, 2)
-        )[..., 0]
-        / c[..., -1].clip(min=1)
-        for c, h in zip(cumulative, (members, others), strict=True)
-    )
-    owners, dims = np.nonzero((own > np.exp(LEAST_GAIN) * rest) & (cumulative[1][..., -1] > 0))
+def _worth_fitting(members: Ints, everyone: Floats | Ints, weights: Floats) -> tuple[Ints, Ints]:
+    """The pairs that may gain enough. The log of how much more often two members meet bounds it."""
+    own = (members.reshape(-1, N_CODES).astype(np.float32) @ _COARSE).reshape(*weights.shape, 16)
+    rest = (everyone @ _COARSE - weights[..., None] * own).clip(min=0)
+    size, n_rest = own.sum(axis=2), rest.sum(axis=2)
+    meetings = (own * (own - 1) / (rest + own / size[..., None].clip(min=1) + 1e-9)).sum(axis=2)
+    enough = 0.9 * math.exp(_LEAST_GAIN) * size * (size - 1)
+    owners, dims = np.nonzero((meetings * (n_rest + 1) > enough) & (n_rest > 1e-3))
     return owners, dims

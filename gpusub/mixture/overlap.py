@@ -8,7 +8,7 @@ from gpusub._types import Bools, Floats, Ints
 from gpusub.backends.portable.transfer import blocks
 from gpusub.blocks import Blocks, Rule
 from gpusub.blocks.rows import shared
-from gpusub.mixture.components import BARRED, Component, lookups
+from gpusub.mixture.components import BARRED, Component
 from gpusub.mixture.narrow import narrow_columns
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import Settings
@@ -18,7 +18,7 @@ _STEPS = 5
 
 def sharing(sample: Sample, components: list[Component], settings: Settings) -> list[Component]:
     """Each component, refitted to its own rows and those that it shares; a group shares none."""
-    labels = sample.there.assign(lookups(components))
+    labels = sample.assign(components)
     result = [
         each._replace(dims=each.dims[:0], tables=each.tables[:0], offset=-1.0)
         for each in components
@@ -27,20 +27,16 @@ def sharing(sample: Sample, components: list[Component], settings: Settings) -> 
     sets = {k: np.flatnonzero(labels == k) for k in moving}
     for _ in range(_STEPS):
         grown = []
-        for part in (
-            moving[at] for at in blocks(len(moving), 64 * sample.n_columns + sample.n_rows)
-        ):
+        for part in (moving[at] for at in blocks(len(moving), 64 * sample.n_columns)):
             counts = sample.histograms([sets[k] for k in part])
-            columns = narrow_columns(counts, sample.marginal - counts, sample.bins, settings)
+            columns = narrow_columns(counts, sample.marginal, sample.bins, settings)
             for i, k in enumerate(part):
                 own, tables = columns.only(columns.owners == i), components[k].tables.copy()
                 _, old, new = np.intersect1d(components[k].dims, own.dims, return_indices=True)
                 tables[old] = own.tables[new]
                 offset = np.log((len(sets[k]) + 1) / (sample.n_rows - len(sets[k]) + 1))
                 result[k] = Component(components[k].dims, _without_strays(tables), float(offset))
-            for k, scores in zip(
-                part, sample.there.scores(lookups([result[k] for k in part])), strict=True
-            ):
+            for k, scores in zip(part, sample.scores([result[k] for k in part]), strict=True):
                 before, sets[k] = len(sets[k]), np.flatnonzero((scores > 0) | (labels == k))
                 grown += [k] * (len(sets[k]) > 1.02 * before)
         moving = grown

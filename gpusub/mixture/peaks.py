@@ -15,7 +15,7 @@ from gpusub._statistics import excess
 from gpusub._types import Box, Floats
 from gpusub.blocks import Blocks
 from gpusub.mixture.bins import N_BINS
-from gpusub.mixture.components import BARRED, NAT, Component, lookups
+from gpusub.mixture.components import BARRED, NAT, Component
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import Settings
 
@@ -33,7 +33,7 @@ def peak_components(
     rng: np.random.Generator,
 ) -> list[Component]:
     """The peaks among the rows that ``others`` leave, strongest first."""
-    free = np.flatnonzero(sample.there.assign(lookups(others)) < 0)
+    free = np.flatnonzero(sample.assign(others) < 0)
     room = (settings.n_clusters or math.inf) - len(others)
     if room <= 0 or len(free) < 2 * _LEAST_DISTINCT:
         return []

@@ -14,6 +14,7 @@ from gpusub.mixture.bins import in_precision
 class Placing(NamedTuple):
     """The fields are part of the saved format: see docs/format.md."""
 
+    dims: Ints  # the columns that some component uses; lookups count among these
     edges: Floats
     lookups: Lookups
     numbers: Ints  # each component's cluster, or -1 if it stands for the background
@@ -24,10 +25,15 @@ class Placing(NamedTuple):
     @classmethod
     def restored(cls, fields: list[Any]) -> "Placing":
         """From nested lists."""
-        edges, lookups, numbers, gates, *more = fields
+        dims, edges, lookups, numbers, gates, *more = fields
         gates = [gate and Box(*gate) for gate in gates]
         return cls(
-            edges, Lookups(*lookups), numbers, gates, *(each and Lookups(*each) for each in more)
+            dims,
+            edges,
+            Lookups(*lookups),
+            numbers,
+            gates,
+            *(each and Lookups(*each) for each in more),
         )
 
     @property
@@ -40,7 +46,7 @@ class Placed:
     """The rules by which blocks work out a mixture's labels. A block codes its rows once."""
 
     def __init__(self, placing: Placing, coded: Rule | None = None) -> None:
-        self.placing, self.coded = placing, coded or coding(placing.edges)
+        self.placing, self.coded = placing, coded or coding(placing.dims, placing.edges)
         self._best = Rule(_best, self.coded, placing.lookups)
         self.owners = Rule(_gated, self._best, placing.gates)
 
@@ -72,27 +78,32 @@ class Placed:
         return labels
 
 
-def coding(edges: Floats) -> Rule:
+def coding(dims: Ints, edges: Floats) -> Rule:
     """A block's codes, for ``Block.index``."""
-    return Rule(_coded, edges)
+    return Rule(_coded, dims, edges)
 
 
-def histograms(table: Blocks, coded: Rule, lookups: Lookups) -> Ints:
-    """One pass: each component's histograms over the whole table, and last the other rows'."""
-    return np.asarray(table.reduce(partial(_histograms, coded, lookups), sum))
+def histograms(table: Blocks, coded: Rule, lookups: Lookups, wanted: Ints) -> Ints:
+    """One pass: some components' histograms over the whole table, and last the background's."""
+    places = np.full(len(lookups.offsets) + 1, -1, np.int32)
+    places[[*wanted, -1]] = np.arange(len(wanted) + 1)
+    return np.asarray(table.reduce(partial(_histograms, coded, lookups, places), sum))
 
 
-def _coded(block: Block, edges: Floats) -> Codes:
-    return block.table.encode(in_precision(edges, block.table.dtype))
+def _coded(block: Block, dims: Ints, edges: Floats) -> Codes:
+    return block.table.encode(dims, in_precision(edges, block.table.dtype))
 
 
-def _histograms(coded: Rule, lookups: Lookups, block: Block) -> Ints:
-    codes, count = block.index(coded), len(lookups.offsets) + 1
-    owners = codes.assign(lookups) % count
-    return np.asarray(codes.histograms(np.arange(block.n_rows), owners, count), dtype=np.int64)
+def _histograms(coded: Rule, lookups: Lookups, places: Ints, block: Block) -> Ints:
+    codes = block.index(coded)
+    owners = places[codes.assign(lookups)]
+    rows = np.flatnonzero(owners >= 0)
+    return np.asarray(codes.histograms(rows, owners[rows], int(places[-1]) + 1), dtype=np.int64)
 
 
 def _best(block: Block, coded: Rule, lookups: Lookups) -> Ints:
+    if len(lookups.offsets) == 0:
+        return np.full(block.n_rows, -1, np.int8)
     labels = block.index(coded).assign(lookups)
     return np.asarray(labels, dtype=rules.label_type(len(lookups.offsets)))
 

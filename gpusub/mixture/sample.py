@@ -1,6 +1,6 @@
 """The coded rows that a search works on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,17 +12,21 @@ from gpusub.backends.portable.codes import MISSING, N_CODES, Bytes, Codes
 from gpusub.backends.portable.transfer import blocks
 from gpusub.blocks import Block, Blocks
 from gpusub.mixture.bins import N_BINS, WILD, Bins, in_precision
+from gpusub.mixture.components import Component, lookups
 from gpusub.mixture.repeats import canonical, counted, kinds
 
-_PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 19  # 32 rows to a bin, or more if they are cheap
+_PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they are cheap
 
 
 class Sample:
     """Coded host rows and their positions in the table, with a copy on a back end."""
 
-    def __init__(self, codes: Bytes, positions: Ints, bins: Bins, kernels: Table) -> None:
+    def __init__(
+        self, codes: Bytes, positions: Ints, bins: Bins, kernels: Table, room: int
+    ) -> None:
         self.codes, self.positions, self.bins, self.kernels = codes, positions, bins, kernels
         self.n_rows, self.n_columns = codes.shape
+        self.room = room  # bytes for temporary arrays, which decide nothing
 
     @cached_property
     def there(self) -> Codes:
@@ -45,8 +49,24 @@ class Sample:
         return (
             self
             if len(rows) == self.n_rows and (rows[1:] > rows[:-1]).all()
-            else Sample(self.codes[rows], self.positions[rows], self.bins, self.kernels)
+            else Sample(self.codes[rows], self.positions[rows], self.bins, self.kernels, self.room)
         )
+
+    def assign(self, components: Sequence[Component]) -> Ints:
+        """Each row's component, or -1."""
+        return self.there.assign(lookups(components))
+
+    def scores(self, components: Sequence[Component]) -> Iterator[Ints]:
+        """For each component, every row's score in fixed point."""
+        for part in blocks(len(components), 4 * self.n_rows, self.room):
+            yield from self.there.scores(lookups(components[part]))
+
+    def taken_by(self, components: Sequence[Component]) -> Bytes:
+        """For each component, a bit for each row that it scores above 0; in whole 64-bit words."""
+        bits = np.zeros((len(components), -(-self.n_rows // 64) * 8), np.uint8)
+        for own, scores in zip(bits, self.scores(components), strict=True):
+            own[: -(-self.n_rows // 8)] = np.packbits(scores > 0)
+        return bits
 
     def look_up(self, by_bin: Floats, dims: Ints | None = None, missing: float = 0.0) -> Floats:
         """Each cell of some columns as the value of its bin."""
@@ -73,7 +93,7 @@ class Sample:
         )
         length[:, MISSING] = 256
         ranks, columns = np.empty_like(self.codes), np.arange(self.n_columns) * N_CODES
-        for part in blocks(self.n_rows, 8 * self.n_columns):
+        for part in blocks(self.n_rows, self.n_columns, 1 << 16):
             at = self.codes[part] + columns
             luck = rng.integers(256, size=at.shape, dtype=np.uint8)
             ranks[part] = (first.take(at) + length.take(at) * luck) >> 8
@@ -82,7 +102,7 @@ class Sample:
 
 def draw_sample(table: Blocks, limit: int, rng: np.random.Generator) -> Sample:
     """At most ``limit`` rows, drawn at random, without their repeats."""
-    rows, d = table.rows, table.n_columns
+    rows, d, room = table.rows, table.n_columns, table.allowance.trials // 4
     pilot = rows.sample(max(_PILOT_ROWS, _PILOT_CELLS // d), rng)
     different = pilot[np.unique(kinds(canonical(pilot)), return_index=True)[1]]
     bins = Bins(
@@ -90,16 +110,16 @@ def draw_sample(table: Blocks, limit: int, rng: np.random.Generator) -> Sample:
     )
     ranks = draw_ranks(table.n_rows, limit, rng)
     edges = in_precision(bins.edges, table.dtype)
-    tasks = {i: partial(_coded, edges, own) for i, own in rows.by_block(ranks).items()}
+    tasks = {i: partial(_coded, edges, room, own) for i, own in rows.by_block(ranks).items()}
     codes = table.reduce(tasks, np.concatenate)
     # Only rows with the same codes can be equal.
     kind = kinds(codes)
     alike, keep = np.flatnonzero(np.bincount(kind)[kind] > 1), np.ones(len(codes), dtype=bool)
     if len(alike):
         keep[alike] = counted(rows.fetch(ranks[alike]), different, len(codes))
-    return Sample(codes, ranks, bins, table.kernels).part(np.flatnonzero(keep))
+    return Sample(codes, ranks, bins, table.kernels, room).part(np.flatnonzero(keep))
 
 
-def _coded(edges: Floats, rows: Ints, block: Block) -> Bytes:
-    parts = (block.subset(rows[at]) for at in blocks(len(rows), len(edges)))
-    return np.concatenate([part.encode(edges).fetch() for part in parts])
+def _coded(edges: Floats, room: int, rows: Ints, block: Block) -> Bytes:
+    parts = (block.subset(rows[at]) for at in blocks(len(rows), 8 * len(edges), room))
+    return np.concatenate([part.encode(np.arange(len(edges)), edges).fetch() for part in parts])

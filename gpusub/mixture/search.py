@@ -7,7 +7,7 @@ import numpy as np
 from gpusub._sampling import at_most
 from gpusub._types import Bools, Ints
 from gpusub.mixture.clusters import find_clusters
-from gpusub.mixture.components import Component, lookups
+from gpusub.mixture.components import Component
 from gpusub.mixture.dependence import dependent_columns
 from gpusub.mixture.groups import GROUP_COLUMNS, GROUP_ROWS, as_components, best_division, k_means
 from gpusub.mixture.pooled import Pooled
@@ -19,7 +19,7 @@ from gpusub.mixture.standing import RARE, standing
 def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> list[Component]:
     """The distinct clusters, strongest first, and then the groups."""
     clusters, k = find_clusters(sample, settings, rng), settings.n_clusters
-    labels = sample.there.assign(lookups(clusters))
+    labels = sample.assign(clusters)
     shares = np.bincount(labels + 1, minlength=len(clusters) + 1)[1:] / sample.n_rows
     rest = _some(sample, labels < 0)
     is_cloud = len(_dependent(rest, settings)) > 0
@@ -36,7 +36,7 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> list
         return kept
     # Whether a rare cluster was found is not to sway how all the other rows are divided.
     taken = list(compress(clusters, keep & (shares >= (0 if k else RARE))))
-    rest = _some(sample, sample.there.assign(lookups(taken)) < 0)
+    rest = _some(sample, sample.assign(taken) < 0)
     groups = _divide(rest, settings, k and k - len(kept), rng)
     if settings.exactly and not groups:
         everyone = _some(sample, np.ones(sample.n_rows, dtype=bool))
@@ -68,7 +68,7 @@ def _divide(
         labels = started if fit > -np.inf else labels
     barring = bool(rest.is_tame.all())
     groups = as_components(pooled, labels, count, barring=barring)
-    if settings.exactly and len(np.setdiff1d(rest.there.assign(lookups(groups)), -1)) < count:
+    if settings.exactly and len(np.setdiff1d(rest.assign(groups), -1)) < count:
         return as_components(
             pooled, k_means(pooled, count), count, pooled_spread=False, barring=barring
         )

@@ -26,8 +26,9 @@ class Separation:
         blend = sample.bins.borders.clip(-0.25, 1.25) + below / below[:, -1:].clip(min=1)
         self.borders = np.pad(blend, [(0, 0), (0, 2)], constant_values=np.nan)
 
-    def is_distinct(self, dims: Ints, members: Ints, near: Ints) -> bool:
-        """``near`` are as many of the best-scoring other rows as ``n_near`` says."""
+    def is_distinct(self, dims: Ints, members: Ints, scores: Ints | Floats) -> bool:
+        """Whether rows thin out on both sides. The higher a row's score, the nearer it is."""
+        near = _nearest_others(scores, members)
         rate = min(1, _MEMBERS / len(members))
         own, others = (
             self._places(rows[even_ranks(len(rows), round(rate * len(rows)))], dims)
@@ -59,7 +60,7 @@ class Separation:
         """
         others = np.flatnonzero(scores <= 0)
         rest = self.sample.part(others[even_ranks(len(others), _SHUFFLED)])
-        level = self.sample.bins.level(component.dims)
+        level = self.sample.bins.level[component.dims]
         if is_level(rest.marginal[component.dims, :N_BINS], level).mean() < 0.5:
             return False
         lookups = rest.look_up(component.tables, component.dims)
@@ -82,12 +83,15 @@ class Separation:
         return np.asarray(start + (end - start) * self.rng.random(codes.shape))
 
 
-def nearest_others(scores: Ints, members: Ints) -> Ints:
+def _nearest_others(scores: Ints | Floats, members: Ints) -> Ints:
     """The best-scoring rows that are not members, twice as many as those."""
-    keys = scores.astype(np.int64) * len(scores) - np.arange(len(scores))
-    keys[members] = np.iinfo(np.int64).min
     count = min(2 * len(members), len(scores) - len(members))
-    return np.sort(np.argpartition(keys, -count)[-count:]) if count else members[:0]
+    if count == 0:
+        return members[:0]
+    others = scores.copy()
+    others[members] = scores.min() - 1
+    rows = np.flatnonzero(others >= np.partition(others, -count)[-count])
+    return rows[even_ranks(len(rows), count)]
 
 
 def goes_on(inner: Floats, outer: Floats) -> bool:

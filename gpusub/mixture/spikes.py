@@ -18,6 +18,7 @@ from gpusub.mixture.sample import Sample
 # Windows, in bins. They are tried apart, since the top of any bell fills a wide one.
 _NARROW, _WIDE = (4, 8, 16, 24), (36, 48, 60, 72)
 _FLANK = 12
+_FAINT = 3  # nats: a spike only has to be worth a try
 _MOST = 24
 _CLEARLY = 3  # times as dense as beside it
 
@@ -28,7 +29,7 @@ def spike_sets(part: Sample) -> Iterator[Ints]:
     for sizes, contrast in ((_NARROW, 1), (_WIDE, _CLEARLY)):
         evidence, first, stop = _sharpest(part.marginal, part.bins.borders, sizes, contrast)
         order = np.argsort(-evidence, kind="stable")[:_MOST]
-        if len(dims := order[evidence[order] > math.log(N_BINS) / 2]):
+        if len(dims := order[evidence[order] > _FAINT]):
             sets = [_within(part, everyone, j, first[j], stop[j]) for j in dims]
             used, enough = list(dims[:, None]), math.log(4 * part.n_columns)
             for _ in range(2):

@@ -11,10 +11,10 @@ import numpy as np
 from gpusub._sampling import even_ranks
 from gpusub._types import Bools, Floats, Ints
 from gpusub.mixture.bins import N_BINS
-from gpusub.mixture.components import NAT, Component, lookups
+from gpusub.mixture.components import NAT, Component
 from gpusub.mixture.dependence import mid_ranks, standardised
 from gpusub.mixture.sample import Sample
-from gpusub.mixture.separation import Separation, nearest_others
+from gpusub.mixture.separation import Separation
 
 _ROWS = 512
 _NEAR = 6 * NAT  # A row that scores this little short of a member is in the cluster's shell.
@@ -41,7 +41,7 @@ def standing(
         if in_noise and (alike[k] or _is_surrounded(own, rest)):
             stands.append(True)
             continue
-        rows, scores = np.flatnonzero(labels == k), sample.there.scores(lookups([cluster]))[0]
+        rows, scores = np.flatnonzero(labels == k), next(sample.scores([cluster]))
         spread = cluster.dims[2 * own.max(axis=1) < len(rows)]  # Ties say nothing of independence.
         some = sample.part(rows[even_ranks(len(rows), _ROWS)])
         is_box = 2 * len(spread) > len(cluster.dims) and _are_independent(
@@ -56,7 +56,7 @@ def standing(
         stands.append(
             (is_isolated or (is_box and alike[k]))
             and len(rows) > 2
-            and separation.is_distinct(cluster.dims, held, nearest_others(scores, held))
+            and separation.is_distinct(cluster.dims, held, scores)
         )
     return np.array(stands, dtype=bool)
 

@@ -59,6 +59,12 @@ T __shfl_xor_sync(unsigned mask, T value, int step, int line = __builtin_LINE())
   return __shfl_sync(mask, value, (threadIdx.x % 32) ^ step, line);
 }
 
+inline long long __double_as_longlong(double value) {
+  long long bits;
+  std::memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+
 inline int __popc(unsigned word) { return __builtin_popcount(word); }
 inline int __ffs(unsigned word) { return __builtin_ffs(word); }
 

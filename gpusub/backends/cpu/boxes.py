@@ -42,14 +42,27 @@ def _meets(
 
 
 @kernel
-def hull(values: Floats, rows: Ints, dims: Ints) -> tuple[Floats, Floats]:
-    """The least and greatest value of some rows in some columns, NaN apart."""
-    lower = np.full(len(dims), np.inf, values.dtype)
-    upper = np.full(len(dims), -np.inf, values.dtype)
-    every_column = len(dims) == values.shape[1]
-    for row in rows:
-        for k in range(len(dims)):
-            value = values[row, k] if every_column else values[row, np.uint64(dims[k])]
-            lower[k] = value if value < lower[k] else lower[k]
-            upper[k] = value if value > upper[k] else upper[k]
-    return lower, upper
+def label_hulls(
+    values: Floats, labels: Ints, starts: Ints, dims: Ints, start: int, stop: int
+) -> Floats:
+    """As the portable function, for some rows. Without ``labels``, all rows have 0."""
+    ends = np.empty((2, len(dims)), values.dtype)
+    ends[0], ends[1] = np.inf, -np.inf
+    for row in range(start, stop):
+        k, own = labels[row] if len(labels) else 0, values[row]
+        if k >= 0:
+            a, b = starts[k], starts[k + 1]
+            lower, upper, columns = ends[0, a:b], ends[1, a:b], dims[a:b]
+            if len(columns) == len(own):  # which lets the loop be vectorised
+                for j in range(len(own)):
+                    _widen(lower, upper, j, own[j])
+            else:
+                for j in range(len(columns)):
+                    _widen(lower, upper, j, own[np.uint64(columns[j])])
+    return ends
+
+
+@inline
+def _widen(lower: Floats, upper: Floats, j: int, value: float) -> None:
+    lower[j] = value if value < lower[j] else lower[j]
+    upper[j] = value if value > upper[j] else upper[j]

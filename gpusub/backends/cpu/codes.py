@@ -8,12 +8,25 @@ from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.codes import MISSING, N_CODES, SCORE_LIMIT, Bytes, Codes, Lookups
 
 _CHUNK = 128
+_GRID = 512
 
 
-def encode(values: Floats, edges: Floats, threads: Threads) -> Bytes:
+def encode(values: Floats, dims: Ints, edges: Floats, threads: Threads) -> Bytes:
     """As the portable function."""
-    codes = np.empty(values.shape, np.uint8)
-    threads.map(lambda a, b: _encode(values, edges, a, b, codes), len(values), 8 * len(edges))
+    codes = np.empty((len(values), len(dims)), np.uint8)
+    dims = dims.astype(np.uint64)
+    # The grid spans all finite edges but the outermost two, which may lie far out.
+    last = (np.count_nonzero(edges < np.inf, axis=1) - 3).clip(min=0)
+    with np.errstate(all="ignore"):
+        origin, scale = edges[:, 1], _GRID / (edges[np.arange(len(edges)), last] - edges[:, 1])
+    usable = np.isfinite(origin) & np.isfinite(scale) & (scale > 0)
+    grid = np.where(usable, origin, 0), np.where(usable, scale, 1)
+    guesses = _guesses(edges, *grid)
+    threads.map(
+        lambda a, b: _encode(values, dims, edges, *grid, guesses, a, b, codes),
+        len(values),
+        4 * len(edges),
+    )
     return codes
 
 
@@ -52,33 +65,55 @@ class CpuCodes(Codes):
 
 
 @kernel
-def _encode(values: Floats, edges: Floats, start: int, stop: int, codes: Bytes) -> None:
-    """A binary search without branches, a step at a time for a whole chunk of one column."""
-    own, code = np.zeros(_CHUNK, values.dtype), np.empty(_CHUNK, np.int32)
-    for first in range(start, stop, _CHUNK):
-        size = min(_CHUNK, stop - first)
-        for j in range(len(edges)):
-            column = edges[j]
-            for r in range(size):
-                own[r] = values[np.uint64(first + r), j]
-            for r in range(_CHUNK):
-                value, at = own[r], np.uint32(0)
-                at = _step(column, value, at, 64)
-                at = _step(column, value, at, 32)
-                at = _step(column, value, at, 16)
-                at = _step(column, value, at, 8)
-                at = _step(column, value, at, 4)
-                at = _step(column, value, at, 2)
-                at = _step(column, value, at, 1)
-                code[r] = at if value == value else MISSING
-            for r in range(size):
-                codes[np.uint64(first + r), j] = code[r]
+def _guesses(edges: Floats, origin: Floats, scale: Floats) -> Bytes:
+    """For each step of an even grid, how many edges lie in earlier steps."""
+    guesses = np.zeros((len(edges), _GRID), np.uint8)
+    for j in range(len(edges)):
+        for edge in edges[j]:
+            later = _step(edge, origin[j], scale[j]) + 1
+            if later < _GRID:
+                guesses[j, later] += 1
+        for step in range(1, _GRID):
+            guesses[j, step] += guesses[j, step - 1]
+    return guesses
 
 
 @inline
-def _step(edges: Floats, value: float, at: np.uint32, step: int) -> np.uint32:
-    reached = value >= edges[np.uint32(at + np.uint32(step - 1))]
-    return np.uint32(at + np.uint32(step) * np.uint32(reached))
+def _step(value: float, origin: float, scale: float) -> np.int32:
+    """Rounding cannot make this decrease, so a guess is never too high. NaN gives 0."""
+    place = np.float32((value - origin) * scale)
+    return np.int32(min(place, np.float32(_GRID - 1)) if place > 0 else np.float32(0))
+
+
+@kernel
+def _encode(
+    values: Floats,
+    dims: Ints,
+    edges: Floats,
+    origin: Floats,
+    scale: Floats,
+    guesses: Bytes,
+    start: int,
+    stop: int,
+    codes: Bytes,
+) -> None:
+    """A guess from the grid is nearly always right or one short, which spares a binary search."""
+    steps, own = np.empty(len(edges), np.uint32), np.empty(len(edges), values.dtype)
+    for row in range(start, stop):
+        given, out = values[row], codes[row]
+        for j in range(len(own)):
+            own[j] = given[dims[j]]
+        for j in range(len(own)):
+            steps[j] = _step(own[j], origin[j], scale[j])
+        for j in range(len(own)):
+            value, code = own[j], np.uint64(guesses[j, steps[j]])
+            code += np.uint64(value >= edges[j, code])
+            if not value < edges[j, code]:
+                code = np.uint64(0)
+                for step in (64, 32, 16, 8, 4, 2, 1):
+                    code += np.uint64(step * (value >= edges[j, code + np.uint64(step - 1)]))
+                code = code if value == value else np.uint64(MISSING)
+            out[j] = code
 
 
 @inline

@@ -34,14 +34,14 @@ class CpuTable(Table):
     def like(self, host: Floats) -> Self:
         return self._with(_read_only(host))
 
-    def hull(self, rows: Ints, dims: Ints) -> Box:
-        rows, columns = np.array(rows, dtype=np.int64), np.array(dims, dtype=np.int64)
+    def _label_hulls(self, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
+        own = np.asarray([] if labels is None else labels, dtype=np.int32)
         ends = self.threads.map(
-            lambda a, b: boxes.hull(self.values, rows[a:b], columns), len(rows), len(dims)
+            lambda a, b: boxes.label_hulls(self.values, own, starts, dims, a, b),
+            self.n_rows,
+            len(dims) // (len(starts) - 1),
         )
-        lower = np.min([least for least, _ in ends] or [np.full(len(dims), np.inf)], axis=0)
-        upper = np.max([greatest for _, greatest in ends] or [-lower], axis=0)
-        return Box(dims, lower.astype(np.float64), upper.astype(np.float64))
+        return np.array([np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]], dtype=np.float64)
 
     def holds(self, box: Box) -> Bools:
         box = in_precision(box, self.dtype)
@@ -54,8 +54,8 @@ class CpuTable(Table):
     def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
         return flats.lowest_flat(self.values, dims, targets, self.threads)
 
-    def encode(self, edges: Floats) -> CpuCodes:
-        return self.codes(encode(self.values, edges, self.threads))
+    def encode(self, dims: Ints, edges: Floats) -> CpuCodes:
+        return self.codes(encode(self.values, dims, edges, self.threads))
 
     def codes(self, host: Bytes) -> CpuCodes:
         return CpuCodes(host, self.threads)

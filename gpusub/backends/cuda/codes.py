@@ -13,11 +13,12 @@ from gpusub.backends.portable.transfer import to_host
 _THREADS, _COUNT_ROWS = 256, 16384  # as in codes.cu
 
 
-def encode(values: Array, dtype: Any, edges: Floats) -> "CudaCodes":
+def encode(values: Array, dtype: Any, dims: Ints, edges: Floats) -> "CudaCodes":
     """A table on the device, coded there."""
-    n, d = values.shape
+    (n, pitch), d = values.shape, len(dims)
     columns, blocks = runtime.library().empty((d, n), np.uint8), ceil_div(n, 32) * ceil_div(d, 32)
-    launch("encode_cells", dtype, blocks, _THREADS, values, np.int64(n), d, upload(edges), columns)
+    table = values, np.int64(n), pitch, upload(dims, np.int32)
+    launch("encode_cells", dtype, blocks, _THREADS, *table, d, upload(edges), columns)
     return CudaCodes(columns)
 
 

@@ -21,6 +21,7 @@ KERNELS = {
     "boxes": ("count_boxes<>",),
     "cells": ("count_cells<>",),
     "codes": ("encode_cells<>", "score_rows", "assign_rows", "count_codes"),
+    "hulls": ("label_hulls<>",),
     "neighbours": ("nearest_rows",),
     "supports": ("count_pairs<>", "rank_pairs<>"),
     "trials": ("screen_trials<>", "count_trials<>"),

@@ -9,6 +9,7 @@ from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.cells import CudaCells
 from gpusub.backends.cuda.codes import CudaCodes, encode
+from gpusub.backends.cuda.hulls import label_hulls
 from gpusub.backends.cuda.launching import upload
 from gpusub.backends.cuda.neighbours import CudaNeighbours
 from gpusub.backends.cuda.supports import CudaSupports
@@ -39,8 +40,11 @@ class CudaTable(Table):
     def like(self, host: Floats) -> Self:
         return self._with(upload(host))
 
-    def encode(self, edges: Floats) -> CudaCodes:
-        return encode(self.values, self.dtype, edges)
+    def _label_hulls(self, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
+        return label_hulls(self.values, self.dtype, labels, starts, dims)
+
+    def encode(self, dims: Ints, edges: Floats) -> CudaCodes:
+        return encode(self.values, self.dtype, dims, edges)
 
     def codes(self, host: Bytes) -> CudaCodes:
         return CudaCodes(upload(host.T))

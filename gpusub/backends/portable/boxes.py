@@ -1,11 +1,12 @@
 """Rows against axis-parallel boxes."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from array_api_compat import array_namespace, device
 
-from gpusub._types import Array, Bools, Box, Ints
+from gpusub._types import Array, Bools, Box, Floats, Ints
 from gpusub.backends.portable.transfer import beside, blocks, to_host
 
 
@@ -29,16 +30,21 @@ def holds(values: Array, box: Box) -> Bools:
     return to_host(xp.concat(held))
 
 
-def hull(values: Array, rows: Ints, dims: Ints) -> Box:
-    """The least and greatest value of some rows in some columns, NaN apart."""
-    xp = array_namespace(values)
-    lower = xp.full(len(dims), xp.inf, dtype=values.dtype, device=device(values))
-    upper = -lower
-    columns, chosen = beside(dims, values), beside(rows, values)
-    for part in blocks(len(rows), values.shape[1]):
-        own = xp.take(xp.take(values, chosen[part], axis=0), columns, axis=1)
-        missing = xp.isnan(own)
-        lower = xp.minimum(lower, xp.min(xp.where(missing, lower, own), axis=0))
-        upper = xp.maximum(upper, xp.max(xp.where(missing, upper, own), axis=0))
-    ends = to_host(xp.stack([lower, upper])).astype(np.float64)
-    return Box(dims, ends[0], ends[1])
+def label_hulls(values: Array, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
+    """The least and the greatest value of each label's rows in its columns, NaN apart.
+
+    Label k has the columns ``dims[starts[k]:starts[k + 1]]``. Without ``labels``, all rows have 0.
+    """
+    xp, ends = array_namespace(values), np.empty((2, len(dims)))
+    for k, (a, b) in enumerate(pairwise(starts)):
+        rows = np.arange(values.shape[0]) if labels is None else np.flatnonzero(labels == k)
+        lower = xp.full(int(b - a), xp.inf, dtype=values.dtype, device=device(values))
+        upper = -lower
+        columns, chosen = beside(dims[a:b].astype(np.int64), values), beside(rows, values)
+        for part in blocks(len(rows), values.shape[1]):
+            own = xp.take(xp.take(values, chosen[part], axis=0), columns, axis=1)
+            missing = xp.isnan(own)
+            lower = xp.minimum(lower, xp.min(xp.where(missing, lower, own), axis=0))
+            upper = xp.maximum(upper, xp.max(xp.where(missing, upper, own), axis=0))
+        ends[:, a:b] = to_host(xp.stack([lower, upper]))
+    return ends

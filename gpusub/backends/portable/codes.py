@@ -36,17 +36,17 @@ class Lookups(NamedTuple):
         )
 
 
-def encode(values: Array, edges: Floats) -> Array:
-    """For each cell, how many of its column's sorted ``edges`` it reaches; MISSING for NaN.
+def encode(values: Array, dims: Ints, edges: Floats) -> Array:
+    """For each cell of ``dims``, how many of its column's sorted ``edges`` it reaches; MISSING for NaN.
 
-    ``edges`` is d by N_CODES in the table's precision, and ends with at least two infinities.
+    ``edges`` is dims by N_CODES in the table's precision, and ends with at least two infinities.
     """
     xp = array_namespace(values)
-    (n, d), flat = values.shape, beside(edges.ravel(), values)
-    first = beside(np.arange(d) * N_CODES, values)
+    n, d, flat = values.shape[0], len(dims), beside(edges.ravel(), values)
+    first, columns = beside(np.arange(d) * N_CODES, values), beside(dims.astype(np.int64), values)
     parts = []
     for part in blocks(n, 4 * d):
-        own = values[part, :]
+        own = xp.take(values[part, :], columns, axis=1)
         code = xp.zeros(own.shape, dtype=xp.int64, device=device(values))
         for step in (64, 32, 16, 8, 4, 2, 1):
             edge = xp.take(flat, xp.reshape(code + first + (step - 1), (-1,)))

@@ -1,5 +1,6 @@
 """A table on a back end: everything that a method may do with its rows."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from functools import cached_property
@@ -65,11 +66,26 @@ class Table:
     @cached_property
     def extent(self) -> Box:
         """Each column's least and greatest value; +inf and -inf if all are missing."""
-        return self.hull(np.arange(self.n_rows), np.arange(self.n_columns))
+        return self.hulls(None, [np.arange(self.n_columns)])[0]
 
     def hull(self, rows: Ints, dims: Ints) -> Box:
         """The smallest box on ``dims`` around some rows."""
-        return boxes.hull(self.values, rows, dims)
+        labels = np.full(self.n_rows, -1, np.int32)
+        labels[rows] = 0
+        return self.hulls(labels, [dims])[0]
+
+    def hulls(self, labels: Ints | None, dims: Sequence[Ints]) -> list[Box]:
+        """For each label from 0, ``hull`` of its rows on its ``dims``. None gives all rows 0."""
+        starts = np.cumsum([0, *map(len, dims)], dtype=np.int32)
+        if starts[-1] == 0:
+            return [Box(own, np.empty(0), np.empty(0)) for own in dims]
+        ends = self._label_hulls(labels, starts, np.concatenate(dims).astype(np.int32)) + 0.0
+        return [
+            Box(own, *ends[:, a:b]) for own, a, b in zip(dims, starts, starts[1:], strict=False)
+        ]
+
+    def _label_hulls(self, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
+        return boxes.label_hulls(self.values, labels, starts, dims)
 
     def holds(self, box: Box) -> Bools:
         """Whether a box holds each row."""
@@ -83,9 +99,9 @@ class Table:
         """For each row, the lowest of some flats in the columns ``dims`` that holds it, or -1."""
         return flats.lowest_flat(self.values, dims, targets)
 
-    def encode(self, edges: Floats) -> Codes:
-        """The table with each cell as its bin, for the mixture's kernels."""
-        return Codes(encode(self.values, edges))
+    def encode(self, dims: Ints, edges: Floats) -> Codes:
+        """Some columns with each cell as its bin, for the mixture's kernels."""
+        return Codes(encode(self.values, dims, edges))
 
     def codes(self, host: Bytes) -> Codes:
         """The mixture's kernels over some coded host rows."""

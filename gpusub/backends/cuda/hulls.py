@@ -1,0 +1,25 @@
+"""Launches the kernel of ``hulls.cu``."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusub._types import Array, Floats, Ints
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.launching import ceil_div, launch, upload
+from gpusub.backends.portable.transfer import to_host
+
+_THREADS = 256  # as in hulls.cu, where a block takes as many rows
+_SIGN = np.uint64(1 << 63)
+
+
+def label_hulls(values: Array, dtype: Any, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
+    """As the portable function, in one launch."""
+    n, d = values.shape
+    bounds = runtime.library().zeros((len(dims), 2), np.uint64)
+    given = upload(np.zeros(1) if labels is None else labels, np.int32), int(labels is not None)
+    arguments = values, np.int64(n), d, *given, upload(starts), upload(dims), bounds
+    launch("label_hulls", dtype, ceil_div(n, _THREADS), _THREADS, *arguments)
+    keys = to_host(bounds).T
+    ends = np.where(keys >= _SIGN, keys ^ _SIGN, ~keys).view(np.float64)
+    return np.where(keys == 0, -np.inf, ends) * [[-1], [1]]

@@ -1,0 +1,39 @@
+"""The description length: what a cluster saves, against columns that are independent."""
+
+import math
+
+import numpy as np
+from scipy.special import xlogy
+
+from gpusub._types import Ints
+from gpusub.mixture.bins import N_BINS, Bins, is_level
+from gpusub.mixture.components import NAT, Component, column_price
+
+
+def saving(component: Component, marginal: Ints, scores: Ints, bins: Bins) -> float:
+    """The nats by which a component shortens the description of rows with these histograms and scores.
+
+    A component also reshapes each of its columns, which their own histograms would have done for
+    free. What is left after taking that off is the evidence that the columns go together.
+    """
+    (dims, tables, offset, *_), n, size = component, len(scores), np.count_nonzero(scores > 0)
+    if not 0 < size < n:
+        return 0.0
+    counts, share = marginal[dims, :N_BINS], size / n
+    ratios, scale = np.exp(tables), np.ones((len(dims), 1))
+    for _ in range(4):  # Find the background that, with the component, gives each histogram.
+        mixed = 1 - share + share * ratios / scale
+        background = counts / mixed
+        total = background.sum(axis=1, keepdims=True)
+        scale = (background * ratios).sum(axis=1, keepdims=True) / total
+    known = counts.sum(axis=1, keepdims=True)
+    alone = (counts * np.log(mixed * total / known)).sum()
+    scores = scores / NAT - offset - np.log(scale).sum() + math.log(size / (n - size))
+    joint = np.logaddexp(0, scores[scores > -12]).sum() + n * math.log1p(-share)
+    price = len(dims) * column_price(size, len(marginal)) + math.log(n)
+    # In a column that is otherwise level, the bump is evidence too, up to the price of a shape.
+    level = bins.level[dims]
+    shaped = level * mixed
+    bump = xlogy(counts, shaped / shaped.sum(axis=1, keepdims=True) / level).sum(axis=1)
+    refund = is_level(background, level) * bump.clip(0, column_price(size, len(marginal)))
+    return float(joint - alone - price + refund.sum())

@@ -23,7 +23,6 @@ WORKLOADS = (
     "cold",
     "scale",
     "bandwidth",
-    "counts",
 )
 
 

@@ -11,6 +11,7 @@ from joblib import cpu_count
 from benchmarks.cash_speed import cash, lines
 from benchmarks.harness import Bench, fit
 from benchmarks.sepc_speed import sepc
+from gpusub._types import Box
 from gpusub.backends import Table, open_table
 from gpusub.backends.portable.trials import Boxes
 from gpusub.datasets import make_sepc
@@ -23,15 +24,16 @@ def run(bench: Bench) -> None:
     X = make_sepc(bench.size(1_000_000, 5000), sigma=2.0, random_state=0)[0]
     points = lines(bench.size(20_000_000, 20_000))[0]
     boxes, flats = fit(sepc("A"), X), fit(flat_model := cash(min_size=len(points) // 5), points)
+    found = [Box(c.dims, c.lower, c.upper) for c in boxes.clusters_]
     for backend in bench.compiled:
         wide, narrow = open_table(X, backend), open_table(points, backend)
         rate = X.nbytes / bench.warm(partial(_read, wide), 5, backend).median
         bench.report("reading an array", rate / 1e9, "GB/s", backend=backend)
         rows, width = np.arange(len(X)), np.full(X.shape[1], 10.0)
-        given, need = _moved(boxes._boxes), np.ones(_N_BOXES, dtype=np.int64)
+        given, need = _moved(found), np.ones(_N_BOXES, dtype=np.int64)
         jobs: dict[str, tuple[Callable[[], Any], float]] = {
             "each column's extremes": (lambda t=wide: t._with(t.values).extent, X.nbytes),
-            "the rows in a box": (partial(wide.holds, boxes._boxes[0]), X.nbytes),
+            "the rows in a box": (partial(wide.holds, found[0]), X.nbytes),
             "building SEPC's index": (partial(wide.trials, rows, width), X.nbytes),
             "counting boxes in full": (
                 partial(wide.trials(rows, width).count_boxes, given, need),

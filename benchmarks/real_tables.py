@@ -33,7 +33,9 @@ def run(bench: Bench) -> None:
     fit(SEPC(), labelled("labelled/iris.csv")[0])  # compiles
     tables = {name: _figures(*labelled(f"labelled/{name}.csv"), bench.size(5, 2)) for name in names}
     for name, own in tables.items():
-        note = "KMeans {KMeans:.2f}, told k {told:.2f}, {clusters:.0f} clusters".format(**own.mean())
+        note = "KMeans {KMeans:.2f}, told k {told:.2f}, {clusters:.0f} clusters".format(
+            **own.mean()
+        )
         bench.report(f"{name}: AMI", own["SEPC"].mean(), note=note)
     every = pd.concat(tables.values())
     mean = every.mean()
@@ -43,7 +45,9 @@ def run(bench: Bench) -> None:
     bench.check("SEPC, told k: fits with another number", every["wrong k"].sum(), at_most=0)
     bench.report("STATPC: AMI", mean["STATPC"], at_least=mean["KMeans"] - 0.05)
     bench.report("KMeans, 100 shuffled columns: AMI", mean["wide KMeans"])
-    bench.report("SEPC, 100 shuffled columns: AMI", mean["wide"], at_least=mean["wide KMeans"] + 0.1)
+    bench.report(
+        "SEPC, 100 shuffled columns: AMI", mean["wide"], at_least=mean["wide KMeans"] + 0.1
+    )
     bench.report("SEPC: ARI of two seeds", mean["agreement"], at_least=0.85)
     return bench.report("SEPC: slowest fit", every["seconds"].max(), "s", at_most=10)
 
@@ -53,7 +57,12 @@ def _figures(X: np.ndarray, y: np.ndarray, n_seeds: int) -> pd.DataFrame:
     for seed in range(n_seeds):
         model, wide = SEPC(random_state=seed), with_shuffled(X, seed)
         told = SEPC(n_clusters=k, assign_outliers=True, random_state=seed)
-        fits = {"SEPC": (model, X), "told": (told, X), "wide": (model, wide), "STATPC": (STATPC(random_state=seed), X)}
+        fits = {
+            "SEPC": (model, X),
+            "told": (told, X),
+            "wide": (model, wide),
+            "STATPC": (STATPC(random_state=seed), X),
+        }
         runs = {name: once(partial(fit, *each)) for name, each in fits.items()}
         labels = {name: run.result.labels_ for name, run in runs.items()}
         labels |= {"KMeans": k_means(X, k, seed), "wide KMeans": k_means(wide, k, seed)}
@@ -63,7 +72,9 @@ def _figures(X: np.ndarray, y: np.ndarray, n_seeds: int) -> pd.DataFrame:
                 "wrong k": len(set(labels["told"])) != k,
                 "clusters": labels["SEPC"].max() + 1,
                 "seconds": max(run.median for run in runs.values()),
-                "agreement": np.nan if before is None else adjusted_rand_score(before, labels["SEPC"]),
+                "agreement": np.nan
+                if before is None
+                else adjusted_rand_score(before, labels["SEPC"]),
             }
         )
         before = labels["SEPC"]

@@ -38,7 +38,9 @@ def run(bench: Bench) -> None:
     _compare(bench, f"{k} clusters", X.astype(np.float32), y, peers, None)
 
 
-def _compare(bench: Bench, name: str, X: np.ndarray, y: np.ndarray, peers: dict, target: float | None) -> Timings:
+def _compare(
+    bench: Bench, name: str, X: np.ndarray, y: np.ndarray, peers: dict, target: float | None
+) -> Timings:
     def quality(labels: np.ndarray) -> str:
         return f"AMI {adjusted_mutual_info_score(y, labels):.3f}"
 

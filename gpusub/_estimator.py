@@ -55,7 +55,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         if hasattr(self, "clusters_"):
             state["fitted"] = fitted = _plain(self._saved())
             bare = object.__new__(type(self))
-            vars(bare).update(arguments := self.get_params(deep=False))
+            bare.__dict__.update(arguments := self.get_params(deep=False))
             bare._restore(fitted)
             ours = {*vars(bare), "membership_"} - set(arguments)
             state["attributes"] = {k: v for k, v in vars(self).items() if k not in ours}
@@ -63,17 +63,17 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         parameters = inspect.signature(type(self).__init__).parameters.values()
-        vars(self).update({p.name: p.default for p in parameters if p.default is not p.empty})
+        self.__dict__.update({p.name: p.default for p in parameters if p.default is not p.empty})
         if "$format" not in state:  # Format 1 pickled the attributes as they were.
             super().__setstate__(state)
             for name in self._estimates if "clusters_" in state else ():
-                vars(self).setdefault(f"{name}_", None)
+                self.__dict__.setdefault(f"{name}_", None)
             return
         if state["$format"] > FORMAT:
             raise ValueError(
                 f"This pickle has format {state['$format']}. Upgrade gpusub to open it."
             )
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])
         if state["fitted"] is not None:
             self._restore(state["fitted"])
 

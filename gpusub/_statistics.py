@@ -1,4 +1,4 @@
-"""Tail bounds and counts, in logarithms."""
+"""Tail bounds and counts in logarithms, and what counts as a wild value."""
 
 import math
 
@@ -6,6 +6,9 @@ import numpy as np
 from scipy.special import bdtrc, gammaln, xlogy
 
 from gpusub._types import Floats, Ints
+
+WILD_GAP = 3  # times the range of the other values, which hardly any tail leaves empty
+_WILD_SHARE = 0.05  # More values than this at one end are part of the column.
 
 
 def excess(count: Floats | Ints, total: Floats | Ints, share: Floats | float) -> Floats:
@@ -32,3 +35,14 @@ def log_tail(support: int, n_rows: int, log_volume: float) -> float:
     first = float(log_choose(n_rows, support)) + support * log_volume
     ratio = (n_rows - support) / (support + 1) * volume / (1 - volume)
     return first + (n_rows - support) * math.log1p(-volume) - math.log1p(-ratio)
+
+
+def without_wild(column: Floats) -> Floats:
+    """A sorted column, without the few values that lie beyond a huge gap at either end."""
+    for _ in range(2):  # once from each end
+        most = int(_WILD_SHARE * len(column))
+        inner, outer = column[-1 - most : -1], column[len(column) - most :]
+        rest = inner - column[most]
+        beyond = np.flatnonzero((outer - inner > WILD_GAP * rest) & (rest > 0))
+        column = -column[: len(column) - most + beyond[0] if len(beyond) else None][::-1]
+    return column

@@ -26,7 +26,6 @@ def case(request):
 
 
 INAPPLICABLE = {
-    "STATPC": {"check_clustering": "its blobs of 17 rows are too small for the paper's levels"},
     "ROCAT": {"check_clustering": "its blobs are real numbers, not categories"},
     "CASH": {"check_clustering": "it asks for three round blobs, which are no flats"},
 }

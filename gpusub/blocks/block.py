@@ -70,7 +70,7 @@ class Block:
         """The rows with each of a rule's labels from 0."""
         labels = self.value(rule)
         ends = np.bincount(labels + 1, minlength=n_labels + 1).cumsum()
-        return np.split(np.argsort(labels, kind="stable"), ends)[1:-1]
+        return list(np.split(np.argsort(labels, kind="stable"), ends)[1:-1])
 
     def select(self, rule: Rule, ranks: Ints) -> Ints:
         """``positions(rule)[ranks]``, without listing the other rows."""

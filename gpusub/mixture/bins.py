@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from gpusub._statistics import WILD_GAP, without_wild
 from gpusub._types import Bools, Box, Floats, Ints
 from gpusub.backends.portable.codes import N_CODES
 
 # The first and last bin are for wild cells, such as -9999 or a column's total.
 N_BINS = N_CODES - 2
 WILD = [0, N_BINS - 1]
-_WILD_GAP = 3  # times the range of the other values, which hardly any tail leaves empty
-_WILD_SHARE = 0.05  # More values than this at one end are part of the column.
 _QUANTILES = 1500  # a dozen to a bin
 _SHAPE_CELLS = 7
 _CLIPPED = 0.005  # at each end of a column's range, so that a long tail does not take all bins
@@ -41,7 +40,7 @@ class Bins:
             known = column[: column.searchsorted(np.inf)].astype(np.float64)
             if len(known) and known[0] < known[-1]:
                 self.varies[j] = True
-                known = _without_wild(known)
+                known = without_wild(known)
                 self._divide(
                     j,
                     known[np.linspace(0, len(known) - 1, min(len(known), _QUANTILES)).astype(int)],
@@ -79,7 +78,7 @@ class Bins:
         values = column[ends - 1]
         places = ((values - low) / (high - low)).clip(0, 1)
         blend = (places + (ends - np.diff(ends, prepend=0) / 2) / n) / 2
-        reach = _WILD_GAP * (column[-1] - column[0])
+        reach = WILD_GAP * (column[-1] - column[0])
         inner = np.interp(_GRID, blend, values, right=column[-1] + reach)
         self.edges[j, : N_BINS - 1] = np.r_[column[0] - reach, inner, column[-1] + reach]
         # The middle of the values that the bin holds, or of an empty bin's edges.
@@ -95,13 +94,14 @@ class Bins:
         self.borders[j] = (halves[ends.searchsorted(at, "right")] - low) / (high - low)
 
 
-def is_level(counts: Floats, level: Floats) -> Bools:
+def is_level(counts: Floats | Ints, level: Floats) -> Bools:
     """Whether histograms are too near their ``Bins.level`` to pay for a shape of their own."""
     starts = np.arange(0, N_BINS, N_BINS // _SHAPE_CELLS)
     seen, expected = (np.add.reduceat(each, starts, axis=1) for each in (counts, level))
     size = seen.sum(axis=1, keepdims=True) + 1e-9
     gain = xlogy(seen, seen / size / expected).sum(axis=1)
-    return np.asarray(gain < _SHAPE_CELLS)  # Akaike's price, of a nat for each number
+    # Akaike's price is a nat for each number. A few rows could show no shape at all.
+    return np.asarray((gain < _SHAPE_CELLS) & (size[:, 0] >= 5 * _SHAPE_CELLS))
 
 
 def in_precision(edges: Floats, dtype: Any) -> Floats:
@@ -109,14 +109,3 @@ def in_precision(edges: Floats, dtype: Any) -> Floats:
     with np.errstate(over="ignore"):
         rounded = edges.astype(dtype)
         return np.where(rounded < edges, np.nextafter(rounded, dtype(np.inf)), rounded)
-
-
-def _without_wild(column: Floats) -> Floats:
-    """A sorted column, without the few values that lie beyond a huge gap at either end."""
-    for _ in range(2):  # once from each end
-        most = int(_WILD_SHARE * len(column))
-        inner, outer = column[-1 - most : -1], column[len(column) - most :]
-        rest = inner - column[most]
-        beyond = np.flatnonzero((outer - inner > _WILD_GAP * rest) & (rest > 0))
-        column = -column[: len(column) - most + beyond[0] if len(beyond) else None][::-1]
-    return column

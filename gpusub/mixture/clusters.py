@@ -11,7 +11,7 @@ from gpusub._types import Bools, Ints
 from gpusub.mixture.components import Component
 from gpusub.mixture.growth import Candidate, components_of, grow
 from gpusub.mixture.narrow import narrow_columns
-from gpusub.mixture.refit import settled
+from gpusub.mixture.refit import merged, settled
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.saving import saving
 from gpusub.mixture.separation import Separation
@@ -41,6 +41,8 @@ def find_clusters(sample: Sample, settings: Settings, rng: np.random.Generator) 
             break
         if len(free) > 0.75 * n_before:
             limit *= 4
+    while len(fewer := merged(sample, clusters, labels, settings)) < len(clusters):
+        clusters, labels = settled(sample, fewer, settings)
     for _ in range(_DEPTH):
         if not (new := _inner_clusters(sample, clusters, labels, settings)):
             break
@@ -123,12 +125,12 @@ def _paying(
     sample: Sample, clusters: list[Component], labels: Ints, settings: Settings
 ) -> list[Component]:
     """Those that still shorten the description of their own rows and the background's."""
-    free = np.flatnonzero(labels < 0)
-    if len(free) < settings.least_rows or not clusters:  # too few to show a background
-        return clusters
-    counts, kept = sample.histograms_by(labels, len(clusters)), []
+    free, kept = np.flatnonzero(labels < 0), []
+    counts = sample.histograms_by(labels, len(clusters))
     for k, (cluster, scores) in enumerate(zip(clusters, sample.scores(clusters), strict=True)):
-        own = np.append(scores[free], scores[labels == k])
-        if saving(cluster, counts[k] + counts[-1], own, sample.bins) > -math.log(settings.level):
+        marginal = sample.marginal
+        if len(free) >= settings.least_rows:  # else the other clusters stand in for a background
+            marginal, scores = counts[k] + counts[-1], np.append(scores[free], scores[labels == k])
+        if saving(cluster, marginal, scores, sample.bins) > -math.log(settings.level):
             kept.append(cluster)
     return kept

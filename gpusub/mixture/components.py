@@ -1,7 +1,7 @@
 """A component of the mixture: a lookup table for each column that it uses."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Component(NamedTuple):
 
 
 def lookups(components: Sequence[Component], among: Ints | None = None) -> Lookups:
-    """Components in fixed point, for codes of all columns or of some. A missing cell adds nothing."""
+    """In fixed point, for codes of all columns or of some. A missing cell adds nothing."""
     starts = np.cumsum([0, *(len(c.dims) for c in components)], dtype=np.int32)
     dims, tables = np.empty(starts[-1], np.int32), np.zeros((starts[-1], N_CODES), np.int32)
     if components:
@@ -37,6 +37,6 @@ def lookups(components: Sequence[Component], among: Ints | None = None) -> Looku
     )
 
 
-def column_price(n_members: Floats, n_columns: int) -> Floats:
+def column_price(n_members: Any, n_columns: int) -> Any:
     """The nats that it takes to name a column, and to give a centre and a spread in it."""
     return np.log(np.maximum(n_members, 2)) + np.log(n_columns)

@@ -12,7 +12,7 @@ from gpusub.mixture.sample import Sample
 
 
 def dependent_columns(sample: Sample, level: float) -> Ints:
-    """Those with a significant rank correlation, strongest first; none unless one is beyond doubt."""
+    """Those with a significant rank correlation, strongest first; none unless one is sure."""
     n, d = sample.codes.shape
     ranks = standardised(mid_ranks(sample.marginal), sample.marginal)
     scores = sample.look_up(ranks).astype(np.float32)

@@ -78,7 +78,7 @@ class _Groups:
             ratio = ((own.var(axis=0) + pooled.blur) / whole).clip(max=1)
             gains = (own.mean(axis=0) ** 2 / whole + ratio - 1 - np.log(ratio)) / 2
         price = max(column_price(len(own), self.sample.n_columns), -np.log(settings.column_level))
-        count = np.count_nonzero((gains >= _TELLING) & (gains * len(own) > price))
+        count = int(np.sum((gains >= _TELLING) & (gains * len(own) > price)))
         if settings.exactly or (gains >= _TELLING).sum() >= settings.min_dims:
             count = max(count, settings.min_dims, 2)
         elif count < settings.min_dims:
@@ -92,7 +92,7 @@ class _Groups:
         for cut in (len(own) // 50, len(own) // 20, len(own) // 8) if len(own) else ():
             inside = ((codes >= own[cut]) & (codes <= own[-1 - cut])) | (codes == MISSING)
             log_volume = float(np.log(inside.mean(axis=0)).sum())
-            best = min(best, log_tail(np.count_nonzero(inside.all(axis=1)), len(codes), log_volume))
+            best = min(best, log_tail(int(inside.all(axis=1).sum()), len(codes), log_volume))
         return best
 
     def is_distinct(self, k: int, dims: Ints) -> bool:
@@ -113,7 +113,7 @@ class _Groups:
 
 
 def _within_width(sample: Sample, counts: Ints, settings: Settings) -> Ints:
-    """The columns in which a group is no wider than ``width``; or, if too few are, the narrowest."""
+    """The columns in which a group is no wider than ``width``, or else the narrowest."""
     assert settings.width is not None
     dims = np.flatnonzero(sample.bins.varies & (settings.width > 0))
     widths = sample.bins.bulk(counts[dims], dims)[1] / settings.width[dims]

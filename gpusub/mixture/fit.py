@@ -203,7 +203,7 @@ def _measured(
 def _nearest(
     sample: Sample, components: list[Component], kept: list[int], used: Ints, settings: Settings
 ) -> Lookups:
-    """Takes any row to the nearest cluster. Under the pooled spread, copies of a column count once."""
+    """Takes any row to the nearest cluster, by a spread that counts copies of a column once."""
     owners = sample.assign(components)
     rows = [np.flatnonzero(owners == k) for k in kept]
     rows = [own[even_ranks(len(own), max(GROUP_ROWS // len(kept), 8))] for own in rows]

@@ -64,7 +64,7 @@ def as_components(
     """Components that take every row with a value in one of their columns."""
     tables, offsets = pooled.tables(labels, k, pooled=pooled_spread)
     tables, offsets = _SHARPER * tables, _SHARPER * (offsets - offsets.max())
-    # Adding the same to every group changes no choice. The best offset is 0, and every lookup above.
+    # Adding the same to all groups changes no choice. The best offset is 0, and each lookup above.
     tables += 1 - tables.min(axis=(0, 2), keepdims=True)
     if barring:
         tables[:, :, WILD] = BARRED

@@ -80,13 +80,10 @@ def _narrowest(columns: Columns) -> Columns:
 
 def _without_twins(bits: Bytes) -> list[int]:
     words = bits.view(np.uint64)
-    sizes, kept = np.bitwise_count(words).sum(axis=1), list[int]()
+    sizes, kept = np.bitwise_count(words).sum(axis=1), np.zeros(len(words), dtype=bool)
     for i, own in enumerate(words):
-        at = np.flatnonzero(own)[:64]  # Twins also share these, and few others do.
-        near = np.compress(
-            np.count_nonzero(words[np.ix_(kept, at)] & own[at], axis=1) > len(at) / 2, kept
-        ).astype(int)
+        at = np.flatnonzero(own)[:64]  # A twin has rows in most of these words, and few others do.
+        near = kept & (2 * np.count_nonzero(words[:, at] & own[at], axis=1) > len(at))
         shared = np.bitwise_count(words[near] & own).sum(axis=1)
-        if sizes[i] and not (shared > _TWINS * np.maximum(sizes[near], sizes[i])).any():
-            kept.append(i)
-    return kept
+        kept[i] = sizes[i] and not (shared > _TWINS * np.maximum(sizes[near], sizes[i])).any()
+    return list(np.flatnonzero(kept).tolist())

@@ -37,7 +37,7 @@ class Columns(NamedTuple):
 
     def only(self, keep: Bools) -> "Columns":
         """Some of the pairs."""
-        return Columns(*(field[keep] for field in self))
+        return Columns(self.owners[keep], self.dims[keep], self.tables[keep], self.gains[keep])
 
 
 def narrow_columns(
@@ -66,7 +66,9 @@ def narrow_columns(
     place = (rest.cumsum(axis=1) - rest / 2 + bins.places[dims]) / 2
     most_strays = 0.5 if roughly else _MOST_STRAYS
     bell = _Bell(own, rest.astype(np.float32), place.astype(np.float32), size)
-    ratio, strays, gains = bell.fitted(least_spread, most_strays / 4, may_be_flat=not roughly)
+    # A value stands for the space up to its neighbours, so a bell reaches the next whole number.
+    blur = (least_spread**2 + _sums(own * np.square(rest + level)) / 48).astype(np.float32)
+    ratio, strays, gains = bell.fitted(blur, most_strays / 4, may_be_flat=not roughly)
     # At half their share, strays that are really the background's die out, and a true tail stays.
     tail, size = (strays / 2).clip(max=_TAIL), size[:, 0]
     tables = np.log((1 - tail) * ratio + tail)
@@ -88,13 +90,12 @@ class _Bell(NamedTuple):
     size: Floats
 
     def fitted(
-        self, least_spread: float, first_strays: float, *, may_be_flat: bool
+        self, blur: Floats, first_strays: float, *, may_be_flat: bool
     ) -> tuple[Floats, Floats, Floats]:
         """Its ratio to the background, the share of strays, and the gain of a row. By EM."""
         own, place, below = self.own, self.place, self.own.cumsum(axis=1)
         quartiles = ((below >= q).argmax(axis=1)[:, None] for q in (0.25, 0.5, 0.75))
         low, centre, high = (np.take_along_axis(place, at, 1) for at in quartiles)
-        blur = least_spread**2 + (0.25 / N_BINS) ** 2
         variance, strays = ((high - low) / 1.35) ** 2 + 4 * blur, np.full_like(low, first_strays)
         squares = np.square(place - centre)
         for _ in range(_STEPS):

@@ -1,6 +1,7 @@
 """Clusters that share rows: each also takes the rows that fit it in all its columns."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def are_intersections(table: Blocks, members: Sequence[Rule], dims: Sequence[Int
     common = shared(table, members, members)
     sizes, verdicts = common.diagonal(), []
     for own, size, counts in zip(dims, sizes, common, strict=True):
-        around = [dims[k] for k in np.flatnonzero((sizes > size) & (counts >= 0.9 * size))]
+        around = list(compress(dims, (sizes > size) & (counts >= 0.9 * size)))
         verdicts.append(bool(around) and np.isin(own, np.concatenate(around)).all())
     return np.array(verdicts, dtype=bool)
 

@@ -58,7 +58,7 @@ def _peaks(values: Floats, settings: Settings) -> Iterator[tuple[float, Box]]:
     """Each significant peak with its evidence."""
     for j, column in enumerate(np.sort(values.T, axis=1)):
         column = column[: column.searchsorted(np.inf)].astype(np.float64)
-        n, cost = len(column), math.log(values.size / settings.level)
+        n, cost = len(column), math.log(values.size * len(_LENGTHS) / settings.level)
         if n <= 2 * cost:
             continue
         # A peak is denser than the column is on the whole. That spares most columns the search.
@@ -80,8 +80,8 @@ def _whole(column: Floats, lower: float, length: float) -> tuple[Floats, Floats]
     for _ in range(4):
         distances = np.abs(column - centre)
         own = column[distances <= radius]
-        beside = max(np.count_nonzero(distances <= 3 * radius) - len(own), 1) / (4 * radius)
-        centre, spread = own.mean(), own.std()
+        beside = max(int(np.sum(distances <= 3 * radius)) - len(own), 1) / (4 * radius)
+        centre, spread = float(own.mean()), float(own.std())
         contrast = len(own) / (math.sqrt(2 * math.pi) * spread * beside)
         radius = min(max(math.sqrt(2 * math.log(max(contrast, 1))), 2) * spread, 2 * length)
     return np.array([centre - radius]), np.array([centre + radius])

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from gpusub._repeats import counted, counted_once, different_rows, kinds
 from gpusub._sampling import draw_ranks
 from gpusub._types import Bools, Floats, Ints
 from gpusub.backends import Table
@@ -13,7 +14,6 @@ from gpusub.backends.portable.transfer import blocks
 from gpusub.blocks import Block, Blocks
 from gpusub.mixture.bins import N_BINS, WILD, Bins, in_precision
 from gpusub.mixture.components import Component, lookups
-from gpusub.mixture.repeats import canonical, counted, kinds
 
 _PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they are cheap
 
@@ -104,10 +104,8 @@ def draw_sample(table: Blocks, limit: int, rng: np.random.Generator) -> Sample:
     """At most ``limit`` rows, drawn at random, without their repeats."""
     rows, d, room = table.rows, table.n_columns, table.allowance.trials // 4
     pilot = rows.sample(max(_PILOT_ROWS, _PILOT_CELLS // d), rng)
-    different = pilot[np.unique(kinds(canonical(pilot)), return_index=True)[1]]
-    bins = Bins(
-        pilot if len(different) == len(pilot) else pilot[counted(pilot, different, len(pilot))]
-    )
+    different = different_rows(pilot)
+    bins = Bins(pilot if len(different) == len(pilot) else pilot[counted_once(pilot)])
     ranks = draw_ranks(table.n_rows, limit, rng)
     edges = in_precision(bins.edges, table.dtype)
     tasks = {i: partial(_coded, edges, room, own) for i, own in rows.by_block(ranks).items()}

@@ -11,7 +11,7 @@ from gpusub.mixture.components import NAT, Component, column_price
 
 
 def saving(component: Component, marginal: Ints, scores: Ints, bins: Bins) -> float:
-    """The nats by which a component shortens the description of rows with these histograms and scores.
+    """The nats that a component saves on rows with these histograms and scores.
 
     A component also reshapes each of its columns, which their own histograms would have done for
     free. What is left after taking that off is the evidence that the columns go together.
@@ -32,8 +32,13 @@ def saving(component: Component, marginal: Ints, scores: Ints, bins: Bins) -> fl
     joint = np.logaddexp(0, scores[scores > -12]).sum() + n * math.log1p(-share)
     price = len(dims) * column_price(size, len(marginal)) + math.log(n)
     # In a column that is otherwise level, the bump is evidence too, up to the price of a shape.
+    # A bump of most of the rows is the column's own shape.
     level = bins.level[dims]
     shaped = level * mixed
     bump = xlogy(counts, shaped / shaped.sum(axis=1, keepdims=True) / level).sum(axis=1)
-    refund = is_level(background, level) * bump.clip(0, column_price(size, len(marginal)))
+    refund = (
+        (share < 0.5)
+        * is_level(background, level)
+        * bump.clip(0, column_price(size, len(marginal)))
+    )
     return float(joint - alone - price + refund.sum())

@@ -54,7 +54,7 @@ class Separation:
         return not (goes_on(inner, outer) or goes_on(-inner[::-1], -outer[::-1]))
 
     def lies_in_noise(self, component: Component, scores: Ints) -> bool:
-        """Whether the other rows are mostly level in its columns, and no nearer to it than if shuffled.
+        """Whether the other rows are mostly level in its columns, and no nearer than if shuffled.
 
         Then it is set apart however faint it is: there is nothing that it could be a slice of.
         """

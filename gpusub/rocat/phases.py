@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpusub._repeats import counted_once
 from gpusub._sampling import at_most
 from gpusub._types import Ints
 from gpusub.backends import Table
@@ -16,25 +17,33 @@ from gpusub.rocat.searching import search
 from gpusub.rocat.seeding import add_impure, split_mixed
 
 _SAMPLE_ROWS = 20_000
+# The clusters themselves make some rows of categories equal. Past a third, rows were entered again.
+_FEW_REPEATS = 2 / 3
 
 
 def fitted_model(
     table: Table, sizes: Ints, rng: np.random.Generator, on_step: Callable[[int], object]
 ) -> Model:
-    """The paper's three phases. A large table's clusters are found in a sample, then extended."""
+    """The paper's three phases. They see a sample without repeats, whose clusters are extended."""
     n_values = int(sizes.sum())
     model = Model(table.tallies(n_values), Coding(table.n_rows, sizes))
-    if table.n_rows <= _SAMPLE_ROWS:
-        search(model, on_step)
-        combine(model)
-        reassign(model, on_step)
-        while hand_over(model) or dissolve(model) or add_impure(model) or split_mixed(model):
-            reassign(model, on_step)
+    rows = at_most(model.all_rows, _SAMPLE_ROWS, rng)
+    counts = counted_once(table.fetch(rows).astype(np.float32))
+    rows = rows[counts] if counts.mean() <= _FEW_REPEATS else rows
+    if len(rows) == table.n_rows:
+        _run_phases(model, on_step)
     else:
-        small = fitted_model(
-            table.subset(at_most(model.all_rows, _SAMPLE_ROWS, rng)), sizes, rng, on_step
-        )
+        small = Model(table.subset(rows).tallies(n_values), Coding(len(rows), sizes))
+        _run_phases(small, on_step)
         members = place(table.tallies(n_values + 1), [profile_of(b, small) for b in small.blocks])
-        model.replace([], [(rows, b.dims) for rows, b in zip(members, small.blocks, strict=True)])
+        model.replace([], [(own, b.dims) for own, b in zip(members, small.blocks, strict=True)])
         reassign(model, on_step)
     return model
+
+
+def _run_phases(model: Model, on_step: Callable[[int], object]) -> None:
+    search(model, on_step)
+    combine(model)
+    reassign(model, on_step)
+    while hand_over(model) or dissolve(model) or add_impure(model) or split_mixed(model):
+        reassign(model, on_step)

@@ -104,6 +104,7 @@ class SEPC(BoxClusterer):
 
     _record = BoxCluster
     _takes_blocks = True
+    _centres: Centres | None
     _estimates = ("width", "sample_size", "n_trials", "min_size")
 
     def __init__(
@@ -284,9 +285,9 @@ class SEPC(BoxClusterer):
         )
         if self.refine and self.n_trials is None and plan.n_trials * d > _MOST_CELLS:
             warnings.warn(
-                f"In {d} columns, alpha={self.alpha:g} needs {plan.n_trials:,} blind trials, of which "
-                f"{_MOST_CELLS // d:,} run. The guided trials are not affected, but a cluster in very "
-                "few columns may be missed. Set n_trials to run more.",
+                f"In {d} columns, alpha={self.alpha:g} needs {plan.n_trials:,} blind trials, of "
+                f"which {_MOST_CELLS // d:,} run. The guided trials are not affected, but a "
+                "cluster in very few columns may be missed. Set n_trials to run more.",
                 stacklevel=4,
             )
             plan = plan._replace(n_trials=_MOST_CELLS // d)

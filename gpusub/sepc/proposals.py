@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusub._sampling import draw_ranks
-from gpusub._types import Floats, Ints
+from gpusub._types import Box, Floats, Ints
 from gpusub.mixture.guided import guided_sets
 from gpusub.mixture.sample import Sample
 from gpusub.sepc.leftovers import gap
@@ -35,7 +35,7 @@ class Proposals:
     def start(self, part: Sample, k: int, rng: np.random.Generator) -> Ints:
         """For each row, the nearest of the boxes that ``k`` of the paper's rounds take out."""
         settings, points = self.settings, self._values(part)
-        table, free, boxes = part.kernels.like(points), np.arange(part.n_rows), []
+        table, free, boxes = part.kernels.like(points), np.arange(part.n_rows), list[Box]()
         while len(boxes) < k and len(free) >= settings.plan.sample_size:
             kernel = table.trials(free, settings.width)
             # Half an even share first: the best score often goes to a few rows in many columns.
@@ -61,8 +61,11 @@ class Proposals:
         if self.has_width:
             points = self._values(part)
         else:
-            # A box is up to twice as wide, and beta is the share of rows that it may keep by chance.
-            points, width = part.ranks(rng), np.where(part.bins.varies, 128 * settings.beta, -1)
+            # A box is up to twice as wide, and may keep a share beta of the rows by chance.
+            points, width = (
+                part.ranks(rng).astype(np.float32),
+                np.where(part.bins.varies, 128 * settings.beta, -1),
+            )
         rows = draw_ranks(part.n_rows, math.ceil(_ALPHA_ROWS / settings.alpha), rng)
         some = points[rows].astype(part.kernels.dtype)
         kernel = part.kernels.like(some).trials(np.arange(len(rows)), width)

@@ -24,7 +24,7 @@ def proposals(
     is_last: bool,
     rng: np.random.Generator,
 ) -> Iterator[Iterator[Ints]]:
-    """A ``Proposer``. Guided trials come first: two columns cannot tell two clusters that share them."""
+    """A ``Proposer``. Guided trials go first: two columns cannot part clusters that share them."""
     yield guided_sets(part, smallest, _MISS, rng, on_anchors)
     if (is_last or part.n_rows <= _ROWS) and part.n_columns > 1:
         yield _fullest_windows(part, rng, on_anchors)

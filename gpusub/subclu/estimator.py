@@ -11,6 +11,7 @@ from gpusub._clusters import Cluster
 from gpusub._estimator import SubspaceClusterer
 from gpusub._intake import like_input
 from gpusub._progress import progress_bar
+from gpusub._statistics import without_wild
 from gpusub._types import Array, Floats, Ints
 from gpusub.subclu.lattice import Dense, Limits, as_masks, dense_clusters
 
@@ -173,8 +174,8 @@ class SUBCLU(SubspaceClusterer):
 
 
 def _default_eps(sample: Floats, share: float) -> float:
-    known = (column[column == column] for column in sample.T.astype(np.float64))
-    spreads = [column.std() for column in known if len(column)]
+    known = (np.sort(column[column == column]) for column in sample.T.astype(np.float64))
+    spreads = [without_wild(column).std() for column in known if len(column)]
     side = math.sqrt(12) * float(np.median(spreads)) if spreads else 0.0  # of a uniform column
     return (side or 1.0) * math.sqrt(share / (10 * math.pi))
 

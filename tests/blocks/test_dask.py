@@ -117,13 +117,13 @@ def test_bytes_sent_to_the_client_during_the_search_do_not_grow_with_the_rows(
     assert bits < totals[1] - searches[1] < bits + 20_000
 
 
-def test_the_samples_of_sepcs_rounds_stay_on_the_workers(client):
+def test_sepcs_sample_comes_to_the_client_as_one_byte_a_cell(client):
     X = gpusub.datasets.make_sepc(20_000, 60, dtype=np.float32, random_state=0)[0]
-    model, sample = SEPC(width=10, min_dims=5, n_trials=20_000, random_state=0), X[:4096]
+    model = SEPC(width=10, min_dims=5, n_trials=20_000, random_state=0)
     n_bytes = received_during_search(client, lambda: model.fit(da.from_array(X, (7000, -1))))
     assert len(model.clusters_) == 5
     assert_same_fit(model, clone(model).fit(X))
-    assert sample.nbytes < n_bytes < 2 * sample.nbytes  # the one that shows the marginals
+    assert X.size < n_bytes < X.size + 2.5 * X[:4096].nbytes  # and the rows that set the bins
 
 
 def test_a_round_builds_each_blocks_index_once_on_its_worker(client):

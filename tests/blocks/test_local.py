@@ -164,7 +164,7 @@ def test_another_limit_is_refused(given):
 
 
 def test_a_limit_below_the_samples_need_says_what_would_do():
-    with pytest.warns(UserWarning, match=r"4,096 rows at once.*Raise that to 7MB"):
+    with pytest.warns(UserWarning, match=r"6,000 rows at once.*Raise that to 2MB"):
         SEPC(width=6, memory_limit="1MB").fit(BOXES)
 
 

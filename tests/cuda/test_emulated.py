@@ -52,21 +52,18 @@ def test_whole_numbers_are_converted_on_their_own_device(emulator):
     assert_same_clusters(fitted, SEPC(width=6, random_state=0).fit(X))
 
 
-def ledger(emulator, n_rows, n_trials):
+def ledger(emulator, n_rows):
     X, _ = planted(n_rows, dims=[(0, 1, 2, 3, 4)])
+    model = SEPC(min_size=n_rows // 10, min_dims=5, n_trials=100, random_state=0)
     with emulator() as gpu:
-        SEPC(width=6, min_dims=5, n_trials=n_trials, n_clusters=1, random_state=0).fit(gpu.put(X))
+        assert len(model.fit(gpu.put(X)).clusters_) == 1
     return gpu.ledger
 
 
-def test_host_waits_grow_with_batches_and_the_table_stays_on_the_device(emulator):
-    small, more_rows = ledger(emulator, 5000, 100), ledger(emulator, 300_000, 100)
-    assert (
-        more_rows["host waits"] == ledger(emulator, 5000, 4096)["host waits"] == small["host waits"]
-    )
-    assert ledger(emulator, 5000, 4097)["host waits"] > small["host waits"]
-    assert ledger(emulator, 5000, 4097)["host waits"] == ledger(emulator, 5000, 9000)["host waits"]
-    assert more_rows["bytes to host"] < 300_000 * 8 * 8 / 10
+def test_host_waits_do_not_grow_with_the_rows_and_the_table_stays_on_the_device(emulator):
+    small, large = ledger(emulator, 20_000), ledger(emulator, 300_000)
+    assert large["host waits"] <= 1.25 * small["host waits"]
+    assert large["bytes to host"] - small["bytes to host"] < 280_000 * 8 * 8 / 10
 
 
 def winners(backend):

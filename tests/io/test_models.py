@@ -1,4 +1,6 @@
 import json
+import pickle
+import pickletools
 import zipfile
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import gpusub
 from tests.tables import CASES, assert_same_clusters
 
 SAMPLES = Path(__file__).parent / "format1"
+PICKLES = SAMPLES.with_name("pickles1")
 
 
 def fitted(name):
@@ -54,6 +57,34 @@ def test_the_stored_samples_of_format_1_still_open(name):
     )
 
 
+@pytest.mark.parametrize("path", sorted(PICKLES.glob("*.pickle")), ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_the_stored_pickles_of_format_1_still_open(path, tmp_path):
+    """These files are never written again."""
+    expected = json.loads((PICKLES / "expected.json").read_text("utf-8"))[path.stem]
+    opened = pickle.loads(path.read_bytes())
+    for whole in (opened, pickle.loads(pickle.dumps(opened))):
+        model = whole[-1] if "pipeline" in path.stem else whole
+        assert [len(c.rows) for c in model.clusters_] == expected["sizes"]
+        assert model.clusters_[0].describe() == expected["first"]
+        assert whole.predict(np.array(expected["rows"])).tolist() == expected["labels"]
+        gpusub.save(model, tmp_path / "m")
+        assert gpusub.load(tmp_path / "m").summary().equals(model.summary())
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_pickle_names_only_the_estimator_and_keeps_a_users_attributes(name):
+    model, frame = fitted(name)
+    model.note = "mine"
+    content = pickle.dumps(model)
+    named = {word for _, word, _ in pickletools.genops(content) if "gpusub" in str(word)[:6]}
+    assert named == {type(model).__module__}
+    opened = pickle.loads(content)
+    assert (opened.note, opened.get_params()) == ("mine", model.get_params())
+    assert_same_clusters(opened, model)
+    assert_array_equal(opened.predict(frame), model.predict(frame))
+
+
 def test_categories_of_any_kind_survive(tmp_path):
     days = pd.to_datetime(["2024-01-01", "2024-06-01"])
     kinds = {
@@ -78,6 +109,6 @@ def test_a_damaged_or_newer_model_is_refused(tmp_path):
         with pytest.raises(ValueError, match="is damaged"):
             gpusub.load(path)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("model.json", '{"format": 2}')
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        archive.writestr("model.json", '{"format": 3}')
+    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
         gpusub.load(path)

@@ -65,14 +65,26 @@ def test_a_cluster_of_most_rows_is_found_whole_in_a_narrow_table(d, dims, whole_
     assert e4sc([(range(300), dims)], fit(X).clusters_) > 0.97
 
 
-def test_significance_is_the_binomial_tail_of_the_bounding_box():
+def test_the_papers_significance_is_the_binomial_tail_of_the_bounding_box():
     X, _ = planted(200, 4, [(0, 1)], share=0.2)
-    (cluster,) = fit(X).clusters_
-    volume = np.prod(np.ptp(X[cluster.rows][:, :2], axis=0) / np.ptp(X[:, :2], axis=0))
+    cluster = fit(X, refine=False).clusters_[0]
+    volume = np.prod(
+        np.ptp(X[cluster.rows], axis=0)[cluster.dims] / np.ptp(X, axis=0)[cluster.dims]
+    )
     assert cluster.log10_p == pytest.approx(
         np.log10(binom.sf(cluster.size - 1, 200, volume)), abs=0.1
     )
     assert f"(p < 1e{int(cluster.log10_p)})" in cluster.describe()
+
+
+def test_by_default_chance_is_each_columns_own_distribution():
+    X = np.random.default_rng(0).exponential(size=(4000, 4))
+    X[:200, :3] = 0.2 + X[:200, :3].argsort(axis=0).argsort(axis=0) / 1000
+    (cluster,) = fit(X).clusters_
+    share = np.prod(np.exp(-cluster.lower) - np.exp(-cluster.upper))
+    exact = binom.logpmf(cluster.size, 4000, share) / np.log(10)
+    assert exact < cluster.log10_p < 0.8 * exact  # Whole bins count, which errs on the safe side.
+    assert fit(X, alpha_0=10 ** (cluster.log10_p - 5)).clusters_ == []
 
 
 @pytest.mark.parametrize("name", ["alpha_0", "alpha_k", "alpha_h", "refine"])

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from gpusub._statistics import log_tail
 from gpusub._types import Box
 from gpusub.statpc.candidates import recommendation, signalled, top_sizes, windows
 from gpusub.statpc.domain import Domain
@@ -16,7 +17,7 @@ from gpusub.statpc.explain import (
     greedy_choice,
     overlap_shares,
 )
-from gpusub.statpc.significance import is_significant, ks_critical, log_tail, relevant
+from gpusub.statpc.significance import is_significant, ks_critical, relevant
 from tests.tables import whole_table
 
 
@@ -94,15 +95,12 @@ NESTED = Candidate(box(x=(0.2, 0.4), y=(0.2, 0.4), z=(0, 0.05)), 110)  # 11.6 ex
 APART = Candidate(box(y=(0.7, 0.8), z=(0.7, 0.8)), 90)  # 8 expected
 
 
-@pytest.mark.parametrize("pooled", [False, True])
-def test_explain_on_a_case_worked_out_on_paper(pooled):
+def test_explain_on_a_case_worked_out_on_paper():
     boxes = [P, HALF, SHADOW, SLICE, NESTED, APART]
     shares = overlap_shares([c.box for c in boxes], unit_domain(3))
     supports = np.array([*(c.support for c in boxes), 1000])
     assert_allclose(component_sizes([0], shares, supports), [200, 800])
     assert_allclose(shares[:-1, [0, -1]] @ [200, 800], [232, 116, 360, 116, 11.6, 8])
-    assert explained([0], shares, supports, 1e-10, pooled).tolist() == [True] * 4 + [False] * 2
-    assert greedy_choice(
-        [HALF, SHADOW, P, SLICE, APART], 1000, unit_domain(3), 1e-10, pooled=pooled
-    ) == [2, 4]
-    assert greedy_choice([P, P], 1000, unit_domain(3), 1e-10, pooled=pooled) == [0]
+    assert explained([0], shares, supports, 1e-10).tolist() == [True] * 4 + [False] * 2
+    assert greedy_choice([HALF, SHADOW, P, SLICE, APART], 1000, unit_domain(3), 1e-10) == [2, 4]
+    assert greedy_choice([P, P], 1000, unit_domain(3), 1e-10) == [0]

@@ -58,7 +58,7 @@ def _close_columns(
 def _nearer_rows(
     typing_context: Any, tiles: Any, t: Any, anchors: Any, a: Any, window: Any, bound: Any, out: Any
 ) -> Any:
-    """Put the distances of tile ``t`` from anchor ``a`` in ``out``; a bit for each below ``bound``."""
+    """Put tile ``t``'s distances from anchor ``a`` in ``out``; a bit for each below ``bound``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         byte, word = ir.IntType(8), ir.IntType(32)

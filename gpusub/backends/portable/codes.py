@@ -37,7 +37,7 @@ class Lookups(NamedTuple):
 
 
 def encode(values: Array, dims: Ints, edges: Floats) -> Array:
-    """For each cell of ``dims``, how many of its column's sorted ``edges`` it reaches; MISSING for NaN.
+    """For each cell of ``dims``, how many of its column's ``edges`` it reaches; or MISSING.
 
     ``edges`` is dims by N_CODES in the table's precision, and ends with at least two infinities.
     """

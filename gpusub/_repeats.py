@@ -18,9 +18,19 @@ def kinds(rows: np.ndarray) -> Ints:
     return np.asarray(pd.factorize(words @ odd)[0])
 
 
-def canonical(values: Floats) -> Floats:
+def _canonical(values: Floats) -> Floats:
     """Values whose bytes are equal if they are: one zero and one NaN."""
     return np.where(np.isnan(values), np.nan, values + 0)
+
+
+def different_rows(values: Floats) -> Floats:
+    """Each row once."""
+    return values[np.unique(kinds(_canonical(values)), return_index=True)[1]]
+
+
+def counted_once(values: Floats) -> Bools:
+    """Which of a sample's rows count."""
+    return counted(values, different_rows(values), len(values))
 
 
 def counted(values: Floats, different: Floats, n_rows: int) -> Bools:
@@ -28,7 +38,7 @@ def counted(values: Floats, different: Floats, n_rows: int) -> Bools:
 
     ``different`` has some of the table's rows, each once, and tells how often columns tie.
     """
-    kind = kinds(canonical(values))
+    kind = kinds(_canonical(values))
     copies = np.bincount(kind)
     copy_number = pd.Series(kind).groupby(kind).cumcount().to_numpy()
     repeated = np.flatnonzero(copies > 1)

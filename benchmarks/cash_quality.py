@@ -1,9 +1,13 @@
 """CASH's answers in noise and on the paper's tables. Each figure is a mean over seeds."""
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks.data import DATA, NO_DATA, f1_scores, labelled
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, fit
+from benchmarks.planted import FLATS
+from benchmarks.timing import once
 from gpusub import CASH
 from gpusub.datasets import make_cash
 
@@ -22,6 +26,12 @@ def run(bench: Bench) -> None:
         bench.check(
             f"two lines in {noise:.0%} noise: F1", np.mean(scores), at_least=0.99, note=note
         )
+    for name in bench.size(FLATS, ["50 lines"]):
+        tables = map(FLATS[name], range(bench.size(3, 1)))
+        runs = [(once(partial(fit, CASH(random_state=0), X)), y) for X, y in tables]
+        scores = [f1_scores(y, [c.rows for c in run.result.clusters_]) for run, y in runs]
+        bench.check(f"{name}: F1", np.mean(scores), at_least=0.9)
+        bench.report(f"{name}: slowest fit", max(run.median for run, _ in runs), "s", at_most=60)
     for shape in bench.size([(1000, 2), (1000, 3), (10_000, 5), (2000, 20)], [(1000, 2)]):
         tables = (np.random.default_rng(seed).random(shape) for seed in seeds)
         found = sum(len(bench.fit(CASH(random_state=0), X).clusters_) for X in tables)

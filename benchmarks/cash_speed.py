@@ -22,20 +22,13 @@ def lines(n: int, d: int = 5, count: int = 4) -> tuple[np.ndarray, np.ndarray]:
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
     n = bench.size(10_000, 400)
-    _against_elki(bench, "four lines", *lines(n), (n // 5, 8, 0.01), target=30)
+    _against_elki(bench, "four lines", *lines(n), (n // 5, 8, 0.01), target=100)
     if DATA.is_dir():
         _against_elki(bench, "DS2_noise", *labelled("elki/DS2_noise.txt"), (300, 10, 0.05), 30)
         _against_elki(bench, "DS1", *labelled("elki/DS1.txt"), (40, 10, 3), target=10)
     else:
         bench.skip("DS1 and DS2_noise", NO_DATA)
     _growth(bench)
-
-    noise = np.random.default_rng(0).random((2000, 5))
-    for cells in bench.size([10**6, 10**7], [10**4]):
-        peak = peak_bytes(partial(fit, cash(max_cells=cells), noise))
-        bench.report(f"memory, {cells:.0e} cells of noise", peak / 1e6, "MB", backend="cpu")
-    cells = bench.size(10**6, 10**4)  # Here the kernel is nearly all of the time.
-    bench.time_fit(f"CASH, {cells:,} cells of noise", cash(min_size=20, max_cells=cells), noise, 3)
 
 
 def _against_elki(
@@ -62,6 +55,11 @@ def _growth(bench: Bench) -> None:
             for n in bench.size([10**5, 10**6], [10**3, 10**4])
         )
     )
+    peaks = [
+        peak_bytes(partial(fit, cash(), lines(n)[0]))
+        for n in bench.size([10**5, 10**6], [10**3, 10**4])
+    ]
+    bench.report("memory for ten times the rows", peaks[1] / peaks[0], "x", at_most=10)
     columns = bench.size([5, 10, 20, 30, 40, 50], [5, 10])
     tables = (lines(10_000, d, count=1)[0] for d in columns)
     seconds = [bench.warm(partial(fit, cash(min_size=5000), X)).median for X in tables]

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gpusub.datasets import make_cash
+
 Truth = list[tuple[np.ndarray, np.ndarray]]
 Draw = Callable[[np.random.Generator, tuple[int, int]], np.ndarray]
 
@@ -77,4 +79,27 @@ HARD: dict[str, Callable[[int], tuple[np.ndarray, Truth]]] = {
     "in a correlated cloud": lambda seed: boxes(
         [400] * 3, 6000, 20, 5, seed, background=cloud(1 + seed % 3, 0.5)
     ),
+}
+
+
+def laws(n_rows: int, n_columns: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Three quarters of the rows in three groups, each with an equation in three columns."""
+    rng = np.random.default_rng(seed)
+    X, labels = rng.random((n_rows, n_columns)), rng.permutation(n_rows) % 4 - 1
+    for number in range(3):
+        own, (a, b, c) = labels == number, rng.permutation(n_columns)[:3]
+        weight, error = rng.uniform(0.3, 0.7), rng.normal(0, 0.003, own.sum())
+        X[own, c] = weight * X[own, a] + (1 - weight) * (1 - X[own, b]) + error
+    return X, labels
+
+
+def flats(n_rows: int, count: int, dimension: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lines or planes in three columns, with a tenth of the rows as noise."""
+    return make_cash(n_rows, 3, dimensions=[dimension] * count, noise=0.1, random_state=seed)[:2]
+
+
+FLATS: dict[str, Callable[[int], tuple[np.ndarray, np.ndarray]]] = {
+    "30 planes": lambda seed: flats(30_000, 30, 2, seed),
+    "50 lines": lambda seed: flats(10_000, 50, 1, seed),
+    "three laws in 50 columns": lambda seed: laws(3000, 50, seed),
 }

@@ -115,7 +115,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
     def _looked_for(self) -> list[str]:
         """What a bounded search could not have found, in a sentence."""
         least = getattr(self, "min_size_", None)
-        if not least or least < 2:
+        if not least or least < 2 or (self.clusters_ and least == getattr(self, "min_size", 0)):
             return []
         if self.clusters_:
             return [f"The search looked for clusters of {least} rows or more."]

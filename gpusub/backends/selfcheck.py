@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._types import Box
+from gpusub._types import Box, Flat
 from gpusub.backends.choice import open_table
 from gpusub.backends.portable.codes import N_CODES, Lookups
+from gpusub.backends.portable.likeliest import Quadrics
+from gpusub.backends.portable.near_flats import N_BANDS
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.trials import Boxes
 
@@ -73,6 +75,23 @@ def _cells(table: Table, rng: np.random.Generator) -> list[Any]:
     return counts
 
 
+def _near_flats(table: Table, rng: np.random.Generator) -> list[Any]:
+    kernel = table.near_flats(table.fetch(np.arange(table.n_rows)).T[:4].astype(np.float32))
+    axes = np.linalg.qr(rng.normal(size=(6, 4, 3)))[0].mT.astype(np.float32)
+    counts = kernel.flags(axes[:, 0] * 2, axes, np.geomspace(1e-3, 4, N_BANDS, dtype=np.float32))
+    draws = rng.integers(500, size=(150, 3))
+    return [counts, *kernel.triples(np.array([[0, 1, 2], [1, 2, 3], [0, 2, 3]]), draws, 0.01)]
+
+
+def _likeliest(table: Table, rng: np.random.Generator) -> list[Any]:
+    starts = np.array([[0, 0, 0], [3, 2, 6], [5, 3, 8], [9, 4, 12]], np.int32)
+    terms = np.array([[0, 2, 0.5, 0, 0], [0.5, 2, 1, 0.5, 0], [1, 3, 1, 9, 1]], np.float64)
+    numbers = rng.random((9, 2)), rng.random((4, 2)), rng.normal(size=12)
+    flats = Quadrics(starts, rng.permutation(13)[:9].astype(np.int32), *numbers, terms)
+    line = Flat(np.zeros(3), np.array([[0.6, 0, 0.8]]), 0.7)
+    return [table.likeliest_flat(flats), table.lowest_flat(np.array([1, 2, 7]), [line])]
+
+
 def _supports(table: Table, rng: np.random.Generator) -> list[Any]:
     points = np.hstack([table.fetch(rng.permutation(table.n_rows)) for _ in range(3)])
     return list(table.supports(points).rank(points[:5] - 0.5, points[:5] + 1, 20))
@@ -102,6 +121,8 @@ CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "guided trials": _neighbours,
     "mixture": _mixture,
     "CASH cells": _cells,
+    "CASH proposals": _near_flats,
+    "flats": _likeliest,
     "STATPC supports": _supports,
     "SUBCLU density": _density,
     "ROCAT tallies": _tallies,

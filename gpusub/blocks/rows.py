@@ -113,6 +113,11 @@ def hulls(chosen: Sequence[Rows], dims: Sequence[Ints]) -> list[Box]:
     return list(chosen[0].table.reduce(task, _widest_each)) if chosen else []
 
 
+def label_counts(table: "Blocks", labels: Rule, n_labels: int) -> Ints:
+    """The rows with each label from 0, from one pass."""
+    return np.asarray(table.reduce(partial(_label_counts, labels, n_labels), sum))
+
+
 def hulls_by_label(table: "Blocks", labels: Rule, dims: Sequence[Ints]) -> tuple[Ints, list[Box]]:
     """For each label from 0, its number of rows and their hull on its ``dims``; from one pass."""
     counts, boxes = table.reduce(partial(_hulls_by_label, labels, dims), _join_hulls)
@@ -148,9 +153,12 @@ def _hulls(rules: list[Rule], dims: Sequence[Ints], block: Block) -> list[Box]:
     return [block.table.hull(block.positions(r), own) for r, own in zip(rules, dims, strict=True)]
 
 
+def _label_counts(labels: Rule, n_labels: int, block: Block) -> Ints:
+    return np.bincount(block.value(labels) + 1, minlength=n_labels + 1)[1:]
+
+
 def _hulls_by_label(labels: Rule, dims: Sequence[Ints], block: Block) -> tuple[Ints, list[Box]]:
-    own = block.value(labels)
-    return np.bincount(own + 1, minlength=len(dims) + 1)[1:], block.table.hulls(own, dims)
+    return _label_counts(labels, len(dims), block), block.table.hulls(block.value(labels), dims)
 
 
 def _join_hulls(parts: list[tuple[Ints, list[Box]]]) -> tuple[Ints, list[Box]]:

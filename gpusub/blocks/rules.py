@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gpusub._types import Box, Flat, Ints
 from gpusub.backends.portable.centres import Centres
+from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.blocks.block import Block, Rule
 
 Bits = NDArray[np.uint8]
@@ -54,6 +55,16 @@ def lowest_flat(dims: Ints, flats: list[Flat]) -> Rule:
     return Rule(_lowest_flat, dims, flats)
 
 
+def likeliest_flat(flats: Quadrics) -> Rule:
+    """For each row, the likeliest of some flats that hold it, or -1."""
+    return Rule(_likeliest_flat, flats)
+
+
+def renumbered(labels: Rule, numbers: Ints) -> Rule:
+    """Each label k from 0 as ``numbers[k]``."""
+    return Rule(_renumbered, labels, numbers)
+
+
 def _in_box(block: Block, box: Box) -> Bits:
     return np.packbits(block.table.holds(box))
 
@@ -87,6 +98,14 @@ def _or_nearest(block: Block, given: Rule, centres: Centres) -> Ints:
 
 def _lowest_flat(block: Block, dims: Ints, flats: list[Flat]) -> Ints:
     return block.table.lowest_flat(dims, flats).astype(label_type(len(flats)))
+
+
+def _likeliest_flat(block: Block, flats: Quadrics) -> Ints:
+    return block.table.likeliest_flat(flats).astype(label_type(len(flats.terms)))
+
+
+def _renumbered(block: Block, labels: Rule, numbers: Ints) -> Ints:
+    return np.asarray(np.append(numbers, -1).astype(label_type(len(numbers)))[block.value(labels)])
 
 
 def label_type(n_labels: int) -> Any:

@@ -11,15 +11,26 @@ class Budget:
         self.left, self.ran_out = max_cells, False
         self._on_cells = on_cells
 
+    def copy(self) -> "Budget":
+        """An unspent one of the same size."""
+        return Budget(self.left, self._on_cells)
+
     def spend(self, n_cells: int) -> None:
         """Account for counted cells."""
         self.left -= n_cells
         self._on_cells(n_cells)
 
+    def take(self, n_cells: int) -> int:
+        """Spend as many of some cells as are left."""
+        granted = max(min(n_cells, self.left), 0)
+        self.ran_out |= granted < n_cells
+        self.spend(granted)
+        return granted
+
     @contextmanager
-    def halved(self) -> Iterator[None]:
-        """Hold back half, so that a search inside one flat cannot starve the search around it."""
-        held = max(self.left, 0) // 2
+    def at_most(self, n_cells: int) -> Iterator[None]:
+        """Hold back the rest from a search that could go on without end."""
+        held = max(self.left - n_cells, 0)
         self.left -= held
         try:
             yield

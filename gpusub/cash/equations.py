@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import null_space
 
-from gpusub._clusters import Cluster
-from gpusub._types import Flat, Floats
+from gpusub._clusters import NOT_DISTINCT, Cluster
+from gpusub._types import Floats, Ints
+from gpusub.cash.printing import Scatter, printed
 
 _KINDS = {1: "line", 2: "plane"}
 
@@ -31,6 +32,8 @@ class FlatCluster(Cluster):
         How far a row may lie from the flat.
     parents : tuple of int
         The lowest clusters that this one lies in.
+    distinct : bool
+        True if sparser space sets the flat apart, and False if it only divides a continuous cloud.
     """
 
     dimension: int
@@ -40,15 +43,20 @@ class FlatCluster(Cluster):
     constants: Floats
     tolerance: float
     parents: tuple[int, ...] = field(default=())
+    distinct: bool = True
+    # The fields of a Scatter. A record of format 1 has none, and prints as it did.
+    _scatter: tuple[Any, ...] = ()
 
     def _rule(self) -> str:
-        own = self.coefficients[:, self.dims]
-        text = ", ".join(
-            _equation(row, self.columns, c) for row, c in zip(own, self.constants, strict=True)
-        )
+        if self._scatter:
+            text = printed(Scatter(*self._scatter), len(self.constants), self.columns)
+        else:
+            own = zip(self.coefficients[:, self.dims], self.constants, strict=True)
+            text = ", ".join(_equation(row, self.columns, c) for row, c in own)
         kind = _KINDS.get(self.dimension, f"{self.dimension}-dimensional flat")
         inside = f" in cluster {' and '.join(map(str, self.parents))}" if self.parents else ""
-        return f"{text} (a {kind}{inside})".replace("(a 8", "(an 8")
+        article = "an" if kind.startswith(("8", "11-", "18-")) else "a"
+        return f"{text} ({article} {kind}{inside}{'' if self.distinct else f'; {NOT_DISTINCT}'})"
 
     def _details(self) -> dict[str, Any]:
         return {
@@ -57,6 +65,7 @@ class FlatCluster(Cluster):
             "constants": self.constants.tolist(),
             "tolerance": self.tolerance,
             "parents": list(self.parents),
+            "distinct": self.distinct,
         }
 
     def _in_units(self, origin: Floats, unit: Floats) -> Self:
@@ -70,39 +79,55 @@ class FlatCluster(Cluster):
             basis=np.linalg.qr((self.basis * unit).T)[0].T,
             coefficients=coefficients,
             constants=_constants(coefficients, origin + unit * self.origin, 0),
+            _scatter=self._scatter
+            and tuple(Scatter(*self._scatter).in_units(origin[self.dims], unit[self.dims])),
         )
 
 
-def equations_of(flat: Flat, members: Floats) -> tuple[Floats, Floats, Floats]:
-    """Coefficients, constants, and the basis that they leave free.
+def flat_fields(
+    members: Floats, dims: Ints, normals: Floats, unit: Floats, varies: Ints, dtype: Any
+) -> dict[str, Any]:
+    """A record's geometry, from some of its rows in all the table's columns.
 
-    A coefficient that the members cannot tell from 0 is 0, so that a column which plays no part
-    is not named.
+    ``normals`` are orthonormal rows in the columns ``dims``, in units of ``unit``.
     """
-    normals = null_space(flat.basis).T
-    thickness = np.sqrt(np.mean(flat.distances(members) ** 2) / len(normals) / len(members))
-    along = np.linalg.pinv(np.atleast_2d(np.cov(flat.coordinates(members).T)))
+    own, d = members[:, dims], members.shape[1]
+    scatter = Scatter.of(own, dtype)
+    root = scatter.root / unit
     # The standard error of each column's entry in a unit normal.
-    variances = np.einsum("ij,ij->j", flat.basis, along @ flat.basis).clip(0)
-    errors = np.maximum(thickness * np.sqrt(variances), 1e-11)
-    coefficients = _echelon(normals, errors.clip(max=0.02 / math.sqrt(normals.shape[1])))
-    constants = _constants(coefficients, flat.origin, thickness)
-    return coefficients, constants, null_space(coefficients).T
+    thickness = np.linalg.norm(root @ normals.T, axis=0).min() / math.sqrt(len(own))
+    basis = null_space(normals)
+    errors = thickness * np.linalg.norm(basis @ np.linalg.pinv(root @ basis), axis=1)
+    rows = _echelon(normals, errors.clip(1e-11, 0.02 / math.sqrt(len(dims)))) / unit
+    coefficients = np.zeros((len(rows), d))
+    coefficients[:, dims] = rows / rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)][:, None]
+    origin = np.ma.masked_invalid(members).mean(axis=0).filled(0)
+    origin[dims] = scatter.centre
+    along = np.zeros((len(varies) - len(rows), d))
+    along[:, varies] = np.linalg.qr(coefficients[:, varies].T, mode="complete")[0].T[len(rows) :]
+    used = coefficients[:, dims].any(axis=0)
+    return {
+        "dims": dims[used],
+        "dimension": len(along),
+        "origin": origin,
+        "basis": along,
+        "coefficients": coefficients,
+        "constants": _constants(coefficients, origin, 0),
+        "_scatter": tuple(Scatter.of(own[:, used], dtype)),
+    }
 
 
 def _echelon(normals: Floats, errors: Floats) -> Floats:
+    """A coefficient that the rows cannot tell from 0 is 0, so that it makes no column a pivot."""
     pivots: list[int] = []
     rest = normals
     for j in range(normals.shape[1]):
-        length = np.linalg.norm(rest[:, j])
-        if (
-            len(pivots) < len(normals)
-            and length > (math.sqrt(len(normals) - len(pivots)) + 3) * errors[j]
-        ):
+        length, left = np.linalg.norm(rest[:, j]), len(normals) - len(pivots)
+        if left and (length > (math.sqrt(left) + 3) * errors[j] or left == normals.shape[1] - j):
             pivots.append(j)
-            rest = rest - np.outer(rest[:, j], rest[:, j] @ rest) / length**2
+            rest = rest - np.outer(rest[:, j], rest[:, j] @ rest) / max(length**2, 1e-300)
     rows = np.linalg.lstsq(normals[:, pivots], normals)[0]
-    rows[np.abs(rows) <= 4 * errors * np.linalg.norm(rows, axis=1, keepdims=True)] = 0
+    rows[np.abs(rows) <= 1e-11 * np.linalg.norm(rows, axis=1, keepdims=True)] = 0
     rows[np.arange(rows.shape[1]) < np.array(pivots)[:, None]] = 0
     rows[:, pivots] = np.eye(len(pivots))
     return np.asarray(rows)

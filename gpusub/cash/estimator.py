@@ -7,22 +7,28 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import null_space
 from sklearn.exceptions import ConvergenceWarning
 
 from gpusub._checks import check_count, check_distance, check_flag, make_rng
 from gpusub._estimator import SubspaceClusterer
 from gpusub._progress import progress_bar
 from gpusub._sampling import draw_ranks, even_ranks
-from gpusub._types import Array, Flat, Floats
-from gpusub.blocks import Blocks, Rows, rules
+from gpusub._types import Array, Flat
+from gpusub.backends.portable.likeliest import Quadrics
+from gpusub.blocks import Blocks, Rule, rules
 from gpusub.blocks.memory import Allowance
 from gpusub.cash.budget import Budget
-from gpusub.cash.confirm import confirmed, parents_of, polished, some_members
-from gpusub.cash.equations import FlatCluster, equations_of
-from gpusub.cash.literal import literal_flats
-from gpusub.cash.search import search_sample
+from gpusub.cash.equations import FlatCluster, flat_fields
+from gpusub.cash.literal import literal_flats, parents_of
+from gpusub.cash.placing import placed
+from gpusub.cash.proposals import triple_share
+from gpusub.cash.refined import Wishes, sample_size, search_sample
 from gpusub.cash.settings import Settings, rounding_of
 from gpusub.cash.table_space import PROBE_ROWS
+
+_FIT_ROWS = 4096
+_REFINED_CELLS = 10**9
 
 
 class CASH(SubspaceClusterer):
@@ -90,12 +96,15 @@ class CASH(SubspaceClusterer):
 
     _record = FlatCluster
     _takes_blocks = True
+    _flats: list[Flat]
+    _mixture: tuple[Quadrics, np.ndarray] | None = None  # with each flat's cluster, or -1
     _estimates = ("min_size", "max_cells", "tolerance")
 
     def __init__(
         self,
         *,
         min_size: int | None = None,
+        n_clusters: int | None = None,
         tolerance: float | None = None,
         max_splits: int | None = None,
         refine: bool = True,
@@ -107,6 +116,7 @@ class CASH(SubspaceClusterer):
         verbose: bool = False,
     ) -> None:
         self.min_size = min_size
+        self.n_clusters = n_clusters
         self.tolerance = tolerance
         self.max_splits = max_splits
         self.refine = refine
@@ -128,136 +138,160 @@ class CASH(SubspaceClusterer):
         with self._open(X, fitting=True) as table:
             # A constant column is no evidence, so the flats lie in the others.
             self._dims = np.flatnonzero(table.extent.upper > table.extent.lower)
-            found = self._search(table, self._usable_rows(table), rng)
-            found.sort(key=lambda each: (each[0].dimension, -len(each[1]), each[1].first()))
-            self._flats = [flat for flat, _ in found]
-            samples = [some_members(rows, self._dims, rng) for _, rows in found]
-            members, parents = [rows for _, rows in found], parents_of(self._flats, samples)
-            each = zip(self._flats, table.gather(members), samples, parents, strict=True)
-            clusters = [self._cluster(table, *parts) for parts in each]
-            labels = table.labels(rules.first_of([rows.rule for rows in members]))
-            self.tolerance_ = self.tolerance or max((f.radius for f in self._flats), default=0.0)
-            self._publish(X, clusters, labels, table.name)
+            self._flats, self._mixture = [], None
+            with progress_bar(self.verbose, "CASH", "cells") as bar:
+                search = self._refined if self.refine else self._literal
+                clusters, labels, ran_out = search(table, bar.update, rng)
+            self._report(len(clusters), ran_out)
+            self.tolerance_ = self.tolerance or max((c.tolerance for c in clusters), default=0.0)
+            self._publish(X, clusters, table.labels(labels), table.name)
         return self
 
     def predict(self, X: Any) -> Array:
-        """For each row, the lowest flat that holds it, and the nearest among equals; or -1."""
+        """For each row, the likeliest of the lowest flats that hold it; or -1."""
         with self._open(X, fitting=False) as table:
-            return self._labels(table, rules.lowest_flat(self._dims, self._flats), X)
+            if self._mixture is None:
+                return self._labels(table, rules.lowest_flat(self._dims, self._flats), X)
+            quadrics, numbers = self._mixture
+            return self._labels(table, rules.renumbered(rules.likeliest_flat(quadrics), numbers), X)
 
-    def _usable_rows(self, table: Blocks) -> Rows:
-        rows = table.rows.within(rules.complete(self._dims))
-        if len(rows) < table.n_rows:
-            warnings.warn(
-                f"{table.n_rows - len(rows)} of {table.n_rows} rows have a missing value, and are "
-                "in no cluster. To use them, fill the gaps or leave those columns out.",
-                stacklevel=3,
+    def _refined(
+        self, table: Blocks, on_cells: Callable[[int], object], rng: np.random.Generator
+    ) -> tuple[list[FlatCluster], Rule, bool]:
+        n, dims = table.n_rows, self._dims
+        self.min_size_, self.max_cells_ = self._min_size(n), self.max_cells or _REFINED_CELLS
+        if len(dims) < 2 or n < max(self.min_size_ * (self.n_clusters is None), 4):
+            return [], rules.first_of([]), False
+        seen = draw_ranks(n, sample_size(n, self.min_size_), rng)
+        table.allowance.check_sample(len(seen), table.n_columns, "raise min_size")
+        wishes = Wishes(
+            self.min_size_,
+            self.min_size_ / n,
+            self.min_size is not None,
+            self.tolerance,
+            self.max_splits,
+            self.n_clusters,
+        )
+        # The sample grows as min_size falls, so it is searched where the blocks are.
+        budget = Budget(self.max_cells_, on_cells if table.is_local else int)
+        search = partial(search_sample, dims, wishes, budget, int(rng.integers(2**63)))
+        flats = table.get(table.call_with_kernels(search, table.rows.fetch_later(seen)))
+        records, labels, self._mixture = placed(
+            table, flats, 1 if self.n_clusters else self.min_size_
+        )
+        _warn_of_gaps(
+            len(table.rows.within(rules.labelled(labels, -1)).without(rules.complete(dims))), n
+        )
+        return [self._record_of(**fields) for fields in records], labels, flats.ran_out
+
+    def _literal(
+        self, table: Blocks, on_cells: Callable[[int], object], rng: np.random.Generator
+    ) -> tuple[list[FlatCluster], Rule, bool]:
+        dims, rows = self._dims, table.rows.within(rules.complete(self._dims))
+        _warn_of_gaps(table.n_rows - len(rows), table.n_rows)
+        self.min_size_, self.max_cells_ = (
+            self._min_size(len(rows)),
+            self._max_cells(len(rows), len(dims)),
+        )
+        budget, found = Budget(self.max_cells_, on_cells), []
+        if len(dims) > 1 and len(rows) >= max(self.min_size_, 3):
+            rounding = rounding_of(rows.fetch(even_ranks(len(rows), PROBE_ROWS))[:, dims])
+            settings = Settings(self.min_size_, self.tolerance, self.max_splits, rounding)
+            found = literal_flats(rows, dims, settings, budget)
+        found = sorted(found, key=lambda each: -len(each[1]))[: self.n_clusters]
+        found.sort(key=lambda each: (each[0].dimension, -len(each[1]), each[1].first()))
+        self._flats, members = [flat for flat, _ in found], [own for _, own in found]
+        samples = [np.asarray(own.sample(_FIT_ROWS, rng), np.float64) for own in members]
+        parents = parents_of(self._flats, [each[:, dims] for each in samples])
+        clusters = [
+            self._record_of(
+                rows=own,
+                tolerance=float(flat.radius),
+                parents=outer,
+                **flat_fields(
+                    sample, dims, null_space(flat.basis).T, np.ones(len(dims)), dims, table.dtype
+                ),
             )
-        return rows
+            for flat, own, sample, outer in zip(
+                self._flats, table.gather(members), samples, parents, strict=True
+            )
+        ]
+        return clusters, rules.first_of([own.rule for own in members]), budget.ran_out
 
-    def _search(
-        self, table: Blocks, rows: Rows, rng: np.random.Generator
-    ) -> list[tuple[Flat, Rows]]:
-        self.min_size_ = self._min_size(len(rows))
-        self.max_cells_ = self._max_cells(len(rows), len(self._dims))
-        if len(self._dims) < 2 or len(rows) < max(self.min_size_, 3):
-            return []
-        with progress_bar(self.verbose, "CASH", "cells") as bar:
-            search = self._refined if self.refine else self._literal
-            found, ran_out = search(rows, bar.update, rng)
+    def _record_of(self, **fields: Any) -> FlatCluster:
+        return FlatCluster(columns=self._names(fields["dims"]), **fields)
+
+    def _report(self, n_found: int, ran_out: bool) -> None:
+        if self.refine and self.n_clusters not in (None, n_found):
+            raise ValueError(
+                f"n_clusters is {self.n_clusters}, but X has too few different rows or varying "
+                "columns for that many flats. Lower it, or leave it unset."
+            )
         if ran_out:
             warnings.warn(
                 f"The search reached max_cells={self.max_cells_} and is incomplete: it found "
-                f"{len(found)} cluster(s), and may have missed others, above all small ones of "
+                f"{n_found} cluster(s), and may have missed others, above all small ones of "
                 f"high dimension. Raise min_size (now {self.min_size_}), use fewer columns, or "
                 "raise max_cells.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        return found
 
-    def _refined(
-        self, rows: Rows, on_cells: Callable[[int], object], rng: np.random.Generator
-    ) -> tuple[list[tuple[Flat, Rows]], bool]:
-        table, dims = rows.table, self._dims
-        seen = draw_ranks(len(rows), self._n_seen(len(rows)), rng)
-        table.allowance.check_sample(len(seen), table.n_columns, "raise min_size")
-        least = self.min_size_ * len(seen) / len(rows)
-        least -= 3 * math.sqrt(least * (1 - len(seen) / len(rows)))  # sampling error
-        settings = Settings(math.ceil(least), self.tolerance, self.max_splits, rounding=0.0)
-        # The sample grows as min_size falls, so it is searched where the blocks are.
-        budget = Budget(self.max_cells_, on_cells if table.is_local else int)
-        search = partial(search_sample, dims, settings, budget, rng)
-        flats, ran_out, state = table.get(table.call_with_kernels(search, rows.fetch_later(seen)))
-        rng.bit_generator.state = state
-        if len(seen) < len(rows):
-            first = confirmed(table, dims, flats, self.min_size_ // 2 + 1)
-            flats = [polished(flat, some_members(own, dims, rng)) for flat, own in first]
-        return confirmed(table, dims, flats, self.min_size_), ran_out
-
-    def _literal(
-        self, rows: Rows, on_cells: Callable[[int], object], rng: np.random.Generator
-    ) -> tuple[list[tuple[Flat, Rows]], bool]:
-        rounding = rounding_of(rows.fetch(even_ranks(len(rows), PROBE_ROWS))[:, self._dims])
-        settings = Settings(self.min_size_, self.tolerance, self.max_splits, rounding)
-        budget = Budget(self.max_cells_, on_cells)
-        return literal_flats(rows, self._dims, settings, budget), budget.ran_out
-
-    def _cluster(
-        self, table: Blocks, flat: Flat, rows: Any, sample: Floats, parents: tuple[int, ...]
-    ) -> FlatCluster:
-        def widened(matrix: Floats) -> Floats:
-            whole = np.zeros((len(matrix), table.n_columns))
-            whole[:, self._dims] = matrix
-            return whole
-
-        coefficients, constants, basis = equations_of(flat, sample)
-        origin = np.nan_to_num(table.extent.lower, posinf=0.0)
-        origin[self._dims] = flat.origin
-        dims = self._dims[coefficients.any(axis=0)]
-        return FlatCluster(
-            rows=rows,
-            dims=dims,
-            columns=self._names(dims),
-            dimension=flat.dimension,
-            origin=origin,
-            basis=widened(basis),
-            coefficients=widened(coefficients),
-            constants=constants,
-            tolerance=float(flat.radius),
-            parents=parents,
-        )
+    def _looked_for(self) -> list[str]:
+        lines, share = super()._looked_for(), triple_share(len(self._dims), thorough=True)
+        if self._mixture is not None and len(self._dims) > 8:
+            lines.append(
+                f"A law in a few of the columns had to hold in {min(share, 0.6):.0%} of the rows that were left."
+            )
+        for number, c in enumerate(self.clusters_):
+            if not c.parents and c.size >= 0.8 * self._n_rows and len(self.clusters_) > 1:
+                lines += (
+                    []
+                    if sum(each.size for each in self.clusters_) <= self._n_rows
+                    else [
+                        f"Cluster {number} is a law of {c.size / self._n_rows:.0%} of the rows: {c._rule()}"
+                    ]
+                )
+        return lines
 
     def _predictor(self) -> dict[str, Any]:
-        return {"dims": self._dims, "flats": self._flats}
+        return {"dims": self._dims, "flats": self._flats, "mixture": self._mixture}
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         self._dims, self._flats = saved["dims"], [Flat(*flat) for flat in saved["flats"]]
+        mixture = saved.get("mixture")
+        self._mixture = mixture and (Quadrics(*mixture[0]), mixture[1])
 
     def _min_size(self, n_rows: int) -> int:
-        return int(self.min_size or max(10, n_rows // 25))
-
-    def _n_seen(self, n_rows: int) -> int:
-        """The rows that the search works on: 100 of the smallest cluster allowed."""
-        wanted = max(1024, 100 * n_rows // self._min_size(n_rows))
-        return min(n_rows, wanted) if self.refine else n_rows
+        return int(self.min_size or max(10, n_rows // (200 if self.refine else 25)))
 
     def _max_cells(self, n_rows: int, d: int) -> int:
-        work = max(self._n_seen(n_rows) * d + d**3 // 2, 1)
         # The paper's method needs a few paths at each level of its descent, however large they are.
-        least = 1000 if self.refine else max(20_000, 20 * d * d)
+        work, least = max(n_rows * d + d**3 // 2, 1), max(20_000, 20 * d * d)
         return int(self.max_cells or min(max(3 * 10**9 // work, least), 10**6))
 
     def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
-        return 1e-9 * self._max_cells(n_rows, n_columns) * self._n_seen(n_rows) * n_columns
+        if self.refine:
+            return 2e-8 * n_rows * n_columns + min(1e-4 * math.comb(n_columns, 3), 3)
+        return 1e-9 * self._max_cells(n_rows, n_columns) * n_rows * n_columns
 
     def _needs_like_units(self) -> bool:
-        return True
+        return self.tolerance is not None or not self.refine
 
     def _check_arguments(self) -> None:
         check_count("min_size", self.min_size, 2, optional=True)
+        check_count("n_clusters", self.n_clusters, optional=True)
         check_distance("tolerance", self.tolerance)
         check_count("max_splits", self.max_splits, optional=True)
         check_count("max_cells", self.max_cells, optional=True)
         check_flag("refine", self.refine)
         Allowance(self.memory_limit)
+
+
+def _warn_of_gaps(count: int, n_rows: int) -> None:
+    if count:
+        warnings.warn(
+            f"{count} of {n_rows} rows have a missing value, and are in no cluster. To use them, "
+            "fill the gaps or leave those columns out.",
+            stacklevel=4,
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from gpusub._types import Flat, Ints
+from gpusub._types import Flat, Floats, Ints
 from gpusub.blocks import Rows, Rule
 from gpusub.cash.best_first import dense_leaves
 from gpusub.cash.budget import Budget
@@ -36,3 +36,17 @@ def literal_flats(
 
     search(Flat(np.zeros(len(dims)), np.eye(len(dims))), rows.rule)
     return found
+
+
+def parents_of(flats: list[Flat], members: list[Floats]) -> list[tuple[int, ...]]:
+    """For each flat, the lowest ones around it (section 3.6)."""
+    around = [
+        {
+            number
+            for number, other in enumerate(flats)
+            if other.dimension > flat.dimension
+            and np.mean(other.distances(own) <= max(other.radius, flat.radius)) >= 0.9
+        }
+        for flat, own in zip(flats, members, strict=True)
+    ]
+    return [tuple(sorted(each.difference(*(around[i] for i in each)))) for each in around]

@@ -115,11 +115,12 @@ METHODS = [
     _method(
         "CASH",
         "Find lines, planes and other flats, with their equations.",
-        _value("--min-size", int, "The least rows in a cluster.  [default: 4% of the rows]"),
+        _value("--min-size", int, "The least rows in a cluster.  [default: 0.5% of the rows]"),
+        _value("--n-clusters", int, "Exactly this many flats.  [default: as many as there are]"),
         _value("--tolerance", float, "How far a row may lie from its flat.  [default: estimated]"),
         _value("--max-splits", int, "The depth of the search.  [default: planned]"),
         _REFINE,
-        _value("--max-cells", int, "Stop after this many cells.  [default: a few seconds' worth]"),
+        _value("--max-cells", int, "Stop after this many cells, and warn."),
         *scale_options(),
     ),
     _method(

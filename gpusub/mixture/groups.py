@@ -5,6 +5,7 @@ import warnings
 from itertools import count
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 
 from gpusub._types import Ints
@@ -71,6 +72,16 @@ def as_components(
     return [
         Component(pooled.dims, t, float(o), False) for t, o in zip(tables, offsets, strict=True)
     ]
+
+
+def most_typical(labellings: list[Ints], k: int) -> Ints:
+    """The one that agrees best with the others, under the best match of their groups."""
+
+    def agreement(first: Ints, second: Ints) -> int:
+        shared = np.bincount(first * k + second, minlength=k * k).reshape(k, k)
+        return int(shared[linear_sum_assignment(shared, maximize=True)].sum())
+
+    return max(labellings, key=lambda own: sum(agreement(own, other) for other in labellings))
 
 
 def k_means(pooled: Pooled, k: int) -> Ints:

@@ -71,9 +71,9 @@ class Placed:
         if placing.sharing is not None:
             labels = rules.first_of([self.members(k) for k in placing.components])
         else:
-            labels = Rule(_renumbered, self.owners, placing.numbers)
+            labels = rules.renumbered(self.owners, placing.numbers)
         if placing.nearest is not None:
-            labels = Rule(_or_else, labels, Rule(_renumbered, self._best, placing.numbers))
+            labels = Rule(_or_else, labels, rules.renumbered(self._best, placing.numbers))
             labels = Rule(_or_else, labels, Rule(_best, self.coded, placing.nearest))
         return labels
 
@@ -118,10 +118,6 @@ def _gated(block: Block, best: Rule, gates: list[Box | None]) -> Ints:
 
 def _takes(block: Block, coded: Rule, one: Lookups) -> rules.Bits:
     return np.packbits(block.index(coded).assign(one) == 0)
-
-
-def _renumbered(block: Block, owners: Rule, numbers: Ints) -> Ints:
-    return np.append(numbers, -1).astype(rules.label_type(len(numbers)))[block.value(owners)]
 
 
 def _or_else(block: Block, first: Rule, second: Rule) -> Ints:

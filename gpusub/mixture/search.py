@@ -9,7 +9,14 @@ from gpusub._types import Bools, Ints
 from gpusub.mixture.clusters import find_clusters
 from gpusub.mixture.components import Component
 from gpusub.mixture.dependence import dependent_columns
-from gpusub.mixture.groups import GROUP_COLUMNS, GROUP_ROWS, as_components, best_division, k_means
+from gpusub.mixture.groups import (
+    GROUP_COLUMNS,
+    GROUP_ROWS,
+    as_components,
+    best_division,
+    k_means,
+    most_typical,
+)
 from gpusub.mixture.pooled import Pooled
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
@@ -64,8 +71,8 @@ def _divide(
     if count == 1 and k is None:
         return []
     if settings.start is not None:
-        fit, started = pooled.settled(settings.start(rest, count, rng), count)
-        labels = started if fit > -np.inf else labels
+        started = (pooled.settled(start, count) for start in settings.start(rest, count, rng))
+        labels = most_typical([own for fit, own in started if fit > -np.inf] or [labels], count)
     barring = bool(rest.is_tame.all())
     groups = as_components(pooled, labels, count, barring=barring)
     if settings.exactly and len(np.setdiff1d(rest.assign(groups), -1)) < count:

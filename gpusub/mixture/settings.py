@@ -13,8 +13,8 @@ ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.
 # Takes unexplained rows, the fewest of them in a cluster, and whether this is the last look. Gives,
 # for each of its ways of proposing, sets of rows that may lie in one cluster, best first.
 Proposer = Callable[[Sample, int, bool, np.random.Generator], Iterable[Iterable[Ints]]]
-# Takes rows and a number of groups, and gives the labels from which the groups are to be fitted.
-Start = Callable[[Sample, int, np.random.Generator], Ints]
+# Takes rows and a number of groups, and gives some labellings from which to fit the groups.
+Start = Callable[[Sample, int, np.random.Generator], Iterable[Ints]]
 
 
 class Settings(NamedTuple):

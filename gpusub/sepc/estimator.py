@@ -197,7 +197,7 @@ class SEPC(BoxClusterer):
             assign_outliers=assign_outliers,
         )
         if proposals.has_width:
-            wishes = wishes._replace(width=settings.width, start=proposals.start)
+            wishes = wishes._replace(width=settings.width, start=proposals.starts)
         return fit_mixture(table, wishes, rng)
 
     def _literal(

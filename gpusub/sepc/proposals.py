@@ -14,6 +14,7 @@ from gpusub.sepc.leftovers import gap
 from gpusub.sepc.rounds import Settings, best_trials, size_floor, trial_box
 
 _ALPHA_ROWS = 200  # The blind trials' rows hold this many of a cluster that the plan promises.
+_MOST_STARTS, _START_WORK = 12, 5 * 10**7  # trials times columns, in all
 _BOX_SHARE = 0.25  # A trial's box holds only part of its cluster.
 
 
@@ -32,7 +33,13 @@ class Proposals:
         if is_last:
             yield self._blind_sets(part, rng)
 
-    def start(self, part: Sample, k: int, rng: np.random.Generator) -> Ints:
+    def starts(self, part: Sample, k: int, rng: np.random.Generator) -> Iterator[Ints]:
+        """As a ``Start``. Where clusters touch, luck decides who gets the rows between them."""
+        cost = k * (self.settings.plan.n_trials * part.n_columns + part.n_rows)
+        count = min(max(_START_WORK // cost, 1), _MOST_STARTS)
+        return (self._start(part, k, rng) for _ in range(count))
+
+    def _start(self, part: Sample, k: int, rng: np.random.Generator) -> Ints:
         """For each row, the nearest of the boxes that ``k`` of the paper's rounds take out."""
         settings, points = self.settings, self._values(part)
         table, free, boxes = part.kernels.like(points), np.arange(part.n_rows), list[Box]()

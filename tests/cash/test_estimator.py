@@ -158,10 +158,7 @@ def test_noise_gives_no_cluster(kind):
 def test_duplicated_and_collinear_columns_are_equations_of_all_rows():
     a, b = np.random.default_rng(0).random((2, 300))
     (cluster,) = cash().fit(np.c_[a, np.full(300, 7), a, 2 * a - b + 1, b]).clusters_
-    assert (
-        cluster.describe()
-        == "300 rows: x0 − 0.5·x3 − 0.5·x4 = −0.5, x2 − 0.5·x3 − 0.5·x4 = −0.5 (a plane)"
-    )
+    assert cluster.describe() == "300 rows: x0 − x2 = 0, 2·x2 − x3 − x4 = −1 (a plane)"
 
 
 def test_a_line_is_found_with_fewer_rows_than_columns():

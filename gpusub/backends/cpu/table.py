@@ -9,6 +9,8 @@ from gpusub.backends.cpu import boxes, flats
 from gpusub.backends.cpu.cells import CpuCells
 from gpusub.backends.cpu.codes import CpuCodes, encode
 from gpusub.backends.cpu.density import CpuDensity
+from gpusub.backends.cpu.likeliest import likeliest_flat
+from gpusub.backends.cpu.near_flats import CpuNearFlats
 from gpusub.backends.cpu.neighbours import CpuNeighbours
 from gpusub.backends.cpu.supports import CpuSupports
 from gpusub.backends.cpu.tallies import CpuTallies
@@ -16,6 +18,7 @@ from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.cpu.trials import CpuTrials
 from gpusub.backends.portable.boxes import in_precision
 from gpusub.backends.portable.codes import Bytes
+from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.table import Table
 
 
@@ -53,6 +56,12 @@ class CpuTable(Table):
 
     def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
         return flats.lowest_flat(self.values, dims, targets, self.threads)
+
+    def likeliest_flat(self, targets: Quadrics) -> Ints:
+        return likeliest_flat(self.values, targets, self.threads)
+
+    def near_flats(self, columns: Floats) -> CpuNearFlats:
+        return CpuNearFlats(columns, self.threads)
 
     def encode(self, dims: Ints, edges: Floats) -> CpuCodes:
         return self.codes(encode(self.values, dims, edges, self.threads))

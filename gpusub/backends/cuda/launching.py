@@ -22,6 +22,8 @@ KERNELS = {
     "cells": ("count_cells<>",),
     "codes": ("encode_cells<>", "score_rows", "assign_rows", "count_codes"),
     "hulls": ("label_hulls<>",),
+    "likeliest": ("likeliest_flat<>",),
+    "near_flats": ("count_flags", "best_triples"),
     "neighbours": ("nearest_rows",),
     "supports": ("count_pairs<>", "rank_pairs<>"),
     "trials": ("screen_trials<>", "count_trials<>"),

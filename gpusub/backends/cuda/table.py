@@ -9,12 +9,14 @@ from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.cells import CudaCells
 from gpusub.backends.cuda.codes import CudaCodes, encode
+from gpusub.backends.cuda.flats import CudaNearFlats, likeliest_flat
 from gpusub.backends.cuda.hulls import label_hulls
 from gpusub.backends.cuda.launching import upload
 from gpusub.backends.cuda.neighbours import CudaNeighbours
 from gpusub.backends.cuda.supports import CudaSupports
 from gpusub.backends.cuda.trials import CudaTrials
 from gpusub.backends.portable.codes import Bytes
+from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
 
@@ -42,6 +44,12 @@ class CudaTable(Table):
 
     def _label_hulls(self, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
         return label_hulls(self.values, self.dtype, labels, starts, dims)
+
+    def likeliest_flat(self, targets: Quadrics) -> Ints:
+        return likeliest_flat(self.values, self.dtype, targets)
+
+    def near_flats(self, columns: Floats) -> CudaNearFlats:
+        return CudaNearFlats(columns)
 
     def encode(self, dims: Ints, edges: Floats) -> CudaCodes:
         return encode(self.values, self.dtype, dims, edges)

@@ -15,6 +15,8 @@ from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.centres import Centres, nearest
 from gpusub.backends.portable.codes import Bytes, Codes, encode
 from gpusub.backends.portable.density import Density
+from gpusub.backends.portable.likeliest import Quadrics, likeliest_flat
+from gpusub.backends.portable.near_flats import NearFlats
 from gpusub.backends.portable.neighbours import Neighbours
 from gpusub.backends.portable.supports import Supports
 from gpusub.backends.portable.tallies import Tallies
@@ -54,13 +56,13 @@ class Table:
         return self._with(self.take(rows))
 
     def like(self, host: Floats) -> Self:
-        """Host rows of this table's type as a table, on the same back end."""
+        """Host rows as a table, on the same back end."""
         return self._with(beside(host, self.values))
 
     def _with(self, values: Array) -> Self:
         other = copy(self)
         vars(other).pop("extent", None)
-        other.values, (other.n_rows, other.n_columns) = values, values.shape
+        Table.__init__(other, values)
         return other
 
     @cached_property
@@ -98,6 +100,14 @@ class Table:
     def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
         """For each row, the lowest of some flats in the columns ``dims`` that holds it, or -1."""
         return flats.lowest_flat(self.values, dims, targets)
+
+    def likeliest_flat(self, targets: Quadrics) -> Ints:
+        """For each row, the likeliest of some flats that hold it, or -1."""
+        return likeliest_flat(self.values, targets)
+
+    def near_flats(self, columns: Floats) -> NearFlats:
+        """The kernels of CASH's proposals, over some host points."""
+        return NearFlats(beside(columns, self.values))
 
     def encode(self, dims: Ints, edges: Floats) -> Codes:
         """Some columns with each cell as its bin, for the mixture's kernels."""

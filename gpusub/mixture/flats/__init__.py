@@ -1,0 +1,1 @@
+"""Flats as components of the mixture. See docs/cash.md."""

@@ -22,37 +22,43 @@ from gpusub.cash.budget import Budget
 from gpusub.cash.equations import FlatCluster, flat_fields
 from gpusub.cash.literal import literal_flats, parents_of
 from gpusub.cash.placing import placed
-from gpusub.cash.proposals import triple_share
+from gpusub.cash.proposals import LARGEST_SHARE, triple_share
 from gpusub.cash.refined import Wishes, sample_size, search_sample
 from gpusub.cash.settings import Settings, rounding_of
 from gpusub.cash.table_space import PROBE_ROWS
+from gpusub.mixture.flats.search import NEARLY_ALL
 
 _FIT_ROWS = 4096
 _REFINED_CELLS = 10**9
+_FEW_COLUMNS = 8  # In more, a neighbourhood is too wide to show a law in a few of them.
 
 
 class CASH(SubspaceClusterer):
     """Find groups of rows that obey linear equations: lines, planes and higher flats.
 
-    Each row stands for all the hyperplanes through it. Where many rows agree on a hyperplane, the
-    search goes on inside it for lower flats. A row belongs to the lowest flat that holds it.
+    Flats through a few rows are proposed, and a mixture model keeps those that stand out from the
+    rows beside them. The search goes on inside each. A row belongs to the lowest flat that holds
+    it.
 
     Parameters
     ----------
     min_size : int, optional
-        The least number of rows that a flat has of its own (the paper's m). By default 4% of the
-        rows, and at least 10. The search grows steeply as its share of the rows falls.
+        The least number of rows that a flat has of its own (the paper's m). By default 0.5% of the
+        rows, or 4% without ``refine``, and at least 10.
+    n_clusters : int, optional
+        Exactly this many flats; rows near none of them are still -1. Without ``refine``, at most
+        this many.
     tolerance : float, optional
         How far a row may lie from its flat, in the data's units. By default it is estimated for
-        each flat.
+        each flat, and no column's unit matters.
     max_splits : int, optional
-        The paper's s: the splits along a search path or, with ``tolerance``, of each angle. By
-        default enough to resolve ``tolerance``, or to leave evenly spread rows no dense cell.
+        The paper's s: the splits along a search path or, with ``tolerance``, of each angle. With
+        ``refine``, setting it adds the paper's search to the proposals.
     refine : bool
-        Refit each find to its rows and test it against chance. False is the paper's method.
+        Let the mixture model decide. False is the paper's method.
     max_cells : int, optional
-        Stop after counting this many cells, keep what was found, and warn. By default a few
-        seconds' work for a CPU.
+        Stop after counting the rows of this many cells or proposed flats, keep what was found,
+        and warn. By default 10⁹, or without ``refine`` a few seconds' work for a CPU.
     memory_limit : str or int, optional
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
         blocks of rows, with the same result.
@@ -71,7 +77,7 @@ class CASH(SubspaceClusterer):
     clusters_ : list
         The lowest dimension first, and then the largest. Each has ``rows``, ``dims``, ``size``,
         ``dimension``, ``origin``, ``basis``, ``coefficients``, ``constants``, ``tolerance``,
-        ``parents`` and ``describe()``.
+        ``parents``, ``distinct`` and ``describe()``.
     membership_ : sparse array of shape (n_samples, n_clusters)
     min_size_, max_cells_ : int
         As given or estimated.
@@ -238,20 +244,18 @@ class CASH(SubspaceClusterer):
             )
 
     def _looked_for(self) -> list[str]:
-        lines, share = super()._looked_for(), triple_share(len(self._dims), thorough=True)
-        if self._mixture is not None and len(self._dims) > 8:
+        lines, n = super()._looked_for(), self._n_rows
+        if self._mixture is not None and len(self._dims) > _FEW_COLUMNS:
+            share = min(triple_share(len(self._dims), thorough=True), LARGEST_SHARE)
             lines.append(
-                f"A law in a few of the columns had to hold in {min(share, 0.6):.0%} of the rows that were left."
+                f"A law in a few of the columns had to hold in {share:.0%} of the rows left."
             )
-        for number, c in enumerate(self.clusters_):
-            if not c.parents and c.size >= 0.8 * self._n_rows and len(self.clusters_) > 1:
-                lines += (
-                    []
-                    if sum(each.size for each in self.clusters_) <= self._n_rows
-                    else [
-                        f"Cluster {number} is a law of {c.size / self._n_rows:.0%} of the rows: {c._rule()}"
-                    ]
-                )
+        if sum(c.size for c in self.clusters_) > n:  # A law of the table shares its rows.
+            lines += [
+                f"Cluster {number} is a law of {c.size / n:.0%} of the rows: {c._rule()}"
+                for number, c in enumerate(self.clusters_)
+                if not c.parents and c.size >= NEARLY_ALL * n
+            ]
         return lines
 
     def _predictor(self) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class Scatter(NamedTuple):
     def of(cls, rows: Floats, dtype: Any) -> "Scatter":
         """From some rows of a table of floats of ``dtype``."""
         centre = rows[0] + (rows - rows[0]).mean(axis=0)
-        root = np.linalg.qr(rows - centre, mode="r") / math.sqrt(len(rows))
+        root = np.asarray(np.linalg.qr(rows - centre, mode="r")) / math.sqrt(len(rows))
         size = np.sqrt(np.mean(rows**2, axis=0))
         return cls(centre, root, size * max(np.finfo(dtype).eps / 2, 1e-15) + 1e-150, len(rows))
 
@@ -120,9 +120,8 @@ def _shortened(equations: list[Floats], scatter: Scatter) -> list[Floats]:
 
 
 def _says_something(equation: Floats, scatter: Scatter) -> bool:
-    return scatter.is_exact(equation) or 3 * scatter.miss(equation) < np.linalg.norm(
-        scatter.root * equation
-    )
+    shuffled = float(np.linalg.norm(scatter.root * equation))
+    return scatter.is_exact(equation) or 3 * scatter.miss(equation) < shuffled
 
 
 def _simplest(equation: Floats, scatter: Scatter) -> Floats:
@@ -149,7 +148,7 @@ def _text(equation: Floats, scatter: Scatter, names: tuple[str, ...]) -> str:
     is_exact, simple = scatter.is_exact(equation), _simplest(equation, scatter)
     # The constant comes from the rounded coefficients, which far from 0 makes all the difference.
     constant, miss = math.fsum(simple * scatter.centre), scatter.miss(simple)
-    room = max(miss, np.abs(simple) @ scatter.rounding) if is_exact else miss / 4
+    room = max(miss, float(np.abs(simple) @ scatter.rounding)) if is_exact else miss / 4
     for decimals in range(-math.floor(math.log10(abs(constant) + room)) - 1, 330):
         if abs(round(constant, decimals) - constant) <= room:
             break

@@ -34,7 +34,7 @@ _FLAG_WORK = 6e8  # flags times rows times numbers in a flag: some tenths of a s
 _LEAST_EVIDENCE = 7.0
 _TRIPLE_RADIUS = 0.05
 _TRIPLE_ROWS = 40  # of the smallest group sought
-_QUICK_SHARE, _THOROUGH_SHARE, _LARGEST_SHARE = 0.25, 0.1, 0.6
+_QUICK_SHARE, _THOROUGH_SHARE, LARGEST_SHARE = 0.25, 0.1, 0.6
 _TRIPLE_WORK = 1.2e10  # planes times rows: a second or two
 
 
@@ -63,7 +63,7 @@ class Proposals:
             if len(dims) > 1:
                 yield placed(self._through_neighbours(complete, smallest, rng))
         for share in dict.fromkeys([triple_share(d, False), triple_share(d, thorough)]):
-            if d > 3 and share < _LARGEST_SHARE:
+            if d > 3 and share < LARGEST_SHARE:
                 yield self._in_triples(points, max(share, smallest / len(points)), rng)
         if self.max_splits and thorough and len(dims) > 1 and len(rows) >= smallest:
             yield placed(self._dense_leaves(complete, smallest))
@@ -85,7 +85,7 @@ class Proposals:
     def _through_neighbours(
         self, points: Floats, smallest: int, rng: np.random.Generator
     ) -> Iterator[tuple[Flat, Ints]]:
-        """Lines, planes and so on through an anchor row and rows near it; the lowest flats first."""
+        """Lines, planes and so on through an anchor row and rows near it; the lowest first."""
         (n, d), q = points.shape, min(points.shape[1] - 1, MOST_AXES, len(points) // 3)
         anchors = draw_ranks(n, math.ceil(1.5 * _HITS * n / max(smallest, 15)), rng)
         draws = int(np.clip(_FLAG_WORK / (len(anchors) * n * d * (q + 1)), 1, _DRAWS))
@@ -95,8 +95,8 @@ class Proposals:
         origins, axes, drawn = _flags(points, anchors, draws, q, rng)
         kernel = self.kernels.near_flats(points.T.astype(np.float32))
         radii = _RADII * max(1, math.sqrt(d / 8))
-        flags = (each[:count].astype(np.float32) for each in (origins, axes))
-        counts = kernel.flags(*flags, (radii**2).astype(np.float32)) - np.arange(2, q + 2)[:, None]
+        single = [each.astype(np.float32) for each in (origins[:count], axes[:count], radii**2)]
+        counts = kernel.flags(*single) - np.arange(2, q + 2)[:, None]
         # Most flags hold too few rows in their thin bands to be worth the arithmetic.
         flag, k, band = np.nonzero(
             (counts[..., :-2] >= max(smallest / 3, 4)) & (2.5 * counts[..., :-2] > counts[..., 2:])

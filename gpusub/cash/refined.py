@@ -64,7 +64,7 @@ def search_sample(
     centre, unit = _scales(values, common=wishes.tolerance is not None)
     points = (values - centre) / unit
     high = np.nan_to_num(np.nanquantile(np.abs(values), 0.99, axis=0, method="higher")) / unit
-    rounding = float(np.linalg.norm(high + 1)) * max(precision, 1e-13)
+    rounding = float(np.linalg.norm(high + 1)) * max(float(precision), 1e-13)
     tolerance = wishes.tolerance and wishes.tolerance / float(unit[0])
     proposals = Proposals(kernels, budget, wishes.max_splits, tolerance, rounding)
     least = max(
@@ -128,5 +128,5 @@ def _geometry(
 def _is_distinct(flat: FlatComponent, points: Floats, own: Bools, others: Bools) -> bool:
     """Whether few other rows lie as near the flat as its own, or up to twice as far."""
     misses = flat.misses(points)
-    reach = 2 * max(np.quantile(misses[own], 0.9), 1) if own.any() else 0
+    reach = 2 * np.quantile(misses[own], 0.9).clip(1) if own.any() else 0
     return bool(np.count_nonzero(misses[others] <= reach) < 0.8 * own.sum()) or not others.any()

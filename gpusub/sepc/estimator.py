@@ -29,37 +29,36 @@ _MOST_CELLS = 2 * 10**10  # trials times columns: some ten seconds of a CPU
 class SEPC(BoxClusterer):
     """Find boxes of rows that are narrow in some columns and free in the rest.
 
-    Each trial draws a few rows, keeps the columns in which they lie within ``width``, and counts
-    the rows in the box that they define. The box with the best score,
-    ``rows * (1 / beta) ** columns``, is a cluster; then the search goes on among the other rows.
+    Each trial draws a few rows, keeps the columns in which they lie close, and counts the rows in
+    the box that they define. A mixture model then decides which boxes are clusters, and fits their
+    columns and rows. The search goes on among the rows that are left.
 
     Parameters
     ----------
     width : float or array of shape (n_features,), optional
-        How wide a cluster is in its own columns, in the data's units. By default it is estimated,
-        as a multiple of each column's spread.
+        How wide a cluster is in its own columns, in the data's units. By default each cluster has
+        its own widths, and no column's unit matters.
     alpha : float
-        A cluster with this share of the remaining rows is found with probability
-        ``1 - epsilon``. Smaller ones often are too. The trials grow steeply as it falls.
+        A trial falls in a cluster with this share of the remaining rows with probability
+        ``1 - epsilon``. With ``refine``, trials among near rows find smaller ones.
     beta : float
-        One more column is worth keeping this share of a cluster's rows. Keep it above
+        In a trial's score, one more column is worth keeping this share of the rows. Keep it above
         ``2 * width`` as a share of a column's range.
     epsilon : float
         The accepted chance of missing a cluster, and with ``refine`` of reporting a false one.
     min_dims : int
         The least number of columns in a cluster.
     min_size : int, optional
-        The least number of rows in a cluster. By default a quarter of ``alpha`` of the remaining
-        rows, or without ``refine`` a thousandth of all rows.
+        The least number of rows in a cluster. By default a thousandth of the rows, or the fewest
+        that can be told from chance if that is more.
     n_clusters : int, optional
-        Stop at this many clusters. With ``refine`` and no ``min_size``, clusters of at least half
-        an even share of the rows are looked for first.
+        At most this many clusters. With ``refine`` and ``assign_outliers``, exactly this many.
     overlapping : bool
         Let a row belong to several clusters; see ``membership_``.
     assign_outliers : bool
         Give each row outside all boxes to the nearest cluster.
     refine : bool
-        Refit each box to its cluster and test it against chance. False is the paper's method.
+        Let the mixture model decide. False is the paper's method.
     sample_size, n_trials : int, optional
         The rows in a trial and the trials for each cluster. By default, the plan with the fewest
         trials that meets ``alpha``, ``beta`` and ``epsilon``.
@@ -79,9 +78,11 @@ class SEPC(BoxClusterer):
     labels_ : array of shape (n_samples,)
         Each row's strongest cluster, or -1; in the input's array library and on its device.
     clusters_ : list
-        Strongest first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size`` and
-        ``describe()``.
+        Strongest first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size``,
+        ``distinct`` and ``describe()``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+    min_size_ : int
+        The smallest cluster that the search looked for.
     width_ : float or ndarray of shape (n_features,)
         The width that was given or estimated. An estimate is 0 for a constant column.
     sample_size_, n_trials_ : int
@@ -159,7 +160,7 @@ class SEPC(BoxClusterer):
         return self
 
     def predict(self, X: Any) -> Array:
-        """For each row, the strongest cluster whose box holds it.
+        """For each row, the cluster that it suits best.
 
         Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
         """

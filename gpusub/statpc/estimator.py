@@ -34,7 +34,8 @@ class SignificantBox(BoxCluster):
     Attributes
     ----------
     log10_p : float
-        The log of the chance that uniform rows would fill the box this well.
+        The log of the chance that the box would be this full if the columns were independent: each
+        with its own distribution, or without ``refine`` uniform.
     """
 
     log10_p: float
@@ -47,7 +48,7 @@ class SignificantBox(BoxCluster):
 
 
 class STATPC(BoxClusterer):
-    """Find the few boxes that uniform rows cannot explain, and that do not explain each other.
+    """Find the few boxes that chance cannot explain, and that do not explain each other.
 
     Clusters may overlap; see ``membership_``.
 
@@ -56,13 +57,15 @@ class STATPC(BoxClusterer):
     alpha_0 : float
         The significance level of a box, before the correction for the number of subspaces.
     alpha_k : float
-        The level of the Kolmogorov–Smirnov test that makes a column relevant to a box.
+        The level at which a column is relevant to a box; in the paper, by a Kolmogorov–Smirnov
+        test.
     alpha_h : float
         The level at which a column is signalled among the fullest pairs. Only the paper's search
         uses it.
     refine : bool
-        Refit each find to its rows, whatever its size. False is the paper's method, which takes
-        time quadratic in the rows and finds no cluster of more than 30% of them.
+        Let the mixture model decide, with each column's own distribution as chance. False is the
+        paper's method: chance is uniform, the time is quadratic in the rows, and no cluster has
+        more than 30% of them.
     backend : {"auto", "cuda", "cpu", "portable"}
     n_jobs : int, optional
         CPU threads; all cores by default.
@@ -77,8 +80,10 @@ class STATPC(BoxClusterer):
         Each row's most significant cluster, or -1; in the input's array library and on its device.
     clusters_ : list
         The most significant first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size``,
-        ``log10_p`` and ``describe()``.
+        ``log10_p``, ``distinct`` and ``describe()``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+    min_size_ : int
+        The smallest cluster that the search looked for.
     backend_ : str
         The back end that ran.
 
@@ -132,7 +137,7 @@ class STATPC(BoxClusterer):
         return self
 
     def predict(self, X: Any) -> Array:
-        """For each row, the most significant cluster whose box holds it, or -1."""
+        """For each row, the most significant cluster that takes it, or -1."""
         with self._open(X, fitting=False) as table:
             return self._labels(table, self._placing(), X)
 

@@ -1,5 +1,7 @@
 """CASH's proposals, with vector lanes across points."""
 
+from typing import Any
+
 import numpy as np
 
 from gpusub._types import Floats, Ints
@@ -70,7 +72,7 @@ def _flags(columns: Floats, origins: Floats, axes: Floats, limits: Floats, count
 
 
 @kernel
-def _triples(columns: Floats, triples: Ints, draws: Ints, limit: float, keys: Ints) -> None:
+def _triples(columns: Floats, triples: Ints, draws: Ints, limit: Any, keys: Ints) -> None:
     half = columns.shape[1] // 2
     for t in range(len(triples)):
         x, y, z = columns[triples[t, 0]], columns[triples[t, 1]], columns[triples[t, 2]]

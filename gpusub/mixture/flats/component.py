@@ -79,7 +79,7 @@ def fitted(
     weights: Floats | None = None,
     even: bool = False,
 ) -> FlatComponent:
-    """The component of some points, as thick as they are. ``even`` makes it so in all directions."""
+    """The component of some points, as thick as they are. ``even`` gives it one thickness."""
     own, (n, d), k = points[:, dims], (len(points), len(dims)), len(dims) - n_equations
     origin, spreads, axes = principal_axes(own, weights)
     if len(axes) < d and (len(axes) < k or n_equations <= _MOST_THIN):
@@ -108,7 +108,8 @@ def quadrics(
     Where a flat lies along its own length counts only between flats in the same columns.
     """
     is_local = len({c.dims.tobytes() for c in components}) == 1
-    starts, parts = [(0, 0, 0)], [(np.empty(0), np.empty((0, 2)), np.empty((0, 2)), np.empty(0))]
+    starts = [(0, 0, 0)]
+    parts: list[tuple[np.ndarray, ...]] = [(np.empty(0), *np.empty((2, 0, 2)), np.empty(0))]
     terms = np.empty((len(components), 5))
     for number, c in enumerate(components):
         k, precision = c.dimension, c.spreads[: len(c.axes)] ** -2.0

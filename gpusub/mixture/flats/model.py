@@ -24,7 +24,7 @@ class FlatMixture:
         self.place(flats)
 
     def place(self, flats: list[FlatComponent]) -> None:
-        """Work out which flats lie in which, and give each row to one of the lowest that hold it."""
+        """See which flats lie in which, and give each row to one of the lowest that hold it."""
         around = np.zeros((len(flats), len(flats)), dtype=bool)
         for i, inner in enumerate(flats):
             if outers := [
@@ -90,7 +90,7 @@ class FlatMixture:
         shape = own, like.dims, like.n_equations, rounding
         misses = (fitted(*shape) if beside is None else like).misses(own)
         # Neither a long tail nor the noise that a wide tolerance admits is to tilt it.
-        weights = np.minimum(_FULL_WEIGHT * max(np.median(misses), 0.1) / misses.clip(min=1e-9), 1)
+        weights = np.minimum(_FULL_WEIGHT * np.median(misses).clip(0.1) / misses.clip(min=1e-9), 1)
         flat = fitted(*shape, weights=weights**2, even=tolerance is not None)
         if tolerance is not None:
             return flat._replace(radius=tolerance / flat.spreads[-1])

@@ -16,11 +16,11 @@ from gpusub.mixture.flats.standing import ALL_BUT_EXACT, Place, stands
 _FIRST_ROWS = 1024
 _ROWS_SHOWN = 20  # of a flat, in a part of the rows, for it to be looked for there
 _PATIENCE = 4  # leads in a row that come to nothing
-_NEARLY_ALL = 0.8
+NEARLY_ALL = 0.8
 
 
 class _Region(NamedTuple):
-    """Where a search looks: in the flat of some equations, along the columns that they leave free."""
+    """Where a search looks: in the flat of some equations, along the columns they leave free."""
 
     rows: Ints
     free_columns: Ints
@@ -44,7 +44,7 @@ class Search:
         return self.flats
 
     def _search(self, region: _Region, *, is_open: bool) -> None:
-        """Large flats from a few rows first. Only a region that ``is_open`` gets the dearest look."""
+        """Large flats from a few rows first. Only an open region gets the dearest look."""
         settings, limit = self.settings, _FIRST_ROWS
         while len(rows := region.rows[self.free[region.rows]]) >= settings.min_size:
             part = rows if len(rows) < 2 * limit else at_most(rows, limit, self.rng)
@@ -75,7 +75,7 @@ class Search:
         dims, flat = grown
         rows, own = self._free_rows(region, dims)
         held = flat.distances(own) <= flat.radius
-        is_general = is_open and held.sum() >= _NEARLY_ALL * len(region.rows)
+        is_general = is_open and held.sum() >= NEARLY_ALL * len(region.rows)
         is_further = region.n_equations > 0 and not np.isin(dims, region.dims).all()
         is_further = not in_space and (is_further or region.is_exact)
         is_apart = is_open and not np.isin(dims, region.dims).any()
@@ -152,7 +152,7 @@ class Search:
     def _inside(
         self, outer: _Region, rows: Ints, dims: Ints, flat: Flat, is_general: bool
     ) -> _Region:
-        """A law of nearly all rows may hide others in any columns; another is searched in its own."""
+        """A law of nearly all rows may hide others in any columns, a smaller one in its own."""
         used = np.union1d(outer.dims, dims)
         spanning = dims[qr(flat.basis, pivoting=True, mode="r")[1][: flat.dimension]]
         others = np.setdiff1d(outer.free_columns, dims)

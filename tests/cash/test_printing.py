@@ -1,0 +1,45 @@
+"""Equations are evaluated as they are printed."""
+
+import numpy as np
+import pytest
+
+from gpusub import CASH
+
+
+def printed_misses(cluster, X):
+    """For each printed equation, its root-mean-square miss and the miss that it claims."""
+    text = cluster.describe().split(": ")[1].rsplit(" (", 1)[0]
+    columns = {f"x{j}": column for j, column in enumerate(X[cluster.rows].T)}
+    for equation in text.replace("−", "-").replace("·", "*").split(", "):
+        equation, _, claimed = equation.partition(" ± ")
+        miss = eval("({}) - ({})".format(*equation.split(" = ")), columns)
+        yield np.sqrt(np.mean(miss**2)), float(claimed or 0)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_equation_holds_as_printed_however_far_from_zero(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(0, 100, (900, 3))
+    X[:400, 2] = X[:400, :2] @ rng.uniform(0.2, 0.5, 2) + rng.normal(0, 0.05, 400)
+    X = X * 10.0 ** rng.integers(-2, 3, 3) + 10.0 ** rng.integers(0, 10, 3)
+    (cluster,) = CASH(random_state=0).fit(X).clusters_
+    ((miss, claimed),) = printed_misses(cluster, X)
+    assert miss == pytest.approx(claimed, rel=0.15)
+    assert 380 <= cluster.size <= 420
+
+
+@pytest.mark.parametrize(
+    ("law", "error", "text"),
+    [
+        (lambda a, b: 60 * a + b, 0, "60·x0 + x1 − x3 = 0 ("),
+        (lambda a, b: (a + b) / 2, 0, "x0 + x1 − 2·x3 = 0 ("),
+        (lambda a, b: 1.8 * a + 32, 0, "9·x0 − 5·x3 = −160 ("),
+        (lambda a, b: a - b - 6, 0.2, "x0 − x1 − x3 = 6 ± 0.2 ("),
+    ],
+)
+def test_a_law_prints_with_whole_coefficients_and_only_its_own_columns(law, error, text):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 60, (2000, 5))
+    X[:, 3] = law(X[:, 0], X[:, 1]) + error * rng.normal(size=2000)
+    (cluster,) = CASH(random_state=0).fit(X).clusters_
+    assert cluster.describe().startswith(f"2000 rows: {text}")

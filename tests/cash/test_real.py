@@ -1,0 +1,68 @@
+"""CASH with no other argument, on public tables and on many flats at once."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from benchmarks.cash_real import SETS, scene, worst_miss
+from benchmarks.data import f1_scores
+from benchmarks.planted import FLATS, laws
+from gpusub import CASH
+from gpusub.datasets import make_cash
+from gpusub.metrics import matched_accuracy
+
+pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+
+
+@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("told", [False, True])
+def test_few_points_of_real_scenes_are_misplaced(data, name, told):
+    pattern, *limits = SETS[name]
+    paths, wrong = sorted((data / "flats").glob(pattern)), []
+    for X, y in map(scene, paths[:: len(paths) // 8]):
+        k = len(set(y) - {-1}) if told else None
+        model = CASH(n_clusters=k, random_state=0).fit(X)
+        assert k in (None, len(model.clusters_))
+        assert told or worst_miss(X, model.clusters_) < 1 / 3
+        wrong.append(100 * (1 - matched_accuracy(y, model.labels_)))
+    assert np.mean(wrong) <= limits[told]
+
+
+def test_the_law_of_the_flights_holds_for_all_rows_and_comes_with_no_false_one(data):
+    flights = pd.read_csv(data / "laws/flights.csv.gz")
+    assert flights.isna().any(axis=None)
+    clusters = CASH(random_state=0).fit(flights).clusters_
+    law = f"{len(flights)} rows: sched_dep_time − 100·hour − minute = 0 ("
+    assert any(c.describe().startswith(law) for c in clusters)
+    assert worst_miss(flights.to_numpy(), clusters) < 1 / 3
+
+
+@pytest.mark.parametrize("name", ["30 planes", "50 lines"])
+def test_many_flats_are_found(name):
+    X, y = FLATS[name](0)
+    model = CASH(random_state=0).fit(X)
+    assert np.mean(f1_scores(y, [c.rows for c in model.clusters_])) >= 0.9
+    assert_array_equal(model.predict(X), model.labels_)
+
+
+def test_laws_in_three_of_many_columns_use_just_those_whatever_the_units():
+    X, y = laws(2000, 20, 0)
+    model = CASH(random_state=0).fit(X)
+    assert [len(c.dims) for c in model.clusters_] == [3, 3, 3]
+    assert matched_accuracy(y, model.labels_) > 0.93
+    scaled = X * 10.0 ** np.arange(-10, 10)
+    assert_array_equal(CASH(random_state=0).fit_predict(scaled), model.labels_)
+
+
+@pytest.mark.parametrize("k", [1, 2, 3, 5])
+def test_n_clusters_gives_exactly_that_many_and_leaves_the_noise(k):
+    X, y, _ = make_cash(1200, 3, dimensions=[1, 1, 1], noise=0.25, random_state=0)
+    labels = CASH(n_clusters=k, random_state=0).fit_predict(X)
+    assert set(labels) == set(range(-1, k))
+    assert k > 3 or np.mean(labels[y < 0] < 0) > 0.95
+
+
+def test_more_flats_than_the_rows_allow_is_a_clear_error():
+    with pytest.raises(ValueError, match="n_clusters is 9.*Lower it"):
+        CASH(n_clusters=9).fit(np.random.default_rng(0).random((12, 3)))

@@ -19,7 +19,7 @@ __device__ inline void raise_to(u64* bound, double value) {
 }
 
 template <typename T>
-__global__ void __launch_bounds__(HULL_THREADS)
+__global__ void __launch_bounds__(HULL_THREADS, 4)
     label_hulls(const T* __restrict__ values, i64 n, int d, const int* __restrict__ labels,
                 int is_labelled, const int* __restrict__ starts, const int* __restrict__ dims,
                 u64* bounds) {

@@ -10,7 +10,7 @@ constexpr int FLAT_THREADS = 256;
 constexpr double TAIL_SLOPE = 1.5;
 
 template <typename T>
-__global__ void __launch_bounds__(FLAT_THREADS)
+__global__ void __launch_bounds__(FLAT_THREADS, 4)
     likeliest_flat(const T* __restrict__ values, i64 n, int d, int n_flats,
                    const int* __restrict__ starts, const int* __restrict__ dims,
                    const double* __restrict__ frames, const double* __restrict__ weights,

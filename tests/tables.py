@@ -1,7 +1,7 @@
 """Small tables with known clusters, and comparisons of results."""
 
 import numpy as np
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_equal
 
 import gpusub
 from gpusub.backends import open_table
@@ -25,8 +25,7 @@ def planted(n=300, d=8, dims=((0, 1, 2), (2, 4, 5, 6)), share=0.3, seed=0):
 def assert_same_clusters(first, second):
     assert len(first.clusters_) == len(second.clusters_)
     for a, b in zip(first.clusters_, second.clusters_, strict=True):
-        for name, value in vars(a).items():
-            assert_array_equal(value, getattr(b, name), err_msg=name)
+        assert_equal({name: getattr(b, name) for name in vars(a)}, vars(a) | {"rows": a.rows})
 
 
 def _blocks():

@@ -27,7 +27,6 @@ def case(request):
 
 INAPPLICABLE = {
     "ROCAT": {"check_clustering": "its blobs are real numbers, not categories"},
-    "CASH": {"check_clustering": "it asks for three round blobs, which are no flats"},
 }
 
 

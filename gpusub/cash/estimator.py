@@ -148,7 +148,7 @@ class CASH(SubspaceClusterer):
             with progress_bar(self.verbose, "CASH", "cells") as bar:
                 search = self._refined if self.refine else self._literal
                 clusters, labels, ran_out = search(table, bar.update, rng)
-            self._report(len(clusters), ran_out)
+            self._report(table.n_rows, len(clusters), ran_out)
             self.tolerance_ = self.tolerance or max((c.tolerance for c in clusters), default=0.0)
             self._publish(X, clusters, table.labels(labels), table.name)
         return self
@@ -227,11 +227,12 @@ class CASH(SubspaceClusterer):
     def _record_of(self, **fields: Any) -> FlatCluster:
         return FlatCluster(columns=self._names(fields["dims"]), **fields)
 
-    def _report(self, n_found: int, ran_out: bool) -> None:
+    def _report(self, n_rows: int, n_found: int, ran_out: bool) -> None:
         if self.refine and self.n_clusters not in (None, n_found):
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but X has too few different rows or varying "
-                "columns for that many flats. Lower it, or leave it unset."
+                f"columns for that many flats (n_samples={n_rows}, n_features="
+                f"{self.n_features_in_}). Lower it, or leave it unset."
             )
         if ran_out:
             warnings.warn(

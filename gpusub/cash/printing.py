@@ -67,6 +67,8 @@ def _sparse(scatter: Scatter, n_equations: int) -> list[Floats]:
     unit = np.maximum(np.linalg.norm(scatter.root, axis=0), 1e4 * scatter.rounding)
     directions = np.linalg.svd(scatter.root / unit)[2][::-1] / unit
     n_exact = sum(map(scatter.is_exact, directions[:n_equations]))
+    if n_exact < n_equations and scatter.size <= d + 1:
+        n_exact = 0  # So few rows meet some equations exactly, whatever they are.
     equations, columns = list[Floats](), np.arange(d)
     for count in (n_exact, n_equations - n_exact):
         own = scatter.root[:, columns] / unit[columns]

@@ -124,13 +124,23 @@ def _inner_clusters(
 def _paying(
     sample: Sample, clusters: list[Component], labels: Ints, settings: Settings
 ) -> list[Component]:
-    """Those that still shorten the description of their own rows and the background's."""
-    free, kept = np.flatnonzero(labels < 0), []
-    counts = sample.histograms_by(labels, len(clusters))
+    """Those that still shorten the description of their own rows and the background's.
+
+    Where that is too few rows to tell, clusters in other columns count as background too.
+    """
+    counts, kept = sample.histograms_by(labels, len(clusters)), []
+    has_background = np.count_nonzero(labels < 0) >= settings.least_rows
     for k, (cluster, scores) in enumerate(zip(clusters, sample.scores(clusters), strict=True)):
-        marginal = sample.marginal
-        if len(free) >= settings.least_rows:  # else the other clusters stand in for a background
-            marginal, scores = counts[k] + counts[-1], np.append(scores[free], scores[labels == k])
-        if saving(cluster, marginal, scores, sample.bins) > -math.log(settings.level):
-            kept.append(cluster)
+        for among in _compared(k, clusters) if has_background else [np.ones(len(counts), bool)]:
+            gain = saving(cluster, counts[among].sum(axis=0), scores[among[labels]], sample.bins)
+            if gain > -math.log(settings.level):
+                kept.append(cluster)
+                break
     return kept
+
+
+def _compared(k: int, clusters: list[Component]) -> Iterator[Bools]:
+    """Sets of labels, with -1 last."""
+    own = np.isin(np.arange(len(clusters) + 1), [k, len(clusters)])
+    yield own
+    yield own | [*(not np.isin(each.dims, clusters[k].dims).any() for each in clusters), True]

@@ -40,8 +40,11 @@ def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[Candi
             roughly=opening,
             least_spread=_FIRST_SPREAD * (step == 0),
         )
-        offsets = np.log(sizes / (sample.n_rows - sizes + 1)) + opening * _REACH
-        fitted = components_of(_narrowest(columns) if opening else columns, offsets)
+        offsets = np.log(sizes / (sample.n_rows - sizes + 1))
+        if opening:
+            columns = _narrowest(columns)
+            offsets += _reach(columns, offsets, sample)
+        fitted = components_of(columns, offsets)
         bits, moving = sample.taken_by(list(fitted.values())), []
         owners = list(fitted)
         for number in _without_twins(bits):
@@ -65,6 +68,13 @@ def components_of(columns: Columns, offsets: Floats) -> dict[int, Component]:
         for i, (a, b) in enumerate(pairwise(ends))
         if b - a > 1
     }
+
+
+def _reach(columns: Columns, offsets: Floats, sample: Sample) -> Floats:
+    """In even columns a faint cluster would drown by reaching out. In a cloud a slice should."""
+    margin = np.bincount(columns.owners, columns.gains, len(offsets)) + offsets
+    in_cloud = np.bincount(columns.owners, ~sample.is_even[columns.dims], len(offsets)) > 0
+    return np.where(in_cloud, _REACH, (margin - _REACH).clip(0, _REACH))
 
 
 def _narrowest(columns: Columns) -> Columns:

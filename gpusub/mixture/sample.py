@@ -15,6 +15,7 @@ from gpusub.blocks import Block, Blocks
 from gpusub.mixture.bins import N_BINS, WILD, Bins, in_precision
 from gpusub.mixture.components import Component, lookups
 
+_NEARLY_EVEN = 0.25
 _PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they are cheap
 
 
@@ -43,6 +44,16 @@ class Sample:
         """Whether each row is without a wild cell."""
         own = self.codes[:, self.marginal[:, WILD].any(axis=1)]
         return np.asarray(~((own == WILD[0]) | (own == WILD[1])).any(axis=1))
+
+    @cached_property
+    def is_even(self) -> Bools:
+        """Whether each column has few ties, and fills its range about evenly but for some bumps."""
+        counts = self.marginal[:, :N_BINS]
+        ranks = (counts.cumsum(axis=1) - counts / 2) / counts.sum(axis=1)[:, None].clip(1)
+        gaps = (ranks - self.bins.places) * (counts > 0)
+        # A bell's ranks first lag behind its places and then run ahead, by 0.15 each way.
+        is_near = np.ptp(gaps, axis=1) < _NEARLY_EVEN
+        return np.asarray(is_near & (2 * (counts > 0).sum(axis=1) > min(N_BINS, self.n_rows)))
 
     def part(self, rows: Ints) -> "Sample":
         """Some of the rows."""

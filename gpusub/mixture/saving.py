@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import xlogy
 
 from gpusub._types import Ints
 from gpusub.mixture.bins import N_BINS, Bins, is_level
@@ -27,18 +26,15 @@ def saving(component: Component, marginal: Ints, scores: Ints, bins: Bins) -> fl
         total = background.sum(axis=1, keepdims=True)
         scale = (background * ratios).sum(axis=1, keepdims=True) / total
     known = counts.sum(axis=1, keepdims=True)
-    alone = (counts * np.log(mixed * total / known)).sum()
-    scores = scores / NAT - offset - np.log(scale).sum() + math.log(size / (n - size))
-    joint = np.logaddexp(0, scores[scores > -12]).sum() + n * math.log1p(-share)
-    price = len(dims) * column_price(size, len(marginal)) + math.log(n)
+    alone = (counts * np.log(mixed * total / known)).sum(axis=1)
     # In a column that is otherwise level, the bump is evidence too, up to the price of a shape.
     # A bump of most of the rows is the column's own shape.
-    level = bins.level[dims]
-    shaped = level * mixed
-    bump = xlogy(counts, shaped / shaped.sum(axis=1, keepdims=True) / level).sum(axis=1)
-    refund = (
-        (share < 0.5)
-        * is_level(background, level)
-        * bump.clip(0, column_price(size, len(marginal)))
-    )
-    return float(joint - alone - price + refund.sum())
+    level, price = bins.level[dims], column_price(size, len(marginal))
+    even_scale = (level * ratios).sum(axis=1, keepdims=True)
+    bump = 1 - share + share * ratios / even_scale
+    is_even = (share < 0.5) & is_level(counts, level * bump)
+    alone = np.where(is_even, ((counts * np.log(bump)).sum(axis=1) - price).clip(min=0), alone)
+    scale = np.where(is_even[:, None], even_scale, scale)
+    scores = scores / NAT - offset - np.log(scale).sum() + math.log(size / (n - size))
+    joint = np.logaddexp(0, scores[scores > -12]).sum() + n * math.log1p(-share)
+    return float(joint - alone.sum() - len(dims) * price - math.log(n))

@@ -38,10 +38,13 @@ def standing(
     separation = Separation(sample, rng)
     for k, cluster in enumerate(clusters):
         own, rest = counts[k, cluster.dims], counts[-1, cluster.dims]
-        if in_noise and (alike[k] or _is_surrounded(own, rest)):
+        if in_noise and _is_surrounded(own, rest):
             stands.append(True)
             continue
         rows, scores = np.flatnonzero(labels == k), next(sample.scores([cluster]))
+        if in_noise and alike[k] and separation.lies_in_noise(cluster, scores):
+            stands.append(True)
+            continue
         spread = cluster.dims[2 * own.max(axis=1) < len(rows)]  # Ties say nothing of independence.
         some = sample.part(rows[even_ranks(len(rows), _ROWS)])
         is_box = 2 * len(spread) > len(cluster.dims) and _are_independent(

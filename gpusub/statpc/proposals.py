@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusub._sampling import draw_ranks
 from gpusub._statistics import excess
-from gpusub._types import Box, Ints
+from gpusub._types import Box, Floats, Ints
 from gpusub.mixture.guided import draw_anchors, guided_sets
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import ROWS_NEEDED
@@ -33,9 +33,9 @@ def proposals(
 def _fullest_windows(
     part: Sample, rng: np.random.Generator, on_anchors: Callable[[int], object]
 ) -> Iterator[Ints]:
-    """Over ranks, so that each column's own distribution fills all windows of one size alike."""
+    """The rows in the pairs of columns that most exceed an even share."""
     dtype, d = part.kernels.dtype, part.n_columns
-    points = np.where(part.bins.varies, part.ranks(rng) / 256, np.nan).astype(dtype)
+    points = _even_columns(part, rng).astype(dtype)
     some = points[draw_ranks(len(points), _ROWS, rng)]
     anchors = some[draw_anchors(len(some), min(ROWS_NEEDED, len(some) // 10 + 1), _MISS, rng)]
     lower, upper = (each.reshape(-1, d).astype(dtype) for each in windows(anchors))
@@ -46,3 +46,13 @@ def _fullest_windows(
         window, rank = divmod(int(place), supports.shape[1])
         dims = pairs[window, rank]
         yield np.flatnonzero(Box(dims, lower[window, dims], upper[window, dims]).holds(points))
+
+
+def _even_columns(part: Sample, rng: np.random.Generator) -> Floats:
+    """Ranks, so that a column's own shape fills all windows of one size alike.
+
+    A column that is nearly even keeps its values, since ranks would also flatten a cluster's bump.
+    """
+    places = part.look_up(part.bins.places, missing=np.nan)
+    values = np.where(part.is_even, places, part.ranks(rng) / 256)
+    return np.where(part.bins.varies, values, np.nan)

@@ -95,3 +95,9 @@ def test_a_wrong_argument_is_named(name):
 
 def test_two_repeated_rows_are_two_clusters():
     assert [c.size for c in fit(np.tile(planted()[0][:2], (40, 1))).clusters_] == [40, 40]
+
+
+def test_most_faint_clusters_in_two_of_fifty_columns_are_found():
+    tables = [make_statpc(n_dims=2, random_state=seed) for seed in range(4)]
+    scores = [e4sc(truth, STATPC(random_state=0).fit(X).clusters_) for X, _, truth in tables]
+    assert np.mean(scores) > 0.75

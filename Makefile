@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
-CUDA ?= cuda13
+ASK_EXTRA := from gpusub.backends.cuda.advice import machine_extra; print(machine_extra() or '')
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-cuda test-gpu lint benchmark
+.PHONY: demo test test-cuda test-gpu cupy lint benchmark
 
 demo: $(VENV)/.runtime
 	$(BIN)/python examples/demo.py
@@ -11,14 +11,20 @@ demo: $(VENV)/.runtime
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --dist loadgroup -m "not nvrtc and not gpu"
 
-# Compiles every kernel for real GPUs, and checks our calls against CuPy. Needs no GPU.
+# Compiles every kernel for real GPUs, and runs the GPU tests on the real CuPy. Needs no GPU.
 test-cuda: $(VENV)/.nvrtc
 	$(BIN)/pytest -q -n auto -m nvrtc
+	$(BIN)/pytest -q -n auto -p tests.nodevice.plugin -m gpu
 
-# On a machine with a GPU; say CUDA=cuda12 for a driver older than 580.
-test-gpu: $(VENV)/.dev
-	$(BIN)/python -m pip install -q -e ".[$(CUDA)]"
+# On a machine with a GPU.
+test-gpu: cupy
 	GPUSUB_NO_SKIPS=1 $(BIN)/pytest -q -m gpu
+
+# The CuPy that suits this machine's GPU and driver; with no GPU, the one that the proofs use.
+cupy: $(VENV)/.dev
+	extra=$${CUDA:-$$($(BIN)/python -c "$(ASK_EXTRA)")}; \
+	if [ -n "$$extra" ]; then $(BIN)/python -m pip install -q -e ".[$$extra]"; \
+	else $(MAKE) $(VENV)/.nvrtc; fi
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -29,7 +35,8 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/.dev
+benchmark: cupy
+	-$(BIN)/python -m pip install -q open3d-cpu  # a peer, which not every system has
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:
@@ -43,6 +50,8 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
 	touch $@
 
+# CuPy is pinned here alone, as tests/nodevice leans on its internals.
 $(VENV)/.nvrtc: $(VENV)/.dev
-	$(BIN)/python -m pip install -q "cupy-cuda13x>=14" "nvidia-cuda-nvrtc==13.*" "nvidia-cuda-runtime==13.*"
+	$(BIN)/python -m pip install -q "cupy-cuda13x==14.2.*" "nvidia-cuda-nvrtc==13.*" "nvidia-cuda-runtime==13.*"
+	$(BIN)/python -m pip install -q --upgrade --target $(VENV)/cuda12 "nvidia-cuda-nvrtc-cu12"
 	touch $@

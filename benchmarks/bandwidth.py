@@ -41,7 +41,7 @@ def run(bench: Bench) -> None:
             ),
             "a whole SEPC fit": (partial(fit, sepc("A"), wide.values, backend), X.nbytes),
             "the rows in four flats": (
-                partial(narrow.lowest_flat, flats._dims, flats._flats),
+                partial(narrow.likeliest_flat, flats._mixture[0]),
                 points.nbytes,
             ),
             "a whole CASH fit": (partial(fit, flat_model, narrow.values, backend), points.nbytes),

@@ -6,6 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from gpusub.backends.portable.transfer import on_other_library, to_host
+
+
+def on_host(value: Any) -> Any:
+    """An argument that was worked out on a device, as NumPy's array or as a plain number."""
+    value = to_host(value) if on_other_library(value) else value
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
 
 def check_count(name: str, value: Any, least: int = 1, *, optional: bool = False) -> None:
     """Require a whole number of at least ``least``."""
@@ -24,6 +32,7 @@ def check_share(name: str, value: Any, *, up_to_one: bool = False) -> None:
 
 def check_distance(name: str, value: Any) -> None:
     """Require a finite number above 0, or None."""
+    value = on_host(value)
     if value is not None and not (_is_number(value) and value > 0):
         raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
 

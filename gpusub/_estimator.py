@@ -18,7 +18,7 @@ from gpusub import _intake
 from gpusub._clusters import Cluster
 from gpusub._packed import PackedRows, in_parts
 from gpusub._types import Array, Floats, Ints
-from gpusub.backends import one_blas_thread
+from gpusub.backends import Cost, one_blas_thread
 from gpusub.backends.choice import check_backend
 from gpusub.backends.portable.transfer import on_other_library, to_host
 from gpusub.blocks import Blocks, Rule
@@ -51,14 +51,15 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         """The saved form and nothing else of ours, so that a pickle names no private class."""
-        state = {"$format": FORMAT, "fitted": None, "attributes": dict(vars(self))}
+        own = {k: to_host(v) if on_other_library(v) else v for k, v in vars(self).items()}
+        state = {"$format": FORMAT, "fitted": None, "attributes": own}
         if hasattr(self, "clusters_"):
             state["fitted"] = fitted = _plain(self._saved())
             bare = object.__new__(type(self))
             bare.__dict__.update(arguments := self.get_params(deep=False))
             bare._restore(fitted)
             ours = {*vars(bare), "membership_"} - set(arguments)
-            state["attributes"] = {k: v for k, v in vars(self).items() if k not in ours}
+            state["attributes"] = {k: v for k, v in own.items() if k not in ours}
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -196,9 +197,9 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         """Whether one distance has to suit all columns."""
         return False
 
-    def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
-        """Roughly how long one core would spend in kernels that a GPU can take over."""
-        return 0.0
+    def _cost(self, n_rows: int, n_columns: int) -> Cost:
+        """Of a fit, for ``backend="auto"``."""
+        return Cost()
 
     @contextmanager
     def _open(self, X: Any, *, fitting: bool) -> Iterator[Blocks]:
@@ -225,16 +226,16 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             from gpusub.blocks.distributed import Distributed, Recipe
 
             dtype = _intake.dask_dtype(self, X, fitting)
-            cost = partial(clone(self)._cpu_seconds, n_columns=self.n_features_in_)
-            recipe = Recipe(dtype, units, self.backend, self.n_jobs, cost if fitting else None)
+            costs = partial(clone(self)._cost, n_columns=self.n_features_in_)
+            recipe = Recipe(dtype, units, self.backend, self.n_jobs, costs if fitting else None)
             return nullcontext(Distributed(X, recipe, allowance))
         else:
             source = _intake.stored(self, X, fitting, allowance)
         if units is not None:
             is_stored = isinstance(source, Stored)
             source = replace(source, units=units) if is_stored else in_units(source, units)
-        work = self._cpu_seconds(*source.shape) if fitting else 0.0
-        return open_local(source, self.backend, self.n_jobs, work, allowance)
+        cost = self._cost(*source.shape) if fitting else Cost()
+        return open_local(source, self.backend, self.n_jobs, cost, allowance)
 
     def _labels(self, table: Blocks, rule: Rule, X: Any) -> Array:
         """What ``predict`` returns."""

@@ -1,6 +1,7 @@
 """The positions of many rows, at one bit for each row of the table."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,20 @@ class PackedRows:
         """The positions, a block at a time."""
         for start, bits in zip(self._starts, self._parts, strict=True):
             yield start + np.flatnonzero(np.unpackbits(bits).view(bool))
+
+
+class LabelledRows(PackedRows):
+    """The rows with one label. All clusters share the labels, so a fit sorts no rows."""
+
+    def __init__(self, labels: Ints, number: int) -> None:
+        self._labels, self._number = labels, number
+
+    @cached_property
+    def _size(self) -> int:  # type: ignore[override]
+        return int(np.count_nonzero(self._labels == self._number))
+
+    def parts(self) -> Iterator[Ints]:
+        yield np.flatnonzero(self._labels == self._number)
 
 
 def in_parts(rows: Ints | PackedRows) -> Iterator[Ints]:

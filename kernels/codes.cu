@@ -6,10 +6,13 @@
 //   time, which stays in the first cache.
 // count_codes: a block takes one column of COUNT_ROWS listed rows, and counts in shared memory
 //   for OWNERS owners at a time.
+// claim_rows: a warp takes 32 rows and a component, and ballots a word of the rows that it takes.
+// count_claims: a block takes a component and a column, and counts those rows in shared memory.
 //
 //   values  [n][pitch]   edges   [d][CODES]        codes   [d][n]
 //   starts  [k + 1]      dims    [starts[k]]       tables  [starts[k]][CODES]
 //   scores  [k][n]       labels  [n]               counts  [n_owners][d][CODES], zeroed
+//   claims  [k][pitch]: n_words of bits, and then [d][CODES] counts
 
 #include "common.cuh"
 
@@ -108,4 +111,32 @@ __global__ void __launch_bounds__(CODE_THREADS)
       if (own[i] > 0) atomicAdd(&counts[at], own[i]);
     }
   }
+}
+
+__global__ void __launch_bounds__(CODE_THREADS, 4)
+    claim_rows(const u8* __restrict__ codes, i64 n, int k, const int* __restrict__ starts,
+               const int* __restrict__ dims, const int* __restrict__ tables,
+               const int* __restrict__ offsets, int n_words, i64 pitch, u32* __restrict__ claims) {
+  const i64 row = static_cast<i64>(blockIdx.x / k) * CODE_THREADS + threadIdx.x;
+  const int c = blockIdx.x % k;
+  const bool is_taken =
+      row < n && offsets[c] + score_of(codes + row, n, dims, tables, starts[c], starts[c + 1]) > 0;
+  const u32 word = __ballot_sync(ALL_LANES, is_taken);
+  if (lane_id() == 0 && row / WARP < n_words) claims[c * pitch + row / WARP] = word;
+}
+
+__global__ void __launch_bounds__(CODE_THREADS, 4)
+    count_claims(const u8* __restrict__ codes, i64 n, int d, int n_words, i64 pitch, u32* claims) {
+  __shared__ u32 own[CODES];
+  u32* words = claims + blockIdx.x / d * pitch;
+  const i64 column = blockIdx.x % d;
+  if (threadIdx.x < CODES) own[threadIdx.x] = 0;
+  __syncthreads();  // the histogram is cleared
+  for (i64 at = threadIdx.x; at < n_words; at += CODE_THREADS) {
+    for (u32 word = words[at]; word != 0; word &= word - 1) {
+      atomicAdd(&own[codes[column * n + at * WARP + __ffs(word) - 1]], 1u);
+    }
+  }
+  __syncthreads();  // the claimed rows are counted
+  if (threadIdx.x < CODES) words[n_words + column * CODES + threadIdx.x] = own[threadIdx.x];
 }

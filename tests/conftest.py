@@ -7,6 +7,8 @@ from gpusub._errors import NoGpuError
 from gpusub.backends.cuda.runtime import require_gpu
 from tests.emulator import COMPILER, emulated_gpu
 
+collect_ignore = ["nodevice/plugin.py"]  # Importing it replaces the CUDA driver.
+
 
 def lacking(reason):
     """Skip for want of a prerequisite, except where all are meant to be present."""

@@ -1,36 +1,55 @@
 """Which back end runs a job."""
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from functools import cache, wraps
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple, TypeVar, cast
 
 from array_api_compat import is_numpy_array
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
+from gpusub._errors import GpuFailure
 from gpusub._types import Array
-from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda import categories as cuda_categories
+from gpusub.backends.cuda import readiness, runtime
+from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.cuda.table import CudaTable
+from gpusub.backends.portable.categories import Factorized, factorize
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+
 BACKENDS = ("auto", "cuda", "cpu", "portable")
-# Importing CuPy and starting its context take about a second, and PCIe moves several GB in one.
-_GPU_START_SECONDS = 2.0
-_GPU_BYTES_PER_SECOND = 3e9
+# The cost model of "auto". These are assumptions, which docs/gpu.md explains; none was measured.
+_GPU_FIXED_SECONDS = 0.2
+_GPU_BYTES_PER_SECOND = 6e9
+_USEFUL_THREADS = 4
 _COPIES = 2  # The index and temporaries can take as much again as the table.
-_PASSES = 50  # A streamed table crosses to the device about this often: ten times for a cluster.
 _LEAST_GPU_BYTES = 256 << 20
 
 
+class Cost(NamedTuple):
+    """What a job would take on the CPU, in kernels that a GPU can take over."""
+
+    seconds: float = 0.0  # of one core
+    passes: int = 1  # over the table
+
+    def gains(self, n_jobs: int | None, n_bytes: int) -> bool:
+        """Whether a GPU would be faster, if so many bytes had to cross to it."""
+        seconds = self.seconds / min(thread_count(n_jobs), _USEFUL_THREADS)
+        return seconds > _GPU_FIXED_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
+
+
 def open_table(values: Array, backend: str, n_jobs: int | None = None, work: float = 0.0) -> Table:
-    """Put a float matrix on a back end. ``work`` is roughly the job's seconds on one CPU core."""
+    """Put a matrix on a back end. ``work`` is the job's ``Cost.seconds``."""
     check_backend(backend)
     threads = thread_count(n_jobs)
     if backend == "auto":
-        backend = _choose(values, work / threads)
+        backend = _choose(values, Cost(work), n_jobs)
     if backend == "cuda":
         return CudaTable(values)
     if backend == "cpu":
@@ -40,6 +59,34 @@ def open_table(values: Array, backend: str, n_jobs: int | None = None, work: flo
     return Table(values)
 
 
+def factorize_columns(values: Array, backend: str) -> list[Factorized]:
+    """Number each column's distinct values, where an array lives."""
+    if backend != "portable" and runtime.holds(values):
+        with device_of(values):
+            if backend == "cuda" or (backend == "auto" and readiness.is_usable()):
+                return cuda_categories.factorize_columns(values)
+        values = to_host(values)
+    with device_of(values):
+        return [factorize(values[:, j]) for j in range(values.shape[1])]
+
+
+def falling_back(method: Method) -> Method:
+    """Make an estimator's method start again on the CPU if ``"auto"`` chose a GPU that fails."""
+
+    @wraps(method)
+    def careful(model: Any, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return method(model, *arguments, **keywords)
+        except GpuFailure as error:
+            if model.backend != "auto":
+                raise
+            readiness.warn_once(error)
+        with readiness.without_gpu():
+            return method(model, *arguments, **keywords)
+
+    return cast(Method, careful)
+
+
 def check_backend(backend: object) -> None:
     """Refuse a name that is no back end's."""
     if not isinstance(backend, str) or backend not in BACKENDS:
@@ -47,7 +94,7 @@ def check_backend(backend: object) -> None:
 
 
 def streaming_plan(
-    n_bytes: int, backend: str, n_jobs: int | None, work: float, *, fits: bool
+    n_bytes: int, backend: str, n_jobs: int | None, cost: Cost, *, fits: bool
 ) -> tuple[str, float | None]:
     """The back end for a host table that ``fits`` in memory or not, and its largest block.
 
@@ -55,21 +102,21 @@ def streaming_plan(
     """
     check_backend(backend)
     if backend == "auto":
-        seconds = work / thread_count(n_jobs)
-        whole = fits and _gains(seconds, n_bytes) and runtime.has_room(_COPIES * n_bytes)
-        streams = _gains(seconds, _PASSES * n_bytes) and runtime.has_room(_LEAST_GPU_BYTES)
+        whole = fits and cost.gains(n_jobs, n_bytes) and readiness.has_room(_COPIES * n_bytes)
+        streams = cost.gains(n_jobs, cost.passes * n_bytes) and readiness.has_room(_LEAST_GPU_BYTES)
         backend = "cuda" if whole or streams else "cpu"
     if backend != "cuda":
         return backend, None if fits else math.inf
     runtime.require_gpu()
-    free = runtime.free_bytes()
+    with runtime.on_device(None):
+        free = free_bytes()
     return backend, None if fits and free > _COPIES * n_bytes else free // 8
 
 
 def stays_on_device(table: Table, source: Array) -> bool:
     """Whether there is room to keep a table that was copied to a GPU, beside the next one."""
     copied = table.name == "cuda" and is_numpy_array(source)
-    return not copied or runtime.has_room(2 * _COPIES * source.nbytes)
+    return not copied or readiness.has_room(2 * _COPIES * source.nbytes)
 
 
 def device_of(values: Array) -> AbstractContextManager[object]:
@@ -92,17 +139,14 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _choose(values: Array, cpu_seconds: float) -> str:
+def _choose(values: Array, cost: Cost, n_jobs: int | None) -> str:
     if runtime.holds(values):
-        return "cuda"
+        with device_of(values):
+            return "cuda" if readiness.is_usable() else "cpu"
     if not is_numpy_array(values):
-        return "portable"
-    gains = _gains(cpu_seconds, values.nbytes)
-    return "cuda" if gains and runtime.has_room(_COPIES * values.nbytes) else "cpu"
-
-
-def _gains(cpu_seconds: float, n_bytes: int) -> bool:
-    return cpu_seconds > _GPU_START_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
+        return "cuda" if runtime.is_on_gpu(values) and readiness.is_usable() else "portable"
+    gains = cost.gains(n_jobs, values.nbytes)
+    return "cuda" if gains and readiness.has_room(_COPIES * values.nbytes) else "cpu"
 
 
 def thread_count(n_jobs: int | None) -> int:

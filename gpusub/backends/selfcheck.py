@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from gpusub._types import Box, Flat
-from gpusub.backends.choice import open_table
+from gpusub.backends.choice import factorize_columns, open_table
+from gpusub.backends.portable.centres import Centres
 from gpusub.backends.portable.codes import N_CODES, Lookups
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.near_flats import N_BANDS
 from gpusub.backends.portable.table import Table
+from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.portable.trials import Boxes
 
 
@@ -37,7 +39,10 @@ def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
     hulls = table.hulls(
         rng.integers(-1, 2, table.n_rows), [np.arange(13), np.array([4]), rows[:0], np.array([1])]
     )
-    return [rows, *table.extent, *(end for hull in hulls for end in hull)]
+    centres = Centres(rng.random(13), rng.random((13, 4)), rng.random(4), rng.random((13, 4)) < 0.5)
+    part = table.like(table.subset(rows).for_small_steps(np.arange(9)).fetch(np.arange(9)))
+    found = table.nearest(np.arange(1, table.n_rows), centres), *part.hull(np.arange(5), box.dims)
+    return [rows, *found, *table.extent, *(end for hull in hulls for end in hull)]
 
 
 def _mixture(table: Table, rng: np.random.Generator) -> list[Any]:
@@ -52,7 +57,13 @@ def _mixture(table: Table, rng: np.random.Generator) -> list[Any]:
     lookups = Lookups(*(np.asarray(field, np.int32) for field in fields))
     rows, owners = rng.integers(table.n_rows, size=900), rng.integers(70, size=900)
     counts = table.codes(codes.fetch()).histograms(rows, owners, 70)
-    return [codes.fetch(), codes.scores(lookups), codes.assign(lookups), counts]
+    return [
+        codes.fetch(),
+        codes.scores(lookups),
+        codes.assign(lookups),
+        counts,
+        *codes.claims(lookups),
+    ]
 
 
 def _neighbours(table: Table, rng: np.random.Generator) -> list[Any]:
@@ -99,7 +110,9 @@ def _supports(table: Table, rng: np.random.Generator) -> list[Any]:
 
 def _density(table: Table, rng: np.random.Generator) -> list[Any]:
     allowed = rng.random((2, table.n_rows)) < 0.5
-    return list(table.density(0.25).dbscan(np.array([[0, 1], [2, 5]]), allowed, 9))
+    kernel, targets = table.density(0.25), np.array([[0, 0], [1, 0.5]])
+    near = kernel.near(np.arange(0, table.n_rows, 2), np.array([3, 4]), targets)
+    return [near, *kernel.dbscan(np.array([[0, 1], [2, 5]]), allowed, 9)]
 
 
 def _tallies(table: Table, rng: np.random.Generator) -> list[Any]:
@@ -115,6 +128,14 @@ def _tallies(table: Table, rng: np.random.Generator) -> list[Any]:
     return [tallies.count(rows), tallies.having(rows, 1, 4), tallies.sums(rows, dims, weights)]
 
 
+def _categories(table: Table, rng: np.random.Generator) -> list[Any]:
+    results: list[Any] = []
+    for own in (table, open_table(rng.integers(-9, 9, (300, 3)) << 56, table.name)):
+        for places, distinct in factorize_columns(own.values, table.name):
+            results += [to_host(places), np.nan_to_num(distinct, nan=99)]
+    return results
+
+
 CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
     "SEPC trials in blocks": _given_boxes,
@@ -126,6 +147,7 @@ CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
     "STATPC supports": _supports,
     "SUBCLU density": _density,
     "ROCAT tallies": _tallies,
+    "ROCAT categories": _categories,
     "boxes": _boxes,
 }
 
@@ -141,4 +163,4 @@ def agrees(check: str, backend: str, dtype: Any) -> bool:
         table = open_table(values, name)
         with table.in_use():
             results.append(CHECKS[check](table, np.random.default_rng(1)))
-    return all(map(np.array_equal, *results))
+    return all(np.array_equal(*pair) for pair in zip(*results, strict=True))

@@ -66,12 +66,6 @@ class Block:
         """The rows that pass a rule of bits."""
         return np.flatnonzero(np.unpackbits(self.value(rule)).view(bool))
 
-    def by_label(self, rule: Rule, n_labels: int) -> list[Ints]:
-        """The rows with each of a rule's labels from 0."""
-        labels = self.value(rule)
-        ends = np.bincount(labels + 1, minlength=n_labels + 1).cumsum()
-        return list(np.split(np.argsort(labels, kind="stable"), ends)[1:-1])
-
     def select(self, rule: Rule, ranks: Ints) -> Ints:
         """``positions(rule)[ranks]``, without listing the other rows."""
         if 256 * len(ranks) > self.n_rows:

@@ -12,7 +12,7 @@ from array_api_compat import array_namespace
 from dask.delayed import Delayed, delayed
 
 from gpusub._types import Array, Floats, Ints
-from gpusub.backends import Table, device_of, on_other_library, one_blas_thread, open_table
+from gpusub.backends import Cost, Table, device_of, on_other_library, one_blas_thread, open_table
 from gpusub.backends.choice import stays_on_device
 from gpusub.blocks.block import Block, Rule
 from gpusub.blocks.memory import Allowance
@@ -36,11 +36,12 @@ class Recipe(NamedTuple):
     units: Units | None
     backend: str
     n_jobs: int | None
-    cost: Callable[[int], float] | None  # of a fit of some rows, as for open_table; else None
+    cost: Callable[[int], Cost] | None  # of a fit of some rows; else None
 
     def open(self, values: Array, n_rows: int, n_jobs: int | None) -> Table:
         """Values on the back end that this machine would choose for a fit of ``n_rows``."""
-        return open_table(values, self.backend, n_jobs, self.cost(n_rows) if self.cost else 0.0)
+        work = self.cost(n_rows).seconds if self.cost else 0.0
+        return open_table(values, self.backend, n_jobs, work)
 
 
 class Distributed(Blocks):
@@ -62,6 +63,9 @@ class Distributed(Blocks):
         self.filled = np.flatnonzero(self.chunks).tolist()
         dtype = np.float64 if recipe.units else recipe.dtype
         super().__init__(survey._replace(sizes=list(filter(None, self.chunks))), dtype, allowance)
+        # Work on samples follows the partitions, so that `backend_` is true of it too.
+        if len(survey.backends) == 1:
+            self.recipe = recipe._replace(backend=self.name)
         # The client may lack the workers' GPUs, and every back end gives the same results.
         here = recipe._replace(backend="auto") if recipe.backend == "cuda" else recipe
         self.kernels = here.open(np.zeros((1, 1), dtype), self.n_rows, recipe.n_jobs)
@@ -135,6 +139,11 @@ class _HeldBlock(Block):
     def __sizeof__(self) -> int:
         n, d = self._values.shape
         return int(n * d * np.dtype(float if self._recipe.units else self._recipe.dtype).itemsize)
+
+    @property
+    def __cuda_array_interface__(self) -> Any:
+        """By this dask-cuda knows what to count against a device's memory, and what to spill."""
+        return self._values.__cuda_array_interface__
 
     def fetch(self, rows: Ints) -> Floats:
         return super().fetch(rows) if on_other_library(self._values) else self._values[rows]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from gpusub._packed import LabelledRows
 from gpusub._types import Box, Floats, Ints
 from gpusub.backends import Table
 from gpusub.backends.portable.transfer import blocks
@@ -45,7 +46,8 @@ class Whole(_Local):
         return list(map(self._positions, chosen))
 
     def gather_by_label(self, labels: Rule, n_labels: int) -> list[Any]:
-        return list(self.blocks[0].run(Block.by_label, labels, n_labels))
+        each = self.blocks[0].run(Block.value, labels)
+        return [LabelledRows(each, number) for number in range(n_labels)]
 
     def _positions(self, rows: Rows) -> Ints:
         positions: Ints = self.blocks[0].run(Block.positions, rows.rule)

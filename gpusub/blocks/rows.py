@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusub._sampling import draw_ranks
 from gpusub._types import Box, Floats, Ints
+from gpusub.backends.portable.transfer import blocks
 from gpusub.blocks.block import Block, Rule
 from gpusub.blocks.rules import all_of
 
@@ -154,7 +155,10 @@ def _hulls(rules: list[Rule], dims: Sequence[Ints], block: Block) -> list[Box]:
 
 
 def _label_counts(labels: Rule, n_labels: int, block: Block) -> Ints:
-    return np.bincount(block.value(labels) + 1, minlength=n_labels + 1)[1:]
+    each, counts = block.value(labels), np.zeros(n_labels + 1, np.int64)
+    for part in blocks(len(each), 32):  # bincount widens its input, which then fits in the cache
+        counts += np.bincount(each[part] + 1, minlength=n_labels + 1)
+    return counts[1:]
 
 
 def _hulls_by_label(labels: Rule, dims: Sequence[Ints], block: Block) -> tuple[Ints, list[Box]]:

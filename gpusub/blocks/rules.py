@@ -105,7 +105,11 @@ def _likeliest_flat(block: Block, flats: Quadrics) -> Ints:
 
 
 def _renumbered(block: Block, labels: Rule, numbers: Ints) -> Ints:
-    return np.asarray(np.append(numbers, -1).astype(label_type(len(numbers)))[block.value(labels)])
+    return np.asarray(
+        np.append(numbers, -1)
+        .astype(label_type(len(numbers)))
+        .take(block.value(labels), mode="wrap")
+    )
 
 
 def label_type(n_labels: int) -> Any:

@@ -10,11 +10,12 @@ import numpy as np
 from scipy.linalg import null_space
 from sklearn.exceptions import ConvergenceWarning
 
-from gpusub._checks import check_count, check_distance, check_flag, make_rng
+from gpusub._checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub._estimator import SubspaceClusterer
 from gpusub._progress import progress_bar
 from gpusub._sampling import draw_ranks, even_ranks
 from gpusub._types import Array, Flat
+from gpusub.backends import Cost, falling_back
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.blocks import Blocks, Rule, rules
 from gpusub.blocks.memory import Allowance
@@ -133,6 +134,7 @@ class CASH(SubspaceClusterer):
         self.random_state = random_state
         self.verbose = verbose
 
+    @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``. ``y`` is ignored.
 
@@ -149,10 +151,13 @@ class CASH(SubspaceClusterer):
                 search = self._refined if self.refine else self._literal
                 clusters, labels, ran_out = search(table, bar.update, rng)
             self._report(table.n_rows, len(clusters), ran_out)
-            self.tolerance_ = self.tolerance or max((c.tolerance for c in clusters), default=0.0)
+            self.tolerance_ = on_host(self.tolerance) or max(
+                (c.tolerance for c in clusters), default=0.0
+            )
             self._publish(X, clusters, table.labels(labels), table.name)
         return self
 
+    @falling_back
     def predict(self, X: Any) -> Array:
         """For each row, the likeliest of the lowest flats that hold it; or -1."""
         with self._open(X, fitting=False) as table:
@@ -174,7 +179,7 @@ class CASH(SubspaceClusterer):
             self.min_size_,
             self.min_size_ / n,
             self.min_size is not None,
-            self.tolerance,
+            on_host(self.tolerance),
             self.max_splits,
             self.n_clusters,
         )
@@ -202,7 +207,7 @@ class CASH(SubspaceClusterer):
         budget, found = Budget(self.max_cells_, on_cells), []
         if len(dims) > 1 and len(rows) >= max(self.min_size_, 3):
             rounding = rounding_of(rows.fetch(even_ranks(len(rows), PROBE_ROWS))[:, dims])
-            settings = Settings(self.min_size_, self.tolerance, self.max_splits, rounding)
+            settings = Settings(self.min_size_, on_host(self.tolerance), self.max_splits, rounding)
             found = literal_flats(rows, dims, settings, budget)
         found = sorted(found, key=lambda each: -len(each[1]))[: self.n_clusters]
         found.sort(key=lambda each: (each[0].dimension, -len(each[1]), each[1].first()))
@@ -275,10 +280,10 @@ class CASH(SubspaceClusterer):
         work, least = max(n_rows * d + d**3 // 2, 1), max(20_000, 20 * d * d)
         return int(self.max_cells or min(max(3 * 10**9 // work, least), 10**6))
 
-    def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
+    def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            return 2e-8 * n_rows * n_columns + min(1e-4 * math.comb(n_columns, 3), 3)
-        return 1e-9 * self._max_cells(n_rows, n_columns) * n_rows * n_columns
+            return Cost(7e-8 * n_rows * n_columns + min(1e-4 * math.comb(n_columns, 3), 3), 3)
+        return Cost(1e-9 * self._max_cells(n_rows, n_columns) * n_rows * n_columns, 50)
 
     def _needs_like_units(self) -> bool:
         return self.tolerance is not None or not self.refine

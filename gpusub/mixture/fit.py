@@ -3,6 +3,8 @@
 import math
 import warnings
 from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +12,11 @@ import numpy as np
 from gpusub._sampling import even_ranks
 from gpusub._statistics import log_tail
 from gpusub._types import Array, Box, Ints
-from gpusub.backends.portable.codes import N_CODES, Lookups
+from gpusub.backends import Table
+from gpusub.backends.portable.codes import N_CODES, Bytes, Lookups
 from gpusub.blocks import Blocks, Rule, rules
 from gpusub.blocks.rows import hulls, hulls_by_label, sizes
+from gpusub.mixture.bins import Bins
 from gpusub.mixture.components import Component, lookups
 from gpusub.mixture.explain import Reading, readings
 from gpusub.mixture.groups import GROUP_COLUMNS, GROUP_ROWS, as_components
@@ -60,7 +64,10 @@ def fit_mixture(
 ) -> Fitted:
     """The clusters of a table, but for any that a method does not accept."""
     sample, min_size, settings = _planned(table, settings, rng)
-    components = search(sample, settings, rng)
+    job = partial(
+        _searched, sample.codes, sample.positions, sample.bins, sample.room, settings, rng
+    )
+    components, rng = table.get(table.call_with_kernels(job))
     if settings.min_dims == 1 and all(each.is_box for each in components):
         components += peak_components(table, sample, components, settings, rng)
     used = np.unique(np.concatenate([np.empty(0, np.int64), *(each.dims for each in components)]))
@@ -104,6 +111,20 @@ def fit_mixture(
     else:
         rows = table.gather_by_label(labels, len(kept))
     return Fitted(placed.placing, [found[k] for k in kept], rows, table.labels(labels), min_size)
+
+
+def _searched(
+    codes: Bytes,
+    positions: Ints,
+    bins: Bins,
+    room: int,
+    settings: Settings,
+    rng: np.random.Generator,
+    kernels: Table,
+) -> tuple[list[Component], np.random.Generator]:
+    """The search, where the table's back end is. It changes no argument, as Dask may repeat it."""
+    rng = deepcopy(rng)
+    return search(Sample(codes, positions, bins, kernels, room), settings, rng), rng
 
 
 def default_min_size(n_rows: int, n_columns: int) -> int:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
-from gpusub.backends.portable.codes import Bytes
+from gpusub._types import Bools, Floats, Ints
+from gpusub.backends.portable.codes import Words
 from gpusub.mixture.components import Component
 from gpusub.mixture.narrow import Columns, narrow_columns
 from gpusub.mixture.sample import Sample
@@ -30,10 +30,11 @@ class Candidate(NamedTuple):
 def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[Candidate]:
     """Refit each set's columns and rows in turn, until they settle. Twins become one."""
     settled: list[Candidate] = []
+    counts, before = sample.histograms(sets), None
     for step in range(_STEPS):
-        opening, sizes = step < _OPENING, np.array([len(rows) for rows in sets])
+        opening, sizes = step < _OPENING, counts[:, 0].sum(axis=1)
         columns = narrow_columns(
-            sample.histograms(sets),
+            counts,
             sample.marginal,
             sample.bins,
             settings,
@@ -44,19 +45,19 @@ def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[Candi
         if opening:
             columns = _narrowest(columns)
             offsets += _reach(columns, offsets, sample)
-        fitted = components_of(columns, offsets)
-        bits, moving = sample.taken_by(list(fitted.values())), []
-        owners = list(fitted)
-        for number in _without_twins(bits):
-            i, held = owners[number], np.unpackbits(bits[number]).view(bool)
-            rows = np.flatnonzero(held)
-            moved = len(rows) + sizes[i] - 2 * np.count_nonzero(held[sets[i]])
-            if step == _STEPS - 1 or (not opening and moved <= len(rows) // 50):
-                settled.append(Candidate(fitted[i], rows))
-            elif len(rows) > 2:
-                moving.append(rows)
-        if not (sets := moving):
+        if not (fitted := components_of(columns, offsets)):
             break
+        bits, counts = sample.claims(components := list(fitted.values()))
+        sizes, kept = counts[:, 0].sum(axis=1), _without_twins(bits)
+        is_still = np.full(len(bits), step == _STEPS - 1)
+        if before is not None and not opening:
+            is_still |= np.bitwise_count(bits ^ before[list(fitted)]).sum(axis=1) <= sizes // 50
+        settled += [
+            Candidate(components[i], _positions(bits[i])) for i in np.flatnonzero(kept & is_still)
+        ]
+        if not (moving := kept & ~is_still & (sizes > 2)).any():
+            break
+        counts, before = counts[moving], bits[moving]
     return settled
 
 
@@ -88,12 +89,15 @@ def _narrowest(columns: Columns) -> Columns:
     return columns.only(2 * columns.gains >= columns.gains[order][second])
 
 
-def _without_twins(bits: Bytes) -> list[int]:
-    words = bits.view(np.uint64)
+def _without_twins(words: Words) -> Bools:
     sizes, kept = np.bitwise_count(words).sum(axis=1), np.zeros(len(words), dtype=bool)
     for i, own in enumerate(words):
         at = np.flatnonzero(own)[:64]  # A twin has rows in most of these words, and few others do.
         near = kept & (2 * np.count_nonzero(words[:, at] & own[at], axis=1) > len(at))
         shared = np.bitwise_count(words[near] & own).sum(axis=1)
         kept[i] = sizes[i] and not (shared > _TWINS * np.maximum(sizes[near], sizes[i])).any()
-    return list(np.flatnonzero(kept).tolist())
+    return kept
+
+
+def _positions(words: Words) -> Ints:
+    return np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little").view(bool))

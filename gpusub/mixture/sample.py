@@ -9,7 +9,7 @@ from gpusub._repeats import counted, counted_once, different_rows, kinds
 from gpusub._sampling import draw_ranks
 from gpusub._types import Bools, Floats, Ints
 from gpusub.backends import Table
-from gpusub.backends.portable.codes import MISSING, N_CODES, Bytes, Codes
+from gpusub.backends.portable.codes import MISSING, N_CODES, Bytes, Codes, Words
 from gpusub.backends.portable.transfer import blocks
 from gpusub.blocks import Block, Blocks
 from gpusub.mixture.bins import N_BINS, WILD, Bins, in_precision
@@ -72,12 +72,9 @@ class Sample:
         for part in blocks(len(components), 4 * self.n_rows, self.room):
             yield from self.there.scores(lookups(components[part]))
 
-    def taken_by(self, components: Sequence[Component]) -> Bytes:
-        """For each component, a bit for each row that it scores above 0; in whole 64-bit words."""
-        bits = np.zeros((len(components), -(-self.n_rows // 64) * 8), np.uint8)
-        for own, scores in zip(bits, self.scores(components), strict=True):
-            own[: -(-self.n_rows // 8)] = np.packbits(scores > 0)
-        return bits
+    def claims(self, components: Sequence[Component]) -> tuple[Words, Ints]:
+        """For each component, a bit for each row that it scores above 0, and their histograms."""
+        return self.there.claims(lookups(components))
 
     def look_up(self, by_bin: Floats, dims: Ints | None = None, missing: float = 0.0) -> Floats:
         """Each cell of some columns as the value of its bin."""

@@ -35,6 +35,7 @@ def saving(component: Component, marginal: Ints, scores: Ints, bins: Bins) -> fl
     is_even = (share < 0.5) & is_level(counts, level * bump)
     alone = np.where(is_even, ((counts * np.log(bump)).sum(axis=1) - price).clip(min=0), alone)
     scale = np.where(is_even[:, None], even_scale, scale)
-    scores = scores / NAT - offset - np.log(scale).sum() + math.log(size / (n - size))
-    joint = np.logaddexp(0, scores[scores > -12]).sum() + n * math.log1p(-share)
+    shift = math.log(size / (n - size)) - offset - np.log(scale).sum()
+    near = scores[scores > math.floor(-NAT * (12 + shift))]  # The others add next to nothing.
+    joint = np.logaddexp(0, near / NAT + shift).sum() + n * math.log1p(-share)
     return float(joint - alone.sum() - len(dims) * price - math.log(n))

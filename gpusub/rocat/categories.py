@@ -9,7 +9,8 @@ import pandas as pd
 from array_api_compat import array_namespace
 
 from gpusub._types import Array, Ints
-from gpusub.backends.portable.transfer import beside, to_host
+from gpusub.backends.choice import factorize_columns
+from gpusub.backends.portable.transfer import beside
 
 _FEW, _MANY = 20, 1000
 
@@ -83,11 +84,11 @@ class Categories:
         return [each.tolist() for each in self.known.values()]
 
 
-def factorized(table: Any) -> list[Column]:
+def factorized(table: Any, backend: str) -> list[Column]:
     """The columns of a DataFrame, or of an array where it lives."""
     if isinstance(table, pd.DataFrame):
         return [_from_series(column) for _, column in table.items()]
-    return [_from_array(table[:, j]) for j in range(table.shape[1])]
+    return [Column(places, pd.Index(seen)) for places, seen in factorize_columns(table, backend)]
 
 
 def _from_series(column: pd.Series) -> Column:
@@ -101,16 +102,6 @@ def _from_series(column: pd.Series) -> Column:
     return Column(
         places.astype(np.int32), distinct.infer_objects() if distinct.dtype == object else distinct
     )
-
-
-def _from_array(column: Array) -> Column:
-    xp, missing = array_namespace(column), column != column
-    values = xp.sort(xp.unique_values(xp.where(missing, xp.zeros_like(column), column)))
-    found = xp.unique_all(xp.where(missing, values.shape[0], xp.searchsorted(values, column)))
-    order = np.argsort(to_host(found.indices))
-    distinct = [*to_host(values).tolist(), np.nan]
-    places = xp.take(beside(np.argsort(order), column), found.inverse_indices)
-    return Column(places, pd.Index([distinct[i] for i in to_host(found.values)[order]]))
 
 
 def json_value(value: Any) -> Any:

@@ -13,7 +13,7 @@ from gpusub._estimator import SubspaceClusterer, first_holder
 from gpusub._intake import in_this_process, like_input
 from gpusub._progress import progress_bar
 from gpusub._types import Array
-from gpusub.backends import Table, device_of, on_other_library, open_table
+from gpusub.backends import Table, device_of, falling_back, on_other_library, open_table
 from gpusub.rocat.categories import Categories, Column, factorized, json_value
 from gpusub.rocat.phases import fitted_model
 from gpusub.rocat.placing import Profile, place, profile_of
@@ -112,6 +112,7 @@ class ROCAT(SubspaceClusterer):
         tags.input_tags.categorical = tags.input_tags.string = True
         return tags
 
+    @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``, an array or DataFrame of categories. ``y`` is ignored."""
         rng, cells = make_rng(self.random_state), self._cells(X, fitting=True)
@@ -140,6 +141,7 @@ class ROCAT(SubspaceClusterer):
             )
         return self
 
+    @falling_back
     def predict(self, X: Any) -> Array:
         """For each row, the strongest of the clusters that shorten its code, or -1.
 
@@ -179,5 +181,4 @@ class ROCAT(SubspaceClusterer):
         if cells.ndim != 2 or 0 in cells.shape:
             raise ValueError(f"X must have rows and columns, but its shape is {cells.shape}.")
         validate_data(self, cells, reset=fitting, skip_check_array=True)
-        with device_of(cells):
-            return factorized(cells)
+        return factorized(cells, self.backend)

@@ -26,18 +26,17 @@ def fitted_model(
 ) -> Model:
     """The paper's three phases. They see a sample without repeats, whose clusters are extended."""
     n_values = int(sizes.sum())
+    sample = table.for_small_steps(at_most(np.arange(table.n_rows), _SAMPLE_ROWS, rng))
+    counts = counted_once(sample.fetch(np.arange(sample.n_rows)).astype(np.float32))
+    sample = sample.subset(np.flatnonzero(counts)) if counts.mean() <= _FEW_REPEATS else sample
+    small = Model(sample.tallies(n_values), Coding(sample.n_rows, sizes))
+    _run_phases(small, on_step)
+    if sample.n_rows == table.n_rows:
+        return small
     model = Model(table.tallies(n_values), Coding(table.n_rows, sizes))
-    rows = at_most(model.all_rows, _SAMPLE_ROWS, rng)
-    counts = counted_once(table.fetch(rows).astype(np.float32))
-    rows = rows[counts] if counts.mean() <= _FEW_REPEATS else rows
-    if len(rows) == table.n_rows:
-        _run_phases(model, on_step)
-    else:
-        small = Model(table.subset(rows).tallies(n_values), Coding(len(rows), sizes))
-        _run_phases(small, on_step)
-        members = place(table.tallies(n_values + 1), [profile_of(b, small) for b in small.blocks])
-        model.replace([], [(own, b.dims) for own, b in zip(members, small.blocks, strict=True)])
-        reassign(model, on_step)
+    members = place(table.tallies(n_values + 1), [profile_of(b, small) for b in small.blocks])
+    model.replace([], [(own, b.dims) for own, b in zip(members, small.blocks, strict=True)])
+    reassign(model, on_step)
     return model
 
 

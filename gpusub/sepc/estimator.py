@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusub._checks import check_count, check_flag, check_share, make_rng
+from gpusub._checks import check_count, check_flag, check_share, make_rng, on_host
 from gpusub._clusters import BoxCluster
 from gpusub._progress import progress_bar
 from gpusub._types import Array, Floats
+from gpusub.backends import Cost, falling_back
 from gpusub.backends.portable.centres import Centres
 from gpusub.blocks import Blocks, Rule, rules
 from gpusub.blocks.memory import Allowance
@@ -147,6 +148,7 @@ class SEPC(BoxClusterer):
         self.random_state = random_state
         self.verbose = verbose
 
+    @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``. ``y`` is ignored.
 
@@ -159,6 +161,7 @@ class SEPC(BoxClusterer):
             self._publish(X, *self._cluster(table, rng), table.name)
         return self
 
+    @falling_back
     def predict(self, X: Any) -> Array:
         """For each row, the cluster that it suits best.
 
@@ -169,7 +172,10 @@ class SEPC(BoxClusterer):
 
     def _cluster(self, table: Blocks, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
         with progress_bar(self.verbose, "SEPC", "trials") as bar:
-            settings = replace(self._settings(table), on_trials=bar.update)
+            settings = replace(
+                self._settings(table),
+                on_trials=bar.update if table.is_local or not self.refine else int,
+            )
             result = (self._refined if self.refine else self._literal)(table, settings, rng)
         self.sample_size_, self.n_trials_ = settings.plan
         return result
@@ -233,7 +239,8 @@ class SEPC(BoxClusterer):
         return clusters, table.labels(labels)
 
     def _set_width(self, width: Floats) -> None:
-        self.width_ = self.width if np.isscalar(self.width) else width.clip(min=0)
+        given = on_host(self.width)
+        self.width_ = given if np.isscalar(given) else width.clip(min=0)
 
     def _placing(self) -> Rule:
         first = super()._placing()
@@ -246,19 +253,20 @@ class SEPC(BoxClusterer):
         super()._set_predictor(saved)
         self._centres = saved["centres"] and Centres(*saved["centres"])
 
-    def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
+    def _cost(self, n_rows: int, n_columns: int) -> Cost:
         given = (self.sample_size, self.n_trials)
         try:
             n_trials = plan_trials(n_columns, self.alpha, self.beta, self.epsilon, *given).n_trials
         except ValueError:  # It is raised again, unless constant columns were the cause.
-            return 0.0
+            return Cost()
         if self.refine:
             seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
-            return n_columns * (1e-8 * n_rows + 5e-12 * seen**2 + 3e-9 * n_trials)
-        return (1 + (self.n_clusters or 5)) * n_trials * n_columns * (1e-9 + 1e-13 * n_rows)
+            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 3e-9 * n_trials), 4)
+        rounds = 1 + (self.n_clusters or 5)
+        return Cost(rounds * n_trials * n_columns * (1e-9 + 1e-13 * n_rows), 10 * rounds)
 
     def _needs_like_units(self) -> bool:
-        return np.isscalar(self.width)
+        return np.isscalar(on_host(self.width))
 
     def _check_arguments(self) -> None:
         check_share("alpha", self.alpha, up_to_one=True)
@@ -305,7 +313,7 @@ class SEPC(BoxClusterer):
         )
 
     def _given_width(self, varies: np.ndarray) -> Floats:
-        width = np.asarray(1.0 if self.width is None else self.width)
+        width = np.asarray(1.0 if self.width is None else on_host(self.width))
         if width.dtype.kind not in "iuf" or width.shape not in ((), varies.shape):
             raise ValueError(
                 f"width must be a number, or {len(varies)} numbers, one for each column; "

@@ -14,6 +14,7 @@ from gpusub._estimator import first_holder
 from gpusub._progress import progress_bar
 from gpusub._statistics import log_choose, log_tail
 from gpusub._types import Array, Box
+from gpusub.backends import Cost, falling_back
 from gpusub.blocks import Blocks
 from gpusub.mixture.estimator import BoxClusterer, members_of
 from gpusub.mixture.fit import Found, fit_mixture
@@ -124,6 +125,7 @@ class STATPC(BoxClusterer):
         self.random_state = random_state
         self.verbose = verbose
 
+    @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
         self._check_arguments()
@@ -136,6 +138,7 @@ class STATPC(BoxClusterer):
             self._publish(X, *search(table, rng, bar.update), table.name)
         return self
 
+    @falling_back
     def predict(self, X: Any) -> Array:
         """For each row, the most significant cluster that takes it, or -1."""
         with self._open(X, fitting=False) as table:
@@ -186,10 +189,11 @@ class STATPC(BoxClusterer):
         self.min_size_ = 1
         return clusters, first_holder([c.rows for c in clusters], table.n_rows)
 
-    def _cpu_seconds(self, n_rows: int, n_columns: int) -> float:
+    def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            return n_columns * (1e-8 * n_rows + 5e-12 * min(n_rows, 50_000) ** 2 + 2e-5 * n_columns)
-        return 3 * n_rows**2 * n_columns**2 * 4e-12
+            seen = min(n_rows, 50_000)
+            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 2e-5 * n_columns))
+        return Cost(3 * n_rows**2 * n_columns**2 * 4e-12)
 
     def _check_arguments(self) -> None:
         for name in Levels._fields:

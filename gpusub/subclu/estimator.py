@@ -6,13 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusub._checks import check_count, check_distance, check_flag, make_rng
+from gpusub._checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub._clusters import Cluster
 from gpusub._estimator import SubspaceClusterer
 from gpusub._intake import like_input
 from gpusub._progress import progress_bar
 from gpusub._statistics import without_wild
 from gpusub._types import Array, Floats, Ints
+from gpusub.backends import falling_back
+from gpusub.backends.portable.transfer import to_host
 from gpusub.subclu.lattice import Dense, Limits, as_masks, dense_clusters
 
 
@@ -96,6 +98,7 @@ class SUBCLU(SubspaceClusterer):
         self.random_state = random_state
         self.verbose = verbose
 
+    @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
         self._check_arguments()
@@ -109,10 +112,11 @@ class SUBCLU(SubspaceClusterer):
                     f"min_dims is {self.min_dims}, but X has {d} feature(s). Lower it."
                 )
             columns = np.flatnonzero(table.extent.upper > table.extent.lower)
-            self._points = table.kernels.fetch(np.arange(n))
+            self._points = table.kernels.take(np.arange(n))  # It stays on its device.
             self.min_samples_ = int(self.min_samples or max(5, n // 50))
-            self.eps_ = self.eps or _default_eps(
-                self._points[:: 1 + n // 10_000, columns], self.min_samples_ / n
+            self.eps_ = on_host(self.eps) or _default_eps(
+                table.kernels.fetch(np.arange(0, n, 1 + n // 10_000))[:, columns],
+                self.min_samples_ / n,
             )
             limits = Limits(
                 self.min_dims, min(self.max_dims or d, d), self.maximal, self.max_subspaces
@@ -130,6 +134,7 @@ class SUBCLU(SubspaceClusterer):
             self._publish(X, clusters, labels, table.name)
         return self
 
+    @falling_back
     def predict(self, X: Any) -> Array:
         """For each row, the strongest cluster that has a core row within ``eps_`` of it, or -1."""
         with self._open(X, fitting=False) as table:
@@ -137,9 +142,10 @@ class SUBCLU(SubspaceClusterer):
                 table.kernels.density(self.eps_),
                 np.full(table.n_rows, -1, dtype=np.int64),
             )
+            points = to_host(self._points)
 
             def near(rows: Ints, dims: Ints, core: int) -> np.ndarray:
-                targets = self._points[as_masks([core], len(self._points))[0]][:, dims]
+                targets = points[as_masks([core], len(points))[0]][:, dims]
                 return density.near(rows, dims, targets.astype(np.float64))
 
             for number, (cluster, (core, rivals)) in enumerate(
@@ -154,7 +160,10 @@ class SUBCLU(SubspaceClusterer):
             return like_input(labels, X)
 
     def _predictor(self) -> dict[str, Any]:
-        return {"points": self._points, "cores": [list(map(hex, pair)) for pair in self._cores]}
+        return {
+            "points": to_host(self._points),
+            "cores": [list(map(hex, pair)) for pair in self._cores],
+        }
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         self._points = saved["points"]

@@ -64,5 +64,5 @@ def test_n_clusters_gives_exactly_that_many_and_leaves_the_noise(k):
 
 
 def test_more_flats_than_the_rows_allow_is_a_clear_error():
-    with pytest.raises(ValueError, match="n_clusters is 9.*Lower it"):
+    with pytest.raises(ValueError, match=r"n_clusters is 9.*Lower it"):
         CASH(n_clusters=9).fit(np.random.default_rng(0).random((12, 3)))

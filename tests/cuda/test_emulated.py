@@ -27,8 +27,7 @@ def test_a_view_on_the_second_device_is_fitted_there_under_the_sanitizers(emulat
         fitted = clone(model).fit(view)
         assert (fitted.backend_, fitted.labels_.device) == ("cuda", view.device)
         assert_array_equal(to_host(fitted.predict(view)), clone(model).fit(X).predict(X))
-        if name not in ("SUBCLU", "ROCAT"):  # Those two run as Array API code.
-            assert gpu.ledger["kernel launches"] > gpu.ledger["compilations"] > 0
+        assert gpu.ledger["kernel launches"] > gpu.ledger["compilations"] > 0
     assert_same_clusters(fitted, clone(model).fit(X))
 
 

@@ -1,10 +1,12 @@
 """Proof 1, and the half of proof 3 that needs the real CuPy. Neither needs a GPU."""
 
+import ctypes
 import inspect
 import operator
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,31 +30,64 @@ def installed():
     return cupy
 
 
+@pytest.fixture(scope="module")
+def nvrtc12():
+    """CUDA 12's compiler, which cannot share a CuPy with 13's."""
+    found = sorted(Path(sys.prefix).glob("cuda12/nvidia/cuda_nvrtc/lib/libnvrtc*.so.12*"))
+    if not found:
+        lacking("NVRTC 12 is not installed; run make test-cuda")
+    return {path.name: ctypes.CDLL(path) for path in found}["libnvrtc.so.12"]
+
+
+def options_for(arch):
+    added_by_cupy = ["-ftz=true", f"-arch=sm_{arch}", "--device-as-default-execution-space"]
+    # A cached result would come with no report from ptxas.
+    return [*launching.OPTIONS, *added_by_cupy, "--ptxas-options=-v", "--no-cache"]
+
+
+def findings(log, names):
+    """Warnings, spills and too much shared memory."""
+    assert log.count("Compiling entry function") == len(names) <= log.count("spill stores")
+    found = re.findall(r".*warning.*|[1-9]\d* bytes (?:spill|stack frame).*", log)
+    return found + [size for size in re.findall(r"(\d+) bytes smem", log) if int(size) > 48 << 10]
+
+
 def problems(cupy, code, names, arch):
-    """Warnings, spills and too much shared memory, from compiling as CuPy would."""
+    """From compiling as CuPy would."""
     nvrtc = cupy.cuda.nvrtc
     program = nvrtc.createProgram(code, "kernel.cu", [], [])
     for name in names:
         nvrtc.addNameExpression(program, name)
-    added_by_cupy = ["-ftz=true", f"-arch=sm_{arch}", "--device-as-default-execution-space"]
     try:
-        # A cached result would come with no report from ptxas.
-        nvrtc.compileProgram(
-            program, [*launching.OPTIONS, *added_by_cupy, "--ptxas-options=-v", "--no-cache"]
-        )
+        nvrtc.compileProgram(program, options_for(arch))
     except nvrtc.NVRTCError:
         return [nvrtc.getProgramLog(program)]
-    log = nvrtc.getProgramLog(program)
     assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
-    assert log.count("Compiling entry function") == len(names) <= log.count("spill stores")
-    found = re.findall(r".*warning.*|[1-9]\d* bytes (?:spill|stack frame).*", log)
-    return found + [size for size in re.findall(r"(\d+) bytes smem", log) if int(size) > 48 << 10]
+    return findings(nvrtc.getProgramLog(program), names)
 
 
 @pytest.mark.parametrize("arch", [75, 80, 90, 100, 120])
 @pytest.mark.parametrize("file", launching.KERNELS)
 def test_every_instantiation_compiles_cleanly(installed, file, arch):
     assert problems(installed, launching.source(file), launching.instantiations(file), arch) == []
+
+
+@pytest.mark.parametrize("arch", [60, 70])
+@pytest.mark.parametrize("file", launching.KERNELS)
+def test_cuda_12_compiles_them_for_the_gpus_that_13_has_dropped(nvrtc12, file, arch):
+    program, size, names = ctypes.c_void_p(), ctypes.c_size_t(), launching.instantiations(file)
+    code = launching.source(file).encode()
+    nvrtc12.nvrtcCreateProgram(ctypes.byref(program), code, b"kernel.cu", 0, None, None)
+    for name in names:
+        nvrtc12.nvrtcAddNameExpression(program, name.encode())
+    options = [each.encode() for each in options_for(arch)]
+    given = (ctypes.c_char_p * len(options))(*options)
+    status = nvrtc12.nvrtcCompileProgram(program, len(options), given)
+    nvrtc12.nvrtcGetProgramLogSize(program, ctypes.byref(size))
+    nvrtc12.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(size.value))
+    assert status == 0, log.value.decode()
+    # It warns that a later CUDA will drop these GPUs.
+    assert [each for each in findings(log.value.decode(), names) if "deprecated" not in each] == []
 
 
 SPILLS = """float a[96];
@@ -89,7 +124,7 @@ def unknown_calls(cupy, calls):
     unknown = []
     for name, n_positional, keywords in calls:
         owner, path = (xp, name[3:]) if name.startswith("xp.") else (cupy, name)
-        is_method = re.search(r"\b[A-Z]\w+\.", name) is not None
+        is_method = re.search(r"\b([A-Z]\w+|ndarray)\.", name) is not None
         try:
             function = operator.attrgetter(path)(owner)
         except AttributeError:

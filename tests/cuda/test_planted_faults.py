@@ -21,6 +21,8 @@ BARRIERS = [
     ("mixture", "the values are loaded"),
     ("mixture", "the counts are cleared"),
     ("mixture", "the rows are counted"),
+    ("mixture", "the claimed rows are counted"),
+    ("ROCAT tallies", "the cells are tallied"),
     ("SEPC trials", "the tile is whole"),
     ("SEPC trials", "the box is whole"),
     ("SEPC trials", "the partial sums are written"),

@@ -13,6 +13,7 @@
 
 using std::max;
 using std::min;
+using std::rint;
 using std::sqrt;
 
 inline void __syncthreads(int line = __builtin_LINE()) {
@@ -96,5 +97,19 @@ template <typename T>
 T atomicMax(T* address, T value) {
   const T old = *address;
   *address = max(old, value);
+  return old;
+}
+
+template <typename T>
+T atomicMin(T* address, T value) {
+  const T old = *address;
+  *address = min(old, value);
+  return old;
+}
+
+template <typename T>
+T atomicCAS(T* address, T expected, T value) {
+  const T old = *address;
+  if (old == expected) *address = value;
   return old;
 }

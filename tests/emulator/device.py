@@ -58,12 +58,19 @@ class Gpu:
         self.ledger["bytes to device"] += host.nbytes
         return self.allocate(np.array(host, order="K"))
 
+    def set(self, array, host):
+        if (array._array.dtype, array.shape) != (host.dtype, host.shape):
+            raise EmulatorError("set takes an array of the same type and shape")
+        self.calls.add(("ndarray.set", 1, ()))
+        self.ledger["bytes to device"] += host.nbytes
+        array._array[...] = host
+
     def ascontiguousarray(self, array):
         return array if array._array.flags.c_contiguous else self.allocate(array._array.copy())
 
     def empty(self, shape, dtype):
         host = np.empty(shape, dtype)
-        host.view(np.uint8).fill(0xA5)
+        host.reshape(-1).view(np.uint8).fill(0xA5)
         return self.allocate(host)
 
     def device(self, device=None):
@@ -71,6 +78,7 @@ class Gpu:
 
         class Device:
             attributes = {"MultiProcessorCount": 1}  # noqa: RUF012
+            compute_capability = "80"
 
             def __enter__(self):
                 self.before, gpu.current = gpu.current, device or gpu.current
@@ -146,18 +154,20 @@ class Gpu:
 
 def _stand_in(gpu):
     card = {"name": b"Host emulator", "major": 0, "minor": 0, "totalGlobalMem": gpu.memory}
-    pool = SimpleNamespace(free_bytes=gpu.logged("cuda.MemoryPool.free_bytes", lambda: 0))
+    none = ("free_bytes", "get_limit")
+    pool = SimpleNamespace(**{n: gpu.logged(f"cuda.MemoryPool.{n}", lambda: 0) for n in none})
     functions = {
         "asarray": gpu.asarray,
         "ascontiguousarray": gpu.ascontiguousarray,
         "empty": gpu.empty,
         "zeros": lambda shape, dtype: gpu.allocate(np.zeros(shape, dtype)),
         "RawModule": gpu.module,
-        "get_default_memory_pool": lambda: pool,
+        "cuda.get_allocator": lambda: SimpleNamespace(__self__=pool),
         "cuda.Device": gpu.device,
-        "cuda.nvrtc.getVersion": lambda: (13, 0),
+        "cuda.nvrtc.getSupportedArchs": lambda: (75, 80),
         "cuda.runtime.deviceSynchronize": lambda: gpu.ledger.update(["synchronisations"]),
         "cuda.runtime.driverGetVersion": lambda: 13000,
+        "cuda.runtime.getDevice": lambda: DEVICES.index(gpu.current),
         "cuda.runtime.getDeviceCount": lambda: len(DEVICES),
         "cuda.runtime.getDeviceProperties": lambda number: card,
         "cuda.runtime.memGetInfo": lambda: (
@@ -167,6 +177,7 @@ def _stand_in(gpu):
     }
     cupy = type(sys)("cupy")
     cupy.cuda = SimpleNamespace(
+        MemoryPool=SimpleNamespace,
         nvrtc=SimpleNamespace(),
         runtime=SimpleNamespace(),
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
@@ -186,6 +197,7 @@ def emulated_gpu(*, sanitize=False, memory=1 << 34, claimed_memory=None, edit=st
     gpu = Gpu(sanitize, memory, claimed_memory, edit, seed)
     cupy = _stand_in(gpu)
     patches = [
+        mock.patch.object(Array, "set", lambda array, host: gpu.set(array, host), create=True),
         mock.patch("gpusub.backends.cuda.runtime.library", return_value=cupy),
         mock.patch(
             "gpusub.backends.cuda.runtime.holds",

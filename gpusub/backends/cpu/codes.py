@@ -5,7 +5,15 @@ import numpy as np
 from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.threads import Threads
-from gpusub.backends.portable.codes import MISSING, N_CODES, SCORE_LIMIT, Bytes, Codes, Lookups
+from gpusub.backends.portable.codes import (
+    MISSING,
+    N_CODES,
+    SCORE_LIMIT,
+    Bytes,
+    Codes,
+    Lookups,
+    Words,
+)
 
 _CHUNK = 128
 _GRID = 512
@@ -52,6 +60,17 @@ class CpuCodes(Codes):
             lambda a, b: _assign(self.codes, *lookups, a, b, labels), self.n_rows, len(lookups.dims)
         )
         return labels
+
+    def claims(self, lookups: Lookups) -> tuple[Words, Ints]:
+        k = len(lookups.offsets)
+        bits = np.zeros((k, -(-self.n_rows // 64)), np.uint64)
+        counts = np.zeros((k, self.n_columns, N_CODES), np.int32)
+        self.threads.map(
+            lambda a, b: _claims(self.codes, *lookups[:4], a, b, bits, counts),
+            k,
+            self.n_rows * len(lookups.dims) // max(k, 1),
+        )
+        return bits, counts
 
     def histograms(self, rows: Ints, owners: Ints, n_owners: int) -> Ints:
         counts = np.zeros((n_owners, self.n_columns, N_CODES), np.int32)
@@ -180,6 +199,32 @@ def _assign(
             for r in range(len(rows)):
                 own[r] = k if totals[r] > best[r] else own[r]
                 best[r] = max(best[r], totals[r])
+
+
+@kernel
+def _claims(
+    codes: Bytes,
+    starts: Ints,
+    dims: Ints,
+    tables: Ints,
+    offsets: Ints,
+    start: int,
+    stop: int,
+    bits: Words,
+    counts: Ints,
+) -> None:
+    """For some components."""
+    totals = np.empty(_CHUNK, np.int64)
+    for first in range(0, len(codes), _CHUNK):
+        rows = codes[first : first + _CHUNK]
+        for k in range(start, stop):
+            a, b, own = starts[k], starts[k + 1], counts[k]
+            _score(rows, dims[a:b], tables[a:b], offsets[k], totals)
+            for r in range(len(rows)):
+                if totals[r] > 0:
+                    bits[k, (first + r) // 64] |= np.uint64(1) << np.uint64(r % 64)
+                    for j in range(rows.shape[1]):
+                        own[j, rows[r, j]] += 1
 
 
 @kernel

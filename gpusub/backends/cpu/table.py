@@ -21,6 +21,8 @@ from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.table import Table
 
+_LANES = 32
+
 
 class CpuTable(Table):
     """The ``cpu`` back end."""
@@ -38,6 +40,8 @@ class CpuTable(Table):
         return self._with(_read_only(host))
 
     def _label_hulls(self, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
+        if labels is None and self.n_columns < _LANES < self.n_rows and self._is_all(dims):
+            return self._narrow_extent()
         own = np.asarray([] if labels is None else labels, dtype=np.int32)
         ends = self.threads.map(
             lambda a, b: boxes.label_hulls(self.values, own, starts, dims, a, b),
@@ -45,6 +49,17 @@ class CpuTable(Table):
             len(dims) // (len(starts) - 1),
         )
         return np.array([np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]], dtype=np.float64)
+
+    def _is_all(self, dims: Ints) -> bool:
+        return self.values.flags.c_contiguous and np.array_equal(dims, np.arange(self.n_columns))
+
+    def _narrow_extent(self) -> Floats:
+        """A few columns fill no vector, so many rows are laid side by side."""
+        n, d = self.values.shape
+        parts = self.values[: n - n % _LANES], self.values[-_LANES:]
+        wide = [self.like(part.reshape(-1, _LANES * d)).extent for part in parts]
+        lower, upper = np.hstack([box[1:] for box in wide]).reshape(2, -1, d)
+        return np.array([lower.min(axis=0), upper.max(axis=0)])
 
     def holds(self, box: Box) -> Bools:
         box = in_precision(box, self.dtype)

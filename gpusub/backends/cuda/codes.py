@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
-from gpusub.backends.portable.codes import N_CODES, Bytes, Codes, Lookups
+from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, one_each, upload
+from gpusub.backends.portable.codes import N_CODES, Bytes, Codes, Lookups, Words
 from gpusub.backends.portable.transfer import to_host
 
 _THREADS, _COUNT_ROWS = 256, 16384  # as in codes.cu
@@ -41,20 +41,27 @@ class CudaCodes(Codes):
             launch("score_rows", None, blocks, _THREADS, *self._table, k, *some, scores)
             return to_host(scores)
 
-        parts = in_batches(batch, len(lookups.offsets), 4 * self.n_rows + 4096)
+        parts = in_batches(
+            batch, len(lookups.offsets), 4 * self.n_rows + 4096, self.n_rows // _THREADS + 1
+        )
         return np.concatenate([np.empty((0, self.n_rows), np.int32), *parts])
 
     def assign(self, lookups: Lookups) -> Ints:
         if (k := len(lookups.offsets)) == 0:
             return np.full(self.n_rows, -1, np.int32)
-        labels, blocks = (
-            runtime.library().empty(self.n_rows, np.int32),
-            ceil_div(self.n_rows, _THREADS),
-        )
-        launch(
-            "assign_rows", None, blocks, _THREADS, *self._table, k, *map(upload, lookups), labels
-        )
-        return to_host(labels)
+        arguments = *self._table, k, *map(upload, lookups)
+        return one_each("assign_rows", None, self.n_rows, _THREADS, arguments, np.int32)
+
+    def claims(self, lookups: Lookups) -> tuple[Words, Ints]:
+        k, d, n_words = len(lookups.offsets), self.n_columns, 2 * ceil_div(self.n_rows, 64)
+        # One array for both results, so that the host waits once.
+        claims = runtime.library().empty((k, pitch := n_words + d * N_CODES), np.uint32)
+        result, blocks = (n_words, np.int64(pitch), claims), k * ceil_div(self.n_rows, _THREADS)
+        model = k, *map(upload, lookups[:4])
+        launch("claim_rows", None, blocks, _THREADS, *self._table, *model, *result)
+        launch("count_claims", None, k * d, _THREADS, *self._table, d, *result)
+        bits, counts = np.split(to_host(claims), [n_words], axis=1)
+        return bits.copy().view(np.uint64), counts.astype(np.int32).reshape(k, d, N_CODES)
 
     def histograms(self, rows: Ints, owners: Ints, n_owners: int) -> Ints:
         d = self.n_columns

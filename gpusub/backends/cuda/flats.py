@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, launch, upload
+from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.near_flats import N_BANDS, NearFlats, split_keys
 from gpusub.backends.portable.transfer import to_host
@@ -44,7 +44,5 @@ class CudaNearFlats(NearFlats):
 def likeliest_flat(values: Array, dtype: Any, flats: Quadrics) -> Ints:
     """As the portable function, in one launch."""
     n, d = values.shape
-    labels = runtime.library().empty(n, np.int32)
-    arguments = values, np.int64(n), d, len(flats.terms), *map(upload, flats), labels
-    launch("likeliest_flat", dtype, ceil_div(n, _FLAT_THREADS), _FLAT_THREADS, *arguments)
-    return to_host(labels)
+    arguments = values, np.int64(n), d, len(flats.terms), *map(upload, flats)
+    return one_each("likeliest_flat", dtype, n, _FLAT_THREADS, arguments, np.int32)

@@ -8,8 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpusub._errors import GpuError
 from gpusub._types import Array
 from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.memory import free_bytes
+from gpusub.backends.portable.transfer import blocks as slices
+from gpusub.backends.portable.transfer import to_host
 
 Result = TypeVar("Result")
 
@@ -19,24 +23,42 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 KERNELS = {
     "bitsets": ("build_bitsets<>",),
     "boxes": ("count_boxes<>",),
+    "categories": (
+        "collect_values<>",
+        "collect_values<i64>",
+        "place_values<>",
+        "place_values<i64>",
+    ),
     "cells": ("count_cells<>",),
-    "codes": ("encode_cells<>", "score_rows", "assign_rows", "count_codes"),
+    "codes": (
+        "encode_cells<>",
+        "score_rows",
+        "assign_rows",
+        "count_codes",
+        "claim_rows",
+        "count_claims",
+    ),
+    "density": ("gather_points<>", "find_cores", "link_cores", "label_points", "mark_near"),
     "hulls": ("label_hulls<>",),
     "likeliest": ("likeliest_flat<>",),
     "near_flats": ("count_flags", "best_triples"),
     "neighbours": ("nearest_rows",),
+    "placing": ("mark_box<>", "lowest_flat<>", "nearest_centre<>"),
     "supports": ("count_pairs<>", "rank_pairs<>"),
+    "tallies": ("tally_cells", "cover_cells", "sum_weights"),
     "trials": ("screen_trials<>", "count_trials<>"),
 }
-_C_TYPES = {np.float32: "<float>", np.float64: "<double>"}
-_FILES = {
-    kernel.removesuffix("<>"): file for file, kernels in KERNELS.items() for kernel in kernels
-}
+_C_TYPES = {np.float32: "<float>", np.float64: "<double>", np.int64: "<i64>"}
+_MOST_BLOCKS = 2**31 - 1
+_SLICE_BYTES = 64 << 20
+_FILES = {kernel.partition("<")[0]: file for file, kernels in KERNELS.items() for kernel in kernels}
 
 
 def instantiations(file: str) -> tuple[str, ...]:
     """The C++ names of all that a file is compiled to."""
-    names = (kernel.replace("<>", kind) for kernel in KERNELS[file] for kind in _C_TYPES.values())
+    names = (
+        kernel.replace("<>", kind) for kernel in KERNELS[file] for kind in ("<float>", "<double>")
+    )
     return tuple(dict.fromkeys(names))
 
 
@@ -62,29 +84,59 @@ def launch(kernel: str, dtype: Any, blocks: int, threads: int, *arguments: Any) 
         return
     name = kernel if dtype is None else kernel + _C_TYPES[dtype]
     function = _module(runtime.library(), _FILES[kernel]).get_function(name)
+    queue(function, kernel, blocks, threads, arguments)
+
+
+def queue(
+    function: Any, kernel: str, blocks: int, threads: int, arguments: tuple[Any, ...]
+) -> None:
+    """The one place where a kernel is launched."""
+    if blocks > _MOST_BLOCKS:
+        raise GpuError(f'{kernel} needs more blocks than a grid has. Use backend="cpu".')
     # CuPy would pass 64 bits, whatever the kernel declares. np.int32 refuses what does not fit.
-    function(
-        (blocks,), (threads,), tuple(np.int32(a) if isinstance(a, int) else a for a in arguments)
-    )
+    given = tuple(np.int32(a) if isinstance(a, int) else a for a in arguments)
+    function((blocks,), (threads,), given)
+
+
+def one_each(
+    kernel: str, dtype: Any, n_items: int, threads: int, arguments: tuple[Any, ...], result: Any
+) -> np.ndarray:
+    """Run a kernel in which a thread gives its item a number, in the last argument; and wait."""
+    numbers = runtime.library().empty(n_items, result)
+    launch(kernel, dtype, ceil_div(n_items, threads), threads, *arguments, numbers)
+    return to_host(numbers)
 
 
 def upload(host: np.ndarray, dtype: Any = None) -> Array:
-    """A host array on the current device, row by row: a kernel ignores strides."""
-    return runtime.library().asarray(np.ascontiguousarray(host, dtype))
+    """A host array on the current device, row by row: a kernel ignores strides.
+
+    ``cupy.asarray`` would first copy all of it to pinned memory, and keep that in a pool.
+    """
+    host = np.asarray(host)
+    there = runtime.library().empty(host.shape, dtype := dtype or host.dtype)
+    for part in slices(len(host) * bool(host.size), host[:1].nbytes, _SLICE_BYTES):
+        there[part, ...].set(np.ascontiguousarray(host[part], dtype))
+    return there
 
 
-def in_batches(task: Callable[[int, int], Result], n_items: int, item_bytes: int) -> list[Result]:
-    """``task(start, stop)`` over ``range(n_items)``, in batches that halve when memory runs out."""
-    out_of_memory = runtime.library().cuda.memory.OutOfMemoryError
-    size = max(1, min(n_items, runtime.free_bytes() // 2 // item_bytes))
+def in_batches(
+    task: Callable[[int, int], Result], n_items: int, item_bytes: int, item_blocks: int = 1
+) -> list[Result]:
+    """``task(start, stop)`` over ``range(n_items)``, in batches that fit in memory and in a grid.
+
+    They halve when memory runs out.
+    """
+    size = max(
+        1, min(n_items, free_bytes() // 2 // item_bytes, _MOST_BLOCKS // max(item_blocks, 1))
+    )
     results, start = [], 0
     while start < n_items:
         stop = min(start + size, n_items)
         try:
             results.append(task(start, stop))
             start = stop
-        except out_of_memory:
-            if size == 1:
+        except MemoryError as error:
+            if size == 1 or not runtime.is_out_of_memory(error):
                 raise
             size //= 2
     return results

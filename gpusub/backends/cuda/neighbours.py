@@ -22,10 +22,8 @@ class CudaNeighbours(Neighbours):
 
     def nearest(self, anchors: Ints, size: int) -> tuple[Ints, Bytes]:
         cupy, count, n_words = runtime.library(), len(anchors), self.words.shape[0]
-        sets, agreeing = (
-            cupy.empty((count, size), np.int32),
-            cupy.empty((count, n_words), np.uint32),
-        )
+        sets = cupy.empty((count, size), np.int32)
+        agreeing = cupy.empty((count, n_words), np.uint32)
         arguments = self.words, self.n_rows, n_words, upload(anchors, np.int32), count, size
         launch(
             "nearest_rows",

@@ -1,18 +1,21 @@
-"""CuPy, the driver and the device: whether they work, and how much memory is free."""
+"""CuPy, the driver and the device: whether they work, and whose arrays are theirs."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
-from gpusub._errors import NoGpuError
+from gpusub._errors import GpuError, GpuFailure, GpuMemoryError, NoGpuError
 from gpusub._types import Array
+from gpusub.backends.cuda.advice import extra_for, how_to_install
 
-_INSTALL = (
-    'In a clone of gpusub, run pip install ".[cuda13]", or ".[cuda12]" if nvidia-smi shows a '
-    "CUDA version below 13."
-)
-_OR_CPU = 'Or run on the CPU with backend="auto".'
+_DLPACK_CUDA = (2, 13)  # kDLCUDA and kDLCUDAManaged
+
+
+def is_installed() -> bool:
+    """Whether there is a CuPy, working or not."""
+    return sys.modules["cupy"] is not None if "cupy" in sys.modules else bool(find_spec("cupy"))
 
 
 def library() -> Any:
@@ -23,7 +26,7 @@ def library() -> Any:
         absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         problem = "is not installed" if absent else f"fails to load ({str(error).strip()})"
         raise NoGpuError(
-            f"The cuda back end needs CuPy, which {problem}. {_INSTALL} {_OR_CPU}"
+            f"The cuda back end needs CuPy, which {problem}. {how_to_install()}"
         ) from None
     return cupy
 
@@ -34,13 +37,19 @@ def require_gpu() -> Any:
     try:
         cupy.cuda.runtime.getDeviceCount()
     except RuntimeError as error:
-        raise NoGpuError(
-            f"CuPy is installed, but {_driver_problem(cupy, error)} {_OR_CPU}"
-        ) from None
+        raise NoGpuError(f"CuPy is installed, but {_driver_problem(cupy, error)}") from None
     try:
-        cupy.cuda.nvrtc.getVersion()
+        targets = cupy.cuda.nvrtc.getSupportedArchs()
     except (RuntimeError, OSError, ImportError) as error:
-        raise NoGpuError(f"CuPy cannot load the NVRTC compiler ({error}). {_INSTALL}") from None
+        raise NoGpuError(
+            f"CuPy cannot load the NVRTC compiler ({error}). {how_to_install()}"
+        ) from None
+    if (capability := int(cupy.cuda.Device().compute_capability)) < min(targets):
+        raise NoGpuError(
+            f"This CuPy compiles for compute capability {min(targets) / 10} or more, and the "
+            f"GPU has {capability / 10}. Uninstall it, and in a clone of gpusub "
+            f'run pip install ".[{extra_for(capability)}]".'
+        )
     return cupy
 
 
@@ -51,7 +60,7 @@ def _driver_problem(cupy: Any, error: Exception) -> str:
     if driver // 1000 < built_for // 1000:
         return (
             f"it is built for CUDA {built_for // 1000} and the NVIDIA driver supports only CUDA "
-            f"{driver // 1000}. Update the driver, or install CuPy for the older CUDA."
+            f'{driver // 1000}. Update the driver, or install ".[cuda12]" in its place.'
         )
     return f"the NVIDIA driver offers no GPU ({error}). Check nvidia-smi and CUDA_VISIBLE_DEVICES."
 
@@ -62,33 +71,47 @@ def holds(array: Array) -> bool:
     return cupy is not None and isinstance(array, cupy.ndarray)
 
 
-def free_bytes() -> int:
-    """What the current device can still give, counting the blocks that CuPy keeps for reuse."""
-    cupy = library()
-    return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+def is_on_gpu(array: Any) -> bool:
+    """Whether an array of any library, such as a PyTorch tensor, lies on an NVIDIA GPU."""
+    where = getattr(array, "__dlpack_device__", None)
+    return holds(array) or (where is not None and where()[0] in _DLPACK_CUDA)
 
 
-def has_room(n_bytes: int) -> bool:
-    """Whether a GPU works and has this much memory free."""
-    try:
-        require_gpu()
-        return free_bytes() > n_bytes
-    except RuntimeError:  # also a device that is busy, or too full to start a context
-        return False
+def adopted(array: Array) -> Array:
+    """An array on a GPU as CuPy's, in the same memory."""
+    if holds(array):
+        return array
+    # PyTorch exports no tensor that takes part in a gradient, and only from the current device.
+    with library().cuda.Device(array.__dlpack_device__()[1]):
+        return library().from_dlpack(array.detach() if hasattr(array, "detach") else array)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """CuPy raises a class of its own, and RMM a ``MemoryError`` from ``std::bad_alloc``."""
+    is_cupys = isinstance(error, library().cuda.memory.OutOfMemoryError)
+    return is_cupys or (isinstance(error, MemoryError) and "bad_alloc" in str(error))
 
 
 @contextmanager
 def on_device(device: Any) -> Iterator[None]:
-    """Make a device current (None keeps the one that is), and explain running out of memory."""
-    cupy = library()
-    with cupy.cuda.Device(device):
-        try:
+    """Make a device current (None keeps the one that is), and explain its failures."""
+    try:
+        with library().cuda.Device(device):
             yield
-        except cupy.cuda.memory.OutOfMemoryError as error:
-            raise MemoryError(
+    except GpuFailure:
+        raise
+    except Exception as error:
+        if is_out_of_memory(error):
+            raise GpuMemoryError(
                 f"The GPU has too little free memory for this table ({str(error).rstrip('.')}). "
                 'Free some, use float32, or run with backend="cpu".'
             ) from None
+        if type(error).__module__.startswith("cupy"):
+            raise GpuError(
+                f"The GPU failed ({type(error).__name__}: {error}). Run gpusub doctor, or use "
+                'backend="cpu".'
+            ) from error
+        raise
 
 
 def describe_devices() -> list[str]:

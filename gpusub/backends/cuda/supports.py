@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusub._types import Floats, Ints
 from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, in_batches, launch
+from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
 from gpusub.backends.portable.supports import Supports
 from gpusub.backends.portable.transfer import to_host
 
@@ -16,7 +16,7 @@ class CudaSupports(Supports):
 
     def __init__(self, points: Floats) -> None:
         self.dtype, self.n_columns = points.dtype.type, points.shape[1]
-        self.columns = runtime.library().asarray(np.ascontiguousarray(points.T))
+        self.columns = upload(points.T)
 
     def _keys(self, lower: Floats, upper: Floats, top: int) -> Ints:
         cupy, (d, n) = runtime.library(), self.columns.shape
@@ -24,7 +24,7 @@ class CudaSupports(Supports):
         def batch(start: int, stop: int) -> Ints:
             size = stop - start
             supports, keys = cupy.empty((size, d, d), np.int32), cupy.empty((size, top), np.uint64)
-            window = (cupy.asarray(lower[start:stop]), cupy.asarray(upper[start:stop]))
+            window = (upload(lower[start:stop]), upload(upper[start:stop]))
             blocks = size * ceil_div(d, 32) ** 2
             launch(
                 "count_pairs",
@@ -40,4 +40,5 @@ class CudaSupports(Supports):
             launch("rank_pairs", self.dtype, size, _PAIR_THREADS, supports, d, top, keys)
             return to_host(keys).astype(np.int64)
 
-        return np.concatenate(in_batches(batch, len(lower), 4 * d * d + 16 * d + 8 * top))
+        costs = 4 * d * d + 16 * d + 8 * top, ceil_div(d, 32) ** 2
+        return np.concatenate(in_batches(batch, len(lower), *costs))

@@ -5,7 +5,8 @@ import numpy as np
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends.binning import COARSEST, N_CODES, bin_shift, code_map, code_screen, probe_rows
 from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, in_batches, launch
+from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
+from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.portable.trials import Boxes, Trials, Winners, unpack
@@ -25,10 +26,10 @@ class CudaTrials(Trials):
         self.n_rows, self.n_columns = n, d = len(rows), table.n_columns
         origin, scale = code_map(table.fetch(rows[probe_rows(n)]))
         self.screen = code_screen(width, scale, 4 * ceil_div(d, 4))
-        self.reach = cupy.asarray(self.screen.reach.view(np.uint32))
+        self.reach = upload(self.screen.reach.view(np.uint32))
         self.full_grid = _BLOCKS_PER_SM * cupy.cuda.Device().attributes["MultiProcessorCount"]
-        positions = (table.values, cupy.asarray(np.ascontiguousarray(rows, np.int64)), n, d)
-        code_map_there = (cupy.asarray(origin), cupy.asarray(scale))
+        positions = (table.values, upload(rows, np.int64), n, d)
+        code_map_there = (upload(origin), upload(scale))
 
         self.codes = cupy.zeros((n, len(self.screen.reach) // 4), np.uint32)
         shift, self.below = self._allocate_bitsets()
@@ -41,7 +42,7 @@ class CudaTrials(Trials):
             *(*positions, *code_map_there, shift),
             *(self.codes, self.codes.shape[1], self.below, self.n_below),
         )
-        self.index = (*positions, cupy.asarray(width), *code_map_there, shift)
+        self.index = (*positions, upload(width), *code_map_there, shift)
         self.index_alone = (*positions, *code_map_there, shift, self.below)
 
     def counts(self, samples: Ints, floor: Ints) -> tuple[Ints, Ints]:
@@ -56,7 +57,7 @@ class CudaTrials(Trials):
         def batch(start: int, stop: int) -> Ints:
             counts = self.cupy.zeros(stop - start, np.int32)
             given = (*boxes.at(np.arange(start, stop)), need[start:stop].astype(np.int64))
-            arguments = (*self.index_alone, *map(self.cupy.asarray, given), counts)
+            arguments = (*self.index_alone, *map(upload, given), counts)
             launch("count_boxes", self.dtype, stop - start, _COUNT_THREADS, *arguments)
             return to_host(counts)
 
@@ -66,7 +67,7 @@ class CudaTrials(Trials):
     def _allocate_bitsets(self) -> tuple[int, Array]:
         """The finest bins that fit. Coarser ones prune less, and count the same."""
         n, d = self.n_rows, self.n_columns
-        shift = bin_shift(n * d, runtime.free_bytes() // 2)
+        shift = bin_shift(n * d, free_bytes() // 2)
         # Held back until the bitsets are placed, so that the smallest batches still fit.
         _reserve = self.cupy.empty(512 * (d + 16), np.uint8)
         while True:
@@ -74,20 +75,20 @@ class CudaTrials(Trials):
                 return shift, self.cupy.empty(
                     (d, (N_CODES >> shift) + 1, ceil_div(n, 32)), np.uint32
                 )
-            except self.cupy.cuda.memory.OutOfMemoryError:
-                if shift == COARSEST:
+            except MemoryError as error:
+                if shift == COARSEST or not runtime.is_out_of_memory(error):
                     raise
                 shift += 1
 
     def _run(self, samples: Ints, floor: Ints, *, keep_each: bool) -> tuple[Array, list[Array]]:
         cupy, s = self.cupy, len(samples)
         keys = cupy.zeros(self.n_columns + 1, np.uint64)
-        floor_there = cupy.asarray(np.ascontiguousarray(floor, np.int64))
+        floor_there = upload(floor, np.int64)
         least_dims = self.screen.least_dims(floor, self.n_rows)
 
         def batch(start: int, stop: int) -> Array:
             size = stop - start
-            drawn = cupy.asarray(np.ascontiguousarray(samples[:, start:stop], np.int32))
+            drawn = upload(samples[:, start:stop], np.int32)
             live, n_live = cupy.empty((size, 2), np.int32), cupy.zeros(1, np.int32)
             each = cupy.zeros((2, size if keep_each else 1), np.int32)
             trials = (*self.index, drawn, s, size, floor_there)

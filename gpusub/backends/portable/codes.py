@@ -13,6 +13,7 @@ from gpusub._types import Array, Floats, Ints
 from gpusub.backends.portable.transfer import beside, blocks, to_host
 
 Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]
 N_CODES = 128
 MISSING = N_CODES - 1
 SCORE_LIMIT = 1 << 30
@@ -86,6 +87,16 @@ class Codes:
             score = self._score(lookups.only(k, k + 1))
             best, labels = xp.maximum(best, score), xp.where(score > best, k, labels)
         return to_host(labels)
+
+    def claims(self, lookups: Lookups) -> tuple[Words, Ints]:
+        """For each component, the rows that it scores above 0, and ``histograms`` of them.
+
+        Row r is bit r % 64 of word r // 64.
+        """
+        taken = self.scores(lookups) > 0
+        bits = np.packbits(np.pad(taken, [(0, 0), (0, -self.n_rows % 64)]), 1, bitorder="little")
+        owners, rows = np.nonzero(taken)
+        return bits.view(np.uint64), self.histograms(rows, owners, len(taken))
 
     def histograms(self, rows: Ints, owners: Ints, n_owners: int) -> Ints:
         """Owners by d by N_CODES: how many of an owner's ``rows`` have each code, as int32."""

@@ -55,6 +55,10 @@ class Table:
         """Some rows as a table of their own, on the same back end."""
         return self._with(self.take(rows))
 
+    def for_small_steps(self, rows: Ints) -> "Table":
+        """``subset``, for thousands of steps that are each shorter than a wait for a GPU."""
+        return self.subset(rows)
+
     def like(self, host: Floats) -> Self:
         """Host rows as a table, on the same back end."""
         return self._with(beside(host, self.values))

@@ -1,0 +1,35 @@
+"""Launches the kernels of ``categories.cu``."""
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from gpusub._types import Array
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.launching import ceil_div, launch, upload
+from gpusub.backends.portable.categories import Factorized, factorize
+from gpusub.backends.portable.transfer import to_host
+
+_THREADS, _EMPTY = 256, np.uint64(0x8000000000000001)  # as in categories.cu
+_MOST_SLOTS = 2048  # twice the categories that ROCAT takes in a column
+
+
+def factorize_columns(given: Array) -> list[Factorized]:
+    """``factorize`` for each column, in two launches; but for one with too many values."""
+    cupy, xp, (n, d) = runtime.library(), array_namespace(given), given.shape
+    own = np.dtype(str(given.dtype).rpartition(".")[2])
+    dtype = np.int64 if own.kind != "f" else np.float64 if own.itemsize > 4 else np.float32
+    values = cupy.ascontiguousarray(xp.astype(given, getattr(xp, dtype.__name__), copy=False))
+    n_slots, blocks = min(_MOST_SLOTS, 2 << n.bit_length()), ceil_div(n * d, _THREADS)
+    table = cupy.zeros((d, n_slots + 1, 2), np.uint64)
+    arguments = values, np.int64(n), d, n_slots, table
+    launch("collect_values", dtype, blocks, _THREADS, *arguments)
+    keys, rows_left = np.moveaxis(to_host(table), 2, 0)
+    order = np.argsort(~rows_left, axis=1, kind="stable")
+    numbers, places = upload(np.argsort(order, axis=1), np.int32), cupy.empty((d, n), np.int32)
+    launch("place_values", dtype, blocks, _THREADS, *arguments, numbers, places)
+    result = []
+    for j in range(d):
+        found = keys[j, order[j, : np.count_nonzero(rows_left[j])]] ^ _EMPTY
+        distinct = found.view(np.float64 if own.kind == "f" else np.int64).astype(own).tolist()
+        result.append(factorize(given[:, j]) if keys[j, -1] else (places[j, :], distinct))
+    return result

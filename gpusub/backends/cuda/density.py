@@ -1,0 +1,50 @@
+"""Launches SUBCLU's kernels, ``density.cu``."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusub._types import Array, Bools, Floats, Ints
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
+from gpusub.backends.portable.density import Density
+
+_THREADS = 128  # as in density.cu
+
+
+class CudaDensity(Density):
+    """A batch of subspaces takes four launches and one wait."""
+
+    def __init__(self, values: Array, dtype: Any, eps: float) -> None:
+        super().__init__(values, eps)
+        self.dtype = dtype
+
+    def dbscan(self, subspaces: Ints, allowed: Bools, min_samples: int) -> tuple[Ints, Bools]:
+        owners, rows = np.nonzero(allowed)
+        starts = owners.searchsorted(np.arange(len(allowed) + 1))
+        n, there = len(rows), upload(owners, np.int32)
+        points = *self._gathered(subspaces, rows, there), there, upload(starts, np.int32)
+        parents, blocks = runtime.library().empty(n, np.int32), ceil_div(n, _THREADS)
+        launch("find_cores", None, blocks, _THREADS, *points, min_samples, parents)
+        launch("link_cores", None, blocks, _THREADS, *points, parents)
+        found = one_each("label_points", None, n, _THREADS, (*points, parents), np.int32)
+        roots, is_core = np.divmod(found, 2)
+        before = np.append(0, np.cumsum(roots == np.arange(n)))  # how many roots
+        labels, cores = np.full(allowed.shape, -1, dtype=np.int32), np.zeros_like(allowed)
+        labels[allowed] = np.where(roots < 0, -1, before[roots] - before[starts[owners]])
+        cores[allowed] = is_core
+        return labels, cores
+
+    def near(self, rows: Ints, dims: Ints, targets: Floats) -> Bools:
+        points = self._gathered(dims[None], rows, upload(np.zeros(len(rows), np.int32)))
+        arguments = *points, upload(targets, np.float64), len(targets)
+        return one_each("mark_near", None, len(rows), _THREADS, arguments, np.uint8).view(bool)
+
+    def _gathered(self, subspaces: Ints, rows: Ints, owners: Array) -> tuple[Any, ...]:
+        """The arguments with which each of the other kernels begins."""
+        n, k = len(rows), subspaces.shape[1]
+        points = runtime.library().empty((n, k), np.float64)
+        table = self.values, self.values.shape[1], upload(subspaces, np.int32), k
+        arguments = *table, upload(rows, np.int64), owners, n, points
+        launch("gather_points", self.dtype, ceil_div(n, _THREADS), _THREADS, *arguments)
+        return points, n, k, np.float64(self.reach)

@@ -1,0 +1,68 @@
+"""Whether ``backend="auto"`` may use the GPU, and what it says when it may not."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from gpusub._errors import GpuFailure, NoGpuError
+from gpusub._types import Box
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.launching import upload
+from gpusub.backends.cuda.memory import free_bytes
+from gpusub.backends.cuda.placing import holds
+
+_barred = ContextVar("barred", default=False)
+_verdicts: dict[tuple[Any, int], bool] = {}  # by CuPy and device
+_said: set[str] = set()
+
+
+def is_usable() -> bool:
+    """Whether the current GPU compiles and runs a kernel. It is tried once in a process."""
+    if _barred.get():
+        return False
+    try:
+        cupy = runtime.require_gpu()
+        key = cupy, cupy.cuda.runtime.getDevice()
+        if key not in _verdicts:
+            _verdicts[key] = False
+            with runtime.on_device(None):
+                one = np.ones(1, np.float32)
+                holds(upload(one[None]), np.float32, Box(np.zeros(1, np.int64), one, one))
+            _verdicts[key] = True
+        return _verdicts[key]
+    except NoGpuError as error:
+        if runtime.is_installed():  # Without CuPy, no GPU was expected.
+            warn_once(error)
+    except (GpuFailure, RuntimeError) as error:
+        warn_once(error)
+    return False
+
+
+def has_room(n_bytes: int) -> bool:
+    """Whether a GPU works and has this much memory free."""
+    try:
+        return is_usable() and free_bytes() > n_bytes
+    except RuntimeError as error:  # Another process has taken the device since.
+        warn_once(error)
+        return False
+
+
+def warn_once(problem: Exception) -> None:
+    """Say that the CPU takes over, unless that has been said for this kind of problem."""
+    if (kind := type(problem).__name__) not in _said:
+        _said.add(kind)
+        warnings.warn(f"Running on the CPU, as the GPU cannot be used. {problem}", stacklevel=2)
+
+
+@contextmanager
+def without_gpu() -> Iterator[None]:
+    """Keep ``backend="auto"`` on the CPU."""
+    token = _barred.set(True)
+    try:
+        yield
+    finally:
+        _barred.reset(token)

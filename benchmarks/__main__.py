@@ -23,6 +23,7 @@ WORKLOADS = (
     "rocat",
     "gpu",
     "traffic",
+    "reading",
     "cold",
     "scale",
     "bandwidth",

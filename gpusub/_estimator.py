@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from gpusub import _intake
 from gpusub._clusters import Cluster
+from gpusub._frames import is_dask, is_frame, plain_table
 from gpusub._packed import PackedRows, in_parts
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends import Cost, one_blas_thread
@@ -46,7 +47,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
@@ -152,7 +153,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     def _host_labels(self) -> Ints:
         """``labels_`` as NumPy's. Dask's come from the clusters, which need no worker."""
-        if not _intake.is_dask(self.labels_):
+        if not is_dask(self.labels_):
             return to_host(self.labels_)
         members = [cluster._rows for cluster in self.clusters_]
         return first_holder(members, self._n_rows, Allowance(self.memory_limit))
@@ -185,10 +186,22 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         self.clusters_ = [cluster._in_units(origin, unit) for cluster in self.clusters_]
 
     def _own_columns(self, X: Any) -> Any:
-        """From a DataFrame that has all the fitted columns, those, in their order."""
+        """``plain_table``; and from a frame that has all the fitted columns, those, in order."""
         names = list(getattr(self, "feature_names_in_", ()))
-        is_frame = isinstance(X, pd.DataFrame) or (_intake.is_dask(X) and hasattr(X, "columns"))
-        return X[names] if names and is_frame and set(names) <= set(X.columns) else X
+        if not is_frame(X := plain_table(X)):
+            return X
+        if names and not isinstance(X.columns[0], str):
+            X = X.rename(columns=str) if set(names) <= set(map(str, X.columns)) else X
+        if not names and set(X.columns) == set(
+            places := list(map(str, range(self.n_features_in_)))
+        ):
+            # Unnamed columns, in another order.
+            return X[places].rename(columns=int)
+        return X[names] if names and set(names) <= set(X.columns) else X
+
+    def _left_out(self) -> Sequence[str]:
+        """The columns that the fit found to be identifiers."""
+        return ()
 
     def _check_arguments(self) -> None:
         """Refuse wrong arguments, before any data is touched."""
@@ -206,7 +219,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         """Check ``X`` and hand it to a back end."""
         if not fitting:
             check_is_fitted(self, "clusters_")
-            X = self._own_columns(X)
+        X = plain_table(X) if fitting else self._own_columns(X)
         check_backend(self.backend)
         with self._blocks(X, fitting) as table, one_blas_thread():
             if (place := table.find_infinity()) is not None:
@@ -222,7 +235,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
         if not self._takes_blocks:
             source = _intake.numbers(self, _intake.in_this_process(self, X), fitting)
-        elif _intake.is_dask(X):
+        elif is_dask(X):
             from gpusub.blocks.distributed import Distributed, Recipe
 
             dtype = _intake.dask_dtype(self, X, fitting)

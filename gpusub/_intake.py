@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +11,12 @@ import pandas as pd
 from array_api_compat import array_namespace, device
 from sklearn.utils.validation import validate_data
 
+from gpusub._frames import is_dask, is_frame
 from gpusub._types import Array
 from gpusub.backends import device_of, on_other_library
 from gpusub.blocks.memory import Allowance
 from gpusub.blocks.stored import Stored
 from gpusub.files import open_file
-
-
-def is_dask(X: Any) -> bool:
-    """Whether ``X`` is a Dask collection, without importing Dask to find out."""
-    return hasattr(type(X), "__dask_graph__") and type(X).__module__.startswith("dask")
 
 
 def in_this_process(model: Any, X: Any) -> Any:
@@ -45,6 +42,10 @@ def like_input(labels: Array, X: Any) -> Array:
 
 def numbers(model: Any, X: Any, fitting: bool) -> Array:
     """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
+    if hasattr(X, "to_cupy"):  # cuDF's frame stays on its device.
+        _check_shape(X)
+        head = X.head(2).to_pandas()
+        return X.to_cupy(dtype=numbers(model, head, fitting).dtype, na_value=np.nan)
     if on_other_library(X):
         xp = array_namespace(X)
         _check_shape(X)
@@ -54,9 +55,14 @@ def numbers(model: Any, X: Any, fitting: bool) -> Array:
         with device_of(X):
             return X if X.dtype in (xp.float32, xp.float64) else xp.astype(X, xp.float64)
     if isinstance(X, pd.DataFrame):
-        _refuse_text(X)
+        X = _without_text(X)
     elif isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X if X.dtype.kind == "f" else X.astype(np.float64), np.nan)
+        X = np.ma.filled(X if X.dtype.kind in "fO" else X.astype(np.float64), np.nan)
+    if isinstance(X, list | tuple):
+        with suppress(ValueError):  # Rows of unlike lengths get scikit-learn's message.
+            X = np.asarray(X)
+    if isinstance(X, np.ndarray) and X.dtype == object:
+        X = np.where(pd.isna(X), np.nan, X)
     return validate_data(
         model, X, reset=fitting, dtype=[np.float64, np.float32], ensure_all_finite=False
     )
@@ -71,7 +77,7 @@ def stored(model: Any, X: Any, fitting: bool, allowance: Allowance) -> Stored | 
         return X
     if allowance.limit < np.inf and isinstance(X, np.ndarray | pd.DataFrame) and X.ndim == 2:
         if isinstance(X, pd.DataFrame):
-            _refuse_text(X)
+            X = _without_text(X)
         return Stored(X, numbers(model, X[:1], fitting).dtype.type)
     values = numbers(model, X, fitting)
     return values if on_other_library(values) else Stored(values, values.dtype.type)
@@ -83,7 +89,10 @@ def dask_dtype(model: Any, X: Any, fitting: bool) -> Any:
     if hasattr(X, "columns"):
         from dask.dataframe.utils import meta_nonempty
 
-        return numbers(model, meta_nonempty(X._meta), fitting).dtype.type
+        row = meta_nonempty(X._meta)
+        return numbers(
+            model, row.to_pandas() if hasattr(row, "to_cupy") else row, fitting
+        ).dtype.type
     if X.dtype.kind not in "biufc":
         raise ValueError(f"X holds {X.dtype} values, not numbers. Convert it with X.astype(float).")
     return numbers(model, np.zeros((1, X.shape[1]), X.dtype), fitting).dtype.type
@@ -93,8 +102,8 @@ def _from_file(model: Any, path: Any, fitting: bool, allowance: Allowance) -> St
     os.stat(path)  # for its error
     if (file := open_file(path)) is None:
         raise ValueError(
-            f"{path} is neither a Parquet file nor a plain .npy file of numbers. Read it with "
-            "gpusub.read_table, or a folder of files with dask.dataframe."
+            f"{path} is neither Parquet nor a plain .npy file of numbers. Read it with "
+            "gpusub.read_table."
         )
     names = [] if fitting else list(getattr(model, "feature_names_in_", ()))
     if names and set(names) <= set(file.numbers):
@@ -108,24 +117,29 @@ def _from_file(model: Any, path: Any, fitting: bool, allowance: Allowance) -> St
 
 
 def _check_shape(X: Any) -> None:
-    is_frame = hasattr(X, "columns") and X.ndim == 2  # Dask's Series has `columns` too.
-    shape = (np.nan, len(X.columns)) if is_frame else X.shape
+    shape = (np.nan, len(X.columns)) if is_frame(X) and is_dask(X) else X.shape
     if len(shape) != 2 or 0 in shape:
         raise ValueError(f"X must have rows and columns, but its shape is {shape}.")
     if np.isnan(shape[1]):
         raise ValueError("The number of columns in X is unknown. Call X.compute_chunk_sizes().")
 
 
-def _refuse_text(frame: pd.DataFrame) -> None:
-    for name, column in frame.items():
-        if pd.api.types.is_numeric_dtype(column):
+def _without_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each column that NumPy would not take as floats, with NaN for any kind of missing cell."""
+    frame = frame.copy(deep=False)
+    for place, (name, kind) in enumerate(frame.dtypes.items()):
+        if isinstance(kind, np.dtype) and kind.kind in "biufc":
             continue
+        column, is_single = frame.iloc[:, place], getattr(kind, "numpy_dtype", None) == np.float32
         try:
-            if column.dtype.kind in "mM":
+            if kind.kind in "mM":
                 raise TypeError("times have no one unit")
-            column.astype(np.float64)
+            column = column.astype(object) if kind == "category" else column
+            own = column.to_numpy(np.float32 if is_single else np.float64, na_value=np.nan)
         except (TypeError, ValueError):
             raise ValueError(
-                f'Column "{name}" holds {column.dtype} values, not numbers. '
+                f'Column "{name}" holds {kind} values, not numbers. '
                 f"Convert it, or leave it out with X.drop(columns={name!r})."
             ) from None
+        frame.isetitem(place, own)
+    return frame

@@ -125,6 +125,8 @@ class _HeldBlock(Block):
 
     @classmethod
     def of(cls, recipe: Recipe, part: Any) -> "_HeldBlock":
+        if hasattr(part, "to_cupy"):  # cuDF's
+            part = part.to_cupy(dtype=recipe.dtype, na_value=np.nan)
         if on_other_library(part):
             xp = array_namespace(part)
             with device_of(part):

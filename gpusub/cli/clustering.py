@@ -20,12 +20,13 @@ from gpusub._clusters import Cluster
 from gpusub._types import Ints
 from gpusub.blocks.memory import Allowance
 from gpusub.cli.columns import warn_of_unlike_units
-from gpusub.cli.inputs import Input, connected, read_input
+from gpusub.cli.inputs import Input, connected, listed_names, read_input
 from gpusub.cli.messages import note, notes
 from gpusub.cli.scaling import scaling
 from gpusub.io.atomic import prepare_folder, write_together
 from gpusub.io.models import write_model
 from gpusub.io.results import as_record, write_labels
+from gpusub.io.row_file import write_rows
 from gpusub.metrics import matched_accuracy
 
 _LISTED = 60
@@ -39,6 +40,7 @@ def cluster_file(
     columns: Sequence[str],
     exclude: Sequence[str],
     label: str | None,
+    keep: Sequence[str],
     scale: str | None,
     out: Path | None,
     as_json: bool,
@@ -58,15 +60,18 @@ def cluster_file(
         verbose=sys.stderr.isatty() if verbose is None else verbose,
     )
     model._check_arguments()
+    if keep and out is None:
+        raise ValueError("--keep copies columns into rows.csv, which --out writes. Add --out DIR.")
     if get_tags(model).input_tags.categorical and scale is not None:
         raise ValueError(f"{estimator} takes categories, which cannot be scaled. Drop --scale.")
     with connected(scheduler):
         data = read_input(
             model,
             file,
-            columns=_names(columns) or None,
-            exclude=_names(exclude),
+            columns=listed_names(columns) or None,
+            exclude=listed_names(exclude),
             label=label,
+            keep=listed_names(keep),
             on_dask=scheduler is not None,
             dialect=dialect,
         )
@@ -83,7 +88,7 @@ def cluster_file(
         # Printed first, so that a full disk does not lose the fit.
         click.echo(json.dumps(record) if as_json else _summary(headlines, model.clusters_))
         if out is not None:
-            _write(out, model, data.X, record, file, headlines)
+            _write(out, model, data, record, file, headlines)
 
 
 def _fit(model: Any, data: Input, scale: str | None) -> None:
@@ -101,7 +106,7 @@ def _fit(model: Any, data: Input, scale: str | None) -> None:
 def _write(
     out: Path,
     model: Any,
-    X: Any,
+    data: Input,
     record: dict[str, Any],
     file: str,
     headlines: list[str],
@@ -110,7 +115,7 @@ def _write(
 
     source = "standard input" if file == "-" else Path(file).name
     page = report_html(
-        model, X, source=source, command=_command(), headlines=headlines, notes=notes()
+        model, data.X, source=source, command=_command(), headlines=headlines, notes=notes()
     )
     texts = {
         "clusters.json": json.dumps(record, indent=2, ensure_ascii=False) + "\n",
@@ -118,7 +123,8 @@ def _write(
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     labels, saved = partial(write_labels, model.labels_), partial(write_model, model)
-    write_together(out, {"labels.csv": labels, **files, "model.gpusub": saved})
+    rows = partial(write_rows, data.row_keys(model), model.labels_)
+    write_together(out, {"labels.csv": labels, "rows.csv": rows, **files, "model.gpusub": saved})
     note(f"Open {out / 'report.html'} to see the clusters.")
 
 
@@ -138,10 +144,6 @@ def _command() -> str:
                 ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value),
             ]
     return shlex.join(["gpusub", str(context.command.name), *words])
-
-
-def _names(values: Sequence[str]) -> list[str]:
-    return [name.strip() for value in values for name in value.split(",") if name.strip()]
 
 
 def _scores(classes: pd.Series, labels: Ints) -> dict[str, float]:

@@ -1,25 +1,30 @@
 """Which columns of a file a method gets."""
 
-import re
 import warnings
 
 import numpy as np
 import pandas as pd
 
 from gpusub.cli.messages import warn
+from gpusub.io.keys import kind_of
 
-_IDENTIFIER = re.compile(r"(.*[ _.])?(id|index)|id[ _.].*|row|no\.?|#", re.IGNORECASE)
+JUDGED_ROWS = 4096  # the same first rows, whether a file is read whole or in blocks
 _UNLIKE_UNITS = 100
+
+
+def kinds_of(frame: pd.DataFrame) -> dict[str, str]:
+    """The columns that are no measurements, each with what it is."""
+    head = frame.iloc[:JUDGED_ROWS]
+    return {name: kind for name, own in head.items() if (kind := kind_of(str(name), own))}
 
 
 def usable_numbers(frame: pd.DataFrame, file: str, *, chosen: bool) -> pd.DataFrame:
     """The columns of numbers. Others are left out and named, or an error if they were chosen."""
-    left_out = {}
-    for name, column in frame.items():
-        if column.dtype.kind not in "biuf":
-            left_out[name] = "dates" if column.dtype.kind in "mM" else "text"
-        elif not chosen and _is_identifier(str(name), column):
-            left_out[name] = "an identifier"
+    left_out = {
+        name: kind
+        for name, kind in kinds_of(frame).items()
+        if not (chosen and frame[name].dtype.kind in "biuf")
+    }
     listed = ", ".join(f'"{name}" ({kind})' for name, kind in left_out.items())
     if len(left_out) == frame.shape[1]:
         raise ValueError(
@@ -28,14 +33,9 @@ def usable_numbers(frame: pd.DataFrame, file: str, *, chosen: bool) -> pd.DataFr
     if left_out and chosen:
         raise ValueError(f"{file}: this method needs numbers. Take {listed} out of --columns.")
     if left_out:
-        warn(f"Left out: {listed}.")
+        is_guess = any(frame[name].dtype.kind in "iuf" for name in left_out)
+        warn(f"Left out: {listed}." + " To use such numbers, list them in --columns." * is_guess)
     return frame.drop(columns=list(left_out)) if left_out else frame
-
-
-def _is_identifier(name: str, column: pd.Series) -> bool:
-    if not _IDENTIFIER.fullmatch(name):
-        return False
-    return bool(column.is_unique and (column % 1 == 0).all())
 
 
 def warn_of_unlike_units(frame: pd.DataFrame) -> None:

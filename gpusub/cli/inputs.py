@@ -10,11 +10,11 @@ from sklearn.utils import get_tags
 
 from gpusub.blocks.memory import Allowance
 from gpusub.blocks.stored import Stored, Units
-from gpusub.cli.columns import usable_numbers
+from gpusub.cli.columns import JUDGED_ROWS, kinds_of, usable_numbers
 from gpusub.cli.messages import warn
 from gpusub.files import TableFile, open_file
-from gpusub.io import read_table
-from gpusub.io.reading import chosen_columns
+from gpusub.io.reading import checked_columns, chosen_columns, parse, refusing_skip
+from gpusub.io.row_file import RowKeys
 
 _HEAD_CELLS = 1 << 20
 _CONNECT_SECONDS = 10
@@ -26,7 +26,14 @@ class Input:
 
     X: Any
     head: pd.DataFrame
-    classes: pd.Series | None = None
+    classes: pd.Series | None
+    keys: RowKeys
+    order: list[str]  # all of the file's columns
+
+    def row_keys(self, model: Any) -> RowKeys:
+        """With the columns that a fitted model has itself found to be identifiers."""
+        wanted = {*self.keys.names, *model._left_out()}
+        return self.keys._replace(names=[name for name in self.order if name in wanted])
 
     def scaled(self, units: Units | None) -> Any:
         """``(X - origin) / unit``, computed only where ``X`` is in memory already."""
@@ -78,6 +85,7 @@ def read_input(
     columns: Sequence[str] | None,
     exclude: Sequence[str] = (),
     label: str | None = None,
+    keep: Sequence[str] = (),
     on_dask: bool,
     dialect: dict[str, Any],
     as_fitted: bool = False,
@@ -86,39 +94,60 @@ def read_input(
     exclude = [name for name in exclude if name != label]
     in_blocks = on_dask or model.memory_limit is not None
     if in_blocks and (opened := open_file(file)) is not None:
+        refusing_skip(opened, dialect["skip_rows"])
         head, classes = _head(opened, columns, exclude, label)
         head = usable_numbers(head, file, chosen=columns is not None)
-        return Input(_in_blocks(opened, list(head), model, on_dask), head, classes)
+        others = opened.head([name for name in opened.names if name not in head], JUDGED_ROWS)
+        order = [*opened.keys, *opened.names]
+        keys = RowKeys(None, _key_names(file, order, opened.keys, others, keep), opened.spelled)
+        return Input(_in_blocks(opened, list(head), model, on_dask), head, classes, keys, order)
     if in_blocks:
         warn(f"{file} is read whole first. Only plain .npy and Parquet files are read in blocks.")
     categorical, labels = get_tags(model).input_tags.categorical, [] if label is None else [label]
-    frame = read_table(
-        file,
-        columns=None if columns is None else [*columns, *labels],
-        exclude=exclude,
-        text=True if categorical else labels,
-        **dialect,
-    )
-    classes = None
+    parsed, wanted = parse(file, **dialect), None if columns is None else [*columns, *labels]
+    frame, classes = checked_columns(file, parsed, wanted, exclude, categorical or labels), None
     if label is not None:
+        chosen_columns(file, frame, None, (), labels)
         classes = frame[label] if label in frame else frame.index.to_series()
         frame = frame.drop(columns=label, errors="ignore")
     if not categorical and not as_fitted:
         frame = usable_numbers(frame, file, chosen=columns is not None)
-    return Input(_sent(frame) if on_dask else frame, frame, classes)
+    order, others = [*parsed.keys, *parsed.frame], parsed.frame.drop(columns=list(frame))
+    keys = RowKeys(parsed.lines, _key_names(file, order, parsed.keys, others, keep), parsed.spelled)
+    return Input(_sent(frame) if on_dask else frame, frame, classes, keys, order)
 
 
-def for_model(model: Any, file: str, on_dask: bool, dialect: dict[str, Any]) -> Any:
+def for_model(
+    model: Any, file: str, keep: Sequence[str], on_dask: bool, dialect: dict[str, Any]
+) -> Input:
     """The columns of a file that a model was fitted on: by name, if it has names."""
     names = list(getattr(model, "feature_names_in_", ())) or None
-    X = read_input(
-        model, file, columns=names, on_dask=on_dask, dialect=dialect, as_fitted=bool(names)
-    ).X
+    data = read_input(
+        model,
+        file,
+        columns=names,
+        keep=keep,
+        on_dask=on_dask,
+        dialect=dialect,
+        as_fitted=bool(names),
+    )
     if names:
-        return X
-    if isinstance(X, Stored):
-        return replace(X, names=None)
-    return X.to_dask_array() if on_dask else X.to_numpy()
+        return data
+    if isinstance(data.X, Stored):
+        return replace(data, X=replace(data.X, names=None))
+    return replace(data, X=data.X.to_dask_array() if on_dask else data.X.to_numpy())
+
+
+def listed_names(values: Sequence[str]) -> list[str]:
+    """The names in a flag that takes ``A,B`` and may be repeated."""
+    return [name.strip() for value in values for name in value.split(",") if name.strip()]
+
+
+def _key_names(
+    file: str, order: list[str], index: Sequence[str], unused: pd.DataFrame, keep: Sequence[str]
+) -> list[str]:
+    chosen_columns(file, pd.DataFrame(columns=order), keep, (), ())
+    return [*index, *kinds_of(unused), *keep]
 
 
 def _head(
@@ -127,7 +156,9 @@ def _head(
     labels = [] if label is None else [label]
     names = chosen_columns(file.path, pd.DataFrame(columns=file.names), columns, exclude, labels)
     names = [name for name in names if name != label]
-    head = file.head(names, max(_HEAD_CELLS // len(names), 2)) if names else pd.DataFrame()
+    head = (
+        file.head(names, max(_HEAD_CELLS // len(names), JUDGED_ROWS)) if names else pd.DataFrame()
+    )
     return head, None if label is None else file.head(labels, file.n_rows)[label]
 
 

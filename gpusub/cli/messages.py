@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from gpusub._errors import NoGpuError
+from gpusub._errors import GpuFailure, NoGpuError
 
 
 class BadInput(click.ClickException):
@@ -52,7 +52,7 @@ def plain_messages() -> Iterator[None]:
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             raise BadInput(f"{place}{error.strerror or error}.") from None
-        except (ValueError, MemoryError, NoGpuError) as error:
+        except (ValueError, MemoryError, NoGpuError, GpuFailure) as error:
             raise BadInput(str(error) or "Out of memory. Use fewer rows or columns.") from None
         except KeyboardInterrupt:
             note("Interrupted.")

@@ -29,7 +29,13 @@ def dialect_options() -> list[click.Option]:
         _flag("--header", "The first row holds names.  [default: detected]"),
         _value("--encoding", str, "The text's encoding.  [default: detected]"),
         _value("--sheet", str, "A workbook's sheet.  [default: the largest]"),
+        _value("--skip-rows", int, "Lines to skip above the table.", metavar="N", default=0),
     ]
+
+
+def keep_option() -> click.Option:
+    """The flag for more columns in ``rows.csv``."""
+    return _value("--keep", str, "Copy these columns into rows.csv.", metavar="A,B", multiple=True)
 
 
 def scale_options() -> list[click.Option]:
@@ -58,6 +64,7 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
         _value("--columns", str, "Use only these columns.", metavar="A,B", multiple=True),
         _value("--exclude", str, "Leave these columns out.", metavar="A,B", multiple=True),
         _value("--label", str, "Leave this column out, and score against it.", metavar="COLUMN"),
+        keep_option(),
         _value(
             "--scale",
             click.Choice(["minmax", "standard"]),
@@ -76,8 +83,8 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
         estimator.lower(),
         callback=run,
         params=[click.Argument(["file"]), *own, *shared],
-        help=f"{help}\n\nFILE is delimited text, xlsx, Parquet, ARFF or .npy, "
-        "or - for standard input.",
+        help=f"{help}\n\nFILE is delimited text, xlsx, Parquet, ARFF, .npy, "
+        "a folder of Parquet files, or - for standard input.",
     )
 
 

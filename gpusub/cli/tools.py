@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from gpusub.cli.messages import note, plain_messages
-from gpusub.cli.methods import METHODS, dialect_options, scale_options
+from gpusub.cli.methods import METHODS, dialect_options, keep_option, scale_options
 
 _PATH = click.Path(path_type=Path)
 
@@ -19,16 +19,17 @@ def _model_file(path: Path) -> Path:
     return path / "model.gpusub" if path.is_dir() else path
 
 
-@click.command(params=[*scale_options(), *dialect_options()])
+@click.command(params=[keep_option(), *scale_options(), *dialect_options()])
 @click.argument("model", type=_PATH)
 @click.argument("file")
-@click.option("--out", type=_PATH, metavar="DIR", help="Write labels.csv here, and print nothing.")
+@click.option("--out", type=_PATH, metavar="DIR", help="Write labels.csv and rows.csv here.")
 @click.option("--json", "as_json", is_flag=True, help="Print the labels as JSON.")
 def predict(
     model: Path,
     file: str,
     out: Path | None,
     as_json: bool,
+    keep: tuple[str, ...],
     memory_limit: str | None,
     scheduler: str | None,
     **dialect: Any,
@@ -38,10 +39,11 @@ def predict(
     MODEL is a saved model, or the folder of --out. Columns are matched by name.
     """
     with plain_messages():
-        from gpusub.cli.inputs import connected, for_model
+        from gpusub.cli.inputs import connected, for_model, listed_names
         from gpusub.io import load
         from gpusub.io.atomic import prepare_folder, write_together
         from gpusub.io.results import count_outliers, write_labels
+        from gpusub.io.row_file import write_rows
 
         fitted = load(_model_file(model)).set_params(verbose=False)
         if out is not None and (out / "model.gpusub").exists():
@@ -51,11 +53,13 @@ def predict(
                 raise ValueError("Only SEPC and CASH take --memory-limit or --scheduler.")
             fitted.set_params(memory_limit=memory_limit or fitted.memory_limit)._check_arguments()
         with connected(scheduler):
-            X = for_model(fitted, file, scheduler is not None, dialect)
-            labels = fitted.predict(X) if scheduler is None else fitted.predict(X).compute()
+            data = for_model(fitted, file, listed_names(keep), scheduler is not None, dialect)
+            labels = fitted.predict(data.X)
+            labels = labels if scheduler is None else labels.compute()
         if out is not None:
             prepare_folder(out)
-            write_together(out, {"labels.csv": partial(write_labels, labels)})
+            rows = partial(write_rows, data.row_keys(fitted), labels)
+            write_together(out, {"labels.csv": partial(write_labels, labels), "rows.csv": rows})
         if as_json:
             record = {"n_rows": len(labels), "n_outliers": count_outliers(labels)}
             click.echo(json.dumps(record | {"labels": labels.tolist()}))

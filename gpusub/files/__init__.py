@@ -3,20 +3,22 @@
 import os
 
 from gpusub.files.npy import NpyFile, as_matrix, mapped
-from gpusub.files.parquet import ParquetFile
+from gpusub.files.parquet import MAGIC, ParquetFile, parts_in
 from gpusub.files.table import TableFile
 
 __all__ = ["TableFile", "open_file"]
 
 
 def open_file(path: str | os.PathLike[str]) -> TableFile | None:
-    """None unless it is a plain ``.npy`` file of numbers or a Parquet file."""
+    """None unless it is a plain ``.npy`` file of numbers, a Parquet file or a folder of them."""
     path = os.fspath(path)
+    if os.path.isdir(path) and parts_in(path):
+        return ParquetFile(path)
     if not os.path.isfile(path):
         return None
     with open(path, "rb") as file:
         start = file.read(6)
-    if start.startswith(b"PAR1\x15"):
+    if start.startswith(MAGIC):
         return ParquetFile(path)
     if start == b"\x93NUMPY" and (array := mapped(path)).dtype.kind in "biuf":
         return NpyFile(path, as_matrix(path, array))

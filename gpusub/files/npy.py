@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gpusub.backends.portable.transfer import blocks
 from gpusub.blocks.memory import Allowance
@@ -53,6 +54,10 @@ class NpyFile(TableFile):
 
     def head(self, names: Sequence[str], n_rows: int) -> pd.DataFrame:
         return _npy_rows(self.path, names, self.dtype(names), slice(n_rows))
+
+    def spelled(self, names: Sequence[str]) -> Iterator[pa.Table]:
+        for at in blocks(self.n_rows, 16 * len(names)):
+            yield pa.table(list(self.array[at][:, _positions(names)].T.astype(str)), list(names))
 
     def dtype(self, names: Sequence[str]) -> Any:
         return np.float32 if self.array.dtype.newbyteorder("=") == np.float32 else np.float64

@@ -1,9 +1,10 @@
 """What a file offers a fit in blocks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from gpusub.blocks.memory import Allowance
 from gpusub.blocks.stored import Stored
@@ -17,11 +18,16 @@ class TableFile:
     path: str
     names: list[str]  # of all columns
     numbers: list[str]  # of those that hold numbers
+    keys: Sequence[str] = ()  # of an index that was saved with the table
     has_names = True  # of its own
     n_rows: int
 
     def head(self, names: Sequence[str], n_rows: int) -> pd.DataFrame:
         """The first rows of some columns of any type."""
+        raise NotImplementedError
+
+    def spelled(self, names: Sequence[str]) -> Iterator[pa.Table]:
+        """Some columns as text, in consecutive parts."""
         raise NotImplementedError
 
     def dtype(self, names: Sequence[str]) -> Any:

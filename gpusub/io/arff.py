@@ -1,28 +1,37 @@
 """Weka's ARFF. SciPy's reader takes neither sparse rows nor string attributes."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from gpusub.io.columns import with_numbers
+from gpusub.io.parsed import Parsed, warn_of_lines
 from gpusub.io.source import check_columns, check_unpacked
 
-_START = re.compile(r"(?:[ \t]*(?:%.*)?\n)*+[ \t]*@relation\b", re.IGNORECASE)
+_START = re.compile(rb"(?:[ \t\r]*(?:%.*)?\n)*+[ \t]*@relation\b", re.IGNORECASE)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
 _FIELD = re.compile(rf"(?:{_QUOTED}|[^,%])*")
 _NUMERIC = ("numeric", "real", "integer")
 
 
-def is_arff(text: str) -> bool:
+def is_arff(text: bytearray) -> bool:
     """Whether the first line that is no comment declares a relation."""
     return _START.match(text) is not None
 
 
-def parse_arff(name: str, text: str) -> tuple[pd.DataFrame, Callable[[int], int]]:
-    """The table, and each row's line. Nominal attributes become categoricals."""
+def parse_arff(name: str, text: str) -> Parsed:
+    """Nominal attributes become categoricals."""
     stripped = enumerate((line.strip() for line in text.split("\n")), start=1)
-    lines = ((number, line) for number, line in stripped if line and line[0] != "%")
+    remarks = {
+        number: "a comment"
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.lstrip()[:1] == "%"
+    }
+    lines = ((number, line) for number, line in stripped if line and number not in remarks)
     kinds: dict[str, str] = {}
     for number, line in lines:
         if line.lower().startswith("@data"):
@@ -41,6 +50,8 @@ def parse_arff(name: str, text: str) -> tuple[pd.DataFrame, Callable[[int], int]
             row = _sparse_row(line, zeros) if line[0] == "{" else _fields(line)
         except (ValueError, IndexError):
             raise ValueError(f"{name}, line {number}: expected {{index value, ...}}.") from None
+        if len(row) == len(kinds) + 1 and not row[-1]:  # a comma at the end
+            row.pop()
         if len(row) != len(kinds):
             raise ValueError(
                 f"{name}, line {number}: {len(row)} values for {len(kinds)} attributes. "
@@ -51,17 +62,25 @@ def parse_arff(name: str, text: str) -> tuple[pd.DataFrame, Callable[[int], int]
     if not rows:
         raise ValueError(f"{name} has no rows after @data.")
 
-    frame = pd.DataFrame(rows, columns=list(kinds), dtype=object)
+    cells = pd.DataFrame(rows, columns=list(kinds), dtype=object)
+    frame, at = cells.mask(cells == "?"), np.array(places)
+    problems: dict[str, str] = {}
     for column, kind in kinds.items():
-        cells = frame[column].mask(frame[column] == "?")
-        if kind.lower().startswith(_NUMERIC):
-            try:
-                frame[column] = cells.astype(float)
-            except ValueError:  # Left as text, for the one check of numbers to find and report.
-                frame[column] = cells
-        else:
-            frame[column] = cells.map(_unquoted, na_action="ignore").astype("category")
-    return frame, places.__getitem__
+        if not kind.lower().startswith(_NUMERIC):
+            frame[column] = frame[column].map(_unquoted, na_action="ignore").astype("category")
+            continue
+        try:
+            frame[column] = frame[column].astype(float)
+        except ValueError:
+            own = {column: pa.chunked_array([cells[column].map(_unquoted)], pa.string())}
+            problems |= with_numbers(name, own, at, {}, None, ".")
+            frame[column] = own[column].to_pandas()
+    warn_of_lines(name, at, {n: kind for n, kind in remarks.items() if at[0] < n < at[-1]})
+
+    def spelled(names: Sequence[str]) -> list[pa.Table]:
+        return [pa.table({j: pa.array(cells[j].map(_unquoted), pa.string()) for j in names})]
+
+    return Parsed(frame, spelled, at, problems)
 
 
 def _fields(line: str) -> list[str]:

@@ -2,46 +2,45 @@
 
 import csv
 import io
+import unicodedata
 import warnings
 import zipfile
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from gpusub.files.npy import as_matrix
-from gpusub.files.parquet import parquet_errors
+from gpusub.files.parquet import ParquetFile
+from gpusub.io.parsed import Parsed
 from gpusub.io.source import Source, check_columns, check_unpacked
 
 _MOST_CELLS = 200_000_000  # of a sheet, blank ones included
 
 
-def npy_frame(source: Source) -> pd.DataFrame:
+def parse_npy(source: Source) -> Parsed:
     """The array, not copied, with columns ``x0``, ``x1`` and so on."""
     array = source.array()
     if array.dtype.names and array.ndim == 1:
-        return pd.DataFrame(array)
-    array = as_matrix(source.name, array)
-    check_columns(source.name, array.shape[1])
-    array = array.astype(array.dtype.newbyteorder("="), copy=False)
-    return pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
+        frame = pd.DataFrame(array)
+    else:
+        array = as_matrix(source.name, array)
+        check_columns(source.name, array.shape[1])
+        array = array.astype(array.dtype.newbyteorder("="), copy=False)
+        frame = pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
+    return Parsed(
+        frame, lambda names: [pa.table({j: frame[j].to_numpy().astype(str) for j in names})]
+    )
 
 
-def parquet_frame(source: Source) -> pd.DataFrame:
-    """The table, without an index that pandas saved with it."""
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    with parquet_errors(source.name):
-        file = parquet.ParquetFile(pa.BufferReader(source.data))
-        check_columns(source.name, file.metadata.num_columns)
-        check_unpacked(source.name, 8 * file.metadata.num_rows * file.metadata.num_columns)
-        frame = file.read().to_pandas(date_as_object=False)
-    if frame.empty:
-        raise ValueError(f"{source.name} has no rows.")
-    return frame.reset_index(drop=True).rename(columns=str)
+def parse_parquet(file: ParquetFile) -> Parsed:
+    """By the reader that also reads it in blocks, so that the columns are the same."""
+    check_columns(file.path, len(file.names))
+    check_unpacked(file.path, 8 * file.n_rows * len(file.names))
+    return Parsed(file.head(file.names, file.n_rows), file.spelled, keys=file.keys)
 
 
-def sheet_text(source: Source, sheet: str | None) -> str:
+def sheet_text(source: Source, sheet: str | None, decimal: str | None) -> bytearray:
     """A sheet as tab-separated text, so that titles and blank rows are found as in any other."""
     import openpyxl
 
@@ -62,7 +61,7 @@ def sheet_text(source: Source, sheet: str | None) -> str:
                 for s in book.worksheets
                 if s.title == sheet or (not sheet and s.sheet_state == "visible")
             ]
-            sheets = {each.title: _cells(each) for each in wanted}
+            sheets = {each.title: _cells(each, decimal or ".") for each in wanted}
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
         raise ValueError(
             f"{source.name} is no readable .xlsx workbook ({error}). Save it as xlsx or CSV."
@@ -84,14 +83,21 @@ def sheet_text(source: Source, sheet: str | None) -> str:
     text = io.StringIO()
     rows = ([row[j] if j < len(row) else "" for j in used] for row in sheets[name])
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
-    return text.getvalue()
+    return bytearray(unicodedata.normalize("NFC", text.getvalue()), "utf-8")
 
 
-def _cells(sheet: Any) -> list[list[str]]:
+def _cells(sheet: Any, mark: str) -> list[list[str]]:
     sheet.reset_dimensions()  # Some programs state them wrongly.
     rows, n_cells = [], 0
     for row in sheet.iter_rows(values_only=True):
         if (n_cells := n_cells + len(row)) > _MOST_CELLS:
             raise ValueError(f"a sheet has more than {_MOST_CELLS:,} cells")
-        rows.append(["" if cell is None else " ".join(str(cell).splitlines()) for cell in row])
+        rows.append([_text(cell, mark) for cell in row])
     return rows
+
+
+def _text(cell: Any, mark: str) -> str:
+    """A typed number is written with the mark by which the text will be read."""
+    if isinstance(cell, float):
+        return str(cell).replace(".", mark)
+    return "" if cell is None else " ".join(str(cell).splitlines())

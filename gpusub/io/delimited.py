@@ -1,240 +1,228 @@
-"""CSV, TSV and blank-separated text: find the layout from the first lines, then let Arrow parse."""
+"""CSV, TSV and blank-separated text: decide the form on a sample, and then let Arrow parse."""
 
-import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
-from pyarrow import csv as arrow_csv
+import pyarrow.compute as pc
+from pyarrow import csv
 
-from gpusub.io.numbers import MISSING, is_number
+from gpusub._names import unique_names
+from gpusub._sampling import even_ranks
+from gpusub._types import Ints
+from gpusub.io import remarks
+from gpusub.io.columns import as_frame, with_numbers
+from gpusub.io.header import Record, take_header
+from gpusub.io.lines import Lines
+from gpusub.io.numbers import MISSING, Cell, Cells, decimal_marks, is_mostly_numbers, matches
+from gpusub.io.parsed import Parsed, warn_of_lines
+from gpusub.io.separator import checked, find_separator, with_tabs
 from gpusub.io.source import check_columns
+from gpusub.io.totals import summary_rows
 
-_PROBE_ROWS = 200
-_SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma may be a decimal mark, and a blank anything
-_Record = tuple[int, list[str]]  # the line on which it starts, and its fields
-
-
-def parse_delimited(
-    name: str, text: str, separator: str | None, header: bool | None, decimal: str | None
-) -> tuple[pd.DataFrame, Callable[[int], int]]:
-    """The table, with plain numbers converted and all else as text, and each row's line."""
-    lines = text.split("\n")
-    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's
-        separator, lines[0] = separator or hint[1], ""
-    separator = "\t" if separator in ("tab", "\\t") else separator
-    if separator is not None and (len(separator) != 1 or not separator.isascii()):
-        raise ValueError(f'The separator must be one ASCII character, or "tab", not {separator!r}.')
-    try:
-        separator = separator or _find_separator(lines)
-        _blank_comments(lines, separator)
-        if separator == " ":
-            lines, separator = _with_tabs(lines), "\t"
-        probe = list(islice(_records(lines, separator), _PROBE_ROWS))
-    except csv.Error as error:
-        raise ValueError(
-            f"{name} cannot be split into cells ({error}). Check its quotes."
-        ) from None
-    check_columns(name, max((len(row) for _, row in probe), default=0))
-    names, first_line = _find_header(name, probe, header)
-    # Spreadsheets save a blank row as a row of separators.
-    lines = [
-        line if number >= first_line and line.strip(f' "{separator}') else ""
-        for number, line in enumerate(lines, start=1)
-    ]
-    frame = _parse(name, lines, separator, len(names), decimal)
-    frame.columns = _unique(names)
-    for column, given in zip(frame.columns, names, strict=True):
-        if not given and frame[column].isna().all():  # a separator at the end of each line
-            del frame[column]
-    if names[0] in ("", "Unnamed: 0") and frame.shape[1] > 1 and frame.iloc[:, 0].is_unique:
-        frame = frame.set_index(frame.columns[0])
-    return frame, lambda row: next(islice(_records(lines, separator), row, None))[0]
+_PROBE_ROWS, _PROBE_BYTES = 200, 1 << 19
+_SAMPLE_ROWS, _SAMPLE_CELLS = 500, 20_000
+_RETRIES = 2
+_NULLS = sorted({f(m) for m in MISSING for f in (str, str.upper, str.title)} | {"NaN", "<NA>"})
+_FLAGS = "(?i)^(true|false)$"
+_DATE = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?$"
 
 
-def _records(lines: list[str], separator: str) -> Iterator[_Record]:
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    start = 1
-    for fields in reader:
-        if any(field.strip() for field in fields):
-            yield start, fields
-        start = reader.line_num + 1
+class Dialect(NamedTuple):
+    """What a user has said of a file."""
+
+    separator: str | None = None
+    header: bool | None = None
+    decimal: str | None = None
+    skip_rows: int = 0
+    is_sheet: bool = False  # Then a point is a decimal point: the cell was typed.
 
 
-def _find_separator(lines: list[str]) -> str:
-    """The separator that splits the first lines most evenly, and then into the most numbers."""
-    probe = list(islice((x for x in lines if x.strip() and x[0] != "#"), _PROBE_ROWS))
+def parse_delimited(name: str, data: bytearray, dialect: Dialect) -> Parsed:
+    """``data`` is UTF-8, and is changed."""
+    lines, separator, names, n_text = _laid_out(Lines(name, data), dialect)
+    text = _Text(lines, "\t" if separator == " " else separator, unique_names(names))
+    form = None if dialect.is_sheet else separator
+    types, mark, known = _types(text, form, dialect.decimal, n_text)
+    columns = text.typed(types, mark)
+    rows = text.rows(len(columns[text.names[0]])) + 1
+    for j, kind in types.items():
+        if columns[j].type != kind and pa.types.is_string(columns[j].type):
+            known.pop(j, None)
+    problems = with_numbers(name, columns, rows, known, form, dialect.decimal)
+    for j, own in columns.items():
+        if pa.types.is_string(own.type) and j not in problems:
+            columns[j] = _flags_or_dates(own)
+    frame = as_frame(columns)
+    for j, given in zip(text.names, names, strict=True):
+        if not given and frame[j].isna().all():  # a separator at the end of each line
+            del frame[j]
+    if len(totals := summary_rows(frame)):
+        lines.drop(rows[totals] - 1, "a total")
+        frame, rows = frame.drop(index=totals).reset_index(drop=True), np.delete(rows, totals)
+    first = text.names[0]
+    is_index = names[0] in ("", "Unnamed: 0") and first in frame and frame.shape[1] > 1
+    keys = [first] if is_index and frame[first].is_unique else []
+    warn_of_lines(name, rows, lines.reasons)
+    return Parsed(frame.set_index(first) if keys else frame, text.spelled, rows, problems, keys)
 
-    def merit(separator: str) -> tuple[float, float]:
+
+def _laid_out(lines: Lines, dialect: Dialect) -> tuple[Lines, str, list[str], int]:
+    """The lines with only rows left, the separator, the names, and the columns known to be text."""
+    hinted, has_header, n_text = remarks.drop_preamble(lines, dialect.skip_rows)
+    remarks.drop_empty(lines, "")
+    is_plain = lines.is_row & (lines.bytes[lines.starts[:-1]] != ord("#"))
+    probe = list(map(lines.text, _first(lines, np.flatnonzero(is_plain))))
+    separator = checked(dialect.separator) or hinted
+    separator = separator or find_separator(probe or list(map(lines.text, _first(lines))))
+    remarks.drop_comments(lines, probe, separator)
+    if separator == " ":
+        lines = with_tabs(lines, probe)
+    between = "\t" if separator == " " else separator
+    lines.join_quoted(between, carefully=False)
+    remarks.drop_empty(lines, between)
+
+    def records() -> list[Record]:
+        return [(line, lines.cells(line, between)) for line in _first(lines)]
+
+    first = records()
+    check_columns(lines.name, max((len(row) for _, row in first), default=0))
+    names = take_header(lines, first, has_header if dialect.header is None else dialect.header)
+    remarks.drop_units_and_footer(lines, records(), len(names), between)
+    if not lines.is_row.any():
+        raise ValueError(f"{lines.name} has a header but no rows.")
+    return lines, separator, names, n_text
+
+
+def _first(lines: Lines, among: Ints | None = None) -> list[int]:
+    """Enough rows to tell a table's form."""
+    rows = (lines.rows() if among is None else among)[:_PROBE_ROWS]
+    return list(rows[: max(lines.lengths[rows].cumsum().searchsorted(_PROBE_BYTES), 30)].tolist())
+
+
+class _Text:
+    """Lines that are all rows or empty, as Arrow reads them."""
+
+    def __init__(self, lines: Lines, separator: str, names: list[str]) -> None:
+        self.lines, self.separator, self.names = lines, separator, names
+        self._has_quotes = b'"' in lines.data
+
+    def sample(self) -> pa.Table:
+        """Rows from all over the text, as strings."""
+        rows = self.lines.rows()
+        count = int(np.clip(_SAMPLE_CELLS // len(self.names), 20, _SAMPLE_ROWS))
+        text = "".join(self.lines.text(line) + "\n" for line in rows[even_ranks(len(rows), count)])
         try:
-            rows = [row for _, row in _records(probe, separator)]
-        except csv.Error:
-            return 0, 0
-        if separator == " ":  # Words after the numbers are one label.
-            rows = [row[: 1 + max(_count_numbers(row), 1)] for row in rows]
-        width, agree = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
-        if width < 2 or agree < len(rows) / 2:
-            return 0, 0
-        numbers = sum(is_number(cell) for row in rows[-20:] for cell in row[:50])
-        return 1 + (numbers > 0), round(agree / len(rows) - 0.2 * (separator == " "), 1)
+            return self._read(dict.fromkeys(self.names, pa.string()), data=text.encode())
+        except pa.ArrowInvalid as error:
+            self._refuse_ragged(error)
+            return self.sample()
 
-    best = max(_SEPARATORS, key=merit)
-    # One column of decimal commas under a name is no pair of columns.
-    lone = best == "," and probe and "," not in probe[0] and all(map(is_number, probe[1:]))
-    return best if merit(best)[0] and not lone else "\t"
+    def typed(self, types: dict[str, pa.DataType], mark: str) -> dict[str, pa.ChunkedArray]:
+        """All rows. A column that does not keep to its type comes as strings."""
+        for attempt in range(_RETRIES + 2):
+            try:
+                return dict(zip(self.names, self._read(types, mark).columns, strict=True))
+            except pa.ArrowInvalid as error:
+                if (failed := re.match(r"In CSV column #(\d+)", str(error))) is None:
+                    self._refuse_ragged(error)
+                    return self.typed(types, mark)
+                kind = types[name := self.names[int(failed[1])]]
+                alike = [j for j in types if kind == pa.int64() == types[j]]
+                loose = self.names if attempt == _RETRIES else [name, *alike]
+                types = types | dict.fromkeys(loose, pa.string())
+        raise AssertionError("any cell can be a string")
 
+    def rows(self, n_parsed: int) -> Ints:
+        """Each parsed row's line."""
+        if np.count_nonzero(self.lines.is_row) != n_parsed:
+            self.lines.join_quoted(self.separator, carefully=True)
+        if len(rows := self.lines.rows()) != n_parsed:
+            raise ValueError(f"{self.lines.name} cannot be split into rows. Check its quotes.")
+        return rows
 
-def _count_numbers(fields: list[str]) -> int:
-    """How many fields there are up to the last number."""
-    return next((j + 1 for j in reversed(range(len(fields))) if is_number(fields[j])), 0)
+    def spelled(self, names: Sequence[str]) -> Iterator[pa.Table]:
+        """As ``Parsed.spelled``."""
+        yield self._read(dict.fromkeys(names, pa.string()))
 
-
-def _blank_comments(lines: list[str], separator: str) -> None:
-    """Blank the ``#`` lines, but for rows and headers that only start with one."""
-    first = next((line for line in lines if line.strip() and line[0] != "#"), "")
-    n_separators = first.count(separator)
-    for number, line in enumerate(lines):
-        is_row = separator != " " and 0 < n_separators == line.count(separator)
-        if line.startswith("#") and not is_row and not line.lower().startswith("#n/a"):
-            lines[number] = ""
-
-
-def _with_tabs(lines: list[str]) -> list[str]:
-    """Blank-separated lines as tab-separated. As in ELKI, words after the numbers are one label."""
-    rows = [re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split() for line in lines]
-    probe = list(islice(filter(None, rows), _PROBE_ROWS))
-    n_numbers = Counter(map(_count_numbers, probe)).most_common(1)[0][0] if probe else 0
-    if n_numbers and _count_numbers(probe[0]) == n_numbers and max(map(len, rows)) > n_numbers:
-        rows = [
-            [*row[:n_numbers], " ".join(row[n_numbers:])] if len(row) >= n_numbers else row
-            for row in rows
-        ]
-    return ["\t".join(row) for row in rows]
-
-
-def _find_header(name: str, probe: list[_Record], header: bool | None) -> tuple[list[str], int]:
-    """The column names, and the line of the first row of data."""
-    if not probe:
-        raise ValueError(f"{name} has no rows.")
-    width = Counter(len(row) for _, row in reversed(probe)).most_common(1)[0][0]
-
-    def is_title(row: list[str], below: list[str]) -> bool:
-        filled = [cell for cell in row if cell.strip()]
-        padded = len(filled) == 1 and bool(row[0].strip()) and bool("".join(below[1:]).strip())
-        if width == 2:  # A label with its one number missing is a row.
-            padded = padded and (is_number(below[0]) or not is_number(below[-1]))
-        short = len(row) < width - 1 or len(row) == 1 < width
-        return (short or padded) and not all(map(is_number, filled))
-
-    rows = [row for _, row in probe[:21]]
-    # Under a title of several lines, the first full row shows what follows.
-    full = [
-        next((r for r in rows[i + 1 :] if "".join(r[1:]).strip()), [""]) for i in range(len(rows))
-    ]
-    start = next((i for i, row in enumerate(rows) if not is_title(row, full[i])), 0)
-    (line, first), rest = probe[start], [row for _, row in probe[start + 1 :] if len(row) == width]
-    first = [cell.strip() for cell in first]
-    first[0] = first[0].removeprefix("# ")  # numpy.savetxt's header
-    if header is None:
-        header = _looks_like_names(name, line, first, rest)
-    if not header:
-        return [f"x{j}" for j in range(width)], line
-    if start + 1 == len(probe):
-        raise ValueError(f"{name} has a header but no rows.")
-    if len(first) == width - 1:  # R writes no name above its row names, and some end rows with ","
-        first = [*first, ""] if not any(row[-1].strip() for row in rest) else ["", *first]
-    return first, probe[start + 1][0]
-
-
-def _looks_like_names(name: str, line: int, first: list[str], rest: list[list[str]]) -> bool:
-    words = [
-        j for j, cell in enumerate(first) if not is_number(cell) and cell.lower() not in MISSING
-    ]
-    numbers = [cell for cell in first if is_number(cell)]
-    if not numbers:
-        return bool(words)
-    if not rest:
-        return False
-    counted = [str(j) for j in range(len(numbers))]  # what pandas calls unnamed columns
-    if numbers == counted and len(numbers) > 1 and any("." in cell for cell in rest[0]):
-        return True
-    over_numbers = [
-        j for j in words if sum(is_number(row[j]) for row in rest if j < len(row)) > len(rest) / 2
-    ]
-    whole = all(cell.isdigit() for cell in numbers)
-    # Years or wavelengths can be names. They come in order, and beside a name that is a word.
-    ordered = (
-        whole and len(numbers) > 1 and sorted(set(map(int, numbers))) == list(map(int, numbers))
-    )
-    if len(over_numbers) >= len(numbers) or (over_numbers and ordered):
-        return True
-    if over_numbers:
-        raise ValueError(
-            f'{name}, line {line}: "{first[over_numbers[0]]}" is either a column name or a bad '
-            "number. Say --header if the line holds names, or else correct it."
+    def _read(
+        self, types: dict[str, pa.DataType], mark: str = ".", data: bytes | None = None
+    ) -> pa.Table:
+        body = self.lines.data if data is None else data
+        if self._has_quotes and f'{self.separator} "'.encode() in body:
+            # Arrow would keep the quotes of a cell that a blank precedes.
+            cell = rb'(^|%b) *("(?:[^"]|"")*")' % re.escape(self.separator.encode())
+            body = re.sub(cell, rb"\1\2", body, flags=re.MULTILINE)
+        longest = max(
+            [self.lines.lengths.max(), *(len(self.lines.text(i)) for i in self.lines.ends)]
         )
-    if ordered and all(1000 <= int(cell) <= 2200 for cell in numbers):
-        return not any(cell.strip().isdigit() and 1000 <= int(cell) <= 2200 for cell in rest[0])
-    return False
-
-
-def _parse(
-    name: str, lines: list[str], separator: str, width: int, decimal: str | None
-) -> pd.DataFrame:
-    body = "\n".join([*lines, ""])
-    if f'{separator} "' in body:  # Arrow would keep the quotes of a field that a blank precedes.
-        body = re.sub(f'{re.escape(separator)} +"', f'{separator}"', body)
-    data = body.encode()
-    names = [str(j) for j in range(width)]
-
-    def read(as_text: list[str]) -> pa.Table:
-        return arrow_csv.read_csv(
-            io.BytesIO(data),
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 24),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(as_text, pa.string()),
-                null_values=[""],
-                strings_can_be_null=True,
+        return csv.read_csv(
+            pa.BufferReader(pa.py_buffer(body)),
+            csv.ReadOptions(column_names=self.names, block_size=max(1 << 20, 200 * int(longest))),
+            csv.ParseOptions(delimiter=self.separator, newlines_in_values=self._has_quotes),
+            csv.ConvertOptions(
+                column_types=types,
+                include_columns=list(types),
+                null_values=_NULLS,
+                decimal_point=mark,
             ),
+            memory_pool=pa.system_memory_pool(),  # which gives back what is freed
         )
 
-    try:
-        table = read(names if decimal == "," else [])
-        # Where commas are about, 1.234 may be a whole number: decide on the text of all columns.
-        strings = (column for column in table.columns if column.type == pa.string())
-        cells = (
-            cell for column in strings for cell in column[:_PROBE_ROWS].drop_null().to_pylist()
-        )
-        if decimal is None and any("," in cell and is_number(cell) for cell in cells):
-            table = read(names)
-    except pa.ArrowInvalid as error:
-        raise _ragged(name, lines, separator, width) or ValueError(f"{name}: {error}") from None
-    return table.to_pandas(date_as_object=False)
+    def _refuse_ragged(self, error: Exception) -> None:
+        """Name the row that Arrow could not split, unless a second look at the quotes mends it."""
+        n_joined = len(self.lines.ends)
+        self.lines.join_quoted(self.separator, carefully=True)
+        if len(self.lines.ends) > n_joined:
+            return
+        for line in self.lines.rows().tolist():
+            if (count := len(self.lines.cells(line, self.separator))) != len(self.names):
+                raise ValueError(
+                    f"{self.lines.name}, line {line + 1}: {count} cell(s) where the table has "
+                    f"{len(self.names)} columns. Correct the line (the file may be cut), name the "
+                    "separator with --separator, or skip lines above the table with --skip-rows."
+                ) from None
+        raise ValueError(f"{self.lines.name}: {error}") from None
 
 
-def _ragged(name: str, lines: list[str], separator: str, width: int) -> ValueError | None:
-    try:
-        line, row = next(record for record in _records(lines, separator) if len(record[1]) != width)
-    except (StopIteration, csv.Error):
-        return None
-    return ValueError(
-        f"{name}, line {line}: {len(row)} cell(s) where the table has {width} columns. Correct the "
-        "line (the file may be cut), or name the separator with --separator."
+def _types(
+    text: _Text, separator: str | None, decimal: str | None, n_text: int
+) -> tuple[dict[str, pa.DataType], str, dict[str, Ints]]:
+    """What Arrow is to make of each column, its decimal mark, and the counts of those settled."""
+    sample = text.sample()
+    cells = pa.concat_arrays([chunk for column in sample.columns for chunk in column.chunks])
+    shape = len(text.names), len(sample)
+    kinds = Cells(cells).kinds.reshape(shape)
+    counts = dict(zip(text.names, (kinds[..., None] == np.arange(len(Cell))).sum(1), strict=True))
+    numeric = {j: own for j, own in counts.items() if is_mostly_numbers(own)}
+    marks = decimal_marks(numeric, separator, decimal)
+    mark = "," if "," in marks.by_column.values() and text.separator != "," else "."
+    is_null = np.asarray(pc.is_in(cells, pa.array(_NULLS)))
+    is_whole, is_plain = (
+        (matches(cells, pattern) | is_null).reshape(shape).all(axis=1)
+        for pattern in (r"^ *-?\d{1,18} *$", rf"^ *-?\d*[{mark}]?\d+([eE][+-]?\d+)? *$")
     )
+    types, known = dict.fromkeys(text.names, pa.string()), {}
+    for place, (j, own) in enumerate(counts.items()):
+        if place < n_text or own[Cell.WORD] >= max(4 * own[Cell.WHOLE :].sum(), 20):
+            known[j] = np.eye(len(Cell), dtype=np.int64)[Cell.WORD]
+        elif is_whole[place] and own[Cell.WHOLE]:
+            types[j], known[j] = pa.int64(), own
+        elif is_plain[place] and marks.by_column.get(j) == mark and not marks.undecided:
+            types[j], known[j] = pa.float64(), own
+    return types, mark, known
 
 
-def _unique(names: list[str]) -> list[str]:
-    """Blank names become ``x3``, and repeats ``name.1``."""
-    seen: dict[str, None] = {}
-    for j, given in enumerate(names):
-        name, repeat = given or f"x{j}", 0
-        while name in seen:
-            repeat += 1
-            name = f"{given or f'x{j}'}.{repeat}"
-        seen[name] = None
-    return list(seen)
+def _flags_or_dates(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A column of text as booleans or as times, if it is all such."""
+    head = column[:_PROBE_ROWS].combine_chunks()
+    head = head.filter(pc.not_equal(head, ""))
+    times = (pa.timestamp("us"), pa.timestamp("us", "UTC"))
+    for pattern, kinds in ((_FLAGS, [pa.bool_()]), (_DATE, times)):
+        for kind in kinds if len(head) and matches(head, pattern).all() else ():
+            with suppress(pa.ArrowInvalid):
+                return pc.if_else(pc.equal(column, ""), None, column).cast(kind)
+    return column

@@ -1,80 +1,172 @@
 """Numbers as people write them: decimal commas, thousands separators, spellings of missing."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import NamedTuple
 
-import pandas as pd
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpusub._types import Bools, Ints
 
 MISSING = (
     *("", "?", "-", "--", ".", "–", "—"),
     *("na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "<na>", "\\n"),
 )
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
-_CURRENCY = "[$€£¥%]"
+_SIGNS = "[$€£¥%]"
+_GAP = "[ \u00a0\u202f]*"
+# In order: a sign of currency or percent goes, and an accountant's (5) and 5- become -5.
+_REWRITES = (
+    (rf"^([(+-]?){_SIGNS}{_GAP}", r"\1"),
+    (rf"{_GAP}{_SIGNS}([)-]?)$", r"\1"),
+    (r"^\( ?([\d.,].*?) ?\)$", r"-\1"),
+    (r"^([\d.,][\d.,]*\d|\d)-$", r"-\1"),
+)
+_ENOUGH_CELLS = 10  # that all have a mark before three digits, for that to mean something
 
 
 def _pattern(point: str, group: str) -> str:
     whole = (
         rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}|{_SPACES})\d{{2,3}})*(?:{group}|{_SPACES})\d{{3}})"
     )
-    return rf"[+-]?(?:(?:{whole}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?|inf|infinity)"
+    return rf"^[+-]?(?:(?:{whole}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?|inf|infinity)$"
 
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()), re.ASCII)
-_UNIT = rf"^([+-]?){_CURRENCY}[ {chr(0xA0)}]?|[ {chr(0xA0)}]?{_CURRENCY}$"
+
+
+class Cell(IntEnum):
+    """What a cell says of the decimal mark."""
+
+    MISSING = 0
+    WORD = 1
+    WHOLE = 2  # 1234
+    POINT = 3  # 1.5
+    COMMA = 4  # 1,5
+    POINT_OR_GROUP = 5  # 1.234
+    COMMA_OR_GROUP = 6  # 1,234
+
+
+_FITS = {
+    ".": ~np.isin(list(Cell), [Cell.WORD, Cell.COMMA]),
+    ",": ~np.isin(list(Cell), [Cell.WORD, Cell.POINT]),
+}
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    plain = re.sub(_UNIT, r"\1", cell.strip().lower().replace("−", "-"))
-    return _ANY_NUMBER.fullmatch(plain) is not None
+    cell = cell.strip().lower().replace("−", "-")
+    if _ANY_NUMBER.match(cell):
+        return True
+    for pattern, replacement in _REWRITES:
+        cell = re.sub(pattern, replacement, cell)
+    return _ANY_NUMBER.match(cell) is not None
 
 
-def with_numbers(
-    name: str,
-    frame: pd.DataFrame,
-    line_of: Callable[[int], int],
-    decimal: str | None,
-    text: Sequence[str],
-) -> pd.DataFrame:
-    """Convert each text column that is mostly numbers; a cell in it that is not is an error."""
-    frame = frame.copy(deep=False)
-    numeric: dict[str, pd.Series] = {}
-    fits: dict[str, dict[str, pd.Series]] = {}
-    for column in frame.columns:
-        if frame[column].dtype.kind in "biufmM" or frame[column].dtype == "category":
-            continue
-        cells = frame[column].astype("string").str.strip()
-        frame[column] = cells.mask(cells == "").astype("str").where(cells.fillna("") != "")
-        plain = cells.str.lower().str.replace("−", "-")
-        plain = plain[plain.notna() & ~plain.isin(MISSING)].str.replace(_UNIT, r"\1", regex=True)
-        fit = {mark: plain.str.fullmatch(pattern) for mark, pattern in _PATTERNS.items()}
-        either = fit["."] | fit[","]
-        if either.all() or (column not in text and either.mean() >= 0.5):
-            numeric[column], fits[column] = plain, fit
+def is_word(cell: str) -> bool:
+    """Whether a cell is neither a number nor missing."""
+    return cell.strip().lower() not in MISSING and not is_number(cell)
 
-    def refuse(column: str, wrong: pd.Series, problem: str) -> ValueError:
-        row = frame.index.get_loc(wrong.idxmax())
-        cell = frame[column].iloc[row]
-        return ValueError(f'{name}, line {line_of(row)}, column "{column}": "{cell}" {problem}')
 
-    votes = {mark: sum(int(fit[mark].sum()) for fit in fits.values()) for mark in _PATTERNS}
-    # Columns that were read as floats already have shown the file's mark.
-    points_seen = any((frame[c] % 1 > 0).any() for c in frame if frame[c].dtype.kind == "f")
-    mark = decimal or ("," if votes[","] > votes["."] else ".")
-    for column, plain in numeric.items():
-        if not fits[column][mark].all():
-            problem = (
-                f"is not a number. Correct it, or leave the column out with --exclude {column}."
-            )
-            raise refuse(column, ~fits[column][mark], problem)
-        commas = plain.str.contains(",")
-        if decimal is None and votes[","] == votes["."] and not points_seen and commas.any():
-            problem = (
-                'has a comma for either decimals or thousands. Say --decimal "," or --decimal ".".'
-            )
-            raise refuse(column, commas, problem)
-        plain = plain.str.replace(f"{_SPACES}|[{',' if mark == '.' else '.'}]", "", regex=True)
-        frame[column] = plain.str.replace(",", ".").astype(float)
-    return frame
+def matches(cells: pa.Array, pattern: str) -> Bools:
+    """For each cell; a null does not."""
+    return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False))
+
+
+class Cells:
+    """Cells of text that may be numbers."""
+
+    def __init__(self, cells: pa.Array) -> None:
+        plain = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), "−", "-")
+        self.has_signs = bool(matches(plain, _SIGNS).any())
+        if self.has_signs or matches(plain, r"[)-]$").any():
+            for pattern, replacement in _REWRITES:
+                plain = pc.replace_substring_regex(plain, pattern, replacement)
+        missing = np.asarray(pc.is_in(plain.fill_null(""), pa.array(MISSING)))
+        point, comma = (matches(plain, pattern) for pattern in _PATTERNS.values())
+        cases = {
+            Cell.MISSING: missing,
+            Cell.WORD: ~point & ~comma,
+            Cell.POINT: ~comma,
+            Cell.COMMA: ~point,
+            Cell.POINT_OR_GROUP: matches(plain, r"\."),
+            Cell.COMMA_OR_GROUP: matches(plain, ","),
+        }
+        self.kinds: Ints = np.select(list(cases.values()), list(cases), Cell.WHOLE).astype(np.int8)
+        self._plain = plain
+
+    def counts(self) -> Ints:
+        """How many are of each kind."""
+        return np.bincount(self.kinds, minlength=len(Cell))
+
+    def misfits(self, mark: str) -> Ints:
+        """The positions of those that are no numbers under a decimal mark."""
+        return np.flatnonzero(~_FITS[mark][self.kinds])
+
+    def numbers(self, mark: str) -> pa.Array:
+        """All of them, none being a misfit."""
+        plain = pc.if_else(self.kinds == Cell.MISSING, None, self._plain)
+        groups = f"{_SPACES}|[{',' if mark == '.' else '.'}]"
+        plain = pc.replace_substring(pc.replace_substring_regex(plain, groups, ""), ",", ".")
+        is_whole = matches(plain, r"^-?\d{1,18}$").all()
+        return plain.cast(pa.int64() if is_whole else pa.float64())
+
+
+class Marks(NamedTuple):
+    """How each column of numbers is to be read."""
+
+    by_column: dict[str, str]
+    doubts: list[str]  # for a warning
+    undecided: list[str]  # columns for which nothing tells
+
+
+def is_mostly_numbers(counts: Ints) -> bool:
+    """From a column's ``Cells.counts``."""
+    return bool(counts[Cell.WORD] <= counts[Cell.WHOLE :].sum())
+
+
+def decimal_marks(counts: Mapping[str, Ints], separator: str | None, given: str | None) -> Marks:
+    """From the ``Cells.counts`` of some columns; ``separator`` is None where numbers are typed.
+
+    A column that shows its own mark keeps it. Only for 1.234 and 1,234 do the others have a say.
+    """
+    if given is not None:
+        return Marks(dict.fromkeys(counts, given), [], [])
+    points = [j for j, own in counts.items() if own[Cell.POINT] >= max(own[Cell.COMMA], 1)]
+    commas = [j for j, own in counts.items() if own[Cell.COMMA] > own[Cell.POINT]]
+    open_ = {j: own for j, own in counts.items() if not own[Cell.POINT] + own[Cell.COMMA]}
+    marks, doubts = dict.fromkeys(counts, ".") | dict.fromkeys(commas, ","), []
+
+    dotted = [j for j, own in open_.items() if own[Cell.POINT_OR_GROUP]]
+    if dotted and commas and not points and separator is not None:
+        # Thousands are usually grouped in only some cells, as others are below 1,000.
+        is_usual = separator == ";" and len(commas) >= len(dotted)
+        for j in dotted:
+            marks[j] = "," if is_usual or counts[j][Cell.WHOLE] else "."
+            doubts.append(_doubt(j, "point", "thousands" if marks[j] == "," else "decimals"))
+    points += [j for j in dotted if marks[j] == "."]
+    if len(points) >= len(commas) + (separator == ";"):  # as in the list "1,3"
+        for j in commas:
+            del marks[j]
+            doubts.append(f'"{j}" has commas where others have points, and was read as text')
+        commas = []
+
+    listed = {j: own for j, own in open_.items() if own[Cell.COMMA_OR_GROUP] and j not in dotted}
+    if listed and not commas and not points:
+        total = np.sum(list(listed.values()), axis=0)
+        is_everywhere = not total[Cell.WHOLE] and len(listed) == len(counts) > 1
+        is_decimal = not total[Cell.WHOLE] and (separator in (" ", ";") or is_everywhere)
+        is_grouped = total[Cell.WHOLE] or separator == ","
+        if total[Cell.COMMA_OR_GROUP] < _ENOUGH_CELLS or is_decimal == bool(is_grouped):
+            return Marks(marks, doubts, list(listed))
+        commas = list(listed) if is_decimal else []
+        doubts += [_doubt(j, "comma", "decimals" if is_decimal else "thousands") for j in listed]
+    return Marks(marks | dict.fromkeys(listed if commas else (), ","), doubts, [])
+
+
+def _doubt(column: str, mark: str, meaning: str) -> str:
+    return f'the {mark} in "{column}" was taken to mark {meaning}'

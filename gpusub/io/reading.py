@@ -1,16 +1,21 @@
 """From a file to a DataFrame, whatever its format."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
+from typing import TypeVar
 
 import pandas as pd
 
+from gpusub._checks import check_count
+from gpusub.files.parquet import ParquetFile, parts_in
 from gpusub.io.arff import is_arff, parse_arff
-from gpusub.io.binary import npy_frame, parquet_frame, sheet_text
-from gpusub.io.delimited import parse_delimited
-from gpusub.io.numbers import with_numbers
+from gpusub.io.binary import parse_npy, parse_parquet, sheet_text
+from gpusub.io.delimited import Dialect, parse_delimited
+from gpusub.io.parsed import Parsed
 from gpusub.io.source import Source
+
+Table = TypeVar("Table")
 
 
 def read_table(
@@ -24,13 +29,16 @@ def read_table(
     header: bool | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    skip_rows: int = 0,
 ) -> pd.DataFrame:
     """Read delimited text, xlsx, Parquet, ARFF or ``.npy``, plain or gzipped.
+
+    A warning names each line that is left out, such as a title, a row of units or a total.
 
     Parameters
     ----------
     path : str or path
-        ``"-"`` is standard input.
+        ``"-"`` is standard input, and a folder is read as the parts of one Parquet table.
     exclude, columns : list of str
         Names of columns to leave out, or of the only ones to keep. Without a header, the columns
         are called ``x0``, ``x1`` and so on.
@@ -40,33 +48,69 @@ def read_table(
         Detected unless given.
     sheet : str, optional
         A workbook's sheet; the largest by default.
+    skip_rows : int
+        Lines to skip above the table, in delimited text or a sheet.
 
     Raises
     ------
     ValueError
         If the file is damaged or ambiguous. The message names the place and the way out.
     """
+    parsed = parse(path, separator, decimal, header, encoding, sheet, skip_rows)
+    return checked_columns(os.fspath(path), parsed, columns, exclude, text)
+
+
+def parse(
+    path: str | os.PathLike[str],
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    skip_rows: int = 0,
+) -> Parsed:
+    """All columns of a file. Which rows it has does not depend on the columns that are wanted."""
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
-    source = Source(path)
-    all_text, text = text is True, () if isinstance(text, bool) else text
+    check_count("skip_rows", skip_rows, 0)
+    if os.path.isdir(path) and parts_in(os.fspath(path)):
+        return refusing_skip(parse_parquet(ParquetFile(os.fspath(path))), skip_rows)
+    source, dialect = Source(path), Dialect(separator, header, decimal, skip_rows)
     if source.is_npy:
-        frame = npy_frame(source)
-        return frame[chosen_columns(source.name, frame, columns, exclude, text)]
-    line_of: Callable[[int], int]
+        return refusing_skip(parse_npy(source), skip_rows)
     if source.is_parquet:
-        frame, line_of = parquet_frame(source), lambda row: row + 1
-    elif source.is_workbook:
-        # A cell that holds a number is written with a point, whatever Excel shows.
-        frame, line_of = parse_delimited(
-            source.name, sheet_text(source, sheet), "\t", header, decimal
-        )
-    elif is_arff(content := source.text(encoding)):
-        frame, line_of = parse_arff(source.name, content)
-    else:
-        frame, line_of = parse_delimited(source.name, content, separator, header, decimal)
-    frame = frame[chosen_columns(source.name, frame, columns, exclude, text)]
-    return with_numbers(source.name, frame, line_of, decimal, list(frame) if all_text else text)
+        return refusing_skip(parse_parquet(ParquetFile(source.name, source.data)), skip_rows)
+    if source.is_workbook:
+        dialect = dialect._replace(separator="\t", is_sheet=True)
+        return parse_delimited(source.name, sheet_text(source, sheet, decimal), dialect)
+    if is_arff(content := source.utf8(encoding)):
+        return refusing_skip(parse_arff(source.name, content.decode()), skip_rows)
+    return parse_delimited(source.name, content, dialect)
+
+
+def refusing_skip(table: Table, skip_rows: int) -> Table:
+    """For a format that has nothing above its table."""
+    if skip_rows:
+        raise ValueError("Only delimited text and sheets have lines to skip. Drop --skip-rows.")
+    return table
+
+
+def checked_columns(
+    name: str,
+    parsed: Parsed,
+    columns: Sequence[str] | None,
+    exclude: Sequence[str],
+    text: Sequence[str] | bool,
+) -> pd.DataFrame:
+    """The wanted columns. A bad cell among numbers is an error, unless its column may be text."""
+    named = () if isinstance(text, bool) else text
+    chosen = chosen_columns(
+        "standard input" if name == "-" else name, parsed.frame, columns, exclude, named
+    )
+    for column in () if text is True else chosen:
+        if column in parsed.problems and column not in named:
+            raise ValueError(parsed.problems[column])
+    return parsed.frame if chosen == list(parsed.frame) else parsed.frame[chosen]
 
 
 def chosen_columns(

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusub.files.npy import mapped, npy_errors
+from gpusub.files.parquet import MAGIC
 
 MAX_BYTES = 8 << 30
 MAX_COLUMNS = 50_000
-MAX_LINE = 4 << 20
 _SMALL_BYTES = 64 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +28,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NPY = b"\x93NUMPY"
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 class Source:
@@ -42,12 +42,12 @@ class Source:
         elif os.path.isdir(self.path):
             raise IsADirectoryError(
                 errno.EISDIR,
-                "Is a directory. Give one file; in Python, dask.dataframe reads a folder of them",
+                "Is a directory with no Parquet file. Give one file, or a folder of Parquet files",
                 self.path,
             )
         else:
             with open(self.path, "rb") as file:
-                self.data = file.read(len(_NPY))
+                self.data = bytearray(file.read(len(_NPY)))
                 self._mapped = self.data == _NPY and os.path.isfile(self.path)
                 if not self._mapped:
                     check_unpacked(self.name, os.fstat(file.fileno()).st_size)
@@ -60,7 +60,7 @@ class Source:
             except (OSError, EOFError, zlib.error) as error:
                 raise ValueError(f"{self.name} is a cut or damaged gzip file: {error}.") from None
         self.is_npy = self.data.startswith(_NPY)
-        self.is_parquet = self.data.startswith(b"PAR1\x15")
+        self.is_parquet = self.data.startswith(MAGIC)
         self.is_workbook = self.data.startswith(b"PK\x03\x04")
 
     def array(self) -> NDArray[Any]:
@@ -70,11 +70,13 @@ class Source:
         with npy_errors(self.name):
             return np.asarray(np.load(io.BytesIO(self.data)))
 
-    def text(self, encoding: str | None) -> str:
-        """The text, with plain line ends."""
-        guess = encoding or _marked_encoding(self.data)
+    def utf8(self, encoding: str | None) -> bytearray:
+        """The text, in which each line ends with a newline. It is copied only if it must change."""
+        guess, data, self.data = encoding or _marked_encoding(self.data), self.data, bytearray()
+        is_legacy = False
         try:
-            text, legacy = self.data.decode(guess), False
+            if codecs.lookup(guess).name != "utf-8" or not (data.isascii() or _is_composed(data)):
+                data = _composed(data.decode(guess))
         except LookupError:
             raise ValueError(f'"{encoding}" is not an encoding. Try --encoding cp1252.') from None
         except UnicodeError as error:
@@ -82,27 +84,27 @@ class Source:
                 raise ValueError(
                     f"{self.name} is not {guess} text ({error}). Name its encoding with --encoding."
                 ) from None
-            text, legacy = self.data.decode("cp1252", errors="replace"), True
-        if _CONTROL.search(text, 0, 1 << 16):
+            data, is_legacy = _composed(data.decode("cp1252", errors="replace")), True
+        if _CONTROL.search(data, 0, 1 << 16):
             raise ValueError(
                 f"{self.name} is a binary file. Save it as CSV, xlsx, Parquet or .npy."
             )
-        if legacy:
+        if is_legacy:
             warnings.warn(
                 f"{self.name} is not UTF-8, and was read as Windows-1252. If names look wrong, "
                 "give its encoding with --encoding.",
                 stacklevel=3,
             )
-        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-        if not text or text.isspace():
+        while data.startswith(codecs.BOM_UTF8):
+            del data[:3]
+        while data.endswith(b"\x1a"):
+            del data[-1]
+        if b"\r" in data and re.search(rb"\r(?!\n)", data):
+            data = bytearray(re.sub(rb"\r+\n|\r" if b"\r\r\n" in data else rb"\r\n?", b"\n", data))
+        if not data or data.isspace():
             raise ValueError(f"{self.name} is empty.")
-        start = 0
-        while start + MAX_LINE < len(text):
-            if (start := text.rfind("\n", start, start + MAX_LINE) + 1) == 0:
-                raise ValueError(
-                    f"{self.name} has a line of over {MAX_LINE:,} characters. Is it a table?"
-                )
-        return unicodedata.normalize("NFC", text)
+        data += b"" if data.endswith(b"\n") else b"\n"
+        return data
 
 
 def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
@@ -123,15 +125,27 @@ def check_columns(name: str, count: int) -> None:
         )
 
 
-def _read_bounded(name: str, file: Any, start: bytes = b"", packed: int | None = None) -> bytes:
-    parts, size = [start], len(start)
-    while part := file.read(1 << 24):
-        parts.append(part)
-        check_unpacked(name, size := size + len(part), packed)
-    return b"".join(parts)
+def _read_bounded(
+    name: str, file: Any, start: bytes | bytearray = b"", packed: int | None = None
+) -> bytearray:
+    data = bytearray(start)
+    while part := file.read(1 << 22):
+        data += part
+        check_unpacked(name, len(data), packed)
+    return data
 
 
-def _marked_encoding(data: bytes) -> str:
+def _composed(text: str) -> bytearray:
+    """So that a name is the same whether its accents are letters of their own or not."""
+    return bytearray(unicodedata.normalize("NFC", text), "utf-8")
+
+
+def _is_composed(data: bytearray) -> bool:
+    parts = (bytes(data[start : start + (1 << 20)]) for start in range(0, len(data), 1 << 20))
+    return all(unicodedata.is_normalized("NFC", text) for text in codecs.iterdecode(parts, "utf-8"))
+
+
+def _marked_encoding(data: bytearray) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -13,7 +13,7 @@ from gpusub.io.source import Source
 def read_true(path: str | os.PathLike[str]) -> list[Cluster]:
     """The clusters of a ``.true`` file, as records with ``rows`` and ``dims``."""
     source = Source(path)
-    first, *lines = source.text(None).split("\n")
+    first, *lines = source.utf8(None).decode().splitlines()
     if not (head := re.match(r"\s*DIM=(\d+)", first)):
         raise ValueError(f'{source.name} is no .true file: it does not start with "DIM=".')
     d, clusters = int(head[1]), []

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from gpusub._clusters import Cluster
-from gpusub._intake import is_dask
+from gpusub._frames import is_dask
 from gpusub._packed import in_parts
 from gpusub._sampling import even_ranks
 from gpusub._types import Bools, Ints

@@ -1,6 +1,7 @@
 """From any table to value numbers, and back."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -25,8 +26,10 @@ class Column(NamedTuple):
 class Categories:
     """The categories of each usable column, by its position. Missing is one of them."""
 
-    def __init__(self, known: dict[int, pd.Index]) -> None:
-        self.known = known
+    left_out: Sequence[int] = ()  # the columns that hold no categories
+
+    def __init__(self, known: dict[int, pd.Index], left_out: Sequence[int] = ()) -> None:
+        self.known, self.left_out = known, list(left_out)
         self.dims = np.array(list(known), dtype=np.int64)
         self.sizes = np.array([len(each) for each in known.values()], dtype=np.int64)
 
@@ -34,23 +37,23 @@ class Categories:
     def of(cls, columns: list[Column], names: tuple[str, ...]) -> Self:
         """Those of a table, with a warning for each column that has none."""
         known = {}
-        left_out = []
+        left_out = {}
         for j, (name, column) in enumerate(zip(names, columns, strict=True)):
             seen = column.distinct
             is_real = seen.dtype.kind == "f" and (seen.dropna() != seen.dropna().round()).any()
             if len(seen) > _FEW and is_real:
-                left_out.append(f'"{name}" (real numbers)')
+                left_out[j] = f'"{name}" (real numbers)'
             elif len(seen) > min(max(_FEW, column.places.shape[0] / 2), _MANY):
-                left_out.append(f'"{name}" ({len(seen)} different values, like an identifier)')
+                left_out[j] = f'"{name}" ({len(seen)} different values, like an identifier)'
             elif len(seen) > 1:  # A constant column is no evidence.
                 known[j] = seen
         if left_out:
             warnings.warn(
-                f"Left out, as they hold no categories: {', '.join(left_out)}. To use such a "
-                "column, cut it into a few groups first, as with pandas.qcut.",
+                f"Left out, as they hold no categories: {', '.join(left_out.values())}. To use "
+                "such a column, cut it into a few groups first, as with pandas.qcut.",
                 stacklevel=3,
             )
-        return cls(known)
+        return cls(known, list(left_out))
 
     def encode(self, columns: list[Column]) -> Array:
         """The usable columns as value numbers, where they live. Unseen is one past the last."""

@@ -10,13 +10,15 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from gpusub._checks import make_rng
 from gpusub._clusters import Cluster
 from gpusub._estimator import SubspaceClusterer, first_holder
+from gpusub._frames import plain_table
 from gpusub._intake import in_this_process, like_input
 from gpusub._progress import progress_bar
 from gpusub._types import Array
 from gpusub.backends import Table, device_of, falling_back, on_other_library, open_table
 from gpusub.rocat.categories import Categories, Column, factorized, json_value
+from gpusub.rocat.model import Block
 from gpusub.rocat.phases import fitted_model
-from gpusub.rocat.placing import Profile, place, profile_of
+from gpusub.rocat.placing import Profile, as_placed, place
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -115,16 +117,17 @@ class ROCAT(SubspaceClusterer):
     @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``, an array or DataFrame of categories. ``y`` is ignored."""
-        rng, cells = make_rng(self.random_state), self._cells(X, fitting=True)
+        rng, cells = make_rng(self.random_state), self._cells(plain_table(X), fitting=True)
         self._categories = categories = Categories.of(cells, self._names(range(len(cells))))
         table = self._encoded(cells)
         with table.in_use():
-            blocks, lengths, self._profiles = [], [0.0], []
+            blocks: list[Block] = []
+            self._profiles: list[Profile] = []
+            lengths = [0.0]
             if table.n_columns:
                 with progress_bar(self.verbose, "ROCAT", "steps") as bar:
                     model = fitted_model(table, categories.sizes, rng, bar.update)
-                blocks = sorted(model.blocks, key=lambda block: -len(block.rows) * len(block.dims))
-                lengths, self._profiles = model.lengths, [profile_of(b, model) for b in blocks]
+                self._profiles, blocks, lengths = as_placed(model, table)
             self.description_length_, self.description_lengths_ = lengths[-1], np.array(lengths)
             clusters = [
                 CategoryCluster(
@@ -153,13 +156,21 @@ class ROCAT(SubspaceClusterer):
             members = place(table.tallies(int(self._categories.sizes.sum()) + 1), self._profiles)
             return like_input(first_holder(members, table.n_rows), X)
 
+    def _left_out(self) -> tuple[str, ...]:
+        return self._names(self._categories.left_out)
+
     def _predictor(self) -> dict[str, Any]:
         known = [[j, list(map(json_value, each))] for j, each in self._categories.known.items()]
-        return {"categories": known, "profiles": self._profiles}
+        return {
+            "categories": known,
+            "left_out": self._categories.left_out,
+            "profiles": self._profiles,
+        }
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         self._categories = Categories(
-            {j: pd.Index(each, dtype=object) for j, each in saved["categories"]}
+            {j: pd.Index(each, dtype=object) for j, each in saved["categories"]},
+            saved.get("left_out", ()),
         )
         self._profiles = [Profile(*profile) for profile in saved["profiles"]]
 
@@ -170,11 +181,17 @@ class ROCAT(SubspaceClusterer):
     def _cells(self, X: Any, *, fitting: bool) -> list[Column]:
         """Check ``X``, and number each column's values."""
         cells = X = in_this_process(self, X)
-        if not (on_other_library(X) or isinstance(X, pd.DataFrame)):
+        if hasattr(X, "to_cupy"):  # cuDF's frame may hold text, which CuPy cannot.
+            cells = X.to_pandas()
+        elif isinstance(X, np.ma.MaskedArray) and X.ndim == 2:
+            cells = pd.DataFrame(X.data.astype(object)).mask(np.ma.getmaskarray(X))
+        elif not (on_other_library(X) or isinstance(X, pd.DataFrame)):
             # NumPy would turn the numbers in a list with text into text.
             given = np.array(X, dtype=object) if isinstance(X, list) else X
             if isinstance(given, np.ndarray) and not given.dtype.isnative:
                 given = given.astype(given.dtype.newbyteorder("="))
+            if isinstance(given, np.ndarray) and given.dtype == object:
+                given = np.where(pd.isna(given), np.array(None), given)
             cells = pd.DataFrame(
                 check_array(given, dtype=None, ensure_all_finite=False), copy=False
             )

@@ -35,13 +35,13 @@ class Model:
 
     def length_with(self, old: Sequence[Block], new: Sequence[tuple[Ints, Ints]]) -> float:
         """Equation 1, were some clusters replaced by others, given as rows and columns."""
-        length, added, outside = self._exchange(old, new)
+        length, added, outside = self.exchange(old, new)
         self._undo(old, added, outside)
         return length
 
     def replace(self, old: Sequence[Block], new: Sequence[tuple[Ints, Ints]]) -> list[Block] | None:
         """Make the replacement if it lowers the length, and return the new clusters."""
-        length, added, outside = self._exchange(old, new)
+        length, added, outside = self.exchange(old, new)
         if length > self.lengths[-1] - LEAST_GAIN:
             self._undo(old, added, outside)
             return None
@@ -59,9 +59,10 @@ class Model:
         chosen[dims] = True
         return chosen[self.coding.column_of]
 
-    def _exchange(
+    def exchange(
         self, old: Sequence[Block], new: Sequence[tuple[Ints, Ints]]
     ) -> tuple[float, list[Block], Ints]:
+        """Cover new cells in place of old: the length, the new clusters, and the old outside."""
         coding, tallies, before = self.coding, self.tallies, self.outside
         for block in old:
             self.outside = self.outside + tallies.count(block.rows)[1] * self.values_in(block.dims)

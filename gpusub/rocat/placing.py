@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub._types import Floats, Ints
+from gpusub.backends import Table
 from gpusub.backends.portable.tallies import Tallies
-from gpusub.rocat.model import Block, Model
+from gpusub.rocat.model import LEAST_GAIN, Block, Model
 from gpusub.rocat.reassigning import BIT, in_bits
 
 
@@ -25,6 +26,36 @@ def profile_of(block: Block, model: Model) -> Profile:
     inside, outside = (np.append(coding.code_lengths(c), 0) for c in (block.counts, model.outside))
     entry = np.log2((coding.n_rows - len(block.rows) + 0.5) / (len(block.rows) + 0.5))
     return Profile(block.dims, inside, outside, float(entry))
+
+
+def as_placed(model: Model, table: Table) -> tuple[list[Profile], list[Block], list[float]]:
+    """The clusters with the rows that ``place`` gives them, so that ``predict`` repeats the fit.
+
+    Also their profiles, the most cells first, and the lengths that lead to theirs.
+    """
+    n_values = model.tallies.n_values
+    profiles = [profile_of(block, model) for block in model.blocks]
+    for _ in range(len(profiles) + 1):
+        members = place(table.tallies(n_values + 1), profiles)
+        cells = [
+            len(rows) * len(p.dims) * (len(rows) > 1)
+            for rows, p in zip(members, profiles, strict=True)
+        ]
+        order = sorted(np.flatnonzero(cells).tolist(), key=lambda k: -cells[k])
+        if order == list(range(len(profiles))):
+            break
+        profiles = [profiles[k] for k in order]
+    else:  # Ties keep turning the order over.
+        members = place(table.tallies(n_values + 1), profiles)
+    final = Model(table.tallies(n_values), model.coding)
+    length, blocks, _ = final.exchange(
+        [], [(rows, p.dims) for rows, p in zip(members, profiles, strict=True)]
+    )
+    return (
+        profiles,
+        blocks,
+        [*(each for each in model.lengths if each > length + LEAST_GAIN), length],
+    )
 
 
 def place(tallies: Tallies, profiles: list[Profile]) -> list[Ints]:

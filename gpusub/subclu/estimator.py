@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from gpusub._statistics import without_wild
 from gpusub._types import Array, Floats, Ints
 from gpusub.backends import falling_back
 from gpusub.backends.portable.transfer import to_host
-from gpusub.subclu.lattice import Dense, Limits, as_masks, dense_clusters
+from gpusub.subclu.lattice import Dense, Limits, as_masks, core_rows, dense_clusters
 
 
 class SUBCLU(SubspaceClusterer):
@@ -125,7 +126,7 @@ class SUBCLU(SubspaceClusterer):
                 table.kernels.density(self.eps_), columns, self.min_samples_, limits, bar.update
             )
             order, labels = _strongest_first(found, n)
-            self._cores = _cores_and_rivals(found, order)
+            self._cores = [found[i].core for i in order]
             names = self._names(range(d))
             clusters = [
                 Cluster(rows=c.rows, dims=np.array(c.dims), columns=tuple(names[j] for j in c.dims))
@@ -142,32 +143,48 @@ class SUBCLU(SubspaceClusterer):
                 table.kernels.density(self.eps_),
                 np.full(table.n_rows, -1, dtype=np.int64),
             )
-            points = to_host(self._points)
+            points, by_subspace = to_host(self._points), defaultdict(list)
+            cores = list(map(core_rows, (c.rows for c in self.clusters_), self._cores))
+            for cluster, own in zip(self.clusters_, cores, strict=True):
+                by_subspace[cluster.dims.tobytes()].append(own)
 
-            def near(rows: Ints, dims: Ints, core: int) -> np.ndarray:
-                targets = points[as_masks([core], len(points))[0]][:, dims]
-                return density.near(rows, dims, targets.astype(np.float64))
+            def near(rows: Ints, dims: Ints, core: Ints) -> np.ndarray:
+                return density.near(rows, dims, points[np.ix_(core, dims)].astype(np.float64))
 
-            for number, (cluster, (core, rivals)) in enumerate(
-                zip(self.clusters_, self._cores, strict=True)
-            ):
+            for number, (cluster, own) in enumerate(zip(self.clusters_, cores, strict=True)):
                 if len(rows := np.flatnonzero(labels < 0)) == 0:
                     break
-                rows = rows[near(rows, cluster.dims, core)]
+                rows = rows[near(rows, cluster.dims, own)]
+                # As in DBSCAN, a cluster with an earlier core row has first claim on a border.
+                rivals = [each for each in by_subspace[cluster.dims.tobytes()] if each[0] < own[0]]
                 if rivals and len(rows):
-                    rows = rows[~near(rows, cluster.dims, rivals)]
+                    rows = rows[~near(rows, cluster.dims, np.concatenate(rivals))]
                 labels[rows] = number
             return like_input(labels, X)
 
     def _predictor(self) -> dict[str, Any]:
-        return {
-            "points": to_host(self._points),
-            "cores": [list(map(hex, pair)) for pair in self._cores],
-        }
+        bits = np.concatenate([np.empty(0, np.uint8), *self._cores])
+        return {"points": to_host(self._points), "core_bits": bits}
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         self._points = saved["points"]
-        self._cores = [(int(core, 16), int(rivals, 16)) for core, rivals in saved["cores"]]
+        if "cores" in saved:  # format 1
+            self._set_cores(int(core, 16) for core, _ in saved["cores"])
+        else:
+            ends = np.cumsum([-(-cluster.size // 8) for cluster in self.clusters_], dtype=int)
+            self._cores = np.split(saved["core_bits"], ends)[:-1]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "$format" not in state and "_cores" in state:
+            self._set_cores(core for core, _ in state["_cores"])
+
+    def _set_cores(self, sets: Iterable[int]) -> None:
+        """From a bit for each row of the table."""
+        masks = (as_masks([core], len(self._points))[0] for core in sets)
+        self._cores = [
+            np.packbits(own[c.rows]) for own, c in zip(masks, self.clusters_, strict=True)
+        ]
 
     def _needs_like_units(self) -> bool:
         return True
@@ -197,13 +214,3 @@ def _strongest_first(found: list[Dense], n_rows: int) -> tuple[list[int], Ints]:
         labels[new] = len(owners)
         (owners if len(new) else others).append(i)
     return owners + others, labels
-
-
-def _cores_and_rivals(found: list[Dense], order: list[int]) -> list[tuple[int, int]]:
-    """Each cluster's core rows, and those of the clusters that have first claim on its border."""
-    earlier: dict[tuple[int, ...], int] = defaultdict(int)
-    pairs = []
-    for cluster in found:
-        pairs.append((cluster.core, earlier[cluster.dims]))
-        earlier[cluster.dims] |= cluster.core
-    return [pairs[i] for i in order]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
+from hashlib import blake2b
 from itertools import combinations, groupby, islice
 from operator import and_
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub._types import Bools, Ints
+from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.density import Density
 from gpusub.backends.portable.transfer import blocks
 
@@ -21,7 +23,7 @@ class Dense(NamedTuple):
 
     dims: Subspace
     rows: Ints
-    core: int
+    core: Bytes  # a bit for each of its rows
 
 
 class Limits(NamedTuple):
@@ -45,7 +47,7 @@ def dense_clusters(
     found: list[Dense] = []
     above: dict[Subspace, int] = defaultdict(int)  # the core rows of the subspaces one column up
     # A cluster shows in every subset of its columns, often with the very same rows.
-    shared: dict[int, Ints] = {}
+    shared: dict[bytes, Ints] = {}
     candidates: Iterable[tuple[Subspace, int]] = (((j,), (1 << n) - 1) for j in columns.tolist())
     left = limits.max_subspaces
     for k in range(1, limits.max_dims + 1):
@@ -56,26 +58,39 @@ def dense_clusters(
         for part in blocks(len(level), n):
             subspaces, allowed = zip(*level[part], strict=True)
             labels, cores = density.dbscan(np.array(subspaces), as_masks(allowed, n), min_samples)
-            results = (
-                labels,
-                (labels.max(axis=1) + 1).tolist(),
-                as_bits(labels >= 0),
-                as_bits(cores),
-            )
-            for dims, own, count, members, core in zip(subspaces, *results, strict=True):
+            results = labels, cores, as_bits(labels >= 0), as_bits(cores)
+            for dims, own, is_core, members, core in zip(subspaces, *results, strict=True):
                 if not core:
                     continue
                 clustered[dims] = members
                 for lower in combinations(dims, k - 1) if limits.maximal else ():
                     above[lower] |= core
-                for number in range(count if k >= limits.min_dims else 0):
-                    bits = members if count == 1 else as_bits(own[None] == number)[0]
-                    if bits not in shared:
-                        shared[bits] = np.flatnonzero(own == number)
-                    found.append(Dense(dims, shared[bits], bits & core))
+                for rows in _by_label(own) if k >= limits.min_dims else ():
+                    rows = shared.setdefault(blake2b(rows.data).digest(), rows)
+                    found.append(Dense(dims, rows, np.packbits(is_core[rows])))
             on_subspaces(len(subspaces))
         candidates = next_candidates(clustered, min_samples)
-    return [cluster for cluster in found if not cluster.core & above.get(cluster.dims, 0)]
+    kept = []
+    for dims, clusters in groupby(found, key=lambda cluster: cluster.dims):
+        (is_above,) = as_masks([above.get(dims, 0)], n)
+        kept += [
+            c
+            for c in clusters
+            if dims not in above or not is_above[core_rows(c.rows, c.core)].any()
+        ]
+    return kept
+
+
+def core_rows(rows: Ints, core: Bytes) -> Ints:
+    """Those of a cluster's rows whose bit is set."""
+    return rows[np.unpackbits(core, count=len(rows)).view(bool)]
+
+
+def _by_label(labels: Ints) -> list[Ints]:
+    rows = np.flatnonzero(labels >= 0)
+    if (sizes := np.bincount(labels[rows])).size == 1:
+        return [rows]
+    return np.split(rows[np.argsort(labels[rows], kind="stable")], sizes.cumsum()[:-1])
 
 
 def next_candidates(

@@ -69,7 +69,7 @@ def test_ending_a_worker_during_a_fit_leaves_the_result_unchanged(client, name, 
 
     def get_and_end_a_worker(table, handle):
         steps.append(handle)
-        if len(steps) == 5:
+        if len(steps) == 3:
             held = client.has_what()
             fullest = max(held, key=lambda worker: len(held[worker]))
             ended.append(len(held[fullest]))
@@ -78,7 +78,7 @@ def test_ending_a_worker_during_a_fit_leaves_the_result_unchanged(client, name, 
 
     monkeypatch.setattr(Distributed, "get", get_and_end_a_worker)
     assert_same_fit(model_of(name).fit(uneven(FITS[name][1])), in_memory(name))
-    assert (ended[0] > 0, len(steps) > 5) == (True, True)
+    assert (ended[0] > 0, len(steps) > 3) == (True, True)
     client.wait_for_workers(2)
 
 

@@ -46,7 +46,9 @@ def test_the_output_is_that_of_a_fit_in_memory(case, client, tmp_path, monkeypat
         assert ('"id" (an identifier)' in done.stderr) == file.endswith("parquet")
         page = (tmp_path / "out/report.html").read_text("utf-8")
         pictures = [part.split('"')[0] for part in page.split("base64,")[1:]]
-        files = [(tmp_path / "out" / n).read_bytes() for n in ("labels.csv", "clusters.json")]
+        files = [
+            (tmp_path / "out" / n).read_bytes() for n in ("labels.csv", "rows.csv", "clusters.json")
+        ]
         results.append((done.stdout, pictures, files, run("predict", "out", file, *flags).stdout))
     assert results[0] == results[1] == results[2]
     assert "  0  " in results[0][0]
@@ -77,6 +79,6 @@ def test_each_mistake_has_a_message(tmp_path, monkeypatch):
         ]:
             done = run("sepc", "t.parquet", *flags.split())
             assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
-        assert "reads a folder" in run("sepc", ".", "--memory-limit", "1GB").stderr
+        assert "no Parquet file" in run("sepc", tmp_path.parent, "--memory-limit", "1GB").stderr
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert '".[dask]"' in run("cash", "t.parquet", "--scheduler", address).stderr

@@ -1,5 +1,7 @@
 """The proofs themselves: each must fail when a fault is planted."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -64,18 +66,14 @@ def test_a_read_past_the_end_is_caught(emulator, check, old, new):
 
 
 def test_a_wrong_scalar_width_is_caught(emulator, monkeypatch):
-    monkeypatch.setattr(
-        launching, "np", type("np", (), {"int32": int, "ascontiguousarray": np.ascontiguousarray})
-    )
+    monkeypatch.setattr(launching, "np", SimpleNamespace(**vars(np) | {"int32": int}))
     with emulator(), pytest.raises(EmulatorError, match="i8 given for i4"):
         agrees("SEPC trials", "cuda", "float32")
 
 
 def test_a_strided_argument_is_caught(emulator, monkeypatch):
-    monkeypatch.setattr(
-        "gpusub.backends.cuda.table.np", type("np", (), {"ascontiguousarray": np.asfortranarray})
-    )
-    with emulator(), pytest.raises(EmulatorError, match="not contiguous"):
+    with emulator() as gpu, pytest.raises(EmulatorError, match="not contiguous"):  # noqa: PT012
+        monkeypatch.setattr("gpusub.backends.cuda.table.upload", lambda X: gpu.put(X.T.copy().T))
         agrees("SEPC trials", "cuda", "float32")
 
 

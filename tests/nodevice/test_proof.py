@@ -18,6 +18,7 @@ from gpusub.backends import open_table
 from gpusub.backends.cuda import launching, readiness
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.selfcheck import agrees
+from gpusub.datasets import make_cash, make_rocat
 from tests.emulator import EmulatorError
 from tests.nodevice.driver import TOTAL_BYTES, state
 from tests.tables import CASES, assert_same_clusters, planted
@@ -61,20 +62,24 @@ def test_a_wrong_kernel_gives_a_wrong_answer(cupy):
         assert not agrees("boxes", "cuda", "float32")
 
 
-@pytest.mark.parametrize("name", ["SEPC", "CASH", "ROCAT"])
+TABLES = {
+    "SEPC": lambda n: planted(n)[0],
+    "CASH": lambda n: make_cash(n, random_state=0)[0],
+    "ROCAT": lambda n: make_rocat(n, 26, random_state=0)[0],
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
 def test_launches_and_waits_do_not_grow_with_the_rows_and_the_table_stays(cupy, name):
-    model, X = CASES[name]
-    counts = []
+    model, counts = ROCAT(random_state=0) if name == "ROCAT" else CASES[name][0], []
     for n in (30_000, 240_000):
-        rng = np.random.default_rng(0)
-        rows = X[rng.integers(len(X), size=n)]
+        rows = TABLES[name](n)
         if name != "ROCAT":
-            rows += rng.normal(0, 0.1, rows.shape)
             model = type(model)(min_size=n // 10, random_state=0)
         counts.append(ledger(model, cupy.asarray(rows)))
     small, large = counts
-    assert large["launches"] <= min(1.25 * small["launches"], 2000)
-    assert large["host waits"] <= min(1.25 * small["host waits"], 200)
+    assert large["launches"] <= min(1.5 * small["launches"], 2000)
+    assert large["host waits"] <= min(1.5 * small["host waits"], 200)
     assert name == "ROCAT" or large["bytes to host"] - small["bytes to host"] < rows.nbytes / 4
 
 

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from numpy.testing import assert_array_equal
 
 from benchmarks.rocat import PAPER, uci
-from gpusub import ROCAT
+from gpusub import ROCAT, read_table
 from gpusub.cli import main
 from gpusub.datasets import make_rocat
 from gpusub.metrics import matched_accuracy, pairwise_scores
@@ -129,3 +129,17 @@ def test_the_command_takes_text(data):
     assert (
         dict(zip(cluster["columns"], cluster["values"], strict=True))["physician-fee-freeze"] == "y"
     )
+
+
+@pytest.mark.parametrize("times", [2, 10])
+def test_repeated_rows_do_not_multiply_the_clusters(times):
+    X = make_rocat(300, 26, overlap="both", random_state=0)[0]
+    once, again = ROCAT().fit(X), ROCAT().fit(np.tile(X, (times, 1)))
+    assert [tuple(c.dims) for c in again.clusters_] == [tuple(c.dims) for c in once.clusters_]
+
+
+@pytest.mark.parametrize("name", ["vote", "wisconsin"])
+def test_predict_repeats_the_fit_on_real_tables(data, name):
+    X = read_table(data / f"uci/{name}.arff").iloc[:, :-1]
+    model = ROCAT().fit(X)
+    assert_array_equal(model.predict(X), model.labels_)

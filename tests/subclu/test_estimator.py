@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from benchmarks.data import labelled, opensubspace
+from benchmarks.memory import peak_bytes
 from benchmarks.subclu import as_counter, dbscan_everywhere
 from gpusub import SUBCLU
 from gpusub.datasets import make_subclu
@@ -102,3 +103,19 @@ def test_an_explosion_of_subspaces_says_what_to_change(data):
 def test_a_wrong_argument_is_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         SUBCLU(**wrong).fit(np.eye(3))
+
+
+def test_one_wild_cell_does_not_move_the_default_eps():
+    X = np.random.default_rng(0).uniform(0, 100, (500, 2))
+    wild = X.copy()
+    wild[7, 1] = -1e9
+    assert SUBCLU().fit(wild).eps_ == pytest.approx(SUBCLU().fit(X).eps_, rel=0.01)
+
+
+def test_memory_is_linear_in_the_number_of_clusters():
+    def peak(n_clusters):
+        X = np.repeat(10.0 * np.arange(n_clusters), 3)[:, None]
+        return peak_bytes(lambda: SUBCLU(eps=1, min_samples=3).fit(X))
+
+    peak(1000)  # compiles
+    assert peak(16_000) < 5 * peak(4000)

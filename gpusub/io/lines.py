@@ -1,0 +1,128 @@
+"""The lines of a text, and which of them begin a row. Only odd lines are looked at one by one."""
+
+import csv
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from gpusub._types import Bools, Ints
+from gpusub.backends.portable.transfer import blocks
+
+MAX_LINE = 4 << 20
+_NEWLINE = ord("\n")
+
+
+class Lines:
+    """UTF-8 text that ends with a newline. Lines count from 0 here, and from 1 in messages."""
+
+    def __init__(self, name: str, data: bytearray) -> None:
+        self.name, self.data, self.bytes = name, data, np.frombuffer(data, np.uint8)
+        self.starts = np.concatenate([[0], *self._after_newlines()])
+        self.lengths = np.diff(self.starts) - 1
+        self.lengths -= (self.lengths > 0) & (self.bytes[self.starts[1:] - 2] == ord("\r"))
+        if self.lengths.max() > MAX_LINE:
+            raise ValueError(f"{name} has a line of over {MAX_LINE:,} characters. Is it a table?")
+        self.is_row: Bools = self.lengths > 0  # so far as is known
+        self.reasons: dict[int, str] = {}  # for lines that are left out, from 1
+        self.ends: dict[int, int] = {}  # the last line of each row that has several
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def text(self, line: int) -> str:
+        """A line, with any that continue it."""
+        last = self.ends.get(line, line)
+        return self.data[self.starts[line] : self.starts[last] + self.lengths[last]].decode()
+
+    def cells(self, line: int, separator: str) -> list[str]:
+        """Those of the row that begins at a line."""
+        return split(self.text(line), separator)
+
+    def rows(self) -> Ints:
+        """The lines that begin a row."""
+        return np.flatnonzero(self.is_row)
+
+    def having(self, first: str, last: str = "") -> list[int]:
+        """The rows that begin with one of some ASCII characters, and end with one of others."""
+        chosen = self.is_row & _table(first)[self.bytes[self.starts[:-1]]]
+        lines = np.flatnonzero(chosen)
+        if last:
+            lines = lines[_table(last)[self.bytes[self.starts[lines] + self.lengths[lines] - 1]]]
+        return list(lines.tolist())
+
+    def drop(self, lines: Iterable[int], reason: str | None = None) -> None:
+        """Make some rows empty lines, which a parser skips. Blank ones need no reason."""
+        for line in lines:
+            if self.is_row[line] and reason is not None:
+                self.reasons[int(line) + 1] = reason
+            self.is_row[line] = False
+            self.bytes[self.starts[line] : self.starts[self.ends.get(line, line) + 1]] = _NEWLINE
+
+    def join_quoted(self, separator: str, *, carefully: bool) -> None:
+        """Find the quoted cells that span lines, and refuse a quote that was left open by mistake.
+
+        Unless ``carefully``, a line with an even number of quotes is taken to close them all.
+        """
+        if b'"' not in self.data:
+            return
+        mark, inner = re.escape(separator), '(?:[^"]|"")*+'
+        cell = f'(?: *"{inner}"[^{mark}]*|(?! *")[^{mark}]*)'
+        opens, closes = re.compile(f'(?:{cell}{mark})*+ *"{inner}'), re.compile(f'{inner}"(.*)')
+        counts = np.zeros(len(self), np.int64)
+        for part in blocks(len(self.bytes), 1, 1 << 22):
+            places = np.flatnonzero(self.bytes[part] == ord('"')) + part.start
+            if len(at := self.starts.searchsorted(places, "right") - 1):
+                counts[at[0] : at[-1] + 1] += np.bincount(at - at[0])
+        for first in np.flatnonzero(counts if carefully else counts % 2).tolist():
+            if (
+                not self.is_row[first]
+                or first in self.ends
+                or not opens.fullmatch(self.text(first))
+            ):
+                continue
+            for last in range(first + 1, len(self)):
+                if counts[last] and (rest := closes.fullmatch(self.text(last))):
+                    if rest[1].strip(" ")[:1] not in ("", separator):
+                        raise self._open_quote(first)
+                    if not opens.fullmatch(rest[1]):
+                        break
+            else:
+                raise self._open_quote(first)
+            # Lines that would each be a whole row are rows, and not one long cell.
+            widths = {self.text(line).count(separator) for line in range(first, last + 1)}
+            if len(widths) == 1 and widths != {0} and (last > first + 1 or widths != {1}):
+                raise self._open_quote(first)
+            self.ends[first], self.is_row[first + 1 : last + 1] = last, False
+            self.reasons |= dict.fromkeys(range(first + 2, last + 2), "the rest of a cell above")
+
+    def _open_quote(self, line: int) -> ValueError:
+        return ValueError(
+            f"{self.name}, line {line + 1}: a quote opens a cell that would swallow the rows "
+            'below. Close it, or write the cell as "3"" pipe".'
+        )
+
+    def _after_newlines(self) -> list[Ints]:
+        parts = blocks(len(self.bytes), 1, 1 << 20)
+        return [np.flatnonzero(self.bytes[at] == _NEWLINE) + at.start + 1 for at in parts]
+
+
+def split(text: str, separator: str) -> list[str]:
+    """One row's cells."""
+    if separator == " ":
+        return [cell.strip('"') for cell in split_at_blanks(text)]
+    if '"' not in text:
+        return text.split(separator)
+    try:
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # a cell past the module's limit
+        return text.split(separator)
+
+
+def split_at_blanks(text: str) -> list[str]:
+    """One row's cells, with their quotes."""
+    return re.findall(r'"(?:[^"]|"")*"|\S+', text) if '"' in text else text.split()
+
+
+def _table(characters: str) -> Bools:
+    return np.isin(np.arange(256), list(characters.encode()))

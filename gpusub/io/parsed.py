@@ -1,0 +1,50 @@
+"""What each format's reader gives, and how lines that are no rows are named."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gpusub._types import Ints
+
+_LISTED = 6
+
+
+class Parsed(NamedTuple):
+    """All of a file's columns, with where their cells came from."""
+
+    frame: pd.DataFrame
+    # Some columns as they are written, in consecutive parts. It may know more than `frame` has.
+    spelled: Callable[[Sequence[str]], Iterable[pa.Table]]
+    lines: Ints | None = None  # each row's, in a format that has lines
+    problems: Mapping[str, str] = {}  # why a column of mostly numbers was left as text
+    keys: Sequence[str] = ()  # an index that was saved with the table
+
+
+def warn_of_lines(name: str, lines: Ints, reasons: Mapping[int, str]) -> None:
+    """Name the lines that were left out for a reason, and any other between two rows."""
+    kinds: dict[str, list[int]] = {}
+    for line, reason in sorted(reasons.items()):
+        kinds.setdefault(reason, []).append(line)
+    if has_gaps := lines[-1] - lines[0] >= len(lines):
+        between = np.ones(lines[-1] + 1, dtype=bool)
+        between[: lines[0]] = between[lines] = False
+        between[[line for line in reasons if line < len(between)]] = False
+        kinds["blank"] = np.flatnonzero(between).tolist()
+    if listed := "; ".join(f"{_listed(own)} ({kind})" for kind, own in kinds.items() if own):
+        advice = (
+            " Such lines get no label, so do not match labels to lines by counting: rows.csv, "
+            "which --out writes, has each row's line."
+        )
+        warnings.warn(f"{name}: left out {listed}.{advice * bool(has_gaps)}", stacklevel=4)
+
+
+def _listed(lines: list[int]) -> str:
+    numbers = np.array(lines)
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1)[:_LISTED] + 1)
+    words = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_LISTED]]
+    more = f" and {len(runs[-1]):,} more" * (len(runs) > _LISTED)
+    return f"line{'s' * (len(lines) > 1)} {', '.join(words)}{more}"

@@ -1,0 +1,51 @@
+"""``rows.csv``: each row's line, its key columns and its cluster."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from gpusub._names import unique_names
+from gpusub._types import Ints
+from gpusub.backends.portable.transfer import blocks
+
+# A spreadsheet runs a cell that begins so, unless it is a plain number.
+_FORMULA, _HARMLESS = r"^([\t\r]|\s*[=+\-@])", r"^[+-]?([0-9][0-9.,]*([eE][+-]?[0-9]+)?)?$"
+
+
+class RowKeys(NamedTuple):
+    """What ties a table's rows to its file."""
+
+    lines: Ints | None  # None if the format has none: then rows count from 1
+    names: Sequence[str]
+    spelled: Callable[[Sequence[str]], Iterable[pa.Table]]
+
+
+def write_rows(keys: RowKeys, labels: Ints, file: BinaryIO) -> None:
+    """The file's own ``line`` or ``cluster`` column becomes ``line.1`` or ``cluster.1``."""
+    line, cluster, *own = unique_names(["line", "cluster", *keys.names])
+    header = _as_text(pa.array([line, *own, cluster])).to_pylist()
+    file.write(",".join(map(_quoted, header)).encode() + b"\n")
+    options, start = csv.WriteOptions(include_header=False), 0
+    parts: Iterable[tuple[int, list[pa.Array]]]
+    if keys.names:
+        parts = ((len(part), part.columns) for part in keys.spelled(keys.names))
+    else:
+        parts = ((at.stop - at.start, []) for at in blocks(len(labels), 16))
+    for size, columns in parts:
+        at, start = slice(start, start + size), start + size
+        lines = np.arange(at.start, at.stop) + 1 if keys.lines is None else keys.lines[at]
+        csv.write_csv(pa.table([lines, *map(_as_text, columns), labels[at]], header), file, options)
+
+
+def _as_text(cells: pa.Array) -> pa.Array:
+    """An apostrophe in front keeps a cell from being run."""
+    is_risky = pc.and_not(*(pc.match_substring_regex(cells, p) for p in (_FORMULA, _HARMLESS)))
+    return pc.if_else(is_risky, pc.binary_join_element_wise("'", cells, ""), cells)
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',";\t\r\n') else name

@@ -1,0 +1,69 @@
+"""What parts the cells of a text table."""
+
+from collections import Counter
+
+from gpusub.io.lines import Lines, split, split_at_blanks
+from gpusub.io.numbers import is_number
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma may be a decimal mark, and a blank anything
+
+
+def checked(separator: str | None) -> str | None:
+    """A user's choice."""
+    separator = "\t" if separator in ("tab", "\\t") else separator
+    if separator is not None and (len(separator) != 1 or not separator.isascii()):
+        raise ValueError(f'The separator must be one ASCII character, or "tab", not {separator!r}.')
+    return separator
+
+
+def find_separator(probe: list[str]) -> str:
+    """The separator that splits some lines most evenly, and then into the most numbers."""
+
+    def merit(separator: str) -> tuple[float, float]:
+        rows = [row for text in probe if "".join(row := split(text, separator)).strip()]
+        if separator == " ":  # Words after the numbers are one label.
+            rows = [row[: 1 + max(_count_numbers(row[-200:]) + len(row[:-200]), 1)] for row in rows]
+        width, agree = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+        if width < 2 or agree < len(rows) / 2:
+            return 0, 0
+        has_numbers = any(is_number(cell) for row in rows[-20:] for cell in row[:50])
+        return 1 + has_numbers, round(agree / len(rows) - 0.2 * (separator == " "), 1)
+
+    best = max(_SEPARATORS, key=merit)
+    if best == "," and _has_decimal_commas(probe):
+        best = " "
+    # One column of decimal commas under a name is no pair of columns.
+    lone = best == "," and probe and "," not in probe[0] and all(map(is_number, probe[1:]))
+    return best if merit(best)[0] and not lone else "\t"
+
+
+def with_tabs(lines: Lines, probe: list[str]) -> Lines:
+    """Blank-separated lines as tab-separated. As in ELKI, words after the numbers are one label."""
+    counts = [_count_numbers(split(text, " ")) for text in probe]
+    n_numbers = Counter(counts).most_common(1)[0][0] if probe else 0
+    rows = [split_at_blanks(text) for text in map(lines.text, range(len(lines)))]
+    longest = max(map(len, rows))
+    if 0 < n_numbers == counts[0] and longest > n_numbers:
+        rows = [
+            [*row[:n_numbers], " ".join(row[n_numbers:])] if len(row) >= n_numbers else row
+            for row in rows
+        ]
+    others = Lines(lines.name, bytearray("".join("\t".join(row) + "\n" for row in rows), "utf-8"))
+    others.reasons = lines.reasons
+    return others
+
+
+def _has_decimal_commas(probe: list[str]) -> bool:
+    """Whether blanks part numbers such as 2,5 in most lines, and no other cell has a comma."""
+
+    def is_such(cells: list[str]) -> bool:
+        own = [cell for cell in cells[:50] if "," in cell]
+        return len(cells) > 1 and bool(own) and all(is_number(c) and c[-1] != "," for c in own)
+
+    rows = [text.split() for text in probe[-20:]]
+    return 2 * sum(map(is_such, rows)) > len(rows) and '"' not in "".join(probe[-20:])
+
+
+def _count_numbers(fields: list[str]) -> int:
+    """How many fields there are up to the last number."""
+    return next((j + 1 for j in reversed(range(len(fields))) if is_number(fields[j])), 0)

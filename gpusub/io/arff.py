@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gpusub.io.columns import with_numbers
 from gpusub.io.parsed import Parsed, warn_of_lines
-from gpusub.io.source import check_columns, check_unpacked
+from gpusub.io.source import Text, check_columns, check_unpacked
 
 _START = re.compile(rb"(?:[ \t\r]*(?:%.*)?\n)*+[ \t]*@relation\b", re.IGNORECASE)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
@@ -18,7 +18,7 @@ _FIELD = re.compile(rf"(?:{_QUOTED}|[^,%])*")
 _NUMERIC = ("numeric", "real", "integer")
 
 
-def is_arff(text: bytearray) -> bool:
+def is_arff(text: Text) -> bool:
     """Whether the first line that is no comment declares a relation."""
     return _START.match(text) is not None
 

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,21 +62,21 @@ def with_numbers(
 
 def as_frame(columns: dict[str, pa.ChunkedArray]) -> pd.DataFrame:
     """Each column is let go once it is converted, so that the table is not held twice."""
-    converted = {}
-    for j in list(columns):
+
+    def converted(j: str) -> Any:
         own = columns.pop(j)
         if pa.types.is_boolean(own.type) and own.null_count:
             own = own.cast(pa.float64())
         if pa.types.is_string(own.type):
             own = pc.utf8_trim_whitespace(own)
             own = pc.if_else(pc.equal(own, ""), None, own)
-        is_number = pa.types.is_floating(own.type) or pa.types.is_integer(own.type)
-        converted[j] = (
-            np.require(own.to_numpy(), requirements="W")
-            if is_number
-            else own.to_pandas(date_as_object=False)
-        )
-    return pd.DataFrame(converted, copy=False)
+        if pa.types.is_floating(own.type) or pa.types.is_integer(own.type):
+            return np.require(own.to_numpy(), requirements="W")
+        return own.to_pandas(date_as_object=False)
+
+    names = list(columns)
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return pd.DataFrame(dict(zip(names, pool.map(converted, names), strict=True)), copy=False)
 
 
 def _some(items: list[str]) -> str:

@@ -20,7 +20,7 @@ from gpusub.io.lines import Lines
 from gpusub.io.numbers import MISSING, Cell, Cells, decimal_marks, is_mostly_numbers, matches
 from gpusub.io.parsed import Parsed, warn_of_lines
 from gpusub.io.separator import checked, find_separator, with_tabs
-from gpusub.io.source import check_columns
+from gpusub.io.source import Text, check_columns
 from gpusub.io.totals import summary_rows
 
 _PROBE_ROWS, _PROBE_BYTES = 200, 1 << 19
@@ -41,7 +41,7 @@ class Dialect(NamedTuple):
     is_sheet: bool = False  # Then a point is a decimal point: the cell was typed.
 
 
-def parse_delimited(name: str, data: bytearray, dialect: Dialect) -> Parsed:
+def parse_delimited(name: str, data: Text, dialect: Dialect) -> Parsed:
     """``data`` is UTF-8, and is changed."""
     lines, separator, names, n_text = _laid_out(Lines(name, data), dialect)
     text = _Text(lines, "\t" if separator == " " else separator, unique_names(names))
@@ -74,7 +74,7 @@ def _laid_out(lines: Lines, dialect: Dialect) -> tuple[Lines, str, list[str], in
     """The lines with only rows left, the separator, the names, and the columns known to be text."""
     hinted, has_header, n_text = remarks.drop_preamble(lines, dialect.skip_rows)
     remarks.drop_empty(lines, "")
-    is_plain = lines.is_row & (lines.bytes[lines.starts[:-1]] != ord("#"))
+    is_plain = lines.is_row & (lines.firsts != ord("#"))
     probe = list(map(lines.text, _first(lines, np.flatnonzero(is_plain))))
     separator = checked(dialect.separator) or hinted
     separator = separator or find_separator(probe or list(map(lines.text, _first(lines))))
@@ -108,7 +108,6 @@ class _Text:
 
     def __init__(self, lines: Lines, separator: str, names: list[str]) -> None:
         self.lines, self.separator, self.names = lines, separator, names
-        self._has_quotes = b'"' in lines.data
 
     def sample(self) -> pa.Table:
         """Rows from all over the text, as strings."""
@@ -151,8 +150,8 @@ class _Text:
     def _read(
         self, types: dict[str, pa.DataType], mark: str = ".", data: bytes | None = None
     ) -> pa.Table:
-        body = self.lines.data if data is None else data
-        if self._has_quotes and f'{self.separator} "'.encode() in body:
+        body: Text | bytes = self.lines.data if data is None else data
+        if self.lines.has_padded_quotes:
             # Arrow would keep the quotes of a cell that a blank precedes.
             cell = rb'(^|%b) *("(?:[^"]|"")*")' % re.escape(self.separator.encode())
             body = re.sub(cell, rb"\1\2", body, flags=re.MULTILINE)
@@ -162,7 +161,7 @@ class _Text:
         return csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
             csv.ReadOptions(column_names=self.names, block_size=max(1 << 20, 200 * int(longest))),
-            csv.ParseOptions(delimiter=self.separator, newlines_in_values=self._has_quotes),
+            csv.ParseOptions(delimiter=self.separator, newlines_in_values=bool(self.lines.ends)),
             csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),

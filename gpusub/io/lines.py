@@ -3,11 +3,14 @@
 import csv
 import re
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pyarrow as pa
 
 from gpusub._types import Bools, Ints
 from gpusub.backends.portable.transfer import blocks
+from gpusub.io.source import Text
 
 MAX_LINE = 4 << 20
 _NEWLINE = ord("\n")
@@ -16,11 +19,15 @@ _NEWLINE = ord("\n")
 class Lines:
     """UTF-8 text that ends with a newline. Lines count from 0 here, and from 1 in messages."""
 
-    def __init__(self, name: str, data: bytearray) -> None:
+    def __init__(self, name: str, data: Text) -> None:
         self.name, self.data, self.bytes = name, data, np.frombuffer(data, np.uint8)
-        self.starts = np.concatenate([[0], *self._after_newlines()])
+        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+            parts = pool.map(self._scan, blocks(len(data), 1, 1 << 20))
+            newlines, after, before = map(np.concatenate, zip(*parts, strict=True))
+        self.starts, self.firsts = np.append(0, newlines + 1), np.append(self.bytes[0], after[:-1])
         self.lengths = np.diff(self.starts) - 1
-        self.lengths -= (self.lengths > 0) & (self.bytes[self.starts[1:] - 2] == ord("\r"))
+        self.lengths -= (self.lengths > 0) & (before == ord("\r"))
+        self.has_padded_quotes = False  # as in: 1, "a"
         if self.lengths.max() > MAX_LINE:
             raise ValueError(f"{name} has a line of over {MAX_LINE:,} characters. Is it a table?")
         self.is_row: Bools = self.lengths > 0  # so far as is known
@@ -45,8 +52,7 @@ class Lines:
 
     def having(self, first: str, last: str = "") -> list[int]:
         """The rows that begin with one of some ASCII characters, and end with one of others."""
-        chosen = self.is_row & _table(first)[self.bytes[self.starts[:-1]]]
-        lines = np.flatnonzero(chosen)
+        lines = np.flatnonzero(self.is_row & _table(first).take(self.firsts))
         if last:
             lines = lines[_table(last)[self.bytes[self.starts[lines] + self.lengths[lines] - 1]]]
         return list(lines.tolist())
@@ -64,14 +70,16 @@ class Lines:
 
         Unless ``carefully``, a line with an even number of quotes is taken to close them all.
         """
-        if b'"' not in self.data:
+        if (end := self.data.rfind(b'"', 0) + 1) == 0:
             return
         mark, inner = re.escape(separator), '(?:[^"]|"")*+'
         cell = f'(?: *"{inner}"[^{mark}]*|(?! *")[^{mark}]*)'
         opens, closes = re.compile(f'(?:{cell}{mark})*+ *"{inner}'), re.compile(f'{inner}"(.*)')
         counts = np.zeros(len(self), np.int64)
-        for part in blocks(len(self.bytes), 1, 1 << 22):
+        for part in blocks(end, 1, 1 << 22):
             places = np.flatnonzero(self.bytes[part] == ord('"')) + part.start
+            padded = places[self.bytes[places - 1] == ord(" ")]
+            self.has_padded_quotes |= ord(separator) in self.bytes[padded - 2]
             if len(at := self.starts.searchsorted(places, "right") - 1):
                 counts[at[0] : at[-1] + 1] += np.bincount(at - at[0])
         for first in np.flatnonzero(counts if carefully else counts % 2).tolist():
@@ -102,9 +110,10 @@ class Lines:
             'below. Close it, or write the cell as "3"" pipe".'
         )
 
-    def _after_newlines(self) -> list[Ints]:
-        parts = blocks(len(self.bytes), 1, 1 << 20)
-        return [np.flatnonzero(self.bytes[at] == _NEWLINE) + at.start + 1 for at in parts]
+    def _scan(self, part: slice) -> tuple[Ints, Ints, Ints]:
+        """The newlines in a part of the text, with the byte after each and the byte before."""
+        at = np.flatnonzero(self.bytes[part] == _NEWLINE) + part.start
+        return at, self.bytes.take(at + 1, mode="clip"), self.bytes.take(at - 1, mode="clip")
 
 
 def split(text: str, separator: str) -> list[str]:

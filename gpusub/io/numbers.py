@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,7 @@ _FITS = {
 }
 
 
+@lru_cache(4096)
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     cell = cell.strip().lower().replace("−", "-")

@@ -13,7 +13,7 @@ from gpusub.io.arff import is_arff, parse_arff
 from gpusub.io.binary import parse_npy, parse_parquet, sheet_text
 from gpusub.io.delimited import Dialect, parse_delimited
 from gpusub.io.parsed import Parsed
-from gpusub.io.source import Source
+from gpusub.io.source import Source, mapped_text
 
 Table = TypeVar("Table")
 
@@ -56,7 +56,7 @@ def read_table(
     ValueError
         If the file is damaged or ambiguous. The message names the place and the way out.
     """
-    parsed = parse(path, separator, decimal, header, encoding, sheet, skip_rows)
+    parsed = parse(path, separator, decimal, header, encoding, sheet, skip_rows, briefly=True)
     return checked_columns(os.fspath(path), parsed, columns, exclude, text)
 
 
@@ -68,14 +68,23 @@ def parse(
     encoding: str | None = None,
     sheet: str | None = None,
     skip_rows: int = 0,
+    *,
+    briefly: bool = False,
 ) -> Parsed:
-    """All columns of a file. Which rows it has does not depend on the columns that are wanted."""
+    """All columns of a file. Which rows it has does not depend on the columns that are wanted.
+
+    ``briefly`` promises that only the frame is kept.
+    """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     check_count("skip_rows", skip_rows, 0)
     if os.path.isdir(path) and parts_in(os.fspath(path)):
         return refusing_skip(parse_parquet(ParquetFile(os.fspath(path))), skip_rows)
-    source, dialect = Source(path), Dialect(separator, header, decimal, skip_rows)
+    dialect = Dialect(separator, header, decimal, skip_rows)
+    text = mapped_text(path) if briefly and encoding is None else None
+    if text is not None and not is_arff(text):
+        return parse_delimited(os.fspath(path), text, dialect)
+    source = Source(path)
     if source.is_npy:
         return refusing_skip(parse_npy(source), skip_rows)
     if source.is_parquet:

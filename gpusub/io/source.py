@@ -4,13 +4,15 @@ import codecs
 import errno
 import gzip
 import io
+import mmap
 import os
 import re
 import sys
 import unicodedata
 import warnings
 import zlib
-from typing import Any
+from contextlib import suppress
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +30,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NPY = b"\x93NUMPY"
+Text = bytearray | mmap.mmap
+_MAPPED_FROM = 4 << 20
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -99,12 +103,36 @@ class Source:
             del data[:3]
         while data.endswith(b"\x1a"):
             del data[-1]
-        if b"\r" in data and re.search(rb"\r(?!\n)", data):
+        if _has_bare_return(data):
             data = bytearray(re.sub(rb"\r+\n|\r" if b"\r\r\n" in data else rb"\r\n?", b"\n", data))
         if not data or data.isspace():
             raise ValueError(f"{self.name} is empty.")
         data += b"" if data.endswith(b"\n") else b"\n"
         return data
+
+
+def mapped_text(path: str | os.PathLike[str]) -> mmap.mmap | None:
+    """A large file as a private map, if ``Source.utf8`` would leave it as it is.
+
+    That saves a copy, but is only for a reader that lets go of it at once: the file may change.
+    """
+    with suppress(OSError, ValueError):
+        if os.path.isfile(path) and _MAPPED_FROM <= os.path.getsize(path) <= MAX_BYTES:
+            with open(path, "rb") as file:
+                return _if_plain(file)
+    return None
+
+
+def _if_plain(file: BinaryIO) -> mmap.mmap | None:
+    data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    is_plain = data[-1:] == b"\n" and data[:4096].strip() and not _CONTROL.search(data, 0, 1 << 16)
+    if is_plain and np.frombuffer(data, np.uint8).max() < 128 and not _has_bare_return(data):
+        return data
+    return None
+
+
+def _has_bare_return(data: Text) -> bool:
+    return data.find(b"\r", 0) >= 0 and re.search(rb"\r(?!\n)", data) is not None
 
 
 def check_unpacked(name: str, size: int, packed: int | None = None) -> None:

@@ -111,6 +111,15 @@ def test_a_bad_cell_far_below_the_sample_is_named(tmp_path):
     assert read(tmp_path, ["a,b", *rows])[0].loc[17_777, "a"] == 1.5
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_large_file_is_read_alike_and_left_as_it_was(tmp_path, end):
+    content = end.join(["Sales", "a,b,c", *ROWS * 10_000, "# half", *ROWS * 15_000, ""])
+    frame, said = read(tmp_path, content)
+    assert_array_equal(frame, np.tile(X, (25_000, 1)))
+    assert "line 120003 (a comment)" in said
+    assert (tmp_path / "table.csv").read_bytes() == content.encode()
+
+
 def test_parquet_of_any_types_names_and_parts_is_read(tmp_path):
     frame = pd.DataFrame(X, columns=list("abc"))
     frame.convert_dtypes(dtype_backend="pyarrow").to_parquet(tmp_path / "arrow.parquet")

@@ -11,9 +11,9 @@ from joblib import cpu_count
 from benchmarks.cash_speed import cash, lines
 from benchmarks.harness import Bench, fit
 from benchmarks.sepc_speed import sepc
-from gpusub._types import Box
-from gpusub.backends import Table, open_table
+from gpusub.backends import Matrix, open_matrix
 from gpusub.backends.portable.trials import Boxes
+from gpusub.backends.types import Box
 from gpusub.datasets import make_sepc
 
 _N_BOXES = 200
@@ -26,7 +26,7 @@ def run(bench: Bench) -> None:
     boxes, flats = fit(sepc("A"), X), fit(flat_model := cash(min_size=len(points) // 5), points)
     found = [Box(c.dims, c.lower, c.upper) for c in boxes.clusters_]
     for backend in bench.compiled:
-        wide, narrow = open_table(X, backend), open_table(points, backend)
+        wide, narrow = open_matrix(X, backend), open_matrix(points, backend)
         rate = X.nbytes / bench.warm(partial(_read, wide), 5, backend).median
         bench.report("reading an array", rate / 1e9, "GB/s", backend=backend)
         rows, width = np.arange(len(X)), np.full(X.shape[1], 10.0)
@@ -53,7 +53,7 @@ def run(bench: Bench) -> None:
             bench.report(figure, seconds * rate / n_bytes, "x", backend=backend, note=note)
 
 
-def _read(table: Table) -> None:
+def _read(table: Matrix) -> None:
     """A reduction that memory alone holds back."""
     if table.name == "cuda":
         table.xp.sum(table.values)

@@ -9,7 +9,7 @@ from unittest import mock
 from distributed import Client, LocalCluster
 from distributed.comm import tcp
 
-from gpusub.blocks.distributed import Distributed
+from gpusub.tables.dask.executor import DaskExecutor
 
 
 @contextmanager
@@ -57,12 +57,12 @@ def received(client: Client) -> Iterator[list[int]]:
 
 def received_during_search(client: Client, fit: Callable[[], object]) -> int:
     """The bytes that come before a fit gathers its result, which is a bit a row and cluster."""
-    totals, gather = [], Distributed.gather
+    totals, gather = [], DaskExecutor.each
 
     def noting(*arguments: Any) -> Any:
         totals.append(sum(sizes))
         return gather(*arguments)
 
-    with received(client) as sizes, mock.patch.object(Distributed, "gather", noting):
+    with received(client) as sizes, mock.patch.object(DaskExecutor, "each", noting):
         fit()
     return totals[0]

@@ -10,8 +10,8 @@ import psutil
 from joblib import cpu_count
 
 from benchmarks import elki
-from gpusub._errors import NoGpuError
 from gpusub.backends.cuda.runtime import describe_devices
+from gpusub.backends.errors import NoGpuError
 
 _PACKAGES = "gpusub numpy scipy numba scikit-learn dask kmodes cupy cupy-cuda12x cupy-cuda13x"
 

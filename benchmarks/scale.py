@@ -22,9 +22,9 @@ from benchmarks.harness import Bench, fit, same_clusters
 from benchmarks.memory import peak_own_bytes
 from benchmarks.sepc_speed import sepc
 from benchmarks.timing import once
-from gpusub.blocks.memory import scratch_folder
 from gpusub.datasets import make_sepc
 from gpusub.metrics import matched_accuracy
+from gpusub.tables.memory import scratch_folder
 
 _PARTITION_BYTES = 256 << 20
 _NEEDED_BYTES = 14e9  # of memory and of disk, for the table of 4 GB and its copies

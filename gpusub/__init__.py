@@ -6,6 +6,8 @@ The names in ``__all__`` are the public interface. Every other module is private
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpusub.base import moved as _moved
+
 if TYPE_CHECKING:
     from gpusub import datasets, metrics, plot
     from gpusub.cash import CASH
@@ -41,6 +43,7 @@ _HOMES = {
     "load": "io",
     "save": "io",
 }
+_moved.register()
 
 
 def __getattr__(name: str) -> Any:

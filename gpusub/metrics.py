@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from gpusub._estimator import membership
-from gpusub._types import Floats, Ints
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Floats, Ints
+from gpusub.base.estimator import membership
 from gpusub.io.truth import read_true
 
 __all__ = ["ce", "e4sc", "f1", "matched_accuracy", "pairwise_scores", "read_true", "rnia"]

@@ -14,7 +14,7 @@ __global__ void __launch_bounds__(FLAT_THREADS, 4)
     likeliest_flat(const T* __restrict__ values, i64 n, int d, int n_flats,
                    const int* __restrict__ starts, const int* __restrict__ dims,
                    const double* __restrict__ frames, const double* __restrict__ weights,
-                   const double* __restrict__ axes, const double* __restrict__ terms,
+                   const double* __restrict__ axes, const double* __restrict__ scalars,
                    int* __restrict__ labels) {
   const i64 row = static_cast<i64>(blockIdx.x) * FLAT_THREADS + threadIdx.x;
   if (row >= n) return;
@@ -24,11 +24,11 @@ __global__ void __launch_bounds__(FLAT_THREADS, 4)
   };
   double best = 0;
   int label = -1;
-  for (int f = 0; f < n_flats && (label < 0 || terms[5 * f + 4] == terms[5 * label + 4]); ++f) {
+  for (int f = 0; f < n_flats && (label < 0 || scalars[5 * f + 4] == scalars[5 * label + 4]); ++f) {
     const int first = starts[3 * f], stop = starts[3 * f + 3];
     double miss = 0, far = 0;
     for (int slot = first; slot < stop; ++slot) miss += offset_at(slot) * offset_at(slot);
-    miss *= terms[5 * f];
+    miss *= scalars[5 * f];
     const double* weight = axes + starts[3 * f + 2];
     for (int axis = starts[3 * f + 1]; axis < starts[3 * f + 4]; ++axis) {
       double t = 0;
@@ -36,10 +36,10 @@ __global__ void __launch_bounds__(FLAT_THREADS, 4)
       miss += weights[2 * axis] * (t * t);
       far += weights[2 * axis + 1] * (t * t);
     }
-    if (!(miss <= terms[5 * f + 1])) continue;
-    const double knee = terms[5 * f + 2];
+    if (!(miss <= scalars[5 * f + 1])) continue;
+    const double knee = scalars[5 * f + 2];
     if (miss > knee * knee) miss = knee * knee + 2 * TAIL_SLOPE * (sqrt(miss) - knee);
-    const double score = terms[5 * f + 3] - 0.5 * (far + miss);
+    const double score = scalars[5 * f + 3] - 0.5 * (far + miss);
     if (label < 0 || score > best) {
       best = score;
       label = f;

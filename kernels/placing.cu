@@ -4,7 +4,7 @@
 // In each kernel a thread takes a row, and a warp reads each number of the model at once.
 //
 //   values   [n][d]            dims     [k]                   lower, upper  [k]
-//   origins  [n_flats][k]      normals  [starts[n_flats]][k]  terms  [n_flats][2]: border,
+//   origins  [n_flats][k]      normals  [starts[n_flats]][k]  scalars  [n_flats][2]: border,
 //   dimension rows     [n_listed]        weights, needs  [d][n_centres]
 
 #include "common.cuh"
@@ -34,7 +34,7 @@ template <typename T>
 __global__ void __launch_bounds__(PLACE_THREADS, 4)
     lowest_flat(const T* __restrict__ values, i64 n, int d, const int* __restrict__ dims, int k,
                 int n_flats, const double* __restrict__ origins, const int* __restrict__ starts,
-                const double* __restrict__ normals, const double* __restrict__ terms,
+                const double* __restrict__ normals, const double* __restrict__ scalars,
                 int* __restrict__ labels) {
   const i64 row = own_row();
   if (row >= n) return;
@@ -50,8 +50,9 @@ __global__ void __launch_bounds__(PLACE_THREADS, 4)
       }
       squares += across * across;
     }
-    const double distance = sqrt(squares), rank = terms[2 * f + 1] + rint(distance * GRAIN) / GRAIN;
-    if (distance <= terms[2 * f] && (label < 0 || rank < best)) {
+    const double distance = sqrt(squares),
+                 rank = scalars[2 * f + 1] + rint(distance * GRAIN) / GRAIN;
+    if (distance <= scalars[2 * f] && (label < 0 || rank < best)) {
       best = rank;
       label = f;
     }

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from benchmarks.data import DATA, NO_DATA
-from gpusub._errors import NoGpuError
 from gpusub.backends.cuda.runtime import require_gpu
+from gpusub.backends.errors import NoGpuError
 from tests.emulator import COMPILER, emulated_gpu
 
 collect_ignore = ["nodevice/plugin.py"]  # Importing it replaces the CUDA driver.

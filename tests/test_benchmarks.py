@@ -11,7 +11,7 @@ from benchmarks.__main__ import main
 from benchmarks.harness import Bench
 from benchmarks.timing import Timing
 from gpusub import SEPC
-from tests.tables import planted
+from tests.cases import planted
 
 MODEL, X = SEPC(width=6, n_trials=300, random_state=0), planted()[0][::4]
 

@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpusub
 from gpusub.backends.portable.transfer import to_host
-from tests.tables import CASES, assert_same_clusters
+from tests.cases import CASES, assert_same_clusters
 
 
 @pytest.fixture(params=CASES)

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
-from tests.tables import CASES
+from tests.cases import CASES
 
 KINDS = {
     "polars": lambda frame: pl.from_pandas(frame),

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.tables import planted
+from tests.cases import planted
 
 ROOT = Path(__file__).parents[1]
 

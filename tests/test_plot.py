@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 from gpusub import SEPC, plot
 from gpusub.datasets import make_sepc
-from tests.tables import CASES
+from tests.cases import CASES
 
 
 def new_axes():

@@ -1,15 +1,15 @@
 """The kernels' interface, and the choice of a back end."""
 
-from gpusub.backends.choice import Cost, device_of, falling_back, one_blas_thread, open_table
-from gpusub.backends.portable.table import Table
+from gpusub.backends.choice import Cost, device_of, falling_back, one_blas_thread, open_matrix
+from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.portable.transfer import on_other_library
 
 __all__ = [
     "Cost",
-    "Table",
+    "Matrix",
     "device_of",
     "falling_back",
     "on_other_library",
     "one_blas_thread",
-    "open_table",
+    "open_matrix",
 ]

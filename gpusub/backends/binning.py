@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
 
 N_CODES = 256
 COARSEST = 5  # the shift that leaves 8 bins

@@ -11,15 +11,15 @@ from array_api_compat import is_numpy_array
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
-from gpusub._errors import GpuFailure
-from gpusub._types import Array
 from gpusub.backends.cuda import categories as cuda_categories
 from gpusub.backends.cuda import readiness, runtime
+from gpusub.backends.cuda.matrix import CudaMatrix
 from gpusub.backends.cuda.memory import free_bytes
-from gpusub.backends.cuda.table import CudaTable
+from gpusub.backends.errors import GpuFailure
 from gpusub.backends.portable.categories import Factorized, factorize
-from gpusub.backends.portable.table import Table
+from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -44,19 +44,21 @@ class Cost(NamedTuple):
         return seconds > _GPU_FIXED_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
 
 
-def open_table(values: Array, backend: str, n_jobs: int | None = None, work: float = 0.0) -> Table:
+def open_matrix(
+    values: Array, backend: str, n_jobs: int | None = None, work: float = 0.0
+) -> Matrix:
     """Put a matrix on a back end. ``work`` is the job's ``Cost.seconds``."""
     check_backend(backend)
     threads = thread_count(n_jobs)
     if backend == "auto":
         backend = _choose(values, Cost(work), n_jobs)
     if backend == "cuda":
-        return CudaTable(values)
+        return CudaMatrix(values)
     if backend == "cpu":
-        from gpusub.backends.cpu.table import CpuTable
+        from gpusub.backends.cpu.matrix import CpuMatrix
 
-        return CpuTable(to_host(values), threads)
-    return Table(values)
+        return CpuMatrix(to_host(values), threads)
+    return Matrix(values)
 
 
 def factorize_columns(values: Array, backend: str) -> list[Factorized]:
@@ -113,7 +115,7 @@ def streaming_plan(
     return backend, None if fits and free > _COPIES * n_bytes else free // 8
 
 
-def stays_on_device(table: Table, source: Array) -> bool:
+def stays_on_device(table: Matrix, source: Array) -> bool:
     """Whether there is room to keep a table that was copied to a GPU, beside the next one."""
     copied = table.name == "cuda" and is_numpy_array(source)
     return not copied or readiness.has_room(2 * _COPIES * source.nbytes)

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._types import Box, Flat
-from gpusub.backends.choice import factorize_columns, open_table
+from gpusub.backends.choice import factorize_columns, open_matrix
 from gpusub.backends.portable.centres import Centres
 from gpusub.backends.portable.codes import N_CODES, Lookups
 from gpusub.backends.portable.likeliest import Quadrics
+from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.portable.near_flats import N_BANDS
-from gpusub.backends.portable.table import Table
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.portable.trials import Boxes
+from gpusub.backends.types import Box, Flat
 
 
-def _trials(table: Table, rng: np.random.Generator) -> list[Any]:
+def _trials(table: Matrix, rng: np.random.Generator) -> list[Any]:
     rows = np.arange(1, table.n_rows)
     kernel = table.trials(rows, np.full(table.n_columns, 1.25))
     samples = rng.integers(len(rows), size=(3, 200), dtype=np.int32)
@@ -24,7 +24,7 @@ def _trials(table: Table, rng: np.random.Generator) -> list[Any]:
     return [*kernel.counts(samples, floor), *kernel.winners(samples, floor)]
 
 
-def _given_boxes(table: Table, rng: np.random.Generator) -> list[Any]:
+def _given_boxes(table: Matrix, rng: np.random.Generator) -> list[Any]:
     kernel = table.trials(np.arange(1, table.n_rows), np.ones(table.n_columns))
     used = rng.random((60, table.n_columns)) < 0.15
     lower = (rng.integers(-12, 4, used.sum()) / 4).astype(table.dtype)
@@ -33,7 +33,7 @@ def _given_boxes(table: Table, rng: np.random.Generator) -> list[Any]:
     return [kernel.count_boxes(boxes, rng.integers(1, 200, 60))]
 
 
-def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
+def _boxes(table: Matrix, rng: np.random.Generator) -> list[Any]:
     box = Box(np.array([0, 3]), np.array([-1.0, -0.25]), np.array([0.5, 2.0]))
     rows = np.flatnonzero(table.holds(box))
     hulls = table.hulls(
@@ -45,7 +45,7 @@ def _boxes(table: Table, rng: np.random.Generator) -> list[Any]:
     return [rows, *found, *table.extent, *(end for hull in hulls for end in hull)]
 
 
-def _mixture(table: Table, rng: np.random.Generator) -> list[Any]:
+def _mixture(table: Matrix, rng: np.random.Generator) -> list[Any]:
     edges = np.sort(rng.integers(-12, 12, (table.n_columns, N_CODES)) / 4).astype(table.dtype)
     edges[:, -2:] = np.inf
     codes, starts = (
@@ -66,12 +66,12 @@ def _mixture(table: Table, rng: np.random.Generator) -> list[Any]:
     ]
 
 
-def _neighbours(table: Table, rng: np.random.Generator) -> list[Any]:
+def _neighbours(table: Matrix, rng: np.random.Generator) -> list[Any]:
     kernel = table.neighbours(13 * rng.integers(20, size=(203, 11), dtype=np.uint8))
     return [*kernel.nearest(np.arange(0, 203, 29), 24), *kernel.nearest(np.array([202]), 32)]
 
 
-def _cells(table: Table, rng: np.random.Generator) -> list[Any]:
+def _cells(table: Matrix, rng: np.random.Generator) -> list[Any]:
     counts = []
     for d in (3, 39):
         points = np.nan_to_num(table.fetch(np.arange(900))).reshape(300, 39)[:, :d]
@@ -86,7 +86,7 @@ def _cells(table: Table, rng: np.random.Generator) -> list[Any]:
     return counts
 
 
-def _near_flats(table: Table, rng: np.random.Generator) -> list[Any]:
+def _near_flats(table: Matrix, rng: np.random.Generator) -> list[Any]:
     kernel = table.near_flats(table.fetch(np.arange(table.n_rows)).T[:4].astype(np.float32))
     axes = np.linalg.qr(rng.normal(size=(6, 4, 3)))[0].mT.astype(np.float32)
     counts = kernel.flags(axes[:, 0] * 2, axes, np.geomspace(1e-3, 4, N_BANDS, dtype=np.float32))
@@ -94,31 +94,31 @@ def _near_flats(table: Table, rng: np.random.Generator) -> list[Any]:
     return [counts, *kernel.triples(np.array([[0, 1, 2], [1, 2, 3], [0, 2, 3]]), draws, 0.01)]
 
 
-def _likeliest(table: Table, rng: np.random.Generator) -> list[Any]:
+def _likeliest(table: Matrix, rng: np.random.Generator) -> list[Any]:
     starts = np.array([[0, 0, 0], [3, 2, 6], [5, 3, 8], [9, 4, 12]], np.int32)
-    terms = np.array([[0, 2, 0.5, 0, 0], [0.5, 2, 1, 0.5, 0], [1, 3, 1, 9, 1]], np.float64)
+    scalars = np.array([[0, 2, 0.5, 0, 0], [0.5, 2, 1, 0.5, 0], [1, 3, 1, 9, 1]], np.float64)
     numbers = rng.random((9, 2)), rng.random((4, 2)), rng.normal(size=12)
-    flats = Quadrics(starts, rng.permutation(13)[:9].astype(np.int32), *numbers, terms)
+    flats = Quadrics(starts, rng.permutation(13)[:9].astype(np.int32), *numbers, scalars)
     line = Flat(np.zeros(3), np.array([[0.6, 0, 0.8]]), 0.7)
     return [table.likeliest_flat(flats), table.lowest_flat(np.array([1, 2, 7]), [line])]
 
 
-def _supports(table: Table, rng: np.random.Generator) -> list[Any]:
+def _supports(table: Matrix, rng: np.random.Generator) -> list[Any]:
     points = np.hstack([table.fetch(rng.permutation(table.n_rows)) for _ in range(3)])
     return list(table.supports(points).rank(points[:5] - 0.5, points[:5] + 1, 20))
 
 
-def _density(table: Table, rng: np.random.Generator) -> list[Any]:
+def _density(table: Matrix, rng: np.random.Generator) -> list[Any]:
     allowed = rng.random((2, table.n_rows)) < 0.5
     kernel, targets = table.density(0.25), np.array([[0, 0], [1, 0.5]])
     near = kernel.near(np.arange(0, table.n_rows, 2), np.array([3, 4]), targets)
     return [near, *kernel.dbscan(np.array([[0, 1], [2, 5]]), allowed, 9)]
 
 
-def _tallies(table: Table, rng: np.random.Generator) -> list[Any]:
+def _tallies(table: Matrix, rng: np.random.Generator) -> list[Any]:
     values = (rng.integers(3, size=(200, 4)) + 3 * np.arange(4)).astype(np.int32)
     tallies, rows, dims = (
-        open_table(values, table.name).tallies(12),
+        open_matrix(values, table.name).tallies(12),
         np.arange(0, 200, 3),
         np.arange(1, 4),
     )
@@ -128,15 +128,15 @@ def _tallies(table: Table, rng: np.random.Generator) -> list[Any]:
     return [tallies.count(rows), tallies.having(rows, 1, 4), tallies.sums(rows, dims, weights)]
 
 
-def _categories(table: Table, rng: np.random.Generator) -> list[Any]:
+def _categories(table: Matrix, rng: np.random.Generator) -> list[Any]:
     results: list[Any] = []
-    for own in (table, open_table(rng.integers(-9, 9, (300, 3)) << 56, table.name)):
+    for own in (table, open_matrix(rng.integers(-9, 9, (300, 3)) << 56, table.name)):
         for places, distinct in factorize_columns(own.values, table.name):
             results += [to_host(places), np.nan_to_num(distinct, nan=99)]
     return results
 
 
-CHECKS: dict[str, Callable[[Table, np.random.Generator], list[Any]]] = {
+CHECKS: dict[str, Callable[[Matrix, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
     "SEPC trials in blocks": _given_boxes,
     "guided trials": _neighbours,
@@ -160,7 +160,7 @@ def agrees(check: str, backend: str, dtype: Any) -> bool:
     values[rng.random(values.shape) < 0.01] = np.nan
     results = []
     for name in (backend, "portable"):
-        table = open_table(values, name)
+        table = open_matrix(values, name)
         with table.in_use():
             results.append(CHECKS[check](table, np.random.default_rng(1)))
     return all(np.array_equal(*pair) for pair in zip(*results, strict=True))

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import null_space
 
-from gpusub._clusters import NOT_DISTINCT, Cluster
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
+from gpusub.base.records import NOT_DISTINCT, Cluster
 from gpusub.cash.printing import Scatter, printed
 
 _KINDS = {1: "line", 2: "plane"}

@@ -10,24 +10,25 @@ import numpy as np
 from scipy.linalg import null_space
 from sklearn.exceptions import ConvergenceWarning
 
-from gpusub._checks import check_count, check_distance, check_flag, make_rng, on_host
-from gpusub._estimator import SubspaceClusterer
-from gpusub._progress import progress_bar
-from gpusub._sampling import draw_ranks, even_ranks
-from gpusub._types import Array, Flat
 from gpusub.backends import Cost, falling_back
 from gpusub.backends.portable.likeliest import Quadrics
-from gpusub.blocks import Blocks, Rule, rules
-from gpusub.blocks.memory import Allowance
-from gpusub.cash.budget import Budget
+from gpusub.backends.types import Array, Flat
+from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
+from gpusub.base.estimator import SubspaceClusterer
+from gpusub.base.progress import progress_bar
 from gpusub.cash.equations import FlatCluster, flat_fields
-from gpusub.cash.literal import literal_flats, parents_of
+from gpusub.cash.paper.budget import Budget
+from gpusub.cash.paper.descent import find_flats, parents_of
+from gpusub.cash.paper.settings import Settings, rounding_of
+from gpusub.cash.paper.table_space import PROBE_ROWS
 from gpusub.cash.placing import placed
 from gpusub.cash.proposals import LARGEST_SHARE, triple_share
-from gpusub.cash.refined import Wishes, sample_size, search_sample
-from gpusub.cash.settings import Settings, rounding_of
-from gpusub.cash.table_space import PROBE_ROWS
+from gpusub.cash.refined import Arguments, sample_size, search_sample
 from gpusub.mixture.flats.search import NEARLY_ALL
+from gpusub.tables import Expression, Rows, Table, expressions
+from gpusub.tables.memory import MemoryBudget
+from gpusub.tables.positions import gather
+from gpusub.tables.sampling import draw_ranks, even_ranks
 
 _FIT_ROWS = 4096
 _REFINED_CELLS = 10**9
@@ -148,7 +149,7 @@ class CASH(SubspaceClusterer):
             self._dims = np.flatnonzero(table.extent.upper > table.extent.lower)
             self._flats, self._mixture = [], None
             with progress_bar(self.verbose, "CASH", "cells") as bar:
-                search = self._refined if self.refine else self._literal
+                search = self._refined if self.refine else self._as_published
                 clusters, labels, ran_out = search(table, bar.update, rng)
             self._report(table.n_rows, len(clusters), ran_out)
             self.tolerance_ = on_host(self.tolerance) or max(
@@ -162,20 +163,22 @@ class CASH(SubspaceClusterer):
         """For each row, the likeliest of the lowest flats that hold it; or -1."""
         with self._open(X, fitting=False) as table:
             if self._mixture is None:
-                return self._labels(table, rules.lowest_flat(self._dims, self._flats), X)
+                return self._labels(table, expressions.lowest_flat(self._dims, self._flats), X)
             quadrics, numbers = self._mixture
-            return self._labels(table, rules.renumbered(rules.likeliest_flat(quadrics), numbers), X)
+            return self._labels(
+                table, expressions.renumbered(expressions.likeliest_flat(quadrics), numbers), X
+            )
 
     def _refined(
-        self, table: Blocks, on_cells: Callable[[int], object], rng: np.random.Generator
-    ) -> tuple[list[FlatCluster], Rule, bool]:
+        self, table: Table, on_cells: Callable[[int], object], rng: np.random.Generator
+    ) -> tuple[list[FlatCluster], Expression, bool]:
         n, dims = table.n_rows, self._dims
         self.min_size_, self.max_cells_ = self._min_size(n), self.max_cells or _REFINED_CELLS
         if len(dims) < 2 or n < max(self.min_size_ * (self.n_clusters is None), 4):
-            return [], rules.first_of([]), False
+            return [], expressions.first_of([]), False
         seen = draw_ranks(n, sample_size(n, self.min_size_), rng)
-        table.allowance.check_sample(len(seen), table.n_columns, "raise min_size")
-        wishes = Wishes(
+        table.memory.check_sample(len(seen), table.n_columns, "raise min_size")
+        arguments = Arguments(
             self.min_size_,
             self.min_size_ / n,
             self.min_size is not None,
@@ -184,21 +187,26 @@ class CASH(SubspaceClusterer):
             self.n_clusters,
         )
         # The sample grows as min_size falls, so it is searched where the blocks are.
-        budget = Budget(self.max_cells_, on_cells if table.is_local else int)
-        search = partial(search_sample, dims, wishes, budget, int(rng.integers(2**63)))
-        flats = table.get(table.call_with_kernels(search, table.rows.fetch_later(seen)))
+        budget = Budget(self.max_cells_, table.reporting(on_cells))
+        search = partial(search_sample, dims, arguments, budget, int(rng.integers(2**63)))
+        flats = table.run(search, Rows(table).fetch_later(seen))
         records, labels, self._mixture = placed(
             table, flats, 1 if self.n_clusters else self.min_size_
         )
         _warn_of_gaps(
-            len(table.rows.within(rules.labelled(labels, -1)).without(rules.complete(dims))), n
+            len(
+                Rows(table)
+                .within(expressions.labelled(labels, -1))
+                .without(expressions.complete(dims))
+            ),
+            n,
         )
         return [self._record_of(**fields) for fields in records], labels, flats.ran_out
 
-    def _literal(
-        self, table: Blocks, on_cells: Callable[[int], object], rng: np.random.Generator
-    ) -> tuple[list[FlatCluster], Rule, bool]:
-        dims, rows = self._dims, table.rows.within(rules.complete(self._dims))
+    def _as_published(
+        self, table: Table, on_cells: Callable[[int], object], rng: np.random.Generator
+    ) -> tuple[list[FlatCluster], Expression, bool]:
+        dims, rows = self._dims, Rows(table).within(expressions.complete(self._dims))
         _warn_of_gaps(table.n_rows - len(rows), table.n_rows)
         self.min_size_, self.max_cells_ = (
             self._min_size(len(rows)),
@@ -208,7 +216,7 @@ class CASH(SubspaceClusterer):
         if len(dims) > 1 and len(rows) >= max(self.min_size_, 3):
             rounding = rounding_of(rows.fetch(even_ranks(len(rows), PROBE_ROWS))[:, dims])
             settings = Settings(self.min_size_, on_host(self.tolerance), self.max_splits, rounding)
-            found = literal_flats(rows, dims, settings, budget)
+            found = find_flats(rows, dims, settings, budget)
         found = sorted(found, key=lambda each: -len(each[1]))[: self.n_clusters]
         found.sort(key=lambda each: (each[0].dimension, -len(each[1]), each[1].first()))
         self._flats, members = [flat for flat, _ in found], [own for _, own in found]
@@ -224,10 +232,10 @@ class CASH(SubspaceClusterer):
                 ),
             )
             for flat, own, sample, outer in zip(
-                self._flats, table.gather(members), samples, parents, strict=True
+                self._flats, gather(members), samples, parents, strict=True
             )
         ]
-        return clusters, rules.first_of([own.rule for own in members]), budget.ran_out
+        return clusters, expressions.first_of([own.mask for own in members]), budget.ran_out
 
     def _record_of(self, **fields: Any) -> FlatCluster:
         return FlatCluster(columns=self._names(fields["dims"]), **fields)
@@ -295,7 +303,7 @@ class CASH(SubspaceClusterer):
         check_count("max_splits", self.max_splits, optional=True)
         check_count("max_cells", self.max_cells, optional=True)
         check_flag("refine", self.refine)
-        Allowance(self.memory_limit)
+        MemoryBudget(self.memory_limit)
 
 
 def _warn_of_gaps(count: int, n_rows: int) -> None:

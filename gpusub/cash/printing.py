@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from gpusub._types import Floats
+from gpusub.backends.types import Floats
 
 PRINTED_EQUATIONS = 5
 _SLACK = 1.05  # times an equation's own miss, which a simpler form may have
@@ -71,7 +71,8 @@ def _sparse(scatter: Scatter, n_equations: int) -> list[Floats]:
         n_exact = 0  # So few rows meet some equations exactly, whatever they are.
     equations, columns = list[Floats](), np.arange(d)
     for count in (n_exact, n_equations - n_exact):
-        own = scatter.root[:, columns] / unit[columns]
+        # Columns tie for the pivot, and rounding, which varies by machine, must not choose.
+        own = scatter.root[:, columns] / unit[columns] * (1 + 1e-6 * columns / d)
         order = columns[qr(own, pivoting=True, mode="r")[1]]
         free, solved = np.split(order, [len(order) - count])
         level = [_regression(scatter, j, free, unit) for j in np.sort(solved)]

@@ -13,17 +13,17 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
-from gpusub._sampling import at_most, draw_ranks
-from gpusub._types import Flat, Floats, Ints
-from gpusub.backends import Table
+from gpusub.backends import Matrix
 from gpusub.backends.portable.near_flats import MOST_AXES, N_BANDS
-from gpusub.cash.best_first import dense_leaves
-from gpusub.cash.budget import Budget
-from gpusub.cash.hough import SampleSpace, plan_grid
+from gpusub.backends.types import Flat, Floats, Ints
+from gpusub.cash.paper.best_first import dense_leaves
+from gpusub.cash.paper.budget import Budget
+from gpusub.cash.paper.hough import SampleSpace, plan_grid
 from gpusub.mixture.flats.component import principal_axes
 from gpusub.mixture.flats.contrast import stands_out
-from gpusub.mixture.flats.settings import Lead
+from gpusub.mixture.flats.settings import Candidate
 from gpusub.mixture.flats.standing import FLATNESS
+from gpusub.tables.sampling import at_most, draw_ranks
 
 _HITS = 4.6  # expected draws inside the smallest flat sought; all miss one time in a hundred
 _WILD = 50  # spreads from the middle
@@ -42,7 +42,7 @@ _TRIPLE_WORK = 1.2e10  # planes times rows: a second or two
 class Proposals:
     """A ``Proposer``."""
 
-    kernels: Table
+    kernels: Matrix
     budget: Budget
     max_splits: int | None
     tolerance: float | None
@@ -50,13 +50,13 @@ class Proposals:
 
     def __call__(
         self, points: Floats, smallest: int, thorough: bool, rng: np.random.Generator
-    ) -> Iterator[Iterator[Lead]]:
+    ) -> Iterator[Iterator[Candidate]]:
         points = np.where(np.abs(points) < _WILD, points, np.nan)
         dims, rows = _mostly_complete(points)
         complete, d = points[np.ix_(rows, dims)], points.shape[1]
 
-        def placed(leads: Iterator[tuple[Flat, Ints]]) -> Iterator[Lead]:
-            return (Lead(dims, flat, rows[own]) for flat, own in leads)
+        def placed(candidates: Iterator[tuple[Flat, Ints]]) -> Iterator[Candidate]:
+            return (Candidate(dims, flat, rows[own]) for flat, own in candidates)
 
         if len(rows) > 3:
             yield placed(self._of_most_rows(complete))
@@ -114,7 +114,9 @@ class Proposals:
                 drawn[flag[i], : k[i] + 2],
             )
 
-    def _in_triples(self, points: Floats, share: float, rng: np.random.Generator) -> Iterator[Lead]:
+    def _in_triples(
+        self, points: Floats, share: float, rng: np.random.Generator
+    ) -> Iterator[Candidate]:
         """In every three columns, the plane through three drawn rows that most exceeds chance."""
         triples = np.array(list(combinations(range(points.shape[1]), 3)))
         rows = at_most(np.arange(len(points)), math.ceil(_TRIPLE_ROWS / share), rng)
@@ -134,7 +136,7 @@ class Proposals:
             normal = np.cross(*(corners[1:] - corners[0]))
             flat = Flat(corners[0], null_space(normal[None]).T, _TRIPLE_RADIUS)
             if flat.dimension == 2 and len(near := rows[flat.distances(own) <= flat.radius]):
-                yield Lead(triples[i], flat, near)
+                yield Candidate(triples[i], flat, near)
 
     def _dense_leaves(self, points: Floats, smallest: int) -> Iterator[tuple[Flat, Ints]]:
         """The paper's own search, for a user who has set its depth."""

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from gpusub._repeats import counted_once
-from gpusub._types import Bools, Floats, Ints
-from gpusub.backends import Table
+from gpusub.backends import Matrix
 from gpusub.backends.portable.likeliest import Quadrics
-from gpusub.cash.budget import Budget
+from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.base.repeats import counted_once
 from gpusub.cash.equations import flat_fields
+from gpusub.cash.paper.budget import Budget
 from gpusub.cash.proposals import Proposals
 from gpusub.mixture.flats.choice import choose
 from gpusub.mixture.flats.component import FlatComponent, quadrics
@@ -23,7 +23,7 @@ from gpusub.mixture.flats.settings import Settings
 _ROWS_NEEDED = 50
 
 
-class Wishes(NamedTuple):
+class Arguments(NamedTuple):
     """The estimator's arguments."""
 
     min_size: int
@@ -52,27 +52,27 @@ def sample_size(n_rows: int, min_size: int) -> int:
 
 
 def search_sample(
-    dims: Ints, wishes: Wishes, budget: Budget, seed: int, kernels: Table, sample: Floats
+    dims: Ints, arguments: Arguments, budget: Budget, seed: int, kernels: Matrix, sample: Floats
 ) -> Flats:
-    """No argument is changed, so Dask may run this again after losing a worker."""
+    """The whole search, as a job for ``Table.run``."""
     budget, rng, values = budget.copy(), np.random.default_rng(seed), sample[:, dims]
-    least = wishes.share * len(values)
-    least -= 3 * math.sqrt(least * max(1 - least / wishes.min_size, 0))  # sampling error
+    least = arguments.share * len(values)
+    least -= 3 * math.sqrt(least * max(1 - least / arguments.min_size, 0))  # sampling error
     precision, n_drawn = np.finfo(values.dtype).eps, len(values)
     sample = sample[counted_once(values)]
     values = sample[:, dims].astype(np.float64)
-    centre, unit = _scales(values, common=wishes.tolerance is not None)
+    centre, unit = _scales(values, common=arguments.tolerance is not None)
     points = (values - centre) / unit
     high = np.nan_to_num(np.nanquantile(np.abs(values), 0.99, axis=0, method="higher")) / unit
     rounding = float(np.linalg.norm(high + 1)) * max(float(precision), 1e-13)
-    tolerance = wishes.tolerance and wishes.tolerance / float(unit[0])
-    proposals = Proposals(kernels, budget, wishes.max_splits, tolerance, rounding)
+    tolerance = arguments.tolerance and arguments.tolerance / float(unit[0])
+    proposals = Proposals(kernels, budget, arguments.max_splits, tolerance, rounding)
     least = max(
         math.ceil(least * (1 if len(values) == n_drawn else 0.8 * len(values) / n_drawn)),
-        min(wishes.min_size, 10),
+        min(arguments.min_size, 10),
     )
     settings = Settings(
-        proposals, least, rounding, tolerance, wishes.n_clusters, wishes.single_columns
+        proposals, least, rounding, tolerance, arguments.n_clusters, arguments.single_columns
     )
     if tolerance is None and has_few_directions(points):
         mixture = FlatMixture(points, kernels, divided(points, settings), settings)
@@ -91,7 +91,7 @@ def search_sample(
                 sample[inside[k] if flat.is_law else labels == k],
                 dims,
                 unit,
-                wishes.tolerance,
+                arguments.tolerance,
             )
             for k, flat in enumerate(flats)
         ],

@@ -16,9 +16,8 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils import get_tags
 
 import gpusub
-from gpusub._clusters import Cluster
-from gpusub._types import Ints
-from gpusub.blocks.memory import Allowance
+from gpusub.backends.types import Ints
+from gpusub.base.records import Cluster
 from gpusub.cli.columns import warn_of_unlike_units
 from gpusub.cli.inputs import Input, connected, listed_names, read_input
 from gpusub.cli.messages import note, notes
@@ -28,6 +27,7 @@ from gpusub.io.models import write_model
 from gpusub.io.results import as_record, write_labels
 from gpusub.io.row_file import write_rows
 from gpusub.metrics import matched_accuracy
+from gpusub.tables.memory import MemoryBudget
 
 _LISTED = 60
 
@@ -92,7 +92,7 @@ def cluster_file(
 
 
 def _fit(model: Any, data: Input, scale: str | None) -> None:
-    units = None if scale is None else scaling(data.X, scale, Allowance(model.memory_limit))
+    units = None if scale is None else scaling(data.X, scale, MemoryBudget(model.memory_limit))
     if units is None and model._needs_like_units():
         warn_of_unlike_units(data.head)
     start = time.perf_counter()

@@ -6,7 +6,6 @@ from importlib.metadata import PackageNotFoundError, version
 import click
 
 from gpusub import __version__
-from gpusub._errors import NoGpuError
 
 _PACKAGES = (
     "numpy",
@@ -28,6 +27,7 @@ def doctor() -> None:
     """
     from gpusub.backends.choice import thread_count
     from gpusub.backends.cuda.runtime import describe_devices
+    from gpusub.backends.errors import NoGpuError
 
     click.echo(f"gpusub {__version__}, Python {platform.python_version()}, {platform.platform()}")
     click.echo(", ".join(filter(None, map(_installed, _PACKAGES))))

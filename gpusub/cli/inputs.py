@@ -8,16 +8,15 @@ from typing import Any
 import pandas as pd
 from sklearn.utils import get_tags
 
-from gpusub.blocks.memory import Allowance
-from gpusub.blocks.stored import Stored, Units
 from gpusub.cli.columns import JUDGED_ROWS, kinds_of, usable_numbers
 from gpusub.cli.messages import warn
-from gpusub.files import TableFile, open_file
 from gpusub.io.reading import checked_columns, chosen_columns, parse, refusing_skip
 from gpusub.io.row_file import RowKeys
+from gpusub.tables.files import TableFile, open_file
+from gpusub.tables.memory import MemoryBudget
+from gpusub.tables.reader import RowReader, Units
 
 _HEAD_CELLS = 1 << 20
-_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Input:
         """``(X - origin) / unit``, computed only where ``X`` is in memory already."""
         if units is None:
             return self.X
-        if isinstance(self.X, Stored):
+        if isinstance(self.X, RowReader):
             return replace(self.X, units=units)
         if isinstance(self.X, pd.DataFrame):
             return _scaled(self.X, units)
@@ -57,25 +56,15 @@ def connected(scheduler: str | None) -> Iterator[None]:
         yield
         return
     try:
-        from distributed import Client, KilledWorker
+        from gpusub.tables.dask.frames import connection
     except ImportError:
         raise ValueError(
             '--scheduler needs Dask. In a clone of gpusub, run pip install ".[dask]".'
         ) from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that "
-            '"dask scheduler" prints, as in tcp://127.0.0.1:8786.'
-        ) from None
-    with client:
-        if not client.nthreads():
+    with connection(scheduler) as has_worker:
+        if not has_worker:
             warn(f'Waiting for a worker. Start one with "dask worker {scheduler}".')
-        try:
-            yield
-        except KilledWorker as error:
-            raise MemoryError(f"{error} Give the workers more memory, or add some.") from None
+        yield
 
 
 def read_input(
@@ -133,7 +122,7 @@ def for_model(
     )
     if names:
         return data
-    if isinstance(data.X, Stored):
+    if isinstance(data.X, RowReader):
         return replace(data, X=replace(data.X, names=None))
     return replace(data, X=data.X.to_dask_array() if on_dask else data.X.to_numpy())
 
@@ -164,24 +153,13 @@ def _head(
 
 def _in_blocks(file: TableFile, names: list[str], model: Any, on_dask: bool) -> Any:
     if not on_dask:
-        return file.stored(names, Allowance(model.memory_limit))
-    import dask.dataframe as dd
+        return file.stored(names, MemoryBudget(model.memory_limit))
+    from gpusub.tables.dask.frames import read_by_workers
 
-    meta = pd.DataFrame(columns=names, dtype=file.dtype(names))
-    return dd.from_map(_read_partition, file.partitions(names), meta=meta).persist()
-
-
-def _read_partition(read: Any) -> pd.DataFrame:
-    try:
-        return read()
-    except FileNotFoundError as error:
-        raise ValueError(
-            f"A worker cannot find the file ({error}). All workers need it at the same path."
-        ) from None
+    return read_by_workers(file.partitions(names), names, file.dtype(names))
 
 
 def _sent(frame: pd.DataFrame) -> Any:
-    import dask.dataframe as dd
+    from gpusub.tables.dask.frames import sent_to_workers
 
-    n_parts = max(8, frame.size >> 24)
-    return dd.from_pandas(frame.reset_index(drop=True), npartitions=n_parts).persist()
+    return sent_to_workers(frame)

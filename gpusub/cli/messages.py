@@ -8,8 +8,6 @@ from typing import Any
 
 import click
 
-from gpusub._errors import GpuFailure, NoGpuError
-
 
 class BadInput(click.ClickException):
     """A message with no traceback."""
@@ -36,6 +34,7 @@ def note(message: str) -> None:
 @contextmanager
 def plain_messages() -> Iterator[None]:
     """Show warnings as one line, and turn the errors that bad input causes into status 2."""
+    from gpusub.backends.errors import GpuFailure, NoGpuError
 
     def show(message: Any, *_: Any, **__: Any) -> None:
         warn(f"Warning: {message}")

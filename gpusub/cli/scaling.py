@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusub._types import Floats
 from gpusub.backends.portable.transfer import blocks
-from gpusub.blocks.memory import Allowance
-from gpusub.blocks.stored import Stored, Units, host_floats
+from gpusub.backends.types import Floats
+from gpusub.tables.memory import MemoryBudget
+from gpusub.tables.reader import RowReader, Units, host_floats
 
 _BITS = 30
 
 
-def scaling(X: Any, kind: str, allowance: Allowance) -> Units:
+def scaling(X: Any, kind: str, memory: MemoryBudget) -> Units:
     """Of a DataFrame, Dask's included, or a stored table. The fit names any infinity."""
-    count, least, greatest, mean, squares = np.stack(_of_parts(X, allowance), axis=1)
+    count, least, greatest, mean, squares = np.stack(_of_parts(X, memory), axis=1)
     low = np.nan_to_num(np.fmin.reduce(least))
     if kind == "minmax":
         origin, unit = low, np.fmax.reduce(greatest) - low
@@ -29,14 +29,14 @@ def scaling(X: Any, kind: str, allowance: Allowance) -> Units:
     return origin, np.where(unit > 0, unit, 1)
 
 
-def _of_parts(X: Any, allowance: Allowance) -> list[Floats]:
-    if not isinstance(X, Stored | pd.DataFrame):
-        import dask
+def _of_parts(X: Any, memory: MemoryBudget) -> list[Floats]:
+    if not isinstance(X, RowReader | pd.DataFrame):
+        from gpusub.tables.dask.frames import of_each_partition
 
-        return list(dask.compute(*map(dask.delayed(_moments), X.to_delayed())))
-    stored = X if isinstance(X, Stored) else Stored(X, np.float64)
+        return of_each_partition(_moments, X)
+    stored = X if isinstance(X, RowReader) else RowReader(X, np.float64)
     n, d = stored.shape
-    return [_moments(stored.read(at)) for at in blocks(n, 8 * d, min(allowance.block, 1 << 24))]
+    return [_moments(stored.read(at)) for at in blocks(n, 8 * d, min(memory.block, 1 << 24))]
 
 
 def _moments(part: Any) -> Floats:

@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from gpusub.files.npy import as_matrix
-from gpusub.files.parquet import ParquetFile
 from gpusub.io.parsed import Parsed
 from gpusub.io.source import Source, check_columns, check_unpacked
+from gpusub.tables.files.npy import as_matrix
+from gpusub.tables.files.parquet import ParquetFile
 
 _MOST_CELLS = 200_000_000  # of a sheet, blank ones included
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusub._types import Ints
+from gpusub.backends.types import Ints
 from gpusub.io.numbers import Cell, Cells, decimal_marks, is_mostly_numbers
 
 _LISTED = 4

@@ -10,9 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from gpusub._names import unique_names
-from gpusub._sampling import even_ranks
-from gpusub._types import Ints
+from gpusub.backends.types import Ints
 from gpusub.io import remarks
 from gpusub.io.columns import as_frame, with_numbers
 from gpusub.io.header import Record, take_header
@@ -22,6 +20,8 @@ from gpusub.io.parsed import Parsed, warn_of_lines
 from gpusub.io.separator import checked, find_separator, with_tabs
 from gpusub.io.source import Text, check_columns
 from gpusub.io.totals import summary_rows
+from gpusub.tables.names import unique_names
+from gpusub.tables.sampling import even_ranks
 
 _PROBE_ROWS, _PROBE_BYTES = 200, 1 << 19
 _SAMPLE_ROWS, _SAMPLE_CELLS = 500, 20_000

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pyarrow as pa
 
-from gpusub._types import Bools, Ints
 from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Bools, Ints
 from gpusub.io.source import Text
 
 MAX_LINE = 4 << 20

@@ -12,11 +12,11 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 
 from gpusub import __version__
-from gpusub._estimator import FORMAT, SubspaceClusterer
-from gpusub._packed import PackedRows
 from gpusub.backends.portable.transfer import blocks
+from gpusub.base.estimator import FORMAT, SubspaceClusterer
 from gpusub.io.atomic import write_together
 from gpusub.io.source import MAX_BYTES
+from gpusub.tables.packed import PackedRows
 
 _METHODS = ("SEPC", "CASH", "STATPC", "SUBCLU", "ROCAT")
 

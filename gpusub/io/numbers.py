@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusub._types import Bools, Ints
+from gpusub.backends.types import Bools, Ints
 
 MISSING = (
     *("", "?", "-", "--", ".", "–", "—"),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gpusub._types import Ints
+from gpusub.backends.types import Ints
 
 _LISTED = 6
 

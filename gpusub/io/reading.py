@@ -7,13 +7,13 @@ from typing import TypeVar
 
 import pandas as pd
 
-from gpusub._checks import check_count
-from gpusub.files.parquet import ParquetFile, parts_in
+from gpusub.base.checks import check_count
 from gpusub.io.arff import is_arff, parse_arff
 from gpusub.io.binary import parse_npy, parse_parquet, sheet_text
 from gpusub.io.delimited import Dialect, parse_delimited
 from gpusub.io.parsed import Parsed
 from gpusub.io.source import Source, mapped_text
+from gpusub.tables.files.parquet import ParquetFile, parts_in
 
 Table = TypeVar("Table")
 

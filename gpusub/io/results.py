@@ -5,9 +5,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gpusub._clusters import Cluster
-from gpusub._types import Ints
 from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Ints
+from gpusub.base.records import Cluster
 
 
 def as_record(clusters: Sequence[Cluster], labels: Ints) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from gpusub._names import unique_names
-from gpusub._types import Ints
 from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Ints
+from gpusub.tables.names import unique_names
 
 # A spreadsheet runs a cell that begins so, unless it is a plain number.
 _FORMULA, _HARMLESS = r"^([\t\r]|\s*[=+\-@])", r"^[+-]?([0-9][0-9.,]*([eE][+-]?[0-9]+)?)?$"

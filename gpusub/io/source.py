@@ -17,8 +17,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusub.files.npy import mapped, npy_errors
-from gpusub.files.parquet import MAGIC
+from gpusub.tables.files.npy import mapped, npy_errors
+from gpusub.tables.files.parquet import MAGIC
 
 MAX_BYTES = 8 << 30
 MAX_COLUMNS = 50_000

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusub._types import Bools, Floats, Ints
+from gpusub.backends.types import Bools, Floats, Ints
 
 _TOTAL = r"(?:grand |sub-?)?totals?|totale?|totaal|sum|summe|somme|suma|gesamt(?:summe)?|insgesamt"
 _OTHER = r"average|avg|mean|median|mittelwert|moyenne|min(?:imum)?|max(?:imum)?|std|sd|stdev|count"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpusub._clusters import Cluster
+from gpusub.base.records import Cluster
 from gpusub.io.source import Source
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from gpusub._statistics import WILD_GAP, without_wild
-from gpusub._types import Bools, Box, Floats, Ints
 from gpusub.backends.portable.codes import N_CODES
+from gpusub.backends.types import Bools, Box, Floats, Ints
+from gpusub.base.statistics import WILD_GAP, without_wild
 
 # The first and last bin are for wild cells, such as -9999 or a column's total.
 N_BINS = N_CODES - 2

@@ -6,8 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from gpusub._sampling import at_most
-from gpusub._types import Bools, Ints
+from gpusub.backends.types import Bools, Ints
 from gpusub.mixture.components import Component
 from gpusub.mixture.growth import Candidate, components_of, grow
 from gpusub.mixture.narrow import narrow_columns
@@ -17,6 +16,7 @@ from gpusub.mixture.saving import saving
 from gpusub.mixture.separation import Separation
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
 from gpusub.mixture.spikes import inner_sets, spike_sets
+from gpusub.tables.sampling import at_most
 
 _FIRST_ROWS = 2048
 _BATCH, _BATCH_CELLS = 32, 1 << 15  # candidates grown at once; times columns, at most

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusub._types import Box, Floats, Ints
 from gpusub.backends.portable.codes import N_CODES, Lookups
+from gpusub.backends.types import Box, Floats, Ints
 from gpusub.mixture.bins import N_BINS
 
 NAT = 64  # in fixed point

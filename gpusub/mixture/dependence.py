@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import xlog1py
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.bins import N_BINS
 from gpusub.mixture.sample import Sample
 

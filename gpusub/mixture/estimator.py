@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from gpusub._estimator import SubspaceClusterer
-from gpusub._types import Box
-from gpusub.blocks import Blocks, Rows, Rule
-from gpusub.blocks.rules import first_of, in_box
+from gpusub.backends.types import Box
+from gpusub.base.estimator import SubspaceClusterer
 from gpusub.mixture.fit import Found
 from gpusub.mixture.placing import Placed, Placing
+from gpusub.tables import Expression, Rows, Table
+from gpusub.tables.expressions import first_of, in_box
 
 
 class BoxClusterer(SubspaceClusterer):
@@ -16,7 +16,7 @@ class BoxClusterer(SubspaceClusterer):
     _boxes: list[Box]
     _mixture: Placing | None = None
 
-    def _placing(self) -> Rule:
+    def _placing(self) -> Expression:
         if self._mixture is not None:
             return Placed(self._mixture).labels()
         return first_of([in_box(box) for box in self._boxes])
@@ -39,10 +39,10 @@ class BoxClusterer(SubspaceClusterer):
 
 
 def members_of(
-    table: Blocks, boxes: list[Box], *, overlapping: bool, min_size: int = 1
+    table: Table, boxes: list[Box], *, overlapping: bool, min_size: int = 1
 ) -> list[tuple[Box, Rows]]:
     """Each box with its rows, which go to the first box that holds them unless ``overlapping``."""
-    free, kept = table.rows, []
+    free, kept = Rows(table), []
     for box in boxes:
         if len(rows := free.within(in_box(box))) >= min_size:
             free = free if overlapping else free.without(in_box(box))

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._sampling import even_ranks
-from gpusub._statistics import log_tail
-from gpusub._types import Box, Ints
 from gpusub.backends.portable.codes import MISSING
+from gpusub.backends.types import Box, Ints
+from gpusub.base.statistics import log_tail
 from gpusub.mixture.components import Component, column_price
 from gpusub.mixture.groups import GROUP_ROWS
 from gpusub.mixture.pooled import Pooled
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.separation import Separation, goes_on
 from gpusub.mixture.settings import Settings
+from gpusub.tables.sampling import even_ranks
 
 _TELLING = 0.1  # nats a row: what a shift by half the column's standard deviation gains
 # In widths from the middle. A trial's box reaches one; a cluster that stands apart keeps its tails.

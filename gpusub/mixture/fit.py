@@ -9,13 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusub._sampling import even_ranks
-from gpusub._statistics import log_tail
-from gpusub._types import Array, Box, Ints
-from gpusub.backends import Table
+from gpusub.backends import Matrix
 from gpusub.backends.portable.codes import N_CODES, Bytes, Lookups
-from gpusub.blocks import Blocks, Rule, rules
-from gpusub.blocks.rows import hulls, hulls_by_label, sizes
+from gpusub.backends.types import Array, Box, Ints
+from gpusub.base.statistics import log_tail
 from gpusub.mixture.bins import Bins
 from gpusub.mixture.components import Component, lookups
 from gpusub.mixture.explain import Reading, readings
@@ -28,6 +25,10 @@ from gpusub.mixture.refit import refit
 from gpusub.mixture.sample import Sample, draw_sample
 from gpusub.mixture.search import search
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
+from gpusub.tables import Expression, Rows, Table, expressions
+from gpusub.tables.positions import gather, gather_by_label
+from gpusub.tables.rows import hulls, hulls_by_label, sizes
+from gpusub.tables.sampling import even_ranks
 
 _DEFAULT_SHARE = 1e-3
 _AMPLE_ROWS = 600  # give a spread to 3%
@@ -57,7 +58,7 @@ class Fitted(NamedTuple):
 
 
 def fit_mixture(
-    table: Blocks,
+    table: Table,
     settings: Settings,
     rng: np.random.Generator,
     accepts: Callable[[Found], bool] = bool,
@@ -67,7 +68,7 @@ def fit_mixture(
     job = partial(
         _searched, sample.codes, sample.positions, sample.bins, sample.room, settings, rng
     )
-    components, rng = table.get(table.call_with_kernels(job))
+    components, rng = table.run(job)
     if settings.min_dims == 1 and all(each.is_box for each in components):
         components += peak_components(table, sample, components, settings, rng)
     used = np.unique(np.concatenate([np.empty(0, np.int64), *(each.dims for each in components)]))
@@ -105,11 +106,12 @@ def fit_mixture(
     labels = placed.labels()
     if settings.overlapping:
         each = (
-            rules.any_of(placed.members(k), rules.labelled(labels, i)) for i, k in enumerate(kept)
+            expressions.any_of(placed.members(k), expressions.labelled(labels, i))
+            for i, k in enumerate(kept)
         )
-        rows = table.gather([table.rows.within(rule) for rule in each])
+        rows = gather([Rows(table).within(mask) for mask in each])
     else:
-        rows = table.gather_by_label(labels, len(kept))
+        rows = gather_by_label(table, labels, len(kept))
     return Fitted(placed.placing, [found[k] for k in kept], rows, table.labels(labels), min_size)
 
 
@@ -120,9 +122,9 @@ def _searched(
     room: int,
     settings: Settings,
     rng: np.random.Generator,
-    kernels: Table,
+    kernels: Matrix,
 ) -> tuple[list[Component], np.random.Generator]:
-    """The search, where the table's back end is. It changes no argument, as Dask may repeat it."""
+    """The search, as a job for ``Table.run``."""
     rng = deepcopy(rng)
     return search(Sample(codes, positions, bins, kernels, room), settings, rng), rng
 
@@ -143,7 +145,7 @@ def sample_size(n_rows: int, min_size: int) -> int:
 
 
 def _planned(
-    table: Blocks, settings: Settings, rng: np.random.Generator
+    table: Table, settings: Settings, rng: np.random.Generator
 ) -> tuple[Sample, int, Settings]:
     """The sample, the smallest cluster that it can show, and the settings that say so."""
     n, d = table.n_rows, table.n_columns
@@ -156,7 +158,7 @@ def _planned(
             stacklevel=5,
         )
     size = sample_size(n, min_size)
-    table.allowance.check_sample(size, d, "raise min_size", bytes_a_cell=4, bytes_a_row=160)
+    table.memory.check_sample(size, d, "raise min_size", bytes_a_cell=4, bytes_a_row=160)
     sample = draw_sample(table, size, rng)
     least = (
         max(min_size * sample.n_rows // n, 3)
@@ -167,8 +169,8 @@ def _planned(
 
 
 def _refitted(
-    table: Blocks,
-    coded: Rule,
+    table: Table,
+    coded: Expression,
     used: Ints,
     components: list[Component],
     sample: Sample,
@@ -192,12 +194,12 @@ def _refitted(
 
 
 def _measured(
-    table: Blocks, placed: Placed, read: list[Reading], sample: Sample
+    table: Table, placed: Placed, read: list[Reading], sample: Sample
 ) -> dict[int, Found]:
     """By component, from one pass over all rows; the background's are left out."""
     dims = [each.dims for each in read]
     if placed.placing.sharing is not None:
-        members = [table.rows.within(placed.members(k)) for k in range(len(read))]
+        members = [Rows(table).within(placed.members(k)) for k in range(len(read))]
         counts, boxes = sizes(members), hulls(members, dims)
     else:
         counts, boxes = hulls_by_label(table, placed.owners, dims)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 
-from gpusub._types import Ints
 from gpusub.backends.choice import one_openmp_thread
+from gpusub.backends.types import Ints
 from gpusub.mixture.bins import WILD
 from gpusub.mixture.components import BARRED, Component
 from gpusub.mixture.pooled import Partition, Pooled

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Bools, Floats, Ints
 from gpusub.backends.portable.codes import Words
+from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.components import Component
 from gpusub.mixture.narrow import Columns, narrow_columns
 from gpusub.mixture.sample import Sample
@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
 
 
 def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[Candidate]:
-    """Refit each set's columns and rows in turn, until they settle. Twins become one."""
+    """Refit each set's columns and rows in turn, until they settle. Duplicates become one."""
     settled: list[Candidate] = []
     counts, before = sample.histograms(sets), None
     for step in range(_STEPS):
@@ -92,7 +92,7 @@ def _narrowest(columns: Columns) -> Columns:
 def _without_twins(words: Words) -> Bools:
     sizes, kept = np.bitwise_count(words).sum(axis=1), np.zeros(len(words), dtype=bool)
     for i, own in enumerate(words):
-        at = np.flatnonzero(own)[:64]  # A twin has rows in most of these words, and few others do.
+        at = np.flatnonzero(own)[:64]  # A duplicate shares most of these words; few others do.
         near = kept & (2 * np.count_nonzero(words[:, at] & own[at], axis=1) > len(at))
         shared = np.bitwise_count(words[near] & own).sum(axis=1)
         kept[i] = sizes[i] and not (shared > _TWINS * np.maximum(sizes[near], sizes[i])).any()

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpusub._sampling import draw_ranks
-from gpusub._types import Ints
+from gpusub.backends.types import Ints
 from gpusub.mixture.sample import Sample
+from gpusub.tables.sampling import draw_ranks
 
 _SET_ROWS = 24  # enough to tell a narrow column from chance, and half of the smallest cluster
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Bools, Floats, Ints
 from gpusub.backends.portable.codes import N_CODES
+from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.bins import N_BINS, WILD, Bins, is_level
 from gpusub.mixture.components import BARRED, column_price
 from gpusub.mixture.settings import Settings

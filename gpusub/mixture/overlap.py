@@ -5,14 +5,14 @@ from itertools import compress
 
 import numpy as np
 
-from gpusub._types import Bools, Floats, Ints
 from gpusub.backends.portable.transfer import blocks
-from gpusub.blocks import Blocks, Rule
-from gpusub.blocks.rows import shared
+from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.components import BARRED, Component
 from gpusub.mixture.narrow import narrow_columns
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import Settings
+from gpusub.tables import Expression, Table
+from gpusub.tables.rows import shared
 
 _STEPS = 5
 
@@ -44,7 +44,7 @@ def sharing(sample: Sample, components: list[Component], settings: Settings) -> 
     return result
 
 
-def are_intersections(table: Blocks, members: Sequence[Rule], dims: Sequence[Ints]) -> Bools:
+def are_intersections(table: Table, members: Sequence[Expression], dims: Sequence[Ints]) -> Bools:
     """Whether each cluster's rows and columns are only where larger clusters overlap."""
     common = shared(table, members, members)
     sizes, verdicts = common.diagonal(), []

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusub._sampling import at_most
-from gpusub._statistics import excess
-from gpusub._types import Box, Floats
-from gpusub.blocks import Blocks
+from gpusub.backends.types import Box, Floats
+from gpusub.base.statistics import excess
 from gpusub.mixture.bins import N_BINS
 from gpusub.mixture.components import BARRED, NAT, Component
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import Settings
+from gpusub.tables import Rows, Table
+from gpusub.tables.sampling import at_most
 
 _ROWS = 2048
 _CONTRAST = 3
@@ -26,7 +26,7 @@ _LENGTHS = 2.0 ** -np.arange(8)  # of a peak, in interquartile ranges or widths
 
 
 def peak_components(
-    table: Blocks,
+    table: Table,
     sample: Sample,
     others: list[Component],
     settings: Settings,
@@ -37,7 +37,7 @@ def peak_components(
     room = (settings.n_clusters or math.inf) - len(others)
     if room <= 0 or len(free) < 2 * _LEAST_DISTINCT:
         return []
-    values = table.rows.fetch(sample.positions[at_most(free, _ROWS, rng)])
+    values = Rows(table).fetch(sample.positions[at_most(free, _ROWS, rng)])
     components, taken = list[Component](), np.zeros(len(values), dtype=bool)
     for _, box in sorted(_peaks(values, settings), key=lambda peak: -peak[0]):
         held = box.holds(values)
@@ -80,9 +80,9 @@ def _whole(column: Floats, lower: float, length: float) -> tuple[Floats, Floats]
     for _ in range(4):
         distances = np.abs(column - centre)
         own = column[distances <= radius]
-        beside = max(int(np.sum(distances <= 3 * radius)) - len(own), 1) / (4 * radius)
+        nearby = max(int(np.sum(distances <= 3 * radius)) - len(own), 1) / (4 * radius)
         centre, spread = float(own.mean()), float(own.std())
-        contrast = len(own) / (math.sqrt(2 * math.pi) * spread * beside)
+        contrast = len(own) / (math.sqrt(2 * math.pi) * spread * nearby)
         radius = min(max(math.sqrt(2 * math.log(max(contrast, 1))), 2) * spread, 2 * length)
     return np.array([centre - radius]), np.array([centre + radius])
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.bins import N_BINS
 from gpusub.mixture.dependence import mid_ranks, standardised
 from gpusub.mixture.sample import Sample

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import xlogy
 
-from gpusub._types import Ints
+from gpusub.backends.types import Ints
 from gpusub.mixture.bins import N_BINS, Bins
 from gpusub.mixture.components import Component, column_price
 from gpusub.mixture.growth import components_of

@@ -5,15 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gpusub._repeats import counted, counted_once, different_rows, kinds
-from gpusub._sampling import draw_ranks
-from gpusub._types import Bools, Floats, Ints
-from gpusub.backends import Table
+from gpusub.backends import Matrix
 from gpusub.backends.portable.codes import MISSING, N_CODES, Bytes, Codes, Words
 from gpusub.backends.portable.transfer import blocks
-from gpusub.blocks import Block, Blocks
+from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.base.repeats import counted, counted_once, different_rows, kinds
 from gpusub.mixture.bins import N_BINS, WILD, Bins, in_precision
 from gpusub.mixture.components import Component, lookups
+from gpusub.tables import Block, Rows, Table
+from gpusub.tables.sampling import draw_ranks
 
 _NEARLY_EVEN = 0.25
 _PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they are cheap
@@ -23,7 +23,7 @@ class Sample:
     """Coded host rows and their positions in the table, with a copy on a back end."""
 
     def __init__(
-        self, codes: Bytes, positions: Ints, bins: Bins, kernels: Table, room: int
+        self, codes: Bytes, positions: Ints, bins: Bins, kernels: Matrix, room: int
     ) -> None:
         self.codes, self.positions, self.bins, self.kernels = codes, positions, bins, kernels
         self.n_rows, self.n_columns = codes.shape
@@ -108,9 +108,9 @@ class Sample:
         return ranks
 
 
-def draw_sample(table: Blocks, limit: int, rng: np.random.Generator) -> Sample:
+def draw_sample(table: Table, limit: int, rng: np.random.Generator) -> Sample:
     """At most ``limit`` rows, drawn at random, without their repeats."""
-    rows, d, room = table.rows, table.n_columns, table.allowance.trials // 4
+    rows, d, room = Rows(table), table.n_columns, table.memory.trials // 4
     pilot = rows.sample(max(_PILOT_ROWS, _PILOT_CELLS // d), rng)
     different = different_rows(pilot)
     bins = Bins(pilot if len(different) == len(pilot) else pilot[counted_once(pilot)])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpusub._types import Ints
+from gpusub.backends.types import Ints
 from gpusub.mixture.bins import N_BINS, Bins, is_level
 from gpusub.mixture.components import NAT, Component, column_price
 

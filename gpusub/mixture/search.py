@@ -4,8 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from gpusub._sampling import at_most
-from gpusub._types import Bools, Ints
+from gpusub.backends.types import Bools, Ints
 from gpusub.mixture.clusters import find_clusters
 from gpusub.mixture.components import Component
 from gpusub.mixture.dependence import dependent_columns
@@ -21,6 +20,7 @@ from gpusub.mixture.pooled import Pooled
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
 from gpusub.mixture.standing import RARE, standing
+from gpusub.tables.sampling import at_most
 
 
 def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> list[Component]:
@@ -36,7 +36,7 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> list
     is_complete = keep.all() and not is_cloud
     if k is not None:
         if settings.exactly and not (is_complete and len(keep) >= k):
-            keep &= shares >= 0.5 / k  # A crumb must not use up a cluster that the cloud needs.
+            keep &= shares >= 0.5 / k  # A tiny cluster must not take a place that a group needs.
         keep &= keep.cumsum() <= k
     kept = list(compress(clusters, keep))
     if len(kept) == k or (is_complete and not settings.exactly):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from gpusub._sampling import even_ranks
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.bins import N_BINS, is_level
 from gpusub.mixture.components import NAT, Component
 from gpusub.mixture.sample import Sample
+from gpusub.tables.sampling import even_ranks
 
 _CONTRAST = 3  # A cut through one bell leaves over half the peak's density at the cut.
 SHELL = 4  # nats by which a row may fall short of a member, and still be near

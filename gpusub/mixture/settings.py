@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.sample import Sample
 
 ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.

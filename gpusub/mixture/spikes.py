@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.bins import N_BINS
 from gpusub.mixture.sample import Sample
 

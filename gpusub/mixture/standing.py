@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from gpusub._sampling import even_ranks
-from gpusub._types import Bools, Floats, Ints
+from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.bins import N_BINS
 from gpusub.mixture.components import NAT, Component
 from gpusub.mixture.dependence import mid_ranks, standardised
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.separation import Separation
+from gpusub.tables.sampling import even_ranks
 
 _ROWS = 512
 _NEAR = 6 * NAT  # A row that scores this little short of a member is in the cluster's shell.

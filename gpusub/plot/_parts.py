@@ -8,14 +8,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
-from gpusub._clusters import Cluster
-from gpusub._frames import is_dask
-from gpusub._packed import in_parts
-from gpusub._sampling import even_ranks
-from gpusub._types import Bools, Ints
 from gpusub.backends import device_of, on_other_library
-from gpusub.backends.portable.table import Table
-from gpusub.blocks.stored import Stored
+from gpusub.backends.portable.matrix import Matrix
+from gpusub.backends.types import Bools, Ints
+from gpusub.base.frames import is_dask
+from gpusub.base.records import Cluster
+from gpusub.tables.packed import in_parts
+from gpusub.tables.reader import RowReader
+from gpusub.tables.sampling import even_ranks
 
 GREY = "#c4c4c4"
 _COLOURS = [colormaps["tab10"](i) for i in range(10) if i != 7]  # grey is for outliers
@@ -59,7 +59,7 @@ def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
     """Some rows and columns of the fitted table, on the host."""
     X = model._own_columns(X)
     if is_dask(X):
-        from gpusub.blocks.gathering import shape_and_rows
+        from gpusub.tables.dask.gathering import shape_and_rows
 
         given, part = shape_and_rows(X, rows)
     else:
@@ -68,13 +68,13 @@ def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
         raise ValueError(f"X must be the table that was fitted, of shape {shape}, not {given}.")
     if is_dask(X):
         return part.iloc[:, dims]
-    if isinstance(X, Stored):
+    if isinstance(X, RowReader):
         return pd.DataFrame(X.read(rows)[:, dims])
     if isinstance(X, pd.DataFrame):
         return X.iloc[rows].iloc[:, dims]
     if on_other_library(X):
         with device_of(X):
-            return pd.DataFrame(Table(X).fetch(rows)[:, dims])
+            return pd.DataFrame(Matrix(X).fetch(rows)[:, dims])
     return pd.DataFrame(np.asarray(X)[np.ix_(rows, dims)])
 
 

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 from sklearn.utils import get_tags
 
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.plot import _parts as parts
 
 _CLUSTERS = 9  # as many as there are colours

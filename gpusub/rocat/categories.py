@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Ints
 from gpusub.backends.choice import factorize_columns
-from gpusub.backends.portable.transfer import beside
+from gpusub.backends.portable.transfer import asarray_like
+from gpusub.backends.types import Array, Ints
 
 _FEW, _MANY = 20, 1000
 
@@ -62,7 +62,9 @@ class Categories:
         for (j, known), start in zip(self.known.items(), starts, strict=True):
             places, seen = columns[j]
             found = np.arange(len(seen)) if seen is known else _places(seen, known)
-            numbers = beside(np.where(found < 0, unseen, found + start).astype(np.int32), places)
+            numbers = asarray_like(
+                np.where(found < 0, unseen, found + start).astype(np.int32), places
+            )
             encoded.append(array_namespace(places).take(numbers, places))
         if not encoded:
             return np.zeros((columns[0].places.shape[0], 0), dtype=np.int32)

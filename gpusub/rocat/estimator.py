@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from gpusub._checks import make_rng
-from gpusub._clusters import Cluster
-from gpusub._estimator import SubspaceClusterer, first_holder
-from gpusub._frames import plain_table
-from gpusub._intake import in_this_process, like_input
-from gpusub._progress import progress_bar
-from gpusub._types import Array
-from gpusub.backends import Table, device_of, falling_back, on_other_library, open_table
+from gpusub.backends import Matrix, device_of, falling_back, on_other_library, open_matrix
+from gpusub.backends.types import Array
+from gpusub.base.checks import make_rng
+from gpusub.base.estimator import SubspaceClusterer, first_holder
+from gpusub.base.frames import plain_table
+from gpusub.base.intake import in_this_process, like_input
+from gpusub.base.progress import progress_bar
+from gpusub.base.records import Cluster
 from gpusub.rocat.categories import Categories, Column, factorized, json_value
-from gpusub.rocat.model import Block
+from gpusub.rocat.paper.model import Block
 from gpusub.rocat.phases import fitted_model
 from gpusub.rocat.placing import Profile, as_placed, place
 
@@ -174,9 +174,9 @@ class ROCAT(SubspaceClusterer):
         )
         self._profiles = [Profile(*profile) for profile in saved["profiles"]]
 
-    def _encoded(self, cells: list[Column]) -> Table:
+    def _encoded(self, cells: list[Column]) -> Matrix:
         with device_of(cells[0].places):
-            return open_table(self._categories.encode(cells), self.backend, self.n_jobs)
+            return open_matrix(self._categories.encode(cells), self.backend, self.n_jobs)
 
     def _cells(self, X: Any, *, fitting: bool) -> list[Column]:
         """Check ``X``, and number each column's values."""

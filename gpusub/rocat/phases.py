@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusub._repeats import counted_once
-from gpusub._sampling import at_most
-from gpusub._types import Ints
-from gpusub.backends import Table
-from gpusub.rocat.coding import Coding
-from gpusub.rocat.combining import combine, dissolve, hand_over
-from gpusub.rocat.model import Model
+from gpusub.backends import Matrix
+from gpusub.backends.types import Ints
+from gpusub.base.repeats import counted_once
+from gpusub.rocat.moves import reassign
+from gpusub.rocat.paper.coding import Coding
+from gpusub.rocat.paper.combining import combine, dissolve, hand_over
+from gpusub.rocat.paper.model import Model
+from gpusub.rocat.paper.searching import search
 from gpusub.rocat.placing import place, profile_of
-from gpusub.rocat.reassigning import reassign
-from gpusub.rocat.searching import search
 from gpusub.rocat.seeding import add_impure, split_mixed
+from gpusub.tables.sampling import at_most
 
 _SAMPLE_ROWS = 20_000
 # The clusters themselves make some rows of categories equal. Past a third, rows were entered again.
@@ -22,7 +22,7 @@ _FEW_REPEATS = 2 / 3
 
 
 def fitted_model(
-    table: Table, sizes: Ints, rng: np.random.Generator, on_step: Callable[[int], object]
+    table: Matrix, sizes: Ints, rng: np.random.Generator, on_step: Callable[[int], object]
 ) -> Model:
     """The paper's three phases. They see a sample without repeats, whose clusters are extended."""
     n_values = int(sizes.sum())

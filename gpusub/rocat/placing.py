@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
-from gpusub.backends import Table
+from gpusub.backends import Matrix
 from gpusub.backends.portable.tallies import Tallies
-from gpusub.rocat.model import LEAST_GAIN, Block, Model
-from gpusub.rocat.reassigning import BIT, in_bits
+from gpusub.backends.types import Floats, Ints
+from gpusub.rocat.moves import BIT, in_bits
+from gpusub.rocat.paper.model import LEAST_GAIN, Block, Model
 
 
 class Profile(NamedTuple):
@@ -28,7 +28,7 @@ def profile_of(block: Block, model: Model) -> Profile:
     return Profile(block.dims, inside, outside, float(entry))
 
 
-def as_placed(model: Model, table: Table) -> tuple[list[Profile], list[Block], list[float]]:
+def as_placed(model: Model, table: Matrix) -> tuple[list[Profile], list[Block], list[float]]:
     """The clusters with the rows that ``place`` gives them, so that ``predict`` repeats the fit.
 
     Also their profiles, the most cells first, and the lengths that lead to theirs.

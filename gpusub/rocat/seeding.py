@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpusub._statistics import excess
-from gpusub._types import Ints
-from gpusub.rocat.model import Model
-from gpusub.rocat.reassigning import BIT, in_bits
+from gpusub.backends.types import Ints
+from gpusub.base.statistics import excess
+from gpusub.rocat.moves import BIT, in_bits
+from gpusub.rocat.paper.model import Model
 
 _SEEDS = 4
 _STEPS = 6

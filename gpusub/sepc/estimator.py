@@ -6,23 +6,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusub._checks import check_count, check_flag, check_share, make_rng, on_host
-from gpusub._clusters import BoxCluster
-from gpusub._progress import progress_bar
-from gpusub._types import Array, Floats
 from gpusub.backends import Cost, falling_back
 from gpusub.backends.portable.centres import Centres
-from gpusub.blocks import Blocks, Rule, rules
-from gpusub.blocks.memory import Allowance
+from gpusub.backends.types import Array, Floats
+from gpusub.base.checks import check_count, check_flag, check_share, make_rng, on_host
+from gpusub.base.progress import progress_bar
+from gpusub.base.records import BoxCluster
 from gpusub.mixture import settings as mixture
 from gpusub.mixture.estimator import BoxClusterer, members_of
 from gpusub.mixture.fit import Fitted, default_min_size, fit_mixture, sample_size
-from gpusub.sepc.leftovers import centres_of
-from gpusub.sepc.literal import least_size, literal_boxes
-from gpusub.sepc.plan import plan_trials
+from gpusub.sepc.paper.outliers import centres_of
+from gpusub.sepc.paper.plan import plan_trials
+from gpusub.sepc.paper.rounds import Settings
+from gpusub.sepc.paper.search import find_boxes, least_size
 from gpusub.sepc.proposals import Proposals
-from gpusub.sepc.rounds import Settings
 from gpusub.sepc.width import usual_width
+from gpusub.tables import Expression, Rows, Table, expressions
+from gpusub.tables.memory import MemoryBudget
+from gpusub.tables.positions import gather
 
 _MOST_CELLS = 2 * 10**10  # trials times columns: some ten seconds of a CPU
 
@@ -170,18 +171,18 @@ class SEPC(BoxClusterer):
         with self._open(X, fitting=False) as table:
             return self._labels(table, self._placing(), X)
 
-    def _cluster(self, table: Blocks, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
+    def _cluster(self, table: Table, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
         with progress_bar(self.verbose, "SEPC", "trials") as bar:
             settings = replace(
                 self._settings(table),
-                on_trials=bar.update if table.is_local or not self.refine else int,
+                on_trials=table.reporting(bar.update) if self.refine else bar.update,
             )
-            result = (self._refined if self.refine else self._literal)(table, settings, rng)
+            result = (self._refined if self.refine else self._as_published)(table, settings, rng)
         self.sample_size_, self.n_trials_ = settings.plan
         return result
 
     def _refined(
-        self, table: Blocks, settings: Settings, rng: np.random.Generator
+        self, table: Table, settings: Settings, rng: np.random.Generator
     ) -> tuple[list[BoxCluster], Array]:
         fitted = self._fit_mixture(table, settings, rng, self.assign_outliers)
         self._mixture, self._boxes, self._centres = fitted.placing, [], None
@@ -191,10 +192,10 @@ class SEPC(BoxClusterer):
         return [BoxCluster(**fields) for fields in records], fitted.labels
 
     def _fit_mixture(
-        self, table: Blocks, settings: Settings, rng: np.random.Generator, assign_outliers: bool
+        self, table: Table, settings: Settings, rng: np.random.Generator, assign_outliers: bool
     ) -> Fitted:
         proposals = Proposals(settings, has_width=self.width is not None)
-        wishes = mixture.Settings(
+        arguments = mixture.Settings(
             proposals,
             level=settings.epsilon,
             min_size=self.min_size,
@@ -204,16 +205,16 @@ class SEPC(BoxClusterer):
             assign_outliers=assign_outliers,
         )
         if proposals.has_width:
-            wishes = wishes._replace(width=settings.width, start=proposals.starts)
-        return fit_mixture(table, wishes, rng)
+            arguments = arguments._replace(width=settings.width, start=proposals.starts)
+        return fit_mixture(table, arguments, rng)
 
-    def _literal(
-        self, table: Blocks, settings: Settings, rng: np.random.Generator
+    def _as_published(
+        self, table: Table, settings: Settings, rng: np.random.Generator
     ) -> tuple[list[BoxCluster], Array]:
         if self.width is None:
             found = self._fit_mixture(table, settings, rng, assign_outliers=False).found
             settings = replace(settings, width=usual_width(table, found))
-        boxes = literal_boxes(table, settings, rng)
+        boxes = find_boxes(table, settings, rng)
         held = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size or 1)
         self._mixture, self._boxes = None, [box for box, _ in held]
         self._centres = (
@@ -222,7 +223,9 @@ class SEPC(BoxClusterer):
         members, labels = [rows for _, rows in held], self._placing()
         if self._centres is not None:
             members = [
-                table.rows.within(rules.any_of(rows.rule, rules.labelled(labels, number)))
+                Rows(table).within(
+                    expressions.any_of(rows.mask, expressions.labelled(labels, number))
+                )
                 for number, rows in enumerate(members)
             ]
         self.min_size_ = least_size(table.n_rows, settings)
@@ -234,7 +237,7 @@ class SEPC(BoxClusterer):
                 _order=tuple(range(len(box.dims))),
                 **box._asdict(),
             )
-            for box, rows in zip(self._boxes, table.gather(members), strict=True)
+            for box, rows in zip(self._boxes, gather(members), strict=True)
         ]
         return clusters, table.labels(labels)
 
@@ -242,9 +245,9 @@ class SEPC(BoxClusterer):
         given = on_host(self.width)
         self.width_ = given if np.isscalar(given) else width.clip(min=0)
 
-    def _placing(self) -> Rule:
+    def _placing(self) -> Expression:
         first = super()._placing()
-        return first if self._centres is None else rules.or_nearest(first, self._centres)
+        return first if self._centres is None else expressions.or_nearest(first, self._centres)
 
     def _predictor(self) -> dict[str, Any]:
         return super()._predictor() | {"centres": self._centres}
@@ -270,7 +273,7 @@ class SEPC(BoxClusterer):
 
     def _check_arguments(self) -> None:
         check_share("alpha", self.alpha, up_to_one=True)
-        Allowance(self.memory_limit)
+        MemoryBudget(self.memory_limit)
         check_share("beta", self.beta)
         check_share("epsilon", self.epsilon)
         check_count("min_dims", self.min_dims)
@@ -280,7 +283,7 @@ class SEPC(BoxClusterer):
         for name in ("overlapping", "assign_outliers", "refine"):
             check_flag(name, getattr(self, name))
 
-    def _settings(self, table: Blocks) -> Settings:
+    def _settings(self, table: Table) -> Settings:
         d = table.n_columns
         if self.min_dims > d:
             raise ValueError(f"min_dims is {self.min_dims}, but X has {d} feature(s). Lower it.")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusub._sampling import draw_ranks
-from gpusub._types import Box, Floats, Ints
+from gpusub.backends.types import Box, Floats, Ints
 from gpusub.mixture.guided import guided_sets
 from gpusub.mixture.sample import Sample
-from gpusub.sepc.leftovers import gap
-from gpusub.sepc.rounds import Settings, best_trials, size_floor, trial_box
+from gpusub.sepc.paper.outliers import gap
+from gpusub.sepc.paper.rounds import Settings, best_trials, size_floor, trial_box
+from gpusub.tables.sampling import draw_ranks
 
 _ALPHA_ROWS = 200  # The blind trials' rows hold this many of a cluster that the plan promises.
 _MOST_STARTS, _START_WORK = 12, 5 * 10**7  # trials times columns, in all

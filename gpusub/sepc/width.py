@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpusub._sampling import even_ranks
-from gpusub._types import Floats
-from gpusub.blocks import Blocks
+from gpusub.backends.types import Floats
 from gpusub.mixture.fit import Found
+from gpusub.tables import Rows, Table
+from gpusub.tables.sampling import even_ranks
 
 _ROWS = 1024
 _WITHOUT_CLUSTERS = 0.25  # standard deviations: a tenth of a normal column's rows
@@ -13,9 +13,9 @@ _WIDEST = 2  # half of any column's rows
 _SHARE_OF_BOX = 0.6  # The rows that a trial draws seldom include a cluster's outermost ones.
 
 
-def usual_width(table: Blocks, found: list[Found]) -> Floats:
+def usual_width(table: Table, found: list[Found]) -> Floats:
     """One multiple of each column's standard deviation; -1 for a constant column."""
-    values = np.sort(table.rows.fetch(even_ranks(table.n_rows, _ROWS)).astype(np.float64), axis=0)
+    values = np.sort(Rows(table).fetch(even_ranks(table.n_rows, _ROWS)).astype(np.float64), axis=0)
     known, columns = np.count_nonzero(values == values, axis=0), np.arange(table.n_columns)
     cut = known // 100  # so that a wild cell has no say
     drawn_in = values.clip(values[cut, columns], values[known - 1 - cut, columns])

@@ -8,22 +8,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusub._checks import check_flag, check_share, make_rng
-from gpusub._clusters import BoxCluster
-from gpusub._estimator import first_holder
-from gpusub._progress import progress_bar
-from gpusub._statistics import log_choose, log_tail
-from gpusub._types import Array, Box
 from gpusub.backends import Cost, falling_back
-from gpusub.blocks import Blocks
+from gpusub.backends.types import Array, Box
+from gpusub.base.checks import check_flag, check_share, make_rng
+from gpusub.base.estimator import first_holder
+from gpusub.base.progress import progress_bar
+from gpusub.base.records import BoxCluster
+from gpusub.base.statistics import log_choose, log_tail
 from gpusub.mixture.estimator import BoxClusterer, members_of
 from gpusub.mixture.fit import Found, fit_mixture
 from gpusub.mixture.settings import Settings
-from gpusub.statpc.domain import Domain
-from gpusub.statpc.explain import Candidate, greedy_choice
-from gpusub.statpc.literal import literal_candidates
+from gpusub.statpc.paper.domain import Domain
+from gpusub.statpc.paper.explain import Candidate, greedy_choice
+from gpusub.statpc.paper.search import reduced_candidates
+from gpusub.statpc.paper.significance import Levels, is_significant
 from gpusub.statpc.proposals import proposals
-from gpusub.statpc.significance import Levels, is_significant
+from gpusub.tables import Rows, Table
+from gpusub.tables.positions import gather
 
 _DOMAIN_ROWS = 4096  # enough to see the step between a column's values
 
@@ -134,7 +135,7 @@ class STATPC(BoxClusterer):
             self._open(X, fitting=True) as table,
             progress_bar(self.verbose, "STATPC", "anchors") as bar,
         ):
-            search = self._refined if self.refine else self._literal
+            search = self._refined if self.refine else self._as_published
             self._publish(X, *search(table, rng, bar.update), table.name)
         return self
 
@@ -145,7 +146,7 @@ class STATPC(BoxClusterer):
             return self._labels(table, self._placing(), X)
 
     def _refined(
-        self, table: Blocks, rng: np.random.Generator, on_anchors: Callable[[int], object]
+        self, table: Table, rng: np.random.Generator, on_anchors: Callable[[int], object]
     ) -> tuple[list[SignificantBox], Array]:
         def is_significant(found: Found) -> bool:  # definition 1
             subspaces = log_choose(table.n_columns, len(found.box.dims))
@@ -162,12 +163,12 @@ class STATPC(BoxClusterer):
         ]
         return clusters, fitted.labels
 
-    def _literal(
-        self, table: Blocks, rng: np.random.Generator, on_anchors: Callable[[int], object]
+    def _as_published(
+        self, table: Table, rng: np.random.Generator, on_anchors: Callable[[int], object]
     ) -> tuple[list[SignificantBox], Array]:
-        domain = Domain(table, table.rows.sample(_DOMAIN_ROWS, rng))
+        domain = Domain(table, Rows(table).sample(_DOMAIN_ROWS, rng))
         levels = Levels(self.alpha_0, self.alpha_k, self.alpha_h)
-        best = literal_candidates(domain, levels, rng, on_anchors) if len(domain.dims) else []
+        best = reduced_candidates(domain, levels, rng, on_anchors) if len(domain.dims) else []
         candidates, clusters = [], []
         for box, rows in members_of(
             table, [domain.in_table(c.box) for c in best], overlapping=True
@@ -179,7 +180,7 @@ class STATPC(BoxClusterer):
                 found = Found(
                     tight, len(rows), True, True, np.argsort(shares, kind="stable"), log_p
                 )
-                fields = self._fields(found, *table.gather([rows]))
+                fields = self._fields(found, *gather([rows]))
                 candidates.append(Candidate(hull, len(rows)))
                 clusters.append(SignificantBox(log10_p=log_p / math.log(10), **fields))
         order = np.argsort([c.log10_p for c in clusters], kind="stable")

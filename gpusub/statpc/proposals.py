@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpusub._sampling import draw_ranks
-from gpusub._statistics import excess
-from gpusub._types import Box, Floats, Ints
+from gpusub.backends.types import Box, Floats, Ints
+from gpusub.base.statistics import excess
 from gpusub.mixture.guided import draw_anchors, guided_sets
 from gpusub.mixture.sample import Sample
 from gpusub.mixture.settings import ROWS_NEEDED
-from gpusub.statpc.candidates import DELTAS, windows
+from gpusub.statpc.paper.candidates import DELTAS, windows
+from gpusub.tables.sampling import draw_ranks
 
 _ROWS = 2048  # In more, chance fills the smallest window as well as the rows sought would.
 _MISS = 0.01

@@ -7,16 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusub._checks import check_count, check_distance, check_flag, make_rng, on_host
-from gpusub._clusters import Cluster
-from gpusub._estimator import SubspaceClusterer
-from gpusub._intake import like_input
-from gpusub._progress import progress_bar
-from gpusub._statistics import without_wild
-from gpusub._types import Array, Floats, Ints
 from gpusub.backends import falling_back
 from gpusub.backends.portable.transfer import to_host
-from gpusub.subclu.lattice import Dense, Limits, as_masks, core_rows, dense_clusters
+from gpusub.backends.types import Array, Floats, Ints
+from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
+from gpusub.base.estimator import SubspaceClusterer
+from gpusub.base.intake import like_input
+from gpusub.base.progress import progress_bar
+from gpusub.base.records import Cluster
+from gpusub.base.statistics import without_wild
+from gpusub.subclu.paper.lattice import Dense, Limits, as_masks, core_rows, dense_clusters
 
 
 class SUBCLU(SubspaceClusterer):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from gpusub._types import Flat
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
 from gpusub.backends.portable.cells import crosses
-from gpusub.cash.hough import SampleSpace, angles_of
+from gpusub.backends.types import Flat
+from gpusub.cash.paper.hough import SampleSpace, angles_of
 
 
 def normals(angles):
@@ -24,7 +24,7 @@ def ends(start, end):
 def space_of(points, backend, dtype):
     d = points.shape[1]
     flat, rows = Flat(np.zeros(d), np.eye(d)), np.arange(len(points))
-    space = SampleSpace(open_table(points, backend), points, rows, flat, rows >= 0)
+    space = SampleSpace(open_matrix(points, backend), points, rows, flat, rows >= 0)
     # A sample is searched in float32, but the kernel also serves whole tables of float64.
     space.dtype, space.kernel = dtype, space.table.cells(space.points.astype(dtype))
     return space

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
 from gpusub.backends.portable.codes import MISSING, N_CODES, Lookups
 from gpusub.backends.portable.neighbours import WINDOW
 
@@ -18,7 +18,7 @@ def test_a_code_is_the_number_of_edges_reached(backend, n, d, dtype):
     edges[:, -2:], edges[0, 0] = np.inf, -np.inf
     X[rng.random(X.shape) < 0.05] = np.nan
     dims = rng.permutation(d)[: 1 + d // 2]
-    table = open_table(X, backend)
+    table = open_matrix(X, backend)
     with table.in_use():
         codes = table.encode(dims, edges[dims]).fetch()
     expected = np.transpose([edges[j].searchsorted(X[:, j], "right") for j in dims])
@@ -47,7 +47,7 @@ def test_scores_labels_and_histograms_equal_brute_force(backend, n, d, k):
     labels = np.where((scores > 0).any(axis=0), best, -1)
     counts = np.zeros((k + 1, d, N_CODES), int)
     np.add.at(counts, (labels[:, None] + 1, np.arange(d), host), 1)
-    table = open_table(np.zeros((1, 1)), backend)
+    table = open_matrix(np.zeros((1, 1)), backend)
     with table.in_use():
         codes = table.codes(host)
         assert_array_equal(codes.scores(lookups), scores)
@@ -61,7 +61,7 @@ def test_neighbours_equal_brute_force(backend, n, d, size):
     anchors = np.arange(0, n, 7)
     gaps = np.abs(places.astype(int) - places[anchors, None])
     nearest = np.argsort(gaps.clip(max=WINDOW).sum(axis=2), axis=1, kind="stable")[:, :size]
-    table = open_table(np.zeros((1, 1)), backend)
+    table = open_matrix(np.zeros((1, 1)), backend)
     with table.in_use():
         sets, agreeing = table.neighbours(places).nearest(anchors, size)
     assert_array_equal(sets, nearest)
@@ -74,7 +74,7 @@ def test_hulls_are_each_labels_extremes(backend, dtype):
     X, labels = rng.normal(size=(700, 40)).astype(dtype), rng.integers(-1, 2, 700)
     X[::3, 2] = np.nan
     dims = [np.arange(40), np.array([2, 5]), np.array([1])]
-    table = open_table(X, backend)
+    table = open_matrix(X, backend)
     with table.in_use():
         *filled, empty = table.hulls(labels, dims)
     for k, hull in enumerate(filled):

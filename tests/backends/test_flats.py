@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 from scipy.stats import multivariate_normal
 
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
 from gpusub.backends.portable.near_flats import N_BANDS
 from gpusub.mixture.flats.component import fitted, quadrics
 
@@ -14,7 +14,7 @@ def test_a_flag_counts_the_points_within_each_distance_of_each_of_its_flats(back
     points = rng.normal(size=(1500, 5)).astype(np.float32)
     origins, axes = points[:7], np.linalg.qr(rng.normal(size=(7, 5, 3)))[0].mT.astype(np.float32)
     limits = np.geomspace(0.01, 4, N_BANDS, dtype=np.float32)
-    table = open_table(points, backend)
+    table = open_matrix(points, backend)
     with table.in_use():
         counts = table.near_flats(points.T).flags(origins, axes, limits)
     for flag, k in np.ndindex(7, 3):
@@ -30,7 +30,7 @@ def test_each_triple_gets_the_plane_that_most_exceeds_its_shuffled_count(backend
     both = np.r_[points, rng.permuted(points, axis=0)].astype(np.float32)
     triples = np.array([[0, 1, 2], [0, 1, 3], [1, 2, 3]])
     draws = np.array([rng.permutation(200)[:3] for _ in range(150)])
-    table = open_table(both, backend)
+    table = open_matrix(both, backend)
     with table.in_use():
         worth, best = table.near_flats(both.T).triples(triples, draws, 0.01**2)
     for own, found, draw in zip(triples, worth, best, strict=True):
@@ -51,7 +51,7 @@ def test_a_row_goes_to_the_flat_under_which_it_is_likeliest(backend):
     flats = [fitted(own, np.arange(3), 1, 0)._replace(radius=2.4) for own in clouds]
     points = rng.normal(size=(700, 3))
     points[0, 1] = np.nan
-    table = open_table(3 + 2 * points, backend)
+    table = open_matrix(3 + 2 * points, backend)
     with table.in_use():
         labels = table.likeliest_flat(
             quadrics(flats, [0, 0], np.arange(3), np.full(3, 3), np.full(3, 2))

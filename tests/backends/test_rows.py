@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.linalg import null_space
 
-from gpusub._types import Box, Flat
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
+from gpusub.backends.types import Box, Flat
 
 
 @pytest.mark.parametrize("n_dims", [0, 1, 4, 5, 9])
@@ -18,7 +18,7 @@ def test_a_box_holds_the_rows_that_meet_every_interval(backend, n_dims, order):
     dims = np.sort(rng.permutation(11)[:n_dims])
     expected = [all(1 <= value <= 8 for value in row) for row in X[:, dims]]
     box = Box(dims, np.full(n_dims, 1.0), np.full(n_dims, 8.0))
-    assert_array_equal(open_table(X, backend).holds(box), expected)
+    assert_array_equal(open_matrix(X, backend).holds(box), expected)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -36,10 +36,10 @@ def test_a_row_goes_to_the_lowest_flat_that_holds_it_and_then_to_the_nearest(bac
     expected = np.where(held.any(axis=0), ranks.argmin(axis=0), -1)
     # Two lines at about the same distance are a tie, which the first wins.
     clear = ~(np.abs(distances[1] - distances[3]) < 0.012)
-    table = open_table(X, backend)
+    table = open_matrix(X, backend)
     assert set(expected) == {-1, 0, 1, 2, 3}
     assert_array_equal(table.lowest_flat(dims, flats)[clear], expected[clear])
     assert_array_equal(
-        table.lowest_flat(dims, flats), open_table(X, "portable").lowest_flat(dims, flats)
+        table.lowest_flat(dims, flats), open_matrix(X, "portable").lowest_flat(dims, flats)
     )
     assert (table.lowest_flat(dims, []) == -1).all()

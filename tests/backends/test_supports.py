@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -15,7 +15,7 @@ def test_supports_and_ranks_equal_brute_force(backend, n, d, top, dtype):
     X = rng.integers(0, 6, (n, d)).astype(dtype)  # ties among pairs, and values on bounds
     X[rng.random(X.shape) < 0.05] = np.nan
     lower, upper = X[:4] - 1, X[:4] + 1
-    kernel = open_table(X, backend).supports(X)
+    kernel = open_matrix(X, backend).supports(X)
     for low, high, pairs, supports in zip(
         lower, upper, *kernel.rank(lower, upper, top), strict=True
     ):

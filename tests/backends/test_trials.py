@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from gpusub._types import Box
-from gpusub.backends import open_table
-from gpusub.sepc.plan import TrialPlan
-from gpusub.sepc.rounds import Settings, best_trials, draw_batches, size_floor
+from gpusub.backends import open_matrix
+from gpusub.backends.types import Box
+from gpusub.sepc.paper.plan import TrialPlan
+from gpusub.sepc.paper.rounds import Settings, best_trials, draw_batches, size_floor
 
 
 def brute_force(X, samples, width):
@@ -59,7 +59,7 @@ def test_counts_and_winners_equal_brute_force(backend, n, d, s, dtype):
     rows = np.flatnonzero(rng.random(n) < 0.9) if n > 5 else np.arange(n)
     (samples,) = draw_batches(len(rows), TrialPlan(s, 60 if d < 100 else 6), rng)
     n_dims, counts = brute_force(X[rows], samples, width)
-    kernel = open_table(X, backend).trials(rows, width)
+    kernel = open_matrix(X, backend).trials(rows, width)
     for floor in (np.ones(d + 1, dtype=int), rng.integers(1, np.median(counts) + 3, d + 1)):
         matters = counts >= floor[n_dims]
         assert_array_equal(kernel.counts(samples, floor), [n_dims * matters, counts * matters])
@@ -69,13 +69,13 @@ def test_counts_and_winners_equal_brute_force(backend, n, d, s, dtype):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_round_of_several_batches_picks_the_brute_force_winner(backend, seed, monkeypatch):
-    monkeypatch.setattr("gpusub.sepc.rounds._FIRST_BATCH", 8)
+    monkeypatch.setattr("gpusub.sepc.paper.rounds._FIRST_BATCH", 8)
     X = np.random.default_rng(seed).integers(0, 5, (40, 6)).astype(float)  # many tied scores
     settings = Settings(np.ones(6), TrialPlan(2, 400), alpha=0.1, beta=0.5, epsilon=0.01)
     samples = np.hstack(list(draw_batches(40, settings.plan, np.random.default_rng(seed))))
     n_dims, counts = brute_force(X, samples, settings.width)
     scores = counts * 2**n_dims * (n_dims > 0)
-    table, rng = open_table(X, backend), np.random.default_rng(seed)
+    table, rng = open_matrix(X, backend), np.random.default_rng(seed)
     (best,) = best_trials(
         table.trials(np.arange(40), settings.width), size_floor(1, 1, 6), settings, rng
     )
@@ -83,7 +83,7 @@ def test_a_round_of_several_batches_picks_the_brute_force_winner(backend, seed, 
 
 
 def test_an_empty_batch_has_no_winner(backend):
-    kernel = open_table(np.eye(3), backend).trials(np.arange(3), np.ones(3))
+    kernel = open_matrix(np.eye(3), backend).trials(np.arange(3), np.ones(3))
     samples, floor = np.empty((2, 0), dtype=np.int32), np.ones(4, dtype=int)
     assert not kernel.winners(samples, floor).size.any()
     assert len(kernel.counts(samples, floor)[0]) == 0
@@ -96,19 +96,19 @@ def test_a_large_table_is_counted_in_place_like_a_small_one(monkeypatch):
     monkeypatch.setattr("gpusub.backends.cpu.bitsets._COPY_BYTES", 0)
     monkeypatch.setattr("gpusub.backends.cpu.bitsets._SMALL_INDEX_BYTES", 0)
     monkeypatch.setattr("gpusub.backends.cpu.threads._MOST_WORK", 1 << 12)
-    counts = open_table(X, "cpu", 2).trials(rows, width).counts(samples, np.ones(25, dtype=int))
+    counts = open_matrix(X, "cpu", 2).trials(rows, width).counts(samples, np.ones(25, dtype=int))
     assert_array_equal(counts, brute_force(X[rows], samples, width))
 
 
 def test_float64_bounds_hold_the_same_float32_values(backend):
     X = np.array([[0.1], [0.2], [0.3], [np.nan]], dtype=np.float32)
     box = Box(np.array([0]), np.array([0.1]), np.array([0.3]))  # float32's 0.3 is above 0.3
-    assert open_table(X, backend).holds(box).tolist() == [True, True, False, False]
+    assert open_matrix(X, backend).holds(box).tolist() == [True, True, False, False]
 
 
 def test_hull_ignores_missing_values(backend):
     X, _ = awkward_table(0, 200, 8, np.float64)
     rows, dims = np.arange(3, 150), np.array([1, 5])
-    hull = open_table(X, backend).hull(rows, dims)
+    hull = open_matrix(X, backend).hull(rows, dims)
     assert_array_equal(hull.lower, np.nanmin(X[rows][:, dims], axis=0))
     assert_array_equal(hull.upper, np.nanmax(X[rows][:, dims], axis=0))

@@ -5,17 +5,17 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from gpusub._types import Flat
-from gpusub.backends import open_table
-from gpusub.cash import best_first
-from gpusub.cash.budget import Budget
-from gpusub.cash.hough import SampleSpace, plan_grid
+from gpusub.backends import open_matrix
+from gpusub.backends.types import Flat
+from gpusub.cash.paper import best_first
+from gpusub.cash.paper.budget import Budget
+from gpusub.cash.paper.hough import SampleSpace, plan_grid
 
 
 def noise_space(n, d):
     points = np.random.default_rng(0).random((n, d))
     whole = Flat(np.zeros(d), np.eye(d))
-    return SampleSpace(open_table(points, "cpu"), points, np.arange(n), whole, np.ones(n, bool))
+    return SampleSpace(open_matrix(points, "cpu"), points, np.arange(n), whole, np.ones(n, bool))
 
 
 def leaves(space, grid, min_size, max_cells=10**7):

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import gpusub
 from gpusub.cli import main
 from gpusub.cli.methods import METHODS
-from tests.tables import planted
+from tests.cases import planted
 
 
 def run(*arguments, **options):

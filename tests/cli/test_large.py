@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gpusub.blocks.memory import Allowance
 from gpusub.cli.scaling import scaling
-from tests.blocks.cases import BOXES, FLATS
+from gpusub.tables.memory import MemoryBudget
 from tests.cli.test_commands import run
+from tests.tables.cases import BOXES, FLATS
 
 pytestmark = pytest.mark.xdist_group("dask commands")
 COMMANDS = {
@@ -58,15 +58,15 @@ def test_the_output_is_that_of_a_fit_in_memory(case, client, tmp_path, monkeypat
 @pytest.mark.parametrize("limit", [None, 5000, 77_777])
 def test_scaling_is_pandas_and_does_not_depend_on_the_blocks(limit):
     frame = pd.DataFrame(BOXES).assign(far=1e9 + BOXES[:, 0], same=3.0, none=np.nan)
-    origin, unit = scaling(frame, "standard", Allowance(limit))
+    origin, unit = scaling(frame, "standard", MemoryBudget(limit))
     assert_allclose(origin[:-1], frame.mean()[:-1], rtol=1e-8)
     assert_allclose(unit, [*frame.std(ddof=0)[:-2], 1, 1], rtol=1e-8)
-    assert np.array_equal([origin, unit], scaling(frame, "standard", Allowance()))
+    assert np.array_equal([origin, unit], scaling(frame, "standard", MemoryBudget()))
 
 
 def test_each_mistake_has_a_message(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("gpusub.cli.inputs._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("gpusub.tables.dask.frames._CONNECT_SECONDS", 0.2)
     write("t.parquet", BOXES)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -81,4 +81,5 @@ def test_each_mistake_has_a_message(tmp_path, monkeypatch):
             assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
         assert "no Parquet file" in run("sepc", tmp_path.parent, "--memory-limit", "1GB").stderr
         monkeypatch.setitem(sys.modules, "distributed", None)
+        monkeypatch.delitem(sys.modules, "gpusub.tables.dask.frames")
         assert '".[dask]"' in run("cash", "t.parquet", "--scheduler", address).stderr

@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 
 import gpusub
+from tests.cases import CASES
 from tests.cli.test_commands import run
 from tests.conftest import lacking
-from tests.tables import CASES
 
 HOSTILE = ["<script>console.error(1)</script>", "=1+1", "$x$", "$\\frac{$", "<img src=x>"]
 FLAGS = {"CASH": ["--min-size", 50], "SUBCLU": ["--eps", 4, "--min-samples", 20]}

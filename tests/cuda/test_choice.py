@@ -12,12 +12,12 @@ import pytest
 from sklearn.base import clone
 
 from gpusub import CASH, SEPC
-from gpusub.backends import Table, open_table
+from gpusub.backends import Matrix, open_matrix
 from gpusub.backends.choice import streaming_plan
 from gpusub.backends.cuda import advice, launching, readiness
 from gpusub.backends.selfcheck import CHECKS, agrees
-from gpusub.blocks.distributed import Recipe, _HeldBlock
-from tests.tables import CASES, assert_same_clusters
+from gpusub.tables.dask.executor import BlockOptions, _HeldBlock
+from tests.cases import CASES, assert_same_clusters
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +47,7 @@ def test_a_gpu_too_old_for_this_cupy_is_named_with_the_extra_that_suits_it(emula
         with pytest.raises(RuntimeError, match=r"has 7\.0.*\[cuda12\]"):
             SEPC(backend="cuda").fit(np.eye(3))
         with warnings.catch_warnings(record=True, action="always") as said:
-            assert {open_table(np.eye(3), "auto", 1, 1e9).name for _ in range(3)} == {"cpu"}
+            assert {open_matrix(np.eye(3), "auto", 1, 1e9).name for _ in range(3)} == {"cpu"}
     assert ["[cuda12]" in str(each.message) for each in said] == [True]
 
 
@@ -56,7 +56,7 @@ def test_a_compiler_that_fails_sends_auto_to_the_cpu(emulator):
     model, X = CASES["SEPC"]
     with emulator(edit=mock.Mock(side_effect=refusal("invalid value for --gpu-architecture"))):
         with pytest.warns(UserWarning, match=r"Running on the CPU.*gpu-architecture"):
-            assert open_table(X, "auto", 1, 1e9).name == "cpu"
+            assert open_matrix(X, "auto", 1, 1e9).name == "cpu"
         with pytest.raises(RuntimeError, match="gpusub doctor"):
             clone(model).set_params(backend="cuda").fit(X)
 
@@ -93,11 +93,14 @@ def test_dask_cuda_can_tell_and_size_a_partition_on_a_gpu():
     """It looks for ``__cuda_array_interface__``, and asks ``dask.sizeof``."""
     from dask.sizeof import sizeof
 
-    recipe, host = Recipe(np.float32, None, "auto", None, None), np.ones((1000, 5), np.float32)
+    options, host = (
+        BlockOptions(np.float32, None, "auto", None, None),
+        np.ones((1000, 5), np.float32),
+    )
     there = mock.Mock(shape=host.shape, __cuda_array_interface__={"version": 3})
-    assert hasattr(_HeldBlock(there, recipe), "__cuda_array_interface__")
-    assert not hasattr(_HeldBlock(host, recipe), "__cuda_array_interface__")
-    assert sizeof(_HeldBlock(there, recipe)) == pytest.approx(host.nbytes, rel=0.01)
+    assert hasattr(_HeldBlock(there, options), "__cuda_array_interface__")
+    assert not hasattr(_HeldBlock(host, options), "__cuda_array_interface__")
+    assert sizeof(_HeldBlock(there, options)) == pytest.approx(host.nbytes, rel=0.01)
 
 
 def test_no_batch_has_more_blocks_than_a_grid(emulator):
@@ -117,7 +120,7 @@ def test_the_doctor_calls_every_operation_and_launches_every_kernel(emulator):
             sys.setprofile(None)
     assert {call.args[1] for call in queue.call_args_list} == set(launching._FILES)
     modules = [m for name, m in sys.modules.items() if name.startswith("gpusub.backends.cuda.")]
-    owners = {Table} | {c for m in modules for n, c in vars(m).items() if n.startswith("Cuda")}
+    owners = {Matrix} | {c for m in modules for n, c in vars(m).items() if n.startswith("Cuda")}
     operations = [
         each for owner in owners for each in vars(owner).values() if inspect.isfunction(each)
     ]

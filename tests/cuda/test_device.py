@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
 from gpusub.backends.selfcheck import CHECKS, agrees
-from tests.tables import CASES, assert_same_clusters
+from tests.cases import CASES, assert_same_clusters
 
 pytestmark = pytest.mark.gpu
 
@@ -41,6 +41,6 @@ def test_offsets_reach_past_two_billion_cells(cupy):
     X[-500:] = cupy.asarray(tail)
     width, batch = np.full(64, 0.6), (rng.integers(500, size=(2, 99)), np.ones(65, dtype=int))
     assert_array_equal(
-        open_table(X, "cuda").trials(2**25 + np.arange(500), width).counts(*batch),
-        open_table(tail, "cpu").trials(np.arange(500), width).counts(*batch),
+        open_matrix(X, "cuda").trials(2**25 + np.arange(500), width).counts(*batch),
+        open_matrix(tail, "cpu").trials(np.arange(500), width).counts(*batch),
     )

@@ -6,10 +6,10 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 from gpusub import SEPC
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.selfcheck import CHECKS, agrees
-from tests.tables import CASES, assert_same_clusters, planted
+from tests.cases import CASES, assert_same_clusters, planted
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
@@ -68,7 +68,7 @@ def test_host_waits_do_not_grow_with_the_rows_and_the_table_stays_on_the_device(
 def winners(backend):
     X, _ = planted(2000)
     samples = np.random.default_rng(0).integers(2000, size=(2, 3000), dtype=np.int32)
-    table = open_table(X, backend)
+    table = open_matrix(X, backend)
     with table.in_use():
         kernel, floor = (
             table.trials(np.arange(2000), np.full(8, 6.0)),
@@ -103,7 +103,7 @@ def test_when_nothing_fits_the_error_says_what_to_do(emulator, memory):
 def test_auto_takes_host_input_to_the_gpu_only_for_a_large_job_that_fits(emulator):
     X, _ = planted()
     with emulator():
-        assert [open_table(X, "auto", 1, work).name for work in (0.1, 100)] == ["cpu", "cuda"]
+        assert [open_matrix(X, "auto", 1, work).name for work in (0.1, 100)] == ["cpu", "cuda"]
         assert SEPC(width=6).fit(X).backend_ == "cpu"
     with emulator(memory=X.nbytes):
-        assert open_table(X, "auto", 1, 100).name == "cpu"
+        assert open_matrix(X, "auto", 1, 100).name == "cpu"

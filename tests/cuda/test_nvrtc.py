@@ -15,8 +15,8 @@ from sklearn.base import clone
 from benchmarks.timing import once
 from gpusub.backends.cuda import launching
 from gpusub.backends.cuda.runtime import describe_devices
+from tests.cases import CASES
 from tests.conftest import lacking
-from tests.tables import CASES
 
 pytestmark = pytest.mark.nvrtc
 
@@ -163,8 +163,8 @@ def test_cupy_without_a_gpu_is_a_clear_error_and_auto_runs_on_the_cpu(installed)
     script = """if True:
         import os; os.environ["CUDA_VISIBLE_DEVICES"] = ""
         import numpy, gpusub
-        from gpusub.backends import open_table
-        assert open_table(numpy.eye(3), "auto", 1, work=1e9).name == "cpu"
+        from gpusub.backends import open_matrix
+        assert open_matrix(numpy.eye(3), "auto", 1, work=1e9).name == "cpu"
         gpusub.SEPC(backend="cuda").fit(numpy.eye(3))
     """
     errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr

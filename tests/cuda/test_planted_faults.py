@@ -73,7 +73,7 @@ def test_a_wrong_scalar_width_is_caught(emulator, monkeypatch):
 
 def test_a_strided_argument_is_caught(emulator, monkeypatch):
     with emulator() as gpu, pytest.raises(EmulatorError, match="not contiguous"):  # noqa: PT012
-        monkeypatch.setattr("gpusub.backends.cuda.table.upload", lambda X: gpu.put(X.T.copy().T))
+        monkeypatch.setattr("gpusub.backends.cuda.matrix.upload", lambda X: gpu.put(X.T.copy().T))
         agrees("SEPC trials", "cuda", "float32")
 
 

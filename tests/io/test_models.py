@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import gpusub
-from tests.tables import CASES, assert_same_clusters
+from tests.cases import CASES, assert_same_clusters
 
 SAMPLES = Path(__file__).parent / "format1"
 PICKLES = SAMPLES.with_name("pickles1")

@@ -12,7 +12,7 @@ from sklearn.datasets import load_wine
 from benchmarks.planted import boxes, cloud
 from gpusub import SEPC, STATPC
 from gpusub.cli import main
-from tests.tables import assert_same_clusters
+from tests.cases import assert_same_clusters
 
 
 def untidy_table(seed):

@@ -14,14 +14,14 @@ from benchmarks.gpu import on_device
 from benchmarks.gpu_jobs import job
 from benchmarks.harness import Bench
 from gpusub import ROCAT, SEPC
-from gpusub.backends import open_table
+from gpusub.backends import open_matrix
 from gpusub.backends.cuda import launching, readiness
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.selfcheck import agrees
 from gpusub.datasets import make_cash, make_rocat
+from tests.cases import CASES, assert_same_clusters, planted
 from tests.emulator import EmulatorError
 from tests.nodevice.driver import TOTAL_BYTES, state
-from tests.tables import CASES, assert_same_clusters, planted
 
 pytestmark = [
     pytest.mark.gpu,
@@ -87,7 +87,7 @@ def test_an_upload_pins_nothing_and_goes_in_slices(cupy):
     X, before = np.asfortranarray(planted(5000)[0]), state.pinned
     state.ledger.clear()
     with mock.patch.object(launching, "_SLICE_BYTES", X.nbytes // 4):
-        assert_array_equal(open_table(X, "cuda").values.get(), X)
+        assert_array_equal(open_matrix(X, "cuda").values.get(), X)
     assert (state.ledger["copies to device"], state.pinned) == (4, before)
 
 
@@ -111,7 +111,7 @@ def test_free_memory_under_rmm_is_what_its_allocator_grants(cupy):
     with cupy.cuda.using_allocator(like_rmm):
         assert 20 << 20 < free_bytes() <= 40 << 20
         with pytest.raises(MemoryError, match="The GPU has too little"):
-            open_table(np.zeros((1 << 20, 8)), "cuda")
+            open_matrix(np.zeros((1 << 20, 8)), "cuda")
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -149,7 +149,7 @@ class Tensor:
 
 def test_another_librarys_array_on_a_gpu_reaches_the_kernels_without_a_copy(cupy):
     there = cupy.asarray(planted()[0])
-    table = open_table(Tensor(there), "auto")
+    table = open_matrix(Tensor(there), "auto")
     assert (table.name, table.values.data.ptr) == ("cuda", there.data.ptr)
 
 

@@ -13,7 +13,7 @@ from gpusub import ROCAT, read_table
 from gpusub.cli import main
 from gpusub.datasets import make_rocat
 from gpusub.metrics import matched_accuracy, pairwise_scores
-from tests.tables import assert_same_clusters
+from tests.cases import assert_same_clusters
 
 
 def description_length(X, clusters):

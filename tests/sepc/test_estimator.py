@@ -10,10 +10,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from gpusub import SEPC
-from gpusub._types import Box
+from gpusub.backends.types import Box
 from gpusub.metrics import matched_accuracy
-from gpusub.sepc.twins import add_or_merge
-from tests.tables import assert_same_clusters, planted, whole_table
+from gpusub.sepc.paper.merging import add_or_merge
+from tests.cases import as_table, assert_same_clusters, planted
 
 MODES = [
     {},
@@ -90,7 +90,7 @@ def test_limits_on_size_columns_and_number_hold(refine):
 
 
 def test_a_piece_with_one_more_column_merges_and_a_neighbour_does_not():
-    table = whole_table(np.random.default_rng(0).random((4000, 6)))
+    table = as_table(np.random.default_rng(0).random((4000, 6)))
     whole = Box(np.arange(5), np.zeros(5), np.full(5, 0.6))
     boxes = [Box(np.arange(6), np.zeros(6), np.full(6, 0.59))]
     add_or_merge(table, boxes, whole, 1)

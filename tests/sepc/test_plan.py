@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from gpusub.sepc.plan import TrialPlan, plan_trials
-from gpusub.sepc.rounds import draw_batches
+from gpusub.sepc.paper.plan import TrialPlan, plan_trials
+from gpusub.sepc.paper.rounds import draw_batches
 
 BETAS = (0.15, 0.2, 0.25, 0.3, 0.35)
 # Olson and Lyons 2010, Tables 1 and 2: s and k_trials at alpha = 0.1.

@@ -9,7 +9,7 @@ from benchmarks.sepc_speed import SETTINGS, sepc
 from gpusub import SEPC
 from gpusub.datasets import make_sepc
 from gpusub.metrics import e4sc, matched_accuracy
-from tests.tables import planted
+from tests.cases import planted
 
 
 @pytest.mark.parametrize("setting", SETTINGS)

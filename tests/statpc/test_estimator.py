@@ -8,7 +8,7 @@ from benchmarks.statpc_quality import uniform_table
 from gpusub import STATPC
 from gpusub.datasets import make_statpc
 from gpusub.metrics import e4sc
-from tests.tables import assert_same_clusters, planted
+from tests.cases import assert_same_clusters, planted
 
 
 def fit(X, **arguments):

@@ -6,25 +6,25 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gpusub._statistics import log_tail
-from gpusub._types import Box
-from gpusub.statpc.candidates import recommendation, signalled, top_sizes, windows
-from gpusub.statpc.domain import Domain
-from gpusub.statpc.explain import (
+from gpusub.backends.types import Box
+from gpusub.base.statistics import log_tail
+from gpusub.statpc.paper.candidates import recommendation, signalled, top_sizes, windows
+from gpusub.statpc.paper.domain import Domain
+from gpusub.statpc.paper.explain import (
     Candidate,
     component_sizes,
     explained,
     greedy_choice,
     overlap_shares,
 )
-from gpusub.statpc.significance import is_significant, ks_critical, relevant
-from tests.tables import whole_table
+from gpusub.statpc.paper.significance import is_significant, ks_critical, relevant
+from tests.cases import as_table
 
 
 def unit_domain(d):
     """[0, 1] in each column, with next to no resolution."""
     X = np.outer([0, 1e-11, 1], np.ones(d))
-    return Domain(whole_table(X), X)
+    return Domain(as_table(X), X)
 
 
 def box(**intervals):

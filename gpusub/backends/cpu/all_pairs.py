@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpusub._types import Bools, Floats, Ints
 from gpusub.backends.cpu.compiling import inline, kernel
+from gpusub.backends.types import Bools, Floats, Ints
 
 _CHUNK = 64
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.binning import N_CODES, bin_shift, code_map, probe_rows
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.intrinsics import LANES, popcount
 from gpusub.backends.cpu.threads import Threads
+from gpusub.backends.types import Floats, Ints
 
 # Below this, rows are copied side by side, where the cache and vector loads reach them best.
 _COPY_BYTES = 16 << 20

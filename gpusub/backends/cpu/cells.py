@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.cells import Cells
+from gpusub.backends.types import Floats, Ints
 
 _CHUNK = 512  # points whose columns stay in the first-level cache while many cells pass
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.codes import (
@@ -14,6 +13,7 @@ from gpusub.backends.portable.codes import (
     Lookups,
     Words,
 )
+from gpusub.backends.types import Floats, Ints
 
 _CHUNK = 128
 _GRID = 512

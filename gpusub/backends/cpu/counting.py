@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.bitsets import Index, code_of
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.intrinsics import lowest_bit, popcount
 from gpusub.backends.portable.trials import Boxes
+from gpusub.backends.types import Floats, Ints
 
 Words = NDArray[np.uint64]
 

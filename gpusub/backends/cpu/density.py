@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpusub._types import Bools, Floats, Ints
 from gpusub.backends.cpu import all_pairs
 from gpusub.backends.cpu.compiling import kernel
 from gpusub.backends.cpu.kdtree import Tree, box_distances, build, distance, has_neighbours
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.density import Density
+from gpusub.backends.types import Bools, Floats, Ints
 
 _FEW_ROWS = 1000
 

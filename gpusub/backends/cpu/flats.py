@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpusub._types import Flat, Floats, Ints
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.flats import GRAIN, border, unit_of
+from gpusub.backends.types import Flat, Floats, Ints
 
 _CHUNK = 256
 

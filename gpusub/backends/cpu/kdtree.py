@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.compiling import inline, kernel
+from gpusub.backends.types import Floats, Ints
 
 _LEAF = 24
 

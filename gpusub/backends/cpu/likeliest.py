@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.compiling import kernel
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.likeliest import TAIL_SLOPE, Quadrics
+from gpusub.backends.types import Floats, Ints
 
 _CHUNK = 128
 
@@ -26,7 +26,7 @@ def _place(
     frames: Floats,
     weights: Floats,
     axes: Floats,
-    terms: Floats,
+    scalars: Floats,
     start: int,
     stop: int,
     labels: Ints,
@@ -41,9 +41,9 @@ def _place(
             for j in range(d):
                 columns[j, r] = values[np.uint64(first + r), j]
         best[:], label[:] = -np.inf, -1
-        for f in range(len(terms)):
-            even, limit, knee, offset = terms[f, 0], terms[f, 1], terms[f, 2], terms[f, 3]
-            if f and terms[f, 4] != terms[f - 1, 4]:
+        for f in range(len(scalars)):
+            even, limit, knee, offset = scalars[f, 0], scalars[f, 1], scalars[f, 2], scalars[f, 3]
+            if f and scalars[f, 4] != scalars[f - 1, 4]:
                 for r in range(_CHUNK):
                     best[r] = np.inf if label[r] >= 0 else best[r]
             slot, width, cell = starts[f, 0], starts[f + 1, 0] - starts[f, 0], starts[f, 2]

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.near_flats import N_BANDS, NearFlats, split_keys
+from gpusub.backends.types import Floats, Ints
 
 _CHUNK = 512
 

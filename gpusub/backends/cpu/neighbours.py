@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpusub._types import Ints
 from gpusub.backends.cpu.compiling import kernel
 from gpusub.backends.cpu.intrinsics import GROUP, TILE, lowest_bit, nearer_rows
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.neighbours import WINDOW, Neighbours
+from gpusub.backends.types import Ints
 
 _ANCHORS = 32  # that meet a tile while it is in the cache
 

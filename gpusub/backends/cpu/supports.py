@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cpu.compiling import kernel
 from gpusub.backends.cpu.intrinsics import popcount
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.supports import LAST_PAIR, Supports
+from gpusub.backends.types import Floats, Ints
 
 
 class CpuSupports(Supports):

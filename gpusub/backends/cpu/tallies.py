@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpusub._types import Ints
 from gpusub.backends.cpu.compiling import kernel
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.tallies import Tallies
+from gpusub.backends.types import Ints
 
 
 class CpuTallies(Tallies):

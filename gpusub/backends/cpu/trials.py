@@ -8,7 +8,6 @@
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.binning import code_screen
 from gpusub.backends.cpu.bitsets import Bytes, Index, build_index
 from gpusub.backends.cpu.compiling import inline, kernel
@@ -16,6 +15,7 @@ from gpusub.backends.cpu.counting import Words, bin_box, count_boxes, count_rows
 from gpusub.backends.cpu.intrinsics import LANES, close_columns, lowest_bit, popcount
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.trials import LAST_TRIAL, Boxes, Trials, Winners, unpack
+from gpusub.backends.types import Floats, Ints
 
 
 class CpuTrials(Trials):

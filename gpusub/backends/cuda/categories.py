@@ -3,11 +3,11 @@
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, launch, upload
 from gpusub.backends.portable.categories import Factorized, factorize
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array
 
 _THREADS, _EMPTY = 256, np.uint64(0x8000000000000001)  # as in categories.cu
 _MOST_SLOTS = 2048  # twice the categories that ROCAT takes in a column

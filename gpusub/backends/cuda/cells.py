@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
 from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Floats, Ints
 
 _CELL_THREADS, _CELLS = 128, 8  # as in cells.cu
 

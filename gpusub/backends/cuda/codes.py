@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, one_each, upload
 from gpusub.backends.portable.codes import N_CODES, Bytes, Codes, Lookups, Words
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 _THREADS, _COUNT_ROWS = 256, 16384  # as in codes.cu
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._types import Array, Bools, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
 from gpusub.backends.portable.density import Density
+from gpusub.backends.types import Array, Bools, Floats, Ints
 
 _THREADS = 128  # as in density.cu
 

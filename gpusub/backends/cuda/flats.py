@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.near_flats import N_BANDS, NearFlats, split_keys
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 _FLAG_THREADS, _FLAG_ROWS, _TRIPLE_THREADS, _KEY_BIAS = 128, 1024, 128, 1 << 62  # near_flats.cu
 _FLAT_THREADS = 256  # likeliest.cu
@@ -44,5 +44,5 @@ class CudaNearFlats(NearFlats):
 def likeliest_flat(values: Array, dtype: Any, flats: Quadrics) -> Ints:
     """As the portable function, in one launch."""
     n, d = values.shape
-    arguments = values, np.int64(n), d, len(flats.terms), *map(upload, flats)
+    arguments = values, np.int64(n), d, len(flats.scalars), *map(upload, flats)
     return one_each("likeliest_flat", dtype, n, _FLAT_THREADS, arguments, np.int32)

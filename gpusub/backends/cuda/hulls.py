@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._types import Array, Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, launch, upload
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 _THREADS = 256  # as in hulls.cu, where a block takes as many rows
 _SIGN = np.uint64(1 << 63)

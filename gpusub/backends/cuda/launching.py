@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpusub._errors import GpuError
-from gpusub._types import Array
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.memory import free_bytes
+from gpusub.backends.errors import GpuError
 from gpusub.backends.portable.transfer import blocks as slices
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array
 
 Result = TypeVar("Result")
 

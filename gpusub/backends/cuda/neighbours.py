@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpusub._types import Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, launch, upload
 from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.neighbours import Neighbours
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Ints
 
 _THREADS = 128  # as in neighbours.cu
 

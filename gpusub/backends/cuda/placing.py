@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from gpusub._types import Array, Bools, Box, Flat, Ints
 from gpusub.backends.cuda.launching import one_each, upload
 from gpusub.backends.portable.centres import Centres
 from gpusub.backends.portable.flats import border, unit_of
+from gpusub.backends.types import Array, Bools, Box, Flat, Ints
 
 _THREADS = 256  # as in placing.cu
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gpusub._errors import GpuFailure, NoGpuError
-from gpusub._types import Box
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import upload
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.cuda.placing import holds
+from gpusub.backends.errors import GpuFailure, NoGpuError
+from gpusub.backends.types import Box
 
 _barred = ContextVar("barred", default=False)
 _verdicts: dict[tuple[Any, int], bool] = {}  # by CuPy and device

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
-from gpusub._errors import GpuError, GpuFailure, GpuMemoryError, NoGpuError
-from gpusub._types import Array
 from gpusub.backends.cuda.advice import extra_for, how_to_install
+from gpusub.backends.errors import GpuError, GpuFailure, GpuMemoryError, NoGpuError
+from gpusub.backends.types import Array
 
 _DLPACK_CUDA = (2, 13)  # kDLCUDA and kDLCUDAManaged
 

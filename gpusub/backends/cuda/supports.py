@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
 from gpusub.backends.portable.supports import Supports
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Floats, Ints
 
 _PAIR_THREADS = 256  # as in supports.cu
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpusub._types import Array, Ints
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
 from gpusub.backends.portable.tallies import Tallies
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array, Ints
 
 _THREADS, _TALLY_CELLS = 256, 65536  # as in tallies.cu
 

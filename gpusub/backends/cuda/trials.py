@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gpusub._types import Array, Floats, Ints
 from gpusub.backends.binning import COARSEST, N_CODES, bin_shift, code_map, code_screen, probe_rows
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
 from gpusub.backends.cuda.memory import free_bytes
-from gpusub.backends.portable.table import Table
+from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.portable.trials import Boxes, Trials, Winners, unpack
+from gpusub.backends.types import Array, Floats, Ints
 
 # These four are as in the .cu files.
 _INDEX_THREADS, _SCREEN_THREADS, _COUNT_THREADS = 256, 256, 128
@@ -20,7 +20,7 @@ _BLOCKS_PER_SM = 16  # enough to keep every multiprocessor full
 class CudaTrials(Trials):
     """The trial kernel on a GPU. The host waits once for each batch."""
 
-    def __init__(self, table: Table, rows: Ints, width: Floats) -> None:
+    def __init__(self, table: Matrix, rows: Ints, width: Floats) -> None:
         self.cupy = cupy = runtime.library()
         self.dtype = table.dtype
         self.n_rows, self.n_columns = n, d = len(rows), table.n_columns

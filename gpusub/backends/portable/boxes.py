@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, device
 
-from gpusub._types import Array, Bools, Box, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Bools, Box, Floats, Ints
 
 
 def in_precision(box: Box, dtype: Any) -> Box:
@@ -22,7 +22,7 @@ def in_precision(box: Box, dtype: Any) -> Box:
 def holds(values: Array, box: Box) -> Bools:
     """Whether each row of ``values`` meets every interval of ``box``."""
     xp = array_namespace(values)
-    dims, lower, upper = (beside(part, values) for part in box)
+    dims, lower, upper = (asarray_like(part, values) for part in box)
     held = []
     for part in blocks(values.shape[0], len(box.dims)):
         own = xp.take(values[part, :], dims, axis=1)
@@ -40,7 +40,10 @@ def label_hulls(values: Array, labels: Ints | None, starts: Ints, dims: Ints) ->
         rows = np.arange(values.shape[0]) if labels is None else np.flatnonzero(labels == k)
         lower = xp.full(int(b - a), xp.inf, dtype=values.dtype, device=device(values))
         upper = -lower
-        columns, chosen = beside(dims[a:b].astype(np.int64), values), beside(rows, values)
+        columns, chosen = (
+            asarray_like(dims[a:b].astype(np.int64), values),
+            asarray_like(rows, values),
+        )
         for part in blocks(len(rows), values.shape[1]):
             own = xp.take(xp.take(values, chosen[part], axis=0), columns, axis=1)
             missing = xp.isnan(own)

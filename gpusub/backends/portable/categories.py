@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array
-from gpusub.backends.portable.transfer import beside, to_host
+from gpusub.backends.portable.transfer import asarray_like, to_host
+from gpusub.backends.types import Array
 
 # Each cell's place among the distinct values, and those in order of appearance.
 Factorized = tuple[Array, list[Any]]
@@ -19,5 +19,5 @@ def factorize(column: Array) -> Factorized:
     found = xp.unique_all(xp.where(missing, values.shape[0], xp.searchsorted(values, column)))
     order = np.argsort(to_host(found.indices))
     distinct = [*to_host(values).tolist(), np.nan]
-    places = xp.take(beside(np.argsort(order), column), found.inverse_indices)
+    places = xp.take(asarray_like(np.argsort(order), column), found.inverse_indices)
     return places, [distinct[i] for i in to_host(found.values)[order]]

@@ -8,8 +8,8 @@ angle they lie at an end of its interval, or are a hypotenuse if the slope chang
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 
 class Cells:
@@ -26,8 +26,8 @@ class Cells:
         Both have the points' precision, and every back end rounds each step as this one does.
         """
         xp = array_namespace(self.points)
-        there, limits = beside(angles, self.points), beside(bands, self.points)
-        counts = [beside(np.zeros((0, bands.shape[1]), dtype=np.int64), self.points)]
+        there, limits = asarray_like(angles, self.points), asarray_like(bands, self.points)
+        counts = [asarray_like(np.zeros((0, bands.shape[1]), dtype=np.int64), self.points)]
         for part in blocks(len(angles), 16 * self.points.shape[0]):
             crossing = crosses(self.points, there[part, ...], limits[part, ...])
             counts.append(xp.astype(xp.count_nonzero(crossing, axis=2), xp.int64))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Bools, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Bools, Floats, Ints
 
 
 class Centres(NamedTuple):
@@ -21,9 +21,11 @@ class Centres(NamedTuple):
 def nearest(values: Array, rows: Ints, centres: Centres) -> Ints:
     """For each of some rows, the number of the nearest centre that it may join, or -1."""
     xp = array_namespace(values)
-    origin, weights, offsets, needs = (beside(np.asarray(a, np.float64), values) for a in centres)
-    chosen = beside(rows, values)
-    labels = [beside(np.empty(0, dtype=np.int64), values)]
+    origin, weights, offsets, needs = (
+        asarray_like(np.asarray(a, np.float64), values) for a in centres
+    )
+    chosen = asarray_like(rows, values)
+    labels = [asarray_like(np.empty(0, dtype=np.int64), values)]
     for part in blocks(len(rows), 4 * values.shape[1]):
         block = xp.astype(xp.take(values, chosen[part], axis=0), xp.float64)
         missing = xp.isnan(block)

@@ -9,8 +9,8 @@ import numpy as np
 from array_api_compat import array_namespace, device
 from numpy.typing import NDArray
 
-from gpusub._types import Array, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
@@ -43,8 +43,11 @@ def encode(values: Array, dims: Ints, edges: Floats) -> Array:
     ``edges`` is dims by N_CODES in the table's precision, and ends with at least two infinities.
     """
     xp = array_namespace(values)
-    n, d, flat = values.shape[0], len(dims), beside(edges.ravel(), values)
-    first, columns = beside(np.arange(d) * N_CODES, values), beside(dims.astype(np.int64), values)
+    n, d, flat = values.shape[0], len(dims), asarray_like(edges.ravel(), values)
+    first, columns = (
+        asarray_like(np.arange(d) * N_CODES, values),
+        asarray_like(dims.astype(np.int64), values),
+    )
     parts = []
     for part in blocks(n, 4 * d):
         own = xp.take(values[part, :], columns, axis=1)
@@ -103,16 +106,18 @@ class Codes:
         xp, d = self.xp, self.n_columns
         counts = np.zeros(n_owners * d * N_CODES, np.int32)
         for part in blocks(len(rows), 4 * d):
-            own = xp.take(self.codes, beside(rows[part].astype(np.int64), self.codes), axis=0)
+            own = xp.take(self.codes, asarray_like(rows[part].astype(np.int64), self.codes), axis=0)
             first = (owners[part, None].astype(np.int64) * d + np.arange(d)) * N_CODES
-            found = xp.unique_counts(xp.astype(own, xp.int64) + beside(first, self.codes))
+            found = xp.unique_counts(xp.astype(own, xp.int64) + asarray_like(first, self.codes))
             counts[to_host(found.values)] += to_host(found.counts)
         return counts.reshape(n_owners, d, N_CODES)
 
     def _score(self, one: Lookups) -> Array:
         xp, k = self.xp, len(one.dims)
-        dims, first = (beside(a.astype(np.int64), self.codes) for a in (one.dims, np.arange(k)))
-        flat, parts = beside(one.tables.astype(np.int64).ravel(), self.codes), []
+        dims, first = (
+            asarray_like(a.astype(np.int64), self.codes) for a in (one.dims, np.arange(k))
+        )
+        flat, parts = asarray_like(one.tables.astype(np.int64).ravel(), self.codes), []
         for part in blocks(self.n_rows, 4 * k):
             at = xp.astype(xp.take(self.codes[part, :], dims, axis=1), xp.int64) + first * N_CODES
             parts.append(xp.sum(xp.reshape(xp.take(flat, xp.reshape(at, (-1,))), at.shape), axis=1))

@@ -3,8 +3,8 @@
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Bools, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Bools, Floats, Ints
 
 
 class Density:
@@ -33,12 +33,12 @@ class Density:
 
     def near(self, rows: Ints, dims: Ints, targets: Floats) -> Bools:
         """Whether each of some rows is a neighbour, in ``dims``, of any of some host points."""
-        return self._counts(self._points(rows, dims), beside(targets, self.values)) > 0
+        return self._counts(self._points(rows, dims), asarray_like(targets, self.values)) > 0
 
     def _points(self, rows: Ints, dims: Ints) -> Array:
         xp = array_namespace(self.values)
-        own = xp.take(self.values, beside(dims, self.values), axis=1)
-        return xp.astype(xp.take(own, beside(rows, self.values), axis=0), xp.float64)
+        own = xp.take(self.values, asarray_like(dims, self.values), axis=1)
+        return xp.astype(xp.take(own, asarray_like(rows, self.values), axis=0), xp.float64)
 
     def _counts(self, queries: Array, points: Array) -> Ints:
         xp = array_namespace(points)
@@ -57,7 +57,9 @@ class Density:
             number = labels.max() + 1
             while len(frontier):
                 rest = np.flatnonzero(labels < 0)
-                sides = (xp.take(points, beside(each, points), axis=0) for each in (rest, frontier))
+                sides = (
+                    xp.take(points, asarray_like(each, points), axis=0) for each in (rest, frontier)
+                )
                 reached = rest[self._counts(*sides) > 0]
                 labels[reached] = number
                 frontier = reached[core[reached]]

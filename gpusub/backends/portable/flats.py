@@ -2,8 +2,8 @@
 
 from array_api_compat import array_namespace, device
 
-from gpusub._types import Array, Flat, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Flat, Ints
 
 GRAIN = 211.0  # steps in which distances are compared
 
@@ -14,8 +14,10 @@ def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
     The flats lie in the columns ``dims``. No flat holds a row with a missing value there.
     """
     xp = array_namespace(values)
-    columns = beside(dims, values)
-    there = [(beside(flat.origin, values), beside(flat.basis, values)) for flat in flats]
+    columns = asarray_like(dims, values)
+    there = [
+        (asarray_like(flat.origin, values), asarray_like(flat.basis, values)) for flat in flats
+    ]
     unit = unit_of(flats)
     labels = []
     for part in blocks(values.shape[0], 32 * len(dims)):

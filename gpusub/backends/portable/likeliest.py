@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from array_api_compat import array_namespace, device
 
-from gpusub._types import Array, Floats, Ints
 from gpusub.backends.portable.transfer import blocks, to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 TAIL_SLOPE = 1.5  # nats for each standard deviation past the knee: real errors have long tails
 
@@ -23,7 +23,7 @@ class Quadrics(NamedTuple):
     frames: Floats  # by dims: origin, scale
     weights: Floats  # by axis: across, along
     axes: Floats  # each flat's, one after another
-    terms: Floats  # by flat: even, limit, knee, offset, tier
+    scalars: Floats  # by flat: even, limit, knee, offset, tier
 
 
 def likeliest_flat(values: Array, flats: Quadrics) -> Ints:
@@ -33,8 +33,8 @@ def likeliest_flat(values: Array, flats: Quadrics) -> Ints:
         block = xp.astype(values[part, :], xp.float64)
         best = xp.full(block.shape[0], -xp.inf, dtype=xp.float64, device=device(values))
         label = xp.full(block.shape[0], -1, dtype=xp.int32, device=device(values))
-        for f, (even, limit, knee, offset, tier) in enumerate(flats.terms.tolist()):
-            if f and tier != flats.terms[f - 1, 4]:
+        for f, (even, limit, knee, offset, tier) in enumerate(flats.scalars.tolist()):
+            if f and tier != flats.scalars[f - 1, 4]:
                 best = xp.where(label >= 0, xp.inf, best)
             columns, rows, cells = (slice(*ends) for ends in flats.starts[f : f + 2].T)
             dims, frames = flats.dims[columns].tolist(), flats.frames[columns].tolist()

@@ -6,8 +6,8 @@ Points are float32, and every back end rounds each step as this one does.
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 N_BANDS = 8
 MOST_AXES = 12
@@ -28,7 +28,7 @@ class NearFlats:
         """
         xp, x = array_namespace(self.columns), self.columns
         counts = np.empty((*axes.shape[:2], N_BANDS), np.int32)
-        there, frames, bands = (beside(each, x) for each in (origins, axes, limits))
+        there, frames, bands = (asarray_like(each, x) for each in (origins, axes, limits))
         for part in blocks(len(origins), self.n_rows * (self.n_columns + N_BANDS)):
             offsets = [x[j, :] - there[part, j, None] for j in range(self.n_columns)]
             squares = _dot(offsets, offsets)
@@ -46,10 +46,10 @@ class NearFlats:
         the points of the first half within the squared distance ``limit``, less twice the second's.
         """
         xp, half = array_namespace(self.columns), self.n_rows // 2
-        keys, drawn = [], beside(draws.astype(np.int64), self.columns)
-        order = beside(np.arange(len(draws)), self.columns)
+        keys, drawn = [], asarray_like(draws.astype(np.int64), self.columns)
+        order = asarray_like(np.arange(len(draws)), self.columns)
         for part in blocks(len(triples), 4 * len(draws) * self.n_rows):
-            chosen = beside(triples[part].astype(np.int64), self.columns)
+            chosen = asarray_like(triples[part].astype(np.int64), self.columns)
             own = [xp.take(self.columns, chosen[:, j], axis=0) for j in range(3)]
             a, b, c = ([xp.take(x, drawn[:, i], axis=1)[..., None] for x in own] for i in range(3))
             u, v = ([end[j] - a[j] for j in range(3)] for end in (b, c))

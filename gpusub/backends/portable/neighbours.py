@@ -3,9 +3,9 @@
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Ints
 from gpusub.backends.portable.codes import Bytes
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Ints
 
 WINDOW = 26  # a tenth of a byte's range; eight of them still fit in a byte
 LARGEST_SET = 32
@@ -24,8 +24,8 @@ class Neighbours:
         The rows are int32, nearest and then earliest first. ``size`` is at most n and LARGEST_SET.
         """
         xp, (n, d) = array_namespace(self.places), self.places.shape
-        places, chosen = xp.astype(self.places, xp.int16), beside(anchors, self.places)
-        position = beside(np.arange(n), places)
+        places, chosen = xp.astype(self.places, xp.int16), asarray_like(anchors, self.places)
+        position = asarray_like(np.arange(n), places)
         sets, agreeing = [], []
         for part in blocks(len(anchors), n * d):
             own = xp.take(places, chosen[part], axis=0)[:, None, :]

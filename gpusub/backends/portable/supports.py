@@ -3,8 +3,8 @@
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 # A key is support << 32 | LAST_PAIR - (i * d + j): the greatest is the fullest, then the first.
 LAST_PAIR = 0xFFFFFFFF
@@ -33,8 +33,8 @@ class Supports:
 
     def _keys(self, lower: Floats, upper: Floats, top: int) -> Ints:
         xp, (n, d) = array_namespace(self.points), self.points.shape
-        low, high = beside(lower, self.points), beside(upper, self.points)
-        pairs = beside(np.ravel_multi_index(np.triu_indices(d, 1), (d, d)), self.points)
+        low, high = asarray_like(lower, self.points), asarray_like(upper, self.points)
+        pairs = asarray_like(np.ravel_multi_index(np.triu_indices(d, 1), (d, d)), self.points)
         exact = xp.float32 if n < 1 << 24 else xp.float64
         keys = []
         for part in blocks(len(lower), d * max(n, d)):

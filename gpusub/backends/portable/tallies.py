@@ -3,8 +3,8 @@
 import numpy as np
 from array_api_compat import array_namespace, device
 
-from gpusub._types import Array, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Ints
 
 
 class Tallies:
@@ -22,7 +22,7 @@ class Tallies:
         """Depths by values: the cells of some rows."""
         xp, counts = self.xp, np.zeros(3 * self.n_values, dtype=np.int64)
         for part in blocks(len(rows), self.values.shape[1]):
-            chosen = beside(rows[part], self.values)
+            chosen = asarray_like(rows[part], self.values)
             found = xp.unique_counts(
                 self._slots(*(xp.take(a, chosen, axis=0) for a in (self.values, self.covers)))
             )
@@ -31,21 +31,21 @@ class Tallies:
 
     def having(self, rows: Ints, column: int, value: int) -> Ints:
         """Those of some rows that have a value."""
-        own = self.xp.take(self.values[:, column], beside(rows, self.values))
+        own = self.xp.take(self.values[:, column], asarray_like(rows, self.values))
         return rows[to_host(own == value)]
 
     def cover(self, rows: Ints, dims: Ints, step: int) -> None:
         """Add 1 or -1 to the covers of a block."""
         down, across = (np.zeros(size, dtype=np.int16) for size in self.values.shape)
         down[rows], across[dims] = step, 1
-        self.covers += beside(down, self.values)[:, None] * beside(across, self.values)
+        self.covers += asarray_like(down, self.values)[:, None] * asarray_like(across, self.values)
 
     def sums(self, rows: Ints, dims: Ints, weights: Ints) -> Ints:
         """For each of some rows, the total over ``dims`` of ``weights``, depths by values."""
-        xp, totals = self.xp, [beside(np.empty(0, dtype=np.int64), self.values)]
-        columns, table = beside(dims, self.values), beside(weights.ravel(), self.values)
+        xp, totals = self.xp, [asarray_like(np.empty(0, dtype=np.int64), self.values)]
+        columns, table = asarray_like(dims, self.values), asarray_like(weights.ravel(), self.values)
         for part in blocks(len(rows), self.values.shape[1]):
-            chosen = beside(rows[part], self.values)
+            chosen = asarray_like(rows[part], self.values)
             own = (
                 xp.take(xp.take(a, chosen, axis=0), columns, axis=1)
                 for a in (self.values, self.covers)

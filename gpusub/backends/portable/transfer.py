@@ -13,7 +13,7 @@ from array_api_compat import (
 )
 from numpy.typing import NDArray
 
-from gpusub._types import Array
+from gpusub.backends.types import Array
 
 # Cells in one temporary array: large enough to fill a device, small beside any table.
 BLOCK_CELLS = 1 << 21
@@ -33,7 +33,7 @@ def to_host(array: Array) -> NDArray[Any]:
     return np.from_dlpack(array, device="cpu")
 
 
-def beside(host: NDArray[Any], other: Array) -> Array:
+def asarray_like(host: NDArray[Any], other: Array) -> Array:
     """A host array in the library of ``other``, on its device."""
     return array_namespace(other).asarray(host, device=device(other))
 

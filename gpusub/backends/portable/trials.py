@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub._types import Array, Floats, Ints
-from gpusub.backends.portable.transfer import beside, blocks, to_host
+from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
+from gpusub.backends.types import Array, Floats, Ints
 
 
 class Winners(NamedTuple):
@@ -64,7 +64,7 @@ class Trials:
     def __init__(self, values: Array, width: Floats) -> None:
         self.xp = array_namespace(values)
         self.values = values
-        self.width = beside(width, values)
+        self.width = asarray_like(width, values)
         self.n_rows, self.n_columns = values.shape
 
     def counts(self, samples: Ints, floor: Ints) -> tuple[Ints, Ints]:
@@ -76,7 +76,7 @@ class Trials:
             n_dims[part] = to_host(xp.count_nonzero(congregates, axis=1))
             live = np.flatnonzero(floor[n_dims[part]] <= self.n_rows)
             if len(live):
-                chosen = beside(live, self.values)
+                chosen = asarray_like(live, self.values)
                 counts[part.start + live] = self._count(
                     *(xp.take(each, chosen, axis=0) for each in (congregates, lower, upper))
                 )
@@ -99,12 +99,12 @@ class Trials:
             dense = [np.zeros(shape, kind) for kind in (bool, some.lower.dtype, some.upper.dtype)]
             for array, own in zip(dense, (True, some.lower, some.upper), strict=True):
                 array[np.repeat(np.arange(shape[0]), some.n_dims), some.dims] = own
-            counts[part] = self._count(*(beside(array, self.values) for array in dense))
+            counts[part] = self._count(*(asarray_like(array, self.values) for array in dense))
         return counts * (counts >= need)
 
     def _boxes(self, samples: Ints) -> tuple[Array, Array, Array]:
         xp = self.xp
-        rows = beside(samples.ravel().astype(np.int64), self.values)
+        rows = asarray_like(samples.ravel().astype(np.int64), self.values)
         sets = xp.reshape(xp.take(self.values, rows, axis=0), (*samples.shape, self.n_columns))
         return trial_bounds(sets, self.width)
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
-from gpusub._sampling import even_ranks
-from gpusub._types import Bools, Floats
+from gpusub.backends.types import Bools, Floats
 from gpusub.mixture.flats.component import FlatComponent, fitted, principal_axes
 from gpusub.mixture.flats.model import FlatMixture
 from gpusub.mixture.flats.standing import FLATNESS
+from gpusub.tables.sampling import even_ranks
 
 _ROW_PRICE = 0.8  # nats. With enough rows, any bend would pay for one more flat.
 _MOST_SPLITS = 8

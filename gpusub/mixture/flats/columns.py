@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from gpusub._types import Bools, Flat, Floats
+from gpusub.backends.types import Bools, Flat, Floats
 from gpusub.mixture.flats.component import principal_axes
 from gpusub.mixture.flats.standing import FLATNESS
 

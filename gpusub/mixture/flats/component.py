@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Floats, Ints
 from gpusub.backends.portable.likeliest import Quadrics
+from gpusub.backends.types import Floats, Ints
 
 _ROWS_A_DIRECTION = 6  # that it takes to give each thin direction a thickness of its own
 _MOST_THIN = 12  # directions that are kept one by one
@@ -110,7 +110,7 @@ def quadrics(
     is_local = len({c.dims.tobytes() for c in components}) == 1
     starts = [(0, 0, 0)]
     parts: list[tuple[np.ndarray, ...]] = [(np.empty(0), *np.empty((2, 0, 2)), np.empty(0))]
-    terms = np.empty((len(components), 5))
+    scalars = np.empty((len(components), 5))
     for number, c in enumerate(components):
         k, precision = c.dimension, c.spreads[: len(c.axes)] ** -2.0
         is_along, even = np.arange(len(c.axes)) < k, c.spreads[-1] ** -2.0 * (len(c.axes) == k)
@@ -123,7 +123,7 @@ def quadrics(
         starts.append((len(c.dims), int(used.sum()), int(used.sum()) * len(c.dims)))
         density = LOG_RANGE - np.log(c.spreads * math.sqrt(2 * math.pi))
         offset = math.log(max(c.size, 1)) + density[0 if is_local else k :].sum()
-        terms[number] = even, (c.radius * (1 + 1e-6)) ** 2, c.knee, offset, tiers[number]
+        scalars[number] = even, (c.radius * (1 + 1e-6)) ** 2, c.knee, offset, tiers[number]
     dims, frames, weights, axes = (
         np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True)
     )
@@ -133,5 +133,5 @@ def quadrics(
         frames,
         weights,
         axes,
-        terms,
+        scalars,
     )

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gpusub._statistics import excess, log_choose
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
+from gpusub.base.statistics import excess, log_choose
 
 # How many times farther out the rows beside a flat are counted.
 _WIDENINGS = np.array([3.0, 4.5, 8.0, 30.0, 1e3, 1e6])

@@ -9,10 +9,10 @@ vectors (the shape interaction matrix of Costeira and Kanade, made robust as by 
 import numpy as np
 from scipy.linalg import eigh, qr
 
-from gpusub._sampling import even_ranks
-from gpusub._types import Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.flats.component import FlatComponent, fitted, principal_axes
 from gpusub.mixture.flats.settings import Settings
+from gpusub.tables.sampling import even_ranks
 
 _DIRECTIONS = 12
 _THIN = 0.01  # of the longest direction: all past the first few are, in such a table

@@ -1,10 +1,10 @@
-"""From a lead to the flat of the rows near it, with its own dimension and thickness."""
+"""From a candidate to the flat of the rows near it, with its own dimension and thickness."""
 
 import math
 
 import numpy as np
 
-from gpusub._types import Flat, Floats
+from gpusub.backends.types import Flat, Floats
 from gpusub.mixture.flats.component import principal_axes
 from gpusub.mixture.flats.contrast import evidence
 from gpusub.mixture.flats.settings import Settings
@@ -12,9 +12,9 @@ from gpusub.mixture.flats.settings import Settings
 _STEPS = 8
 
 
-def settle(lead: Flat, points: Floats, settings: Settings) -> Flat | None:
-    """Refit ``lead`` to the rows near it until they stay the same. None if they never stand out."""
-    k, flat, size = lead.dimension, lead, 0
+def settle(candidate: Flat, points: Floats, settings: Settings) -> Flat | None:
+    """Refit ``candidate`` to the rows near it until they settle. None if they never stand out."""
+    k, flat, size = candidate.dimension, candidate, 0
     if len(points) < max(settings.min_size, k + 3):
         return None
     distances = flat.distances(points)
@@ -50,17 +50,17 @@ def _core_radius(distances: Floats, k: int, spread: float, settings: Settings) -
     if settings.tolerance is not None:
         if distances[sizes[0] - 1] <= settings.tolerance:
             return settings.tolerance
-        radii = radii[radii <= 8 * settings.tolerance]  # a rough lead may yet come within it
+        radii = radii[radii <= 8 * settings.tolerance]  # a rough candidate may yet come within it
     scores = evidence(distances, radii, k, spread)
     return float(radii[scores.argmax()]) if scores.max(initial=0) > 1 else None
 
 
-def full_radius(own: Floats, beside: Floats, n_equations: int) -> float:
+def full_radius(own: Floats, nearby: Floats, n_equations: int) -> float:
     """The miss that takes in a flat's tails, as far as they outnumber the rows beside it."""
     own = np.sort(own)
     least = math.sqrt(n_equations) + 3
     return _with_tails(
-        np.sort(np.append(own, beside[beside < np.inf])), own[len(own) * 19 // 20], least, reach=5
+        np.sort(np.append(own, nearby[nearby < np.inf])), own[len(own) * 19 // 20], least, reach=5
     )
 
 
@@ -70,9 +70,9 @@ def _with_tails(distances: Floats, core: float, least: float, reach: float = 4) 
         inside = distances[: max(1, int(distances.searchsorted(wide, "right")))]
         middle, high = inside[len(inside) // 2], inside[len(inside) * 9 // 10]
         wide = max(middle + reach * (high - middle), 1.5 * middle, least)
-    size, beside = np.diff(distances.searchsorted([-1, wide, 2 * wide], "right"))
-    if beside <= size / 100:
+    size, nearby = np.diff(distances.searchsorted([-1, wide, 2 * wide], "right"))
+    if nearby <= size / 100:
         return float(wide)
-    gain = np.arange(size) - 2 * beside * distances[:size] / wide
+    gain = np.arange(size) - 2 * nearby * distances[:size] / wide
     best = int(gain.argmax())
     return max(float(distances[best]) * (1 + 1e-6), least if distances[best] < least / 100 else 0)

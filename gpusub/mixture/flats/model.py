@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpusub._sampling import even_ranks
-from gpusub._types import Floats, Ints
-from gpusub.backends import Table
+from gpusub.backends import Matrix
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.flats.component import FlatComponent, fitted, quadrics
 from gpusub.mixture.flats.growth import full_radius
 from gpusub.mixture.flats.settings import Settings
+from gpusub.tables.sampling import even_ranks
 
 _STEPS = 4
 _PROBE_ROWS = 24
@@ -18,7 +18,7 @@ class FlatMixture:
     """Flats in the order of their tiers, and each point's."""
 
     def __init__(
-        self, points: Floats, kernels: Table, flats: list[FlatComponent], settings: Settings
+        self, points: Floats, kernels: Matrix, flats: list[FlatComponent], settings: Settings
     ) -> None:
         self.points, self.settings, self.table = points, settings, kernels.like(points)
         self.place(flats)
@@ -54,8 +54,8 @@ class FlatMixture:
                 if flat.is_final:
                     flats.append(flat)
                 elif len(own) >= max(0 if k else self.settings.min_size / 2, flat.dimension + 3):
-                    beside = self.points[np.append(outer, True)[before]] if outer.any() else free
-                    flats.append(self.fitted(own, flat, beside))
+                    nearby = self.points[np.append(outer, True)[before]] if outer.any() else free
+                    flats.append(self.fitted(own, flat, nearby))
                 elif len(own) and len(old) <= k:
                     flats.append(flat)
             self.place(flats)
@@ -83,18 +83,18 @@ class FlatMixture:
             self.place([flat._replace(radius=max(reach, flat.radius)) for flat in flats])
 
     def fitted(
-        self, own: Floats, like: FlatComponent, beside: Floats | None = None
+        self, own: Floats, like: FlatComponent, nearby: Floats | None = None
     ) -> FlatComponent:
         """The flat of some rows, with as many equations in the same columns as another."""
         tolerance, rounding = self.settings.tolerance, self.settings.rounding
         shape = own, like.dims, like.n_equations, rounding
-        misses = (fitted(*shape) if beside is None else like).misses(own)
+        misses = (fitted(*shape) if nearby is None else like).misses(own)
         # Neither a long tail nor the noise that a wide tolerance admits is to tilt it.
         weights = np.minimum(_FULL_WEIGHT * np.median(misses).clip(0.1) / misses.clip(min=1e-9), 1)
         flat = fitted(*shape, weights=weights**2, even=tolerance is not None)
         if tolerance is not None:
             return flat._replace(radius=tolerance / flat.spreads[-1])
-        others = flat.misses(own[:0] if beside is None else beside)
+        others = flat.misses(own[:0] if nearby is None else nearby)
         return flat._replace(radius=full_radius(flat.misses(own), others, flat.n_equations))
 
 

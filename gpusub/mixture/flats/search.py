@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from gpusub._sampling import at_most
-from gpusub._types import Bools, Flat, Floats, Ints
+from gpusub.backends.types import Bools, Flat, Floats, Ints
 from gpusub.mixture.flats.columns import lower_flat, useful_columns
 from gpusub.mixture.flats.component import FlatComponent, fitted
 from gpusub.mixture.flats.growth import settle
-from gpusub.mixture.flats.settings import Lead, Settings
+from gpusub.mixture.flats.settings import Candidate, Settings
 from gpusub.mixture.flats.standing import ALL_BUT_EXACT, Place, stands
+from gpusub.tables.sampling import at_most
 
 _FIRST_ROWS = 1024
 _ROWS_SHOWN = 20  # of a flat, in a part of the rows, for it to be looked for there
-_PATIENCE = 4  # leads in a row that come to nothing
+_PATIENCE = 4  # candidates in a row that come to nothing
 NEARLY_ALL = 0.8
 
 
@@ -53,11 +53,11 @@ class Search:
                 settings.min_size * len(part) // len(rows), 0 if is_last else _ROWS_SHOWN
             )
             offered = self.points[np.ix_(part, region.free_columns)]
-            for leads in settings.propose(offered, smallest, is_last and is_open, self.rng):
+            for candidates in settings.propose(offered, smallest, is_last and is_open, self.rng):
                 misses = 0
-                for lead in leads:
-                    if self.free[part[lead.rows]].mean() > 0.5:
-                        misses = 0 if self._follow(lead, region, is_open) else misses + 1
+                for candidate in candidates:
+                    if self.free[part[candidate.rows]].mean() > 0.5:
+                        misses = 0 if self._follow(candidate, region, is_open) else misses + 1
                         if misses == _PATIENCE:
                             break
                 if not self.free[rows].all():
@@ -67,10 +67,10 @@ class Search:
                     return
                 limit *= 4
 
-    def _follow(self, lead: Lead, region: _Region, is_open: bool) -> bool:
-        """Take the flats inside a lead, and then the lead itself if its own rows bear it out."""
+    def _follow(self, candidate: Candidate, region: _Region, is_open: bool) -> bool:
+        """Take the flats inside a candidate, and then itself if its own rows bear it out."""
         settings, in_space = self.settings, self.points.shape[1] <= 3
-        if (grown := self._grown(lead, region, in_space)) is None:
+        if (grown := self._grown(candidate, region, in_space)) is None:
             return False
         dims, flat = grown
         rows, own = self._free_rows(region, dims)
@@ -109,11 +109,13 @@ class Search:
             self.free[members] = False
         return not self.free[rows].all()
 
-    def _grown(self, lead: Lead, region: _Region, in_space: bool) -> tuple[Ints, Flat] | None:
-        """The flat that a lead belongs to, in the columns that it needs."""
-        settings, dims = self.settings, region.free_columns[lead.dims]
+    def _grown(
+        self, candidate: Candidate, region: _Region, in_space: bool
+    ) -> tuple[Ints, Flat] | None:
+        """The flat that a candidate belongs to, in the columns that it needs."""
+        settings, dims = self.settings, region.free_columns[candidate.dims]
         rows, own = self._free_rows(region, dims)
-        if (flat := settle(lead.flat, own, settings)) is None:
+        if (flat := settle(candidate.flat, own, settings)) is None:
             return None
         distances = flat.distances(own)
         held, count = distances <= flat.radius, len(dims) - flat.dimension

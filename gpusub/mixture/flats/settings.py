@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._types import Flat, Floats, Ints
+from gpusub.backends.types import Flat, Floats, Ints
 
 
-class Lead(NamedTuple):
+class Candidate(NamedTuple):
     """A first guess at a flat, in some of the columns that were offered, and the rows behind it."""
 
     dims: Ints
@@ -17,8 +17,8 @@ class Lead(NamedTuple):
 
 
 # Takes unexplained points, the fewest of them in a flat, and whether to look thoroughly. Gives, for
-# each of its ways of proposing, leads in the order in which they should be tried.
-Proposer = Callable[[Floats, int, bool, np.random.Generator], Iterable[Iterable[Lead]]]
+# each of its ways of proposing, candidates in the order in which they should be tried.
+Proposer = Callable[[Floats, int, bool, np.random.Generator], Iterable[Iterable[Candidate]]]
 
 
 class Settings(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub._repeats import kinds
-from gpusub._types import Flat, Floats
+from gpusub.backends.types import Flat, Floats
+from gpusub.base.repeats import kinds
 from gpusub.mixture.flats.component import principal_axes
 from gpusub.mixture.flats.contrast import evidence, is_one_of_many, search_cost
 from gpusub.mixture.flats.settings import Settings

@@ -1,0 +1,146 @@
+"""A table on a back end: everything that a method may do with its rows."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from gpusub.backends.portable import boxes, flats
+from gpusub.backends.portable.cells import Cells
+from gpusub.backends.portable.centres import Centres, nearest
+from gpusub.backends.portable.codes import Bytes, Codes, encode
+from gpusub.backends.portable.density import Density
+from gpusub.backends.portable.likeliest import Quadrics, likeliest_flat
+from gpusub.backends.portable.near_flats import NearFlats
+from gpusub.backends.portable.neighbours import Neighbours
+from gpusub.backends.portable.supports import Supports
+from gpusub.backends.portable.tallies import Tallies
+from gpusub.backends.portable.transfer import asarray_like, to_host
+from gpusub.backends.portable.trials import Trials
+from gpusub.backends.types import Array, Bools, Box, Flat, Floats, Ints
+
+
+class Matrix:
+    """A float matrix that stays where it is. Arguments and results are host arrays.
+
+    This class is both the interface and the ``portable`` back end. The others override the
+    operations that they do faster, and must return exactly what these do.
+    """
+
+    name = "portable"
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.xp = array_namespace(values)
+        self.n_rows, self.n_columns = values.shape
+        self.dtype: Any = np.float32 if values.dtype == self.xp.float32 else np.float64
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """The context that any work on the table must run in."""
+        return nullcontext()
+
+    def fetch(self, rows: Ints) -> Floats:
+        """A host copy of some rows. Callers keep their number bounded."""
+        return to_host(self.take(rows))
+
+    def take(self, rows: Ints) -> Array:
+        """A copy of some rows, on the table's device."""
+        return self.xp.take(self.values, asarray_like(rows, self.values), axis=0)
+
+    def subset(self, rows: Ints) -> Self:
+        """Some rows as a table of their own, on the same back end."""
+        return self._with(self.take(rows))
+
+    def for_small_steps(self, rows: Ints) -> "Matrix":
+        """``subset``, for thousands of steps that are each shorter than a wait for a GPU."""
+        return self.subset(rows)
+
+    def like(self, host: Floats) -> Self:
+        """Host rows as a table, on the same back end."""
+        return self._with(asarray_like(host, self.values))
+
+    def _with(self, values: Array) -> Self:
+        other = copy(self)
+        vars(other).pop("extent", None)
+        Matrix.__init__(other, values)
+        return other
+
+    @cached_property
+    def extent(self) -> Box:
+        """Each column's least and greatest value; +inf and -inf if all are missing."""
+        return self.hulls(None, [np.arange(self.n_columns)])[0]
+
+    def hull(self, rows: Ints, dims: Ints) -> Box:
+        """The smallest box on ``dims`` around some rows."""
+        labels = np.full(self.n_rows, -1, np.int32)
+        labels[rows] = 0
+        return self.hulls(labels, [dims])[0]
+
+    def hulls(self, labels: Ints | None, dims: Sequence[Ints]) -> list[Box]:
+        """For each label from 0, ``hull`` of its rows on its ``dims``. None gives all rows 0."""
+        starts = np.cumsum([0, *map(len, dims)], dtype=np.int32)
+        if starts[-1] == 0:
+            return [Box(own, np.empty(0), np.empty(0)) for own in dims]
+        ends = self._label_hulls(labels, starts, np.concatenate(dims).astype(np.int32)) + 0.0
+        return [
+            Box(own, *ends[:, a:b]) for own, a, b in zip(dims, starts, starts[1:], strict=False)
+        ]
+
+    def _label_hulls(self, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
+        return boxes.label_hulls(self.values, labels, starts, dims)
+
+    def holds(self, box: Box) -> Bools:
+        """Whether a box holds each row."""
+        return boxes.holds(self.values, boxes.in_precision(box, self.dtype))
+
+    def nearest(self, rows: Ints, centres: Centres) -> Ints:
+        """For each of some rows, the number of the nearest centre that it may join, or -1."""
+        return nearest(self.values, rows, centres)
+
+    def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
+        """For each row, the lowest of some flats in the columns ``dims`` that holds it, or -1."""
+        return flats.lowest_flat(self.values, dims, targets)
+
+    def likeliest_flat(self, targets: Quadrics) -> Ints:
+        """For each row, the likeliest of some flats that hold it, or -1."""
+        return likeliest_flat(self.values, targets)
+
+    def near_flats(self, columns: Floats) -> NearFlats:
+        """The kernels of CASH's proposals, over some host points."""
+        return NearFlats(asarray_like(columns, self.values))
+
+    def encode(self, dims: Ints, edges: Floats) -> Codes:
+        """Some columns with each cell as its bin, for the mixture's kernels."""
+        return Codes(encode(self.values, dims, edges))
+
+    def codes(self, host: Bytes) -> Codes:
+        """The mixture's kernels over some coded host rows."""
+        return Codes(asarray_like(host, self.values))
+
+    def neighbours(self, places: Bytes) -> Neighbours:
+        """The guided trials' kernel over some host rows."""
+        return Neighbours(asarray_like(places, self.values))
+
+    def cells(self, points: Floats) -> Cells:
+        """CASH's kernel over some host points."""
+        return Cells(asarray_like(points, self.values))
+
+    def supports(self, points: Floats) -> Supports:
+        """STATPC's kernel over some host points."""
+        return Supports(asarray_like(points, self.values))
+
+    def density(self, eps: float) -> Density:
+        """SUBCLU's kernel."""
+        return Density(self.values, eps)
+
+    def tallies(self, n_values: int) -> Tallies:
+        """ROCAT's kernels, for a table of value numbers rather than floats."""
+        return Tallies(self.values, n_values)
+
+    def trials(self, rows: Ints, width: Floats) -> Trials:
+        """SEPC's kernel over some rows. A column of negative ``width`` takes no part."""
+        return Trials(self.take(rows), width.astype(self.dtype))

@@ -1,0 +1,1 @@
+"""What all estimators share: checks, the one way in for ``X``, records and progress."""

@@ -1,0 +1,69 @@
+"""The one way in: any kind of table as a NumPy array, a pandas DataFrame, or a device's array."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from scipy import sparse
+
+from gpusub.tables.names import unique_names
+
+
+def is_dask(X: Any) -> bool:
+    """Whether ``X`` is a Dask collection, without importing Dask to find out."""
+    return hasattr(type(X), "__dask_graph__") and type(X).__module__.startswith("dask")
+
+
+def is_frame(X: Any) -> bool:
+    """Whether a result of ``plain_table`` has columns that can be chosen by name."""
+    return hasattr(X, "columns") and getattr(X, "ndim", 0) == 2
+
+
+def plain_table(X: Any) -> Any:
+    """Names become different strings. What is no table passes through.
+
+    Dask's tables and cuDF's stay what they are, and where they are.
+    """
+    if sparse.issparse(X):
+        return X.toarray()
+    if isinstance(X, np.ndarray):
+        return pd.DataFrame(X) if X.dtype.names and X.ndim == 1 else X
+    if not (isinstance(X, pd.DataFrame) or is_dask(X) or hasattr(X, "to_cupy")):
+        X = _from_other_frame(X)
+    if is_frame(X) and not _is_unnamed(X.columns):
+        names = unique_names(
+            " ".join(map(str, n)) if isinstance(n, tuple) else n for n in X.columns
+        )
+        if names != list(X.columns):
+            X = X.copy(deep=False) if isinstance(X, pd.DataFrame) else X.copy()
+            X.columns = names
+    return X
+
+
+def _is_unnamed(columns: Any) -> bool:
+    """0, 1, 2 and so on are what pandas calls the columns of a bare array."""
+    return all(isinstance(n, int | np.integer) and n == j for j, n in enumerate(columns))
+
+
+def _from_other_frame(X: Any) -> Any:
+    if isinstance(X, pa.Table | pa.RecordBatch):  # which, unlike others, may repeat a name
+        X = pa.table(X.columns, unique_names(X.column_names))
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        return X
+    table = frame.to_arrow()
+    return pd.DataFrame(dict(zip(table.column_names, map(_series, table), strict=True)), copy=False)
+
+
+def _series(column: pa.ChunkedArray) -> pd.Series:
+    """Whole numbers and flags stay so where some are missing."""
+    is_exact = pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)
+    if is_exact and column.null_count:
+        return pd.Series(pd.arrays.ArrowExtensionArray(column))
+    if pa.types.is_dictionary(column.type):  # pandas takes no unsigned indices
+        column = column.cast(pa.dictionary(pa.int32(), column.type.value_type))
+    return column.to_pandas(date_as_object=False)

@@ -1,0 +1,57 @@
+"""Repeated rows are one piece of evidence, unless chance could have repeated them."""
+
+import numpy as np
+import pandas as pd
+
+from gpusub.backends.types import Bools, Floats, Ints
+
+_BY_CHANCE = 0.01  # copies of a row that independent columns are expected to give
+_FEW_KINDS = 20  # With fewer different rows than this, their repeats are all that a table says.
+
+
+def kinds(rows: np.ndarray) -> Ints:
+    """For each row a number, which equal rows share; numbered in order of appearance."""
+    raw = np.ascontiguousarray(rows).view(np.uint8).reshape(len(rows), -1)
+    words = np.pad(raw, [(0, 0), (0, -raw.shape[1] % 8)]).view(np.uint64)
+    words ^= words >> np.uint64(31)  # A product carries low bits upward only.
+    odd = np.random.default_rng(0).integers(2**63, size=words.shape[1], dtype=np.uint64) * 2 + 1
+    return np.asarray(pd.factorize(words @ odd)[0])
+
+
+def _canonical(values: Floats) -> Floats:
+    """Values whose bytes are equal if they are: one zero and one NaN."""
+    return np.where(np.isnan(values), np.nan, values + 0)
+
+
+def different_rows(values: Floats) -> Floats:
+    """Each row once."""
+    return values[np.unique(kinds(_canonical(values)), return_index=True)[1]]
+
+
+def counted_once(values: Floats) -> Bools:
+    """Which of a sample's rows count."""
+    return counted(values, different_rows(values), len(values))
+
+
+def counted(values: Floats, different: Floats, n_rows: int) -> Bools:
+    """Which of some rows count, in a sample of ``n_rows`` whose other rows occur once.
+
+    ``different`` has some of the table's rows, each once, and tells how often columns tie.
+    """
+    kind = kinds(_canonical(values))
+    copies = np.bincount(kind)
+    copy_number = pd.Series(kind).groupby(kind).cumcount().to_numpy()
+    repeated = np.flatnonzero(copies > 1)
+    if len(repeated) == 0:
+        return np.ones(len(values), dtype=bool)
+    log_expected = np.full(len(repeated), np.log(n_rows))
+    for own, column in zip(values[copy_number == 0][repeated].T, different.T, strict=True):
+        ordered = np.sort(column)
+        ties = ordered.searchsorted(own, "right") - ordered.searchsorted(own)
+        log_expected += np.log(np.maximum(ties, 1) / len(ordered))
+    # A table that was entered several times over has every count in common.
+    whole = len(values) == n_rows and len(copies) >= _FEW_KINDS
+    times = np.gcd.reduce(copies) if whole else 1
+    allowed = copies // times
+    allowed[repeated[log_expected < np.log(_BY_CHANCE * times)]] = 1
+    return np.asarray(copy_number < allowed[kind])

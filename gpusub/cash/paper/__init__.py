@@ -1,0 +1,1 @@
+"""CASH as published: Achtert, Böhm, David, Kröger and Zimek (2008)."""

@@ -1,0 +1,73 @@
+"""The reassigning phase: each cluster's rows, then its columns, until nothing changes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpusub.backends.types import Floats, Ints
+from gpusub.rocat.paper.combining import merge_alike
+from gpusub.rocat.paper.model import LEAST_GAIN, Block, Model
+
+BIT = 1 << 24  # Kernels add whole numbers, so that every back end gets the same total.
+
+
+def reassign(model: Model, on_step: Callable[[int], object]) -> None:
+    """Improve the clusters, largest first, until the length stays the same."""
+    n_steps = 0
+    while n_steps < (n_steps := len(model.lengths)):
+        merge_alike(model)
+        for block in sorted(model.blocks, key=lambda block: -len(block.rows) * len(block.dims)):
+            _choose_columns(model, _move_rows(model, block))
+            on_step(1)
+
+
+def in_bits(*by_depth: Floats) -> Ints:
+    """The kernel's weights for cells of depth 0, 1 and 2."""
+    return np.rint(np.array(by_depth) * BIT).astype(np.int64)
+
+
+def _move_rows(model: Model, block: Block) -> Block:
+    """Move each row that would gain on its own; if together they do not, the better half."""
+    coding, size, k = model.coding, len(block.rows), len(block.dims)
+    inside = np.zeros(coding.n_rows, dtype=bool)
+    inside[block.rows] = True
+    changes = np.zeros(coding.n_rows)
+    for step, rows in ((1, np.flatnonzero(~inside)), (-1, block.rows)):
+        if len(rows):
+            own = coding.one_more(block.counts, step)
+            # A cell leaves or joins the outside only if no other cluster covers it.
+            alone = own + coding.one_more(model.outside, -step)
+            weights = in_bits(alone, own, own) if step > 0 else in_bits(own, alone, own)
+            table = coding.assignments(size + step, k) - coding.assignments(size, k)
+            changes[rows] = model.tallies.sums(rows, block.dims, weights) / BIT + table
+    movers = np.flatnonzero(changes < -LEAST_GAIN)
+    movers = movers[np.argsort(changes[movers], kind="stable")]
+    while len(movers):
+        moved = inside.copy()
+        moved[movers] ^= True
+        if np.count_nonzero(moved) > 1 and (
+            new := model.replace([block], [(np.flatnonzero(moved), block.dims)])
+        ):
+            return new[0]
+        movers = movers[: len(movers) // 2]
+    return block
+
+
+def _choose_columns(model: Model, block: Block) -> None:
+    """Take the best columns for the rows, or drop the cluster if none pay.
+
+    The paper ranks columns by entropy. Given the rows, each column's gain is known exactly, and
+    does not favour columns with few categories.
+    """
+    coding, counts, own = model.coding, model.tallies.count(block.rows), model.values_in(block.dims)
+    without, within = model.outside + counts[1] * own, model.outside - counts[0] * ~own
+    changes = coding.columns(block.counts) + coding.columns(within) - coding.columns(without)
+    # Covering the noise around a block would code it just as well, but be no cluster.
+    changes[~model.is_compact(block.counts, len(block.rows))] = np.inf
+    order = np.argsort(changes, kind="stable")
+    totals = changes[order].cumsum() + coding.assignments(
+        len(block.rows), np.arange(1, len(order) + 1)
+    )
+    dims = np.sort(order[: totals.argmin() + 1 if totals.min() < 0 else 0])
+    if not np.array_equal(dims, block.dims):
+        model.replace([block], [(block.rows, dims)])

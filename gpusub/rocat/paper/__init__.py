@@ -1,0 +1,1 @@
+"""ROCAT as published: He, Feng, Konte, Mai and Plant (2014)."""

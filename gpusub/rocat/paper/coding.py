@@ -1,0 +1,51 @@
+"""The coding scheme (section 2.2). Lengths are in bits, and counts run over all value numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusub.backends.types import Floats, Ints
+
+
+class Coding:
+    """The description length's terms, for ``n_rows`` with these numbers of categories."""
+
+    def __init__(self, n_rows: int, n_categories: Ints) -> None:
+        self.n_rows, self.n_categories, self.n_columns = n_rows, n_categories, len(n_categories)
+        self.starts = np.cumsum(n_categories) - n_categories
+        self.column_of = np.repeat(np.arange(self.n_columns), n_categories)
+        self.log = np.log2(np.arange(max(n_rows, self.n_columns) + 2).clip(min=1))
+        self.n_log_n = self.log * np.arange(len(self.log))
+
+    def by_column(self, counts: Any) -> Any:
+        """Totals over each column's values."""
+        return np.add.reduceat(counts, self.starts, axis=-1)
+
+    def entropies(self, counts: Ints) -> Floats:
+        """Each column's cells times their entropy (equations 3 and 4)."""
+        return np.asarray(
+            self.n_log_n[self.by_column(counts)] - self.by_column(self.n_log_n[counts])
+        )
+
+    def columns(self, counts: Ints) -> Floats:
+        """Each column's cells, with the probabilities that code them (equation 7)."""
+        return np.asarray(
+            self.entropies(counts) + self.n_categories * self.log[self.by_column(counts)] / 2
+        )
+
+    def code_lengths(self, counts: Ints) -> Floats:
+        """What each value costs under smoothed counts, so that an absent one stays possible."""
+        totals = self.by_column(counts) + self.n_categories / 2
+        return np.asarray(np.log2(totals[self.column_of] / (counts + 0.5)))
+
+    def assignments(self, n_rows: Any, n_dims: Any) -> Any:
+        """The tables that say which rows and columns a cluster has (equation 6)."""
+        f, n, d = self.n_log_n, self.n_rows, self.n_columns
+        return f[n] - f[n_rows] - f[n - n_rows] + f[d] - f[n_dims] - f[d - n_dims]
+
+    def one_more(self, counts: Ints, step: int) -> Floats:
+        """For each value, the change in ``columns`` if one cell of it comes (1) or goes (-1)."""
+        sizes, f = self.by_column(counts), self.n_log_n
+        then = (sizes + step).clip(min=0)
+        whole = f[then] - f[sizes] + self.n_categories * (self.log[then] - self.log[sizes]) / 2
+        return np.asarray(whole[self.column_of] - f[(counts + step).clip(min=0)] + f[counts])

@@ -1,0 +1,1 @@
+"""SEPC as published: Olson and Lyons (2010)."""

@@ -1,0 +1,1 @@
+"""STATPC as published: Moise and Sander (2008)."""

@@ -1,0 +1,1 @@
+"""SUBCLU as published: Kailing, Kriegel and Kröger (2004)."""

@@ -1,0 +1,1 @@
+"""Tables on Dask. Import this only for a Dask table, since Dask is optional."""

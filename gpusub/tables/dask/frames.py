@@ -1,0 +1,62 @@
+"""Making Dask DataFrames, and asking small things of them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import pandas as pd
+from dask.dataframe.utils import meta_nonempty
+from distributed import Client, KilledWorker
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connection(scheduler: str) -> Iterator[bool]:
+    """Make the cluster at an address Dask's default. Gives whether it has a worker."""
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that "
+            '"dask scheduler" prints, as in tcp://127.0.0.1:8786.'
+        ) from None
+    with client:
+        try:
+            yield bool(client.nthreads())
+        except KilledWorker as error:
+            raise MemoryError(f"{error} Give the workers more memory, or add some.") from None
+
+
+def read_by_workers(readers: list[Callable[[], pd.DataFrame]], names: list[str], dtype: Any) -> Any:
+    """A frame with a partition from each reader."""
+    meta = pd.DataFrame(columns=names, dtype=dtype)
+    return dd.from_map(_read_partition, readers, meta=meta).persist()
+
+
+def sent_to_workers(frame: pd.DataFrame) -> Any:
+    """A frame of this process, in partitions."""
+    n_parts = max(8, frame.size >> 24)
+    return dd.from_pandas(frame.reset_index(drop=True), npartitions=n_parts).persist()
+
+
+def of_each_partition(function: Callable[[Any], Any], X: Any) -> list[Any]:
+    """A small result from each partition."""
+    return list(dask.compute(*map(dask.delayed(function), X.to_delayed())))
+
+
+def made_up_row(X: Any) -> pd.DataFrame:
+    """A row with the frame's names and types, for which nothing is computed."""
+    row = meta_nonempty(X._meta)
+    return row.to_pandas() if hasattr(row, "to_cupy") else row
+
+
+def _read_partition(read: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    try:
+        return read()
+    except FileNotFoundError as error:
+        raise ValueError(
+            f"A worker cannot find the file ({error}). All workers need it at the same path."
+        ) from None

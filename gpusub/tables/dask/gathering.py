@@ -1,0 +1,64 @@
+"""A Dask table brought to this process: whole for some methods, and a few rows for plots."""
+
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import psutil
+from distributed.system import MEMORY_LIMIT
+
+from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array, Ints
+from gpusub.tables.dask.executor import partitions
+
+_COPIES = 3  # the partitions, the table that they are joined into, and its floats
+
+
+def gathered(X: Any, method: str) -> Any:
+    """``X`` as an array or DataFrame, if this process has room for it."""
+    size = X.nbytes if isinstance(X, da.Array) else np.nan
+    if np.isnan(size):
+        size = sum(dask.compute(*map(dask.delayed(_n_bytes), partitions(X))))
+    room = min(psutil.virtual_memory().available, MEMORY_LIMIT)
+    if _COPIES * size > room:
+        raise MemoryError(
+            f"{method} needs the whole table in this process, and {_COPIES} times its "
+            f"{size / 1e9:,.1f} GB to gather it, but {room / 1e9:,.1f} GB are free. Fit a sample "
+            "of the rows, or use SEPC or CASH, which leave the table on the workers."
+        )
+    return X.compute()
+
+
+def chunked_like(labels: Ints, X: Any) -> Array:
+    """Host labels as a Dask array with a chunk for each partition of ``X``."""
+    return da.from_array(labels, chunks=(_lengths(X),))
+
+
+def shape_and_rows(X: Any, rows: Ints) -> tuple[tuple[int, int], pd.DataFrame]:
+    """The shape of ``X``, and those of some rows that it has."""
+    ends = np.cumsum([0, *_lengths(X)])
+    tasks = [
+        dask.delayed(_rows_of)(part, rows[own] - start, np.flatnonzero(own))
+        for part, start, end in zip(partitions(X), ends, ends[1:], strict=False)
+        if (own := (rows >= start) & (rows < end)).any() or start == 0
+    ]
+    return (int(ends[-1]), X.shape[1]), pd.concat(dask.compute(*tasks)).sort_index()
+
+
+def _rows_of(part: Any, rows: Ints, places: Ints) -> pd.DataFrame:
+    frame = part.iloc[rows] if isinstance(part, pd.DataFrame) else pd.DataFrame(to_host(part[rows]))
+    return frame.set_axis(places)
+
+
+def _lengths(X: Any) -> tuple[int, ...]:
+    if isinstance(X, da.Array) and not np.isnan(X.shape[0]):
+        return tuple(X.chunks[0])
+    return tuple(dask.compute(*map(dask.delayed(len), partitions(X))))
+
+
+def _n_bytes(part: Any) -> int:
+    return int(
+        part.memory_usage(deep=True).sum() if isinstance(part, pd.DataFrame) else part.nbytes
+    )

@@ -1,0 +1,82 @@
+"""Running a task on each block of a table, in this process."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpusub.backends import Matrix
+from gpusub.backends.types import Array, Ints
+from gpusub.tables.block import Block, Expression
+from gpusub.tables.memory import MemoryBudget
+
+# A value that stays where it was computed, until `get` asks for it.
+Handle: TypeAlias = Any
+Task: TypeAlias = Callable[..., Any]
+FAN_IN = 16  # partial results combined at once
+
+
+class Executor:
+    """Runs each task at once, so a handle is its own value. Dask's executor overrides all this."""
+
+    is_local = True
+
+    def __init__(self, blocks: Sequence[Block], kernels: Matrix) -> None:
+        self.blocks = blocks
+        self.kernels = kernels  # a matrix on this process's back end, for work on samples
+
+    def later(self, task: Task | Mapping[int, Task], combine: Task, *handles: Handle) -> Handle:
+        """``task(block, *handles)`` on each block, or a task each on some, combined in order.
+
+        ``combine`` takes a list of results, which may be its own.
+        """
+        tasks = task if isinstance(task, Mapping) else dict.fromkeys(range(len(self.blocks)), task)
+        return _folded(combine, (self.blocks[i].run(own, *handles) for i, own in tasks.items()))
+
+    def each(self, task: Task) -> Iterator[Any]:
+        """``task(block)`` for each block, in order."""
+        return (block.run(task) for block in self.blocks)
+
+    def call(self, function: Task, *handles: Handle) -> Handle:
+        """A function of some handles, where they are."""
+        return function(*handles)
+
+    def call_with_kernels(self, function: Task, *handles: Handle) -> Handle:
+        """``function(kernels, *handles)``, on the back end of the place where the handles are."""
+        return function(self.kernels, *handles)
+
+    def keep(self, handle: Handle) -> Handle:
+        """A handle that is computed once, however often it is used."""
+        return handle
+
+    def get(self, handle: Handle) -> Any:
+        """A handle's value."""
+        return handle
+
+    def labels(self, expression: Expression, starts: Ints, memory: MemoryBudget) -> Array:
+        """An expression's value for all rows, given where the blocks start and the last ends."""
+        labels = memory.empty((int(starts[-1]),), np.int64)
+        for start, part in zip(starts, self.each(partial(value_of, expression)), strict=False):
+            labels[start : start + len(part)] = part
+        return labels
+
+
+def value_of(expression: Expression, block: Block) -> Any:
+    """An expression as a task."""
+    return block.value(expression)
+
+
+def _folded(combine: Task, results: Iterable[Any]) -> Any:
+    """``combine(list(results))``, holding only a few at a time."""
+    levels: list[list[Any]] = [[]]
+    for result in results:
+        levels[0].append(result)
+        for height, level in enumerate(levels):
+            if len(level) == FAN_IN:
+                if height + 1 == len(levels):
+                    levels.append([])
+                levels[height + 1].append(combine(level))
+                level.clear()
+    rest = [result for level in reversed(levels) for result in level]
+    return rest[0] if len(rest) == 1 else combine(rest)

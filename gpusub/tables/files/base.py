@@ -1,0 +1,43 @@
+"""What a file offers a fit in blocks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from gpusub.tables.memory import MemoryBudget
+from gpusub.tables.reader import RowReader
+
+PARTITION_BYTES = 128 << 20
+
+
+class TableFile:
+    """A file whose columns of numbers can be read in blocks."""
+
+    path: str
+    names: list[str]  # of all columns
+    numbers: list[str]  # of those that hold numbers
+    keys: Sequence[str] = ()  # of an index that was saved with the table
+    has_names = True  # of its own
+    n_rows: int
+
+    def head(self, names: Sequence[str], n_rows: int) -> pd.DataFrame:
+        """The first rows of some columns of any type."""
+        raise NotImplementedError
+
+    def spelled(self, names: Sequence[str]) -> Iterator[pa.Table]:
+        """Some columns as text, in consecutive parts."""
+        raise NotImplementedError
+
+    def dtype(self, names: Sequence[str]) -> Any:
+        """The floats that a DataFrame of some columns would be fitted as."""
+        raise NotImplementedError
+
+    def stored(self, names: Sequence[str], memory: MemoryBudget) -> RowReader:
+        """Some columns of numbers."""
+        raise NotImplementedError
+
+    def partitions(self, names: Sequence[str]) -> list[Callable[[], pd.DataFrame]]:
+        """Functions that each read some rows, on any machine that has the file at this path."""
+        raise NotImplementedError

@@ -1,0 +1,52 @@
+"""The positions of many rows, at one bit for each row of the table."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusub.backends.types import Ints
+
+
+class PackedRows:
+    """Sorted positions, as the bits of consecutive blocks. ``np.asarray`` spells them out."""
+
+    def __init__(self, starts: Ints, parts: Sequence[NDArray[np.uint8]]) -> None:
+        self._starts, self._parts = starts, parts
+        self._size = sum(int(np.bitwise_count(part).sum()) for part in parts)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Ints:
+        rows, done = np.empty(self._size, dtype or np.int64), 0
+        for part in self.parts():
+            rows[done : done + len(part)] = part
+            done += len(part)
+        return rows
+
+    def parts(self) -> Iterator[Ints]:
+        """The positions, a block at a time."""
+        for start, bits in zip(self._starts, self._parts, strict=True):
+            yield start + np.flatnonzero(np.unpackbits(bits).view(bool))
+
+
+class LabelledRows(PackedRows):
+    """The rows with one label. All clusters share the labels, so a fit sorts no rows."""
+
+    def __init__(self, labels: Ints, number: int) -> None:
+        self._labels, self._number = labels, number
+
+    @cached_property
+    def _size(self) -> int:  # type: ignore[override]
+        return int(np.count_nonzero(self._labels == self._number))
+
+    def parts(self) -> Iterator[Ints]:
+        yield np.flatnonzero(self._labels == self._number)
+
+
+def in_parts(rows: Ints | PackedRows) -> Iterator[Ints]:
+    """Positions in either form, in pieces that fit in memory."""
+    return rows.parts() if isinstance(rows, PackedRows) else iter([rows])

@@ -1,0 +1,60 @@
+"""A host table that becomes floats a part at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusub.backends import device_of
+from gpusub.backends.portable.transfer import asarray_like
+from gpusub.backends.types import Array, Floats, Ints
+
+Units = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class RowReader:
+    """An array of any type of number, mapped or not, or a DataFrame."""
+
+    values: Any
+    dtype: Any  # float32 or float64
+    names: list[str] | None = None
+    columns: Ints | None = None  # of an array, if not all are wanted
+    units: Units | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and wanted columns."""
+        return len(self.values), self.values.shape[1] if self.columns is None else len(self.columns)
+
+    def read(self, rows: slice | Ints) -> Floats:
+        """Some rows; a view, where nothing has to change."""
+        part = (
+            self.values.iloc[rows] if isinstance(self.values, pd.DataFrame) else self.values[rows]
+        )
+        if self.columns is not None:
+            part = np.take(part, self.columns, axis=1)
+        return np.asarray(in_units(host_floats(part, self.dtype), self.units))
+
+    def head(self) -> Any:
+        """The first row, with the names if there are any."""
+        row = self.read(slice(1))
+        return row if self.names is None else pd.DataFrame(row, columns=self.names)
+
+
+def host_floats(part: Any, dtype: Any) -> Floats:
+    """An array or DataFrame as floats, with NaN for what is missing."""
+    if isinstance(part, np.ma.MaskedArray):
+        return np.asarray(np.ma.filled(part.astype(dtype), np.nan))
+    if isinstance(part, pd.DataFrame) and not all(isinstance(t, np.dtype) for t in part.dtypes):
+        part = part.astype(dtype)
+    return np.asarray(part, dtype)
+
+
+def in_units(values: Array, units: Units | None) -> Array:
+    """``(values - origin) / unit``, in float64."""
+    if units is None:
+        return values
+    with device_of(values):
+        return (values - asarray_like(units[0], values)) / asarray_like(units[1], values)

@@ -1,0 +1,76 @@
+"""The one type of table that the methods know."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusub.backends.types import Array, Box
+from gpusub.tables.block import Block, Expression
+from gpusub.tables.executor import Executor, Handle, Task
+from gpusub.tables.memory import MemoryBudget
+
+
+class Survey(NamedTuple):
+    """What the first pass learns."""
+
+    sizes: list[int]
+    extent: Box
+    backends: frozenset[str]
+
+
+class Table:
+    """A table of floats as consecutive blocks, none of them empty.
+
+    Work on rows is a task for each block and a way to combine their results. These are counts,
+    extremes and rows in order, so where the blocks end cannot change an answer.
+    """
+
+    def __init__(
+        self, executor: Executor, survey: Survey, memory: MemoryBudget, *, is_whole: bool = False
+    ) -> None:
+        self.executor, self.memory = executor, memory
+        self.kernels, self.dtype = executor.kernels, executor.kernels.dtype
+        self.is_whole = is_whole  # Then `kernels` holds all rows, and a pass reads nothing.
+        self.sizes = np.array(survey.sizes, dtype=np.int64)
+        self.starts = np.append(0, np.cumsum(self.sizes))
+        self.n_rows, self.n_columns = int(self.starts[-1]), len(survey.extent.dims)
+        self.extent, self.name = survey.extent, "+".join(sorted(survey.backends))
+
+    def reduce(self, task: Task | Mapping[int, Task], combine: Task, *handles: Handle) -> Any:
+        """One pass: the value of ``Executor.later``."""
+        return self.executor.get(self.executor.later(task, combine, *handles))
+
+    def run(self, job: Task, *handles: Handle) -> Any:
+        """``job(kernels, *handles)``, where the blocks are.
+
+        A job may be repeated after a failure, so it must change no argument.
+        """
+        return self.executor.get(self.executor.call_with_kernels(job, *handles))
+
+    def reporting(self, on_progress: Callable[[int], object]) -> Callable[[int], object]:
+        """A callback that ``run`` can take along. A job on another machine reports nothing."""
+        return on_progress if self.executor.is_local else int
+
+    def labels(self, expression: Expression) -> Array:
+        """An expression's labels for all rows."""
+        return self.executor.labels(expression, self.starts, self.memory)
+
+
+def survey_block(block: Block) -> Survey:
+    """One block's part of the first pass."""
+    return Survey([block.n_rows], block.matrix.extent, frozenset([block.matrix.name]))
+
+
+def join_surveys(parts: list[Survey]) -> Survey:
+    """The survey of consecutive blocks."""
+    sizes, extents, backends = zip(*parts, strict=True)
+    return Survey(
+        [n for each in sizes for n in each], widest(extents), frozenset().union(*backends)
+    )
+
+
+def widest(boxes: Sequence[Box]) -> Box:
+    """The box around several on the same columns."""
+    dims, lower, upper = zip(*boxes, strict=True)
+    return Box(dims[0], np.min(lower, axis=0), np.max(upper, axis=0))

@@ -17,6 +17,7 @@ from gpusub.backends.types import Floats, Ints
 
 _CHUNK = 128
 _GRID = 512
+_LONG_CHUNK = 1024  # long enough to pay for bringing a component's tables into the cache
 
 
 def encode(values: Floats, dims: Ints, edges: Floats, threads: Threads) -> Bytes:
@@ -56,8 +57,11 @@ class CpuCodes(Codes):
 
     def assign(self, lookups: Lookups) -> Ints:
         labels = np.full(self.n_rows, -1, np.int32)
+        most = np.append(0, lookups.tables.max(axis=1).cumsum(dtype=np.int64))
         self.threads.map(
-            lambda a, b: _assign(self.codes, *lookups, a, b, labels), self.n_rows, len(lookups.dims)
+            lambda a, b: _assign(self.codes, *lookups, most, a, b, labels),
+            self.n_rows,
+            len(lookups.dims),
         )
         return labels
 
@@ -117,22 +121,25 @@ def _encode(
     codes: Bytes,
 ) -> None:
     """A guess from the grid is nearly always right or one short, which spares a binary search."""
-    steps, own = np.empty(len(edges), np.uint32), np.empty(len(edges), values.dtype)
+    d = len(edges)
+    steps, own = np.empty(d, np.uint32), np.empty(d, values.dtype)
+    flat_guesses, flat_edges = guesses.ravel(), edges.ravel()
     for row in range(start, stop):
         given, out = values[row], codes[row]
-        for j in range(len(own)):
+        for j in range(d):
             own[j] = given[dims[j]]
-        for j in range(len(own)):
-            steps[j] = _step(own[j], origin[j], scale[j])
-        for j in range(len(own)):
-            value, code = own[j], np.uint64(guesses[j, steps[j]])
-            code += np.uint64(value >= edges[j, code])
-            if not value < edges[j, code]:
+        for j in range(d):
+            steps[j] = _step(own[j], origin[j], scale[j]) + j * _GRID
+        for j in range(d):
+            value, first = own[j], np.uint64(j * N_CODES)
+            code = np.uint64(flat_guesses[steps[j]])
+            lower, upper = flat_edges[first + code], flat_edges[first + code + np.uint64(1)]
+            out[j] = code + np.uint64(value >= lower)
+            if not value < upper:
                 code = np.uint64(0)
                 for step in (64, 32, 16, 8, 4, 2, 1):
                     code += np.uint64(step * (value >= edges[j, code + np.uint64(step - 1)]))
-                code = code if value == value else np.uint64(MISSING)
-            out[j] = code
+                out[j] = code if value == value else np.uint64(MISSING)
 
 
 @inline
@@ -182,23 +189,35 @@ def _assign(
     tables: Ints,
     offsets: Ints,
     tiers: Ints,
+    most: Ints,
     start: int,
     stop: int,
     labels: Ints,
 ) -> None:
-    totals, best = np.empty(_CHUNK, np.int64), np.empty(_CHUNK, np.int64)
-    for first in range(start, stop, _CHUNK):
-        rows, own = codes[first : min(first + _CHUNK, stop)], labels[first:]
+    """Half of a component's columns rule out most rows; ``most`` sums the tables' maxima."""
+    totals, best = np.empty(_LONG_CHUNK, np.int64), np.empty(_LONG_CHUNK, np.int64)
+    left = np.empty(_LONG_CHUNK, np.uint64)
+    for first in range(start, stop, _LONG_CHUNK):
+        rows, own = codes[first : min(first + _LONG_CHUNK, stop)], labels[first:]
         best[:] = 0
         for k in range(len(offsets)):
             if k and tiers[k] != tiers[k - 1]:
                 for r in range(len(rows)):
                     best[r] = 1 << 62 if own[r] >= 0 else 0
             a, b = starts[k], starts[k + 1]
-            _score(rows, dims[a:b], tables[a:b], offsets[k], totals)
+            half = min(a + (b - a + 7) // 8 * 4, b)
+            _score(rows, dims[a:half], tables[a:half], offsets[k], totals)
+            rest, n_left = most[b] - most[half], np.uint64(0)
             for r in range(len(rows)):
-                own[r] = k if totals[r] > best[r] else own[r]
-                best[r] = max(best[r], totals[r])
+                left[n_left] = r
+                n_left += np.uint64(totals[r] + rest > best[r])
+            for s in range(half, b):
+                table, j = tables[s], np.uint64(dims[s])
+                for row in left[:n_left]:
+                    totals[row] += table[rows[row, j]]
+            for row in left[:n_left]:
+                own[row] = k if totals[row] > best[row] else own[row]
+                best[row] = max(best[row], totals[row])
 
 
 @kernel

@@ -7,7 +7,7 @@ from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.likeliest import TAIL_SLOPE, Quadrics
 from gpusub.backends.types import Floats, Ints
 
-_CHUNK = 128
+_CHUNK = 256
 
 
 def likeliest_flat(values: Floats, flats: Quadrics, threads: Threads) -> Ints:
@@ -31,9 +31,10 @@ def _place(
     stop: int,
     labels: Ints,
 ) -> None:
+    """All rows get their miss. Only the few within the limit get the rest of their score."""
     d = values.shape[1]
     columns, v = np.zeros((d, _CHUNK)), np.empty((d, _CHUNK))
-    miss, far, t = np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK)
+    miss, t, held = np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK, np.uint64)
     best, label = np.empty(_CHUNK), np.empty(_CHUNK, np.int32)
     for first in range(start, stop, _CHUNK):
         size = min(_CHUNK, stop - first)
@@ -46,37 +47,42 @@ def _place(
             if f and scalars[f, 4] != scalars[f - 1, 4]:
                 for r in range(_CHUNK):
                     best[r] = np.inf if label[r] >= 0 else best[r]
-            slot, width, cell = starts[f, 0], starts[f + 1, 0] - starts[f, 0], starts[f, 2]
-            miss[:], far[:] = 0.0, 0.0
+            slot, width = starts[f, 0], starts[f + 1, 0] - starts[f, 0]
+            own_weights, own_axes = weights[starts[f, 1] : starts[f + 1, 1]], axes[starts[f, 2] :]
+            miss[:] = 0.0
             for j in range(width):
-                x, own, origin, scale = (
-                    columns[dims[slot + j]],
-                    v[j],
-                    frames[slot + j, 0],
-                    frames[slot + j, 1],
-                )
+                x, own = columns[dims[slot + j]], v[j]
+                origin, scale = frames[slot + j, 0], frames[slot + j, 1]
                 for r in range(_CHUNK):
                     own[r] = (x[r] - origin) * scale
                     miss[r] += own[r] * own[r]
             for r in range(_CHUNK):
                 miss[r] *= even
-            for axis in range(starts[f, 1], starts[f + 1, 1]):
-                t[:] = 0.0
-                for j in range(width):
-                    own, weight = v[j], axes[cell + j]
+            for axis in range(len(own_weights)):
+                across = own_weights[axis, 0]
+                if across != 0:
+                    t[:] = 0.0
+                    for j in range(width):
+                        own, weight = v[j], own_axes[axis * width + j]
+                        for r in range(_CHUNK):
+                            t[r] += own[r] * weight
                     for r in range(_CHUNK):
-                        t[r] += own[r] * weight
-                across, along, cell = weights[axis, 0], weights[axis, 1], cell + width
-                for r in range(_CHUNK):
-                    miss[r] += across * (t[r] * t[r])
-                    far[r] += along * (t[r] * t[r])
-            for r in range(_CHUNK):
-                if miss[r] <= limit:
-                    cost = miss[r]
-                    if cost > knee * knee:
-                        cost = knee * knee + 2 * TAIL_SLOPE * (np.sqrt(cost) - knee)
-                    score = offset - 0.5 * (far[r] + cost)
-                    if score > best[r]:
-                        best[r], label[r] = score, f
+                        miss[r] += across * (t[r] * t[r])
+            n_held = np.uint64(0)
+            for r in range(size):
+                held[n_held] = r
+                n_held += np.uint64(miss[r] <= limit)
+            for row in held[:n_held]:
+                cost, far = miss[row], 0.0
+                if cost > knee * knee:
+                    cost = knee * knee + 2 * TAIL_SLOPE * (np.sqrt(cost) - knee)
+                for axis in range(len(own_weights)):
+                    along = 0.0
+                    for j in range(width):
+                        along += v[j, row] * own_axes[axis * width + j]
+                    far += own_weights[axis, 1] * (along * along)
+                score = offset - 0.5 * (far + cost)
+                if score > best[row]:
+                    best[row], label[row] = score, f
         for r in range(size):
             labels[np.uint64(first + r)] = label[r]

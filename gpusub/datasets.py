@@ -306,7 +306,7 @@ def make_rocat(
     for number, (top, bottom, left, right) in enumerate(_SCENARIOS[overlap]):
         rows = np.sort(order[top * n_samples // 12 : bottom * n_samples // 12])
         dims = np.arange(left * n_features // 13, right * n_features // 13)
-        for earlier, other in enumerate(clusters):  # Table that share cells agree in them.
+        for earlier, other in enumerate(clusters):  # Blocks that share cells agree in them.
             if np.isin(rows, other.rows).any():
                 usual[number, other.dims] = usual[earlier, other.dims]
         again = rng.integers(sizes[dims], size=(len(rows), len(dims)), dtype=np.int8)

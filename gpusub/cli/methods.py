@@ -88,9 +88,7 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     )
 
 
-_REFINE = _flag(
-    "--refine", "Let one model judge the finds; off is the paper's method.  [default: on]"
-)
+_REFINE = _flag("--refine", "Use gpusub's additions; off is the paper's method.  [default: on]")
 
 METHODS = [
     _method(
@@ -117,6 +115,7 @@ METHODS = [
         _REFINE,
         _value("--sample-size", int, "Rows in a trial.  [default: planned]"),
         _value("--n-trials", int, "Trials for each cluster.  [default: planned]"),
+        _value("--k-sets", int, "Of every so many trials, count the one in most columns."),
         *scale_options(),
     ),
     _method(
@@ -136,6 +135,11 @@ METHODS = [
         _value("--alpha-0", float, "The significance level of a box.  [default: 1e-10]"),
         _value("--alpha-k", float, "The level for a relevant column.  [default: 0.001]"),
         _value("--alpha-h", float, "The level for a signalled column.  [default: 0.001]"),
+        _value(
+            "--correction",
+            click.Choice(["bonferroni", "fdr"]),
+            "How --alpha-0 allows for the many subspaces.  [default: bonferroni]",
+        ),
         _REFINE,
     ),
     _method(
@@ -148,5 +152,5 @@ METHODS = [
         _flag("--maximal", "Leave out the shadows of clusters in larger subspaces."),
         _value("--max-subspaces", int, "Give up past this many subspaces.  [default: 20000]"),
     ),
-    _method("ROCAT", "Find blocks in a table of categories."),
+    _method("ROCAT", "Find blocks in a table of categories.", _REFINE),
 ]

@@ -5,13 +5,14 @@ import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusub.backends import Matrix
 from gpusub.backends.portable.codes import N_CODES, Bytes, Lookups
-from gpusub.backends.types import Array, Box, Ints
+from gpusub.backends.types import Array, Bools, Box, Ints
 from gpusub.base.statistics import log_tail
 from gpusub.mixture.bins import Bins
 from gpusub.mixture.components import Component, lookups
@@ -61,7 +62,7 @@ def fit_mixture(
     table: Table,
     settings: Settings,
     rng: np.random.Generator,
-    accepts: Callable[[Found], bool] = bool,
+    accepts: Callable[[list[Found]], Bools] | None = None,
 ) -> Fitted:
     """The clusters of a table, but for any that a method does not accept."""
     sample, min_size, settings = _planned(table, settings, rng)
@@ -90,7 +91,9 @@ def fit_mixture(
         )
     # Unless asked, a smaller cluster than was looked for is not held back.
     least = settings.min_size or _fewest(table.n_rows, table.n_columns)
-    kept = [k for k in found if settings.exactly or (found[k].size >= least and accepts(found[k]))]
+    kept = [k for k in found if settings.exactly or found[k].size >= least]
+    if accepts is not None:
+        kept = list(compress(kept, accepts([found[k] for k in kept])))
     if settings.overlapping and not settings.exactly:
         members, dims = [placed.members(k) for k in kept], [found[k].box.dims for k in kept]
         kept = np.compress(~are_intersections(table, members, dims), kept).tolist()

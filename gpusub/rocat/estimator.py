@@ -1,5 +1,6 @@
 """The scikit-learn front of ROCAT."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from gpusub.backends import Matrix, device_of, falling_back, on_other_library, open_matrix
 from gpusub.backends.types import Array
-from gpusub.base.checks import make_rng
+from gpusub.base.checks import check_flag, make_rng
 from gpusub.base.estimator import SubspaceClusterer, first_holder
 from gpusub.base.frames import plain_table
 from gpusub.base.intake import in_this_process, like_input
@@ -17,8 +18,9 @@ from gpusub.base.progress import progress_bar
 from gpusub.base.records import Cluster
 from gpusub.rocat.categories import Categories, Column, factorized, json_value
 from gpusub.rocat.paper.model import Block
-from gpusub.rocat.phases import fitted_model
-from gpusub.rocat.placing import Profile, as_placed, place
+from gpusub.rocat.paper.phases import published_model
+from gpusub.rocat.placing import Profile, as_placed, place, profile_of
+from gpusub.rocat.refined import refined_model
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,6 +60,10 @@ class ROCAT(SubspaceClusterer):
 
     Parameters
     ----------
+    refine : bool
+        Search a sample without repeated rows, and add moves that mend what noise breaks up. False
+        is the paper's method: its moves alone, on all rows. ``predict`` may then differ from
+        ``labels_`` in some of the fitted rows.
     backend : {"auto", "cuda", "cpu", "portable"}
     n_jobs : int, optional
         CPU threads; all cores by default.
@@ -99,11 +105,13 @@ class ROCAT(SubspaceClusterer):
     def __init__(
         self,
         *,
+        refine: bool = True,
         backend: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool = False,
     ) -> None:
+        self.refine = refine
         self.backend = backend
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -117,6 +125,7 @@ class ROCAT(SubspaceClusterer):
     @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``, an array or DataFrame of categories. ``y`` is ignored."""
+        self._check_arguments()
         rng, cells = make_rng(self.random_state), self._cells(plain_table(X), fitting=True)
         self._categories = categories = Categories.of(cells, self._names(range(len(cells))))
         table = self._encoded(cells)
@@ -126,8 +135,7 @@ class ROCAT(SubspaceClusterer):
             lengths = [0.0]
             if table.n_columns:
                 with progress_bar(self.verbose, "ROCAT", "steps") as bar:
-                    model = fitted_model(table, categories.sizes, rng, bar.update)
-                self._profiles, blocks, lengths = as_placed(model, table)
+                    self._profiles, blocks, lengths = self._search(table, rng, bar.update)
             self.description_length_, self.description_lengths_ = lengths[-1], np.array(lengths)
             clusters = [
                 CategoryCluster(
@@ -155,6 +163,18 @@ class ROCAT(SubspaceClusterer):
         with table.in_use():
             members = place(table.tallies(int(self._categories.sizes.sum()) + 1), self._profiles)
             return like_input(first_holder(members, table.n_rows), X)
+
+    def _search(
+        self, table: Matrix, rng: np.random.Generator, on_step: Callable[[int], object]
+    ) -> tuple[list[Profile], list[Block], list[float]]:
+        if self.refine:
+            return as_placed(refined_model(table, self._categories.sizes, rng, on_step), table)
+        model = published_model(table, self._categories.sizes, on_step)
+        blocks = sorted(model.blocks, key=lambda block: -len(block.rows) * len(block.dims))
+        return [profile_of(block, model) for block in blocks], blocks, model.lengths
+
+    def _check_arguments(self) -> None:
+        check_flag("refine", self.refine)
 
     def _left_out(self) -> tuple[str, ...]:
         return self._names(self._categories.left_out)

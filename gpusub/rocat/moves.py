@@ -1,12 +1,13 @@
-"""The reassigning phase: each cluster's rows, then its columns, until nothing changes."""
+"""The default's reassigning phase: all rows are weighed in one kernel call."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from gpusub.backends.types import Floats, Ints
-from gpusub.rocat.paper.combining import merge_alike
+from gpusub.rocat.merging import merge_alike
 from gpusub.rocat.paper.model import LEAST_GAIN, Block, Model
+from gpusub.rocat.paper.reassigning import best_prefix, column_changes
 
 BIT = 1 << 24  # Kernels add whole numbers, so that every back end gets the same total.
 
@@ -31,12 +32,12 @@ def _move_rows(model: Model, block: Block) -> Block:
     coding, size, k = model.coding, len(block.rows), len(block.dims)
     inside = np.zeros(coding.n_rows, dtype=bool)
     inside[block.rows] = True
-    changes = np.zeros(coding.n_rows)
+    changes, every = np.zeros(coding.n_rows), np.arange(len(block.counts))
     for step, rows in ((1, np.flatnonzero(~inside)), (-1, block.rows)):
         if len(rows):
-            own = coding.one_more(block.counts, step)
+            own = coding.change(block.counts, every, step)
             # A cell leaves or joins the outside only if no other cluster covers it.
-            alone = own + coding.one_more(model.outside, -step)
+            alone = own + coding.change(model.outside, every, -step)
             weights = in_bits(alone, own, own) if step > 0 else in_bits(own, alone, own)
             table = coding.assignments(size + step, k) - coding.assignments(size, k)
             changes[rows] = model.tallies.sums(rows, block.dims, weights) / BIT + table
@@ -59,15 +60,11 @@ def _choose_columns(model: Model, block: Block) -> None:
     The paper ranks columns by entropy. Given the rows, each column's gain is known exactly, and
     does not favour columns with few categories.
     """
-    coding, counts, own = model.coding, model.tallies.count(block.rows), model.values_in(block.dims)
-    without, within = model.outside + counts[1] * own, model.outside - counts[0] * ~own
-    changes = coding.columns(block.counts) + coding.columns(within) - coding.columns(without)
+    changes = column_changes(model, block)
     # Covering the noise around a block would code it just as well, but be no cluster.
     changes[~model.is_compact(block.counts, len(block.rows))] = np.inf
     order = np.argsort(changes, kind="stable")
-    totals = changes[order].cumsum() + coding.assignments(
-        len(block.rows), np.arange(1, len(order) + 1)
-    )
-    dims = np.sort(order[: totals.argmin() + 1 if totals.min() < 0 else 0])
+    count, change = best_prefix(model.coding, len(block.rows), changes[order])
+    dims = np.sort(order[: count if change < 0 else 0])
     if not np.array_equal(dims, block.dims):
         model.replace([block], [(block.rows, dims)])

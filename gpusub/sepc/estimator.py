@@ -64,6 +64,10 @@ class SEPC(BoxClusterer):
     sample_size, n_trials : int, optional
         The rows in a trial and the trials for each cluster. By default, the plan with the fewest
         trials that meets ``alpha``, ``beta`` and ``epsilon``.
+    k_sets : int, optional
+        Of every so many trials, count only the one whose rows lie close in most columns (section
+        4.5 of the paper). That gives up the guarantee of ``epsilon``. With ``refine``, it does not
+        affect the trials among near rows.
     memory_limit : str or int, optional
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
         blocks of rows, with the same result.
@@ -125,6 +129,7 @@ class SEPC(BoxClusterer):
         refine: bool = True,
         sample_size: int | None = None,
         n_trials: int | None = None,
+        k_sets: int | None = None,
         memory_limit: str | int | None = None,
         backend: str = "auto",
         n_jobs: int | None = None,
@@ -143,6 +148,7 @@ class SEPC(BoxClusterer):
         self.refine = refine
         self.sample_size = sample_size
         self.n_trials = n_trials
+        self.k_sets = k_sets
         self.memory_limit = memory_limit
         self.backend = backend
         self.n_jobs = n_jobs
@@ -278,7 +284,7 @@ class SEPC(BoxClusterer):
         check_share("epsilon", self.epsilon)
         check_count("min_dims", self.min_dims)
         check_count("sample_size", self.sample_size, 2, optional=True)
-        for name in ("min_size", "n_clusters", "n_trials"):
+        for name in ("min_size", "n_clusters", "n_trials", "k_sets"):
             check_count(name, getattr(self, name), optional=True)
         for name in ("overlapping", "assign_outliers", "refine"):
             check_flag(name, getattr(self, name))
@@ -313,6 +319,9 @@ class SEPC(BoxClusterer):
             min_size=self.min_size,
             n_clusters=self.n_clusters,
             overlapping=self.overlapping,
+            # Section 5.4 takes out a fixed number of boxes, and gives them all other rows.
+            merging=not (self.n_clusters and self.assign_outliers),
+            k_sets=self.k_sets,
         )
 
     def _given_width(self, varies: np.ndarray) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Proposals:
         settings, points = self.settings, self._values(part)
         table, free, boxes = part.kernels.like(points), np.arange(part.n_rows), list[Box]()
         while len(boxes) < k and len(free) >= settings.plan.sample_size:
-            kernel = table.trials(free, settings.width)
+            kernel, fetch = table.trials(free, settings.width), points[free].__getitem__
             # Half an even share first: the best score often goes to a few rows in many columns.
             floors = (
                 size_floor(part.n_rows // (k * less), settings.min_dims, part.n_columns)
@@ -52,7 +52,7 @@ class Proposals:
             )
             if (
                 best := next(
-                    (b for f in floors for b in best_trials(kernel, f, settings, rng)), None
+                    (b for f in floors for b in best_trials(kernel, fetch, f, settings, rng)), None
                 )
             ) is None:
                 break
@@ -80,7 +80,8 @@ class Proposals:
             math.ceil(_BOX_SHARE * settings.alpha * len(rows)), 2 * settings.plan.sample_size
         )
         floor = size_floor(least, max(2, settings.min_dims), part.n_columns)
-        for trial in best_trials(kernel, floor, settings, rng, runners_up=True):
+        own = replace(settings, width=width)
+        for trial in best_trials(kernel, some.__getitem__, floor, own, rng, runners_up=True):
             yield np.flatnonzero(trial_box(some[trial.sample], width).holds(points))
 
     @staticmethod

@@ -9,19 +9,18 @@ from typing import Any, Self
 import numpy as np
 
 from gpusub.backends import Cost, falling_back
-from gpusub.backends.types import Array, Box
+from gpusub.backends.types import Array, Bools, Box
 from gpusub.base.checks import check_flag, check_share, make_rng
 from gpusub.base.estimator import first_holder
 from gpusub.base.progress import progress_bar
 from gpusub.base.records import BoxCluster
-from gpusub.base.statistics import log_choose, log_tail
-from gpusub.mixture.estimator import BoxClusterer, members_of
+from gpusub.mixture.estimator import BoxClusterer
 from gpusub.mixture.fit import Found, fit_mixture
 from gpusub.mixture.settings import Settings
+from gpusub.statpc.paper.choice import chosen_regions
 from gpusub.statpc.paper.domain import Domain
-from gpusub.statpc.paper.explain import Candidate, greedy_choice
 from gpusub.statpc.paper.search import reduced_candidates
-from gpusub.statpc.paper.significance import Levels, is_significant
+from gpusub.statpc.paper.significance import CORRECTIONS, Levels, significant
 from gpusub.statpc.proposals import proposals
 from gpusub.tables import Rows, Table
 from gpusub.tables.positions import gather
@@ -64,6 +63,10 @@ class STATPC(BoxClusterer):
     alpha_h : float
         The level at which a column is signalled among the fullest pairs. Only the paper's search
         uses it.
+    correction : {"bonferroni", "fdr"}
+        How ``alpha_0`` allows for the many subspaces of a box's size. "bonferroni" divides it by
+        their number. "fdr" bounds the false discovery rate, and so accepts weaker boxes when
+        several are found.
     refine : bool
         Let the mixture model decide, with each column's own distribution as chance. False is the
         paper's method: chance is uniform, the time is quadratic in the rows, and no cluster has
@@ -111,6 +114,7 @@ class STATPC(BoxClusterer):
         alpha_0: float = 1e-10,
         alpha_k: float = 1e-3,
         alpha_h: float = 1e-3,
+        correction: str = "bonferroni",
         refine: bool = True,
         backend: str = "auto",
         n_jobs: int | None = None,
@@ -120,6 +124,7 @@ class STATPC(BoxClusterer):
         self.alpha_0 = alpha_0
         self.alpha_k = alpha_k
         self.alpha_h = alpha_h
+        self.correction = correction
         self.refine = refine
         self.backend = backend
         self.n_jobs = n_jobs
@@ -148,47 +153,40 @@ class STATPC(BoxClusterer):
     def _refined(
         self, table: Table, rng: np.random.Generator, on_anchors: Callable[[int], object]
     ) -> tuple[list[SignificantBox], Array]:
-        def is_significant(found: Found) -> bool:  # definition 1
-            subspaces = log_choose(table.n_columns, len(found.box.dims))
-            return bool(found.log_p <= math.log(self.alpha_0) - found.is_box * subspaces)
+        def accepts(found: list[Found]) -> Bools:
+            # A group's columns were not chosen among all subsets, so it needs no correction.
+            subspaces = [each.box.dims if each.is_box else each.box.dims[:0] for each in found]
+            log_p = [each.log_p for each in found]
+            return significant(log_p, subspaces, table.n_columns, self._levels())
 
         settings = Settings(
             partial(proposals, on_anchors), column_level=self.alpha_k, overlapping=True
         )
-        fitted = fit_mixture(table, settings, rng, is_significant)
+        fitted = fit_mixture(table, settings, rng, accepts)
         self._mixture, self._boxes, self.min_size_ = fitted.placing, [], fitted.min_size
-        clusters = [
-            SignificantBox(log10_p=found.log_p / math.log(10), **self._fields(found, rows))
-            for found, rows in zip(fitted.found, fitted.rows, strict=True)
-        ]
+        clusters = list(map(self._record_of, fitted.found, fitted.rows))
         return clusters, fitted.labels
 
     def _as_published(
         self, table: Table, rng: np.random.Generator, on_anchors: Callable[[int], object]
     ) -> tuple[list[SignificantBox], Array]:
         domain = Domain(table, Rows(table).sample(_DOMAIN_ROWS, rng))
-        levels = Levels(self.alpha_0, self.alpha_k, self.alpha_h)
+        levels = self._levels()
         best = reduced_candidates(domain, levels, rng, on_anchors) if len(domain.dims) else []
-        candidates, clusters = [], []
-        for box, rows in members_of(
-            table, [domain.in_table(c.box) for c in best], overlapping=True
-        ):
-            hull = domain.scaled(tight := rows.hull(box.dims))
-            if is_significant(hull, len(rows), table.n_rows, domain, self.alpha_0):
-                shares = domain.shares(hull)
-                log_p = log_tail(len(rows), table.n_rows, float(np.log(shares).sum()))
-                found = Found(
-                    tight, len(rows), True, True, np.argsort(shares, kind="stable"), log_p
-                )
-                fields = self._fields(found, *gather([rows]))
-                candidates.append(Candidate(hull, len(rows)))
-                clusters.append(SignificantBox(log10_p=log_p / math.log(10), **fields))
-        order = np.argsort([c.log10_p for c in clusters], kind="stable")
-        chosen = greedy_choice([candidates[i] for i in order], table.n_rows, domain, self.alpha_0)
-        clusters = [clusters[i] for i in order[sorted(chosen)]]
+        regions = chosen_regions([each.box for each in best], domain, levels)
+        clusters = [
+            self._record_of(Found(box, len(rows), True, True, order, log_p), *gather([rows]))
+            for box, rows, order, log_p in regions
+        ]
         self._mixture, self._boxes = None, [Box(c.dims, c.lower, c.upper) for c in clusters]
         self.min_size_ = 1
         return clusters, first_holder([c.rows for c in clusters], table.n_rows)
+
+    def _record_of(self, found: Found, rows: Any) -> SignificantBox:
+        return SignificantBox(log10_p=found.log_p / math.log(10), **self._fields(found, rows))
+
+    def _levels(self) -> Levels:
+        return Levels(self.alpha_0, self.alpha_k, self.alpha_h, self.correction)
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
@@ -197,6 +195,8 @@ class STATPC(BoxClusterer):
         return Cost(3 * n_rows**2 * n_columns**2 * 4e-12)
 
     def _check_arguments(self) -> None:
-        for name in Levels._fields:
+        for name in ("alpha_0", "alpha_k", "alpha_h"):
             check_share(name, getattr(self, name))
+        if not isinstance(self.correction, str) or self.correction not in CORRECTIONS:
+            raise ValueError(f'correction must be "bonferroni" or "fdr", not {self.correction!r}.')
         check_flag("refine", self.refine)

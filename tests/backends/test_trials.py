@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 from gpusub.backends import open_matrix
 from gpusub.backends.types import Box
 from gpusub.sepc.paper.plan import TrialPlan
-from gpusub.sepc.paper.rounds import Settings, best_trials, draw_batches, size_floor
+from gpusub.sepc.paper.rounds import Settings, best_trials, draw_batches, sets_to_count, size_floor
 
 
 def brute_force(X, samples, width):
@@ -67,6 +67,22 @@ def test_counts_and_winners_equal_brute_force(backend, n, d, s, dtype):
         assert_array_equal(kernel.winners(samples, floor), [each.max(axis=1), each.argmax(axis=1)])
 
 
+@pytest.mark.parametrize("k_sets", [2, 7, 100, 5000])
+def test_of_every_k_sets_the_one_in_most_columns_is_counted(k_sets, monkeypatch):
+    monkeypatch.setattr("gpusub.sepc.paper.rounds._FIRST_BATCH", 8)
+    X, done = np.random.default_rng(0).integers(0, 5, (40, 9)).astype(float), []
+    settings = Settings(
+        np.ones(9), TrialPlan(2, 333), 0.1, 0.5, 0.01, k_sets=k_sets, on_trials=done.append
+    )
+    drawn = np.hstack(list(draw_batches(40, settings.plan, np.random.default_rng(0), k_sets))).T
+    expected = [
+        max(drawn[at : at + k_sets], key=lambda rows: (np.ptp(X[rows], axis=0) <= 1).sum())
+        for at in range(0, 333, k_sets)
+    ]
+    counted = list(sets_to_count(40, X.__getitem__, settings, np.random.default_rng(0)))
+    assert (np.hstack(counted).T.tolist(), sum(done)) == (np.array(expected).tolist(), 333)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_round_of_several_batches_picks_the_brute_force_winner(backend, seed, monkeypatch):
     monkeypatch.setattr("gpusub.sepc.paper.rounds._FIRST_BATCH", 8)
@@ -77,7 +93,11 @@ def test_a_round_of_several_batches_picks_the_brute_force_winner(backend, seed, 
     scores = counts * 2**n_dims * (n_dims > 0)
     table, rng = open_matrix(X, backend), np.random.default_rng(seed)
     (best,) = best_trials(
-        table.trials(np.arange(40), settings.width), size_floor(1, 1, 6), settings, rng
+        table.trials(np.arange(40), settings.width),
+        X.__getitem__,
+        size_floor(1, 1, 6),
+        settings,
+        rng,
     )
     assert (best.number, best.size) == (scores.argmax(), counts[scores.argmax()])
 

@@ -1,6 +1,7 @@
 import json
 from collections import Counter
 from math import log2
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -54,9 +55,31 @@ def test_the_scenarios_are_recovered_and_the_length_only_falls(overlap, outliers
     assert model.description_length_ == pytest.approx(description_length(X, model.clusters_))
 
 
-def test_every_back_end_gives_the_same_clusters(backend):
+@pytest.mark.parametrize("seed", range(2))
+def test_as_published_no_set_of_equal_rows_gains_by_moving(seed):
+    X = make_rocat(200, 26, overlap="heavy", redrawn=0.03, random_state=seed)[0]
+    model = ROCAT(refine=False).fit(X)
+    clusters, length = model.clusters_, model.description_length_
+    assert clusters
+    assert length == pytest.approx(description_length(X, clusters))
+    for c in clusters:
+        inside = np.isin(range(len(X)), c.rows)
+        sets = np.unique(np.c_[inside, X[:, c.dims]], axis=0, return_inverse=True)[1]
+        for one in range(sets.max() + 1):
+            moved = SimpleNamespace(rows=np.flatnonzero(inside ^ (sets == one)), dims=c.dims)
+            others = [moved if each is c else each for each in clusters]
+            assert len(moved.rows) < 2 or description_length(X, others) > length - 1e-6
+
+
+def test_as_published_the_votes_are_divided_as_in_the_papers_table_4(data):
+    labels = ROCAT(refine=False).fit(uci("vote")[0]).labels_
+    assert np.bincount(labels + 1).tolist() == pytest.approx([131, 156, 148], abs=2)
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_every_back_end_gives_the_same_clusters(backend, refine):
     X = make_rocat(300, 26, overlap="heavy", random_state=1)[0]
-    model, reference = ROCAT(backend=backend).fit(X), ROCAT(backend="cpu").fit(X)
+    model, reference = (ROCAT(backend=b, refine=refine).fit(X) for b in (backend, "cpu"))
     assert model.clusters_
     assert_same_clusters(model, reference)
     assert_array_equal(model.description_lengths_, reference.description_lengths_)
@@ -64,7 +87,7 @@ def test_every_back_end_gives_the_same_clusters(backend):
 
 
 def test_a_large_table_is_searched_in_a_sample_and_coded_whole(monkeypatch):
-    monkeypatch.setattr("gpusub.rocat.phases._SAMPLE_ROWS", 1000)
+    monkeypatch.setattr("gpusub.rocat.refined._SAMPLE_ROWS", 1000)
     X, _, truth = make_rocat(5000, random_state=0)
     model = ROCAT(random_state=0).fit(X)
     assert pairwise_scores(truth, model.clusters_)[2] >= 0.98

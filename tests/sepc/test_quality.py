@@ -63,3 +63,17 @@ def test_the_units_of_a_column_do_not_matter_when_the_width_is_estimated():
     labels = SEPC(random_state=0).fit_predict(X)
     assert labels.max() == 1
     assert (SEPC(random_state=0).fit_predict(X * 4.0 ** np.arange(-12, 20, 4)) == labels).all()
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_counting_one_of_every_k_sets_finds_the_papers_clusters(refine):
+    X, y, _ = make_sepc(5000, 100, n_clusters=3, sigma=2.0, random_state=0)
+    model = SEPC(width=10, min_dims=10, min_size=100, k_sets=5, refine=refine, random_state=0)
+    assert matched_accuracy(y, model.fit_predict(X)) > 0.95
+
+
+def test_as_published_segment_reaches_the_papers_accuracy(data):
+    X, y = labelled("uci/segment.arff")
+    model = SEPC(width=0.19, min_size=160, n_clusters=7, assign_outliers=True, refine=False)
+    fits = (model.set_params(random_state=s).fit_predict(minmax_scale(X)) for s in range(10))
+    assert np.mean([matched_accuracy(y, labels) for labels in fits]) >= 0.773

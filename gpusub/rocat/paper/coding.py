@@ -43,9 +43,12 @@ class Coding:
         f, n, d = self.n_log_n, self.n_rows, self.n_columns
         return f[n] - f[n_rows] - f[n - n_rows] + f[d] - f[n_dims] - f[d - n_dims]
 
-    def one_more(self, counts: Ints, step: int) -> Floats:
-        """For each value, the change in ``columns`` if one cell of it comes (1) or goes (-1)."""
-        sizes, f = self.by_column(counts), self.n_log_n
-        then = (sizes + step).clip(min=0)
-        whole = f[then] - f[sizes] + self.n_categories * (self.log[then] - self.log[sizes]) / 2
-        return np.asarray(whole[self.column_of] - f[(counts + step).clip(min=0)] + f[counts])
+    def change(self, counts: Ints, values: Ints, cells: Ints | int) -> Floats:
+        """For each of some values, the change in ``columns`` if so many cells of it come or go."""
+        columns, f = self.column_of[values], self.n_log_n
+        sizes, own = self.by_column(counts)[columns], counts[values]
+        then = (sizes + cells).clip(min=0)
+        probabilities = self.n_categories[columns] * (self.log[then] - self.log[sizes]) / 2
+        return np.asarray(
+            f[then] - f[sizes] + probabilities - f[(own + cells).clip(min=0)] + f[own]
+        )

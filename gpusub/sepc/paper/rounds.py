@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusub.backends.portable.trials import Trials
+from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.portable.trials import Trials, trial_bounds
 from gpusub.backends.types import Box, Floats, Ints
 from gpusub.sepc.paper.plan import TrialPlan
 
@@ -16,6 +17,8 @@ from gpusub.sepc.paper.plan import TrialPlan
 # random draws, so they never depend on the back end.
 _FIRST_BATCH = 1 << 12
 _LARGEST_BATCH = 1 << 17
+
+Fetch = Callable[[Ints], Floats]  # gives the rows of some ranks, on the host
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Settings:
     min_size: int | None = None
     n_clusters: int | None = None
     overlapping: bool = False
+    merging: bool = True
+    k_sets: int | None = None
     on_trials: Callable[[int], object] = lambda count: None
 
 
@@ -43,11 +48,15 @@ class Trial(NamedTuple):
     number: int
 
 
-def draw_batches(n_rows: int, plan: TrialPlan, rng: np.random.Generator) -> Iterator[Ints]:
+def draw_batches(
+    n_rows: int, plan: TrialPlan, rng: np.random.Generator, multiple: int = 1
+) -> Iterator[Ints]:
     """Discriminating sets without replacement, one in each column (Floyd's algorithm)."""
     left, batch = plan.n_trials, _FIRST_BATCH
     while left:
-        samples = np.empty((plan.sample_size, min(batch, left)), dtype=np.int32)
+        samples = np.empty(
+            (plan.sample_size, min(-(-batch // multiple) * multiple, left)), dtype=np.int32
+        )
         for i, top in enumerate(range(n_rows - plan.sample_size, n_rows)):
             drawn = rng.integers(top + 1, size=samples.shape[1], dtype=np.int32)
             drawn[(samples[:i] == drawn).any(axis=0)] = top
@@ -55,6 +64,24 @@ def draw_batches(n_rows: int, plan: TrialPlan, rng: np.random.Generator) -> Iter
         yield samples
         left -= samples.shape[1]
         batch = min(4 * batch, _LARGEST_BATCH)
+
+
+def sets_to_count(
+    n_rows: int, fetch: Fetch, settings: Settings, rng: np.random.Generator
+) -> Iterator[Ints]:
+    """All sets; or of every ``k_sets``, the first with the most columns (section 4.5)."""
+    k, width = settings.k_sets or 1, settings.width
+    for samples in draw_batches(n_rows, settings.plan, rng, k):
+        n_sets = samples.shape[1]
+        if k > 1:
+            n_dims = np.full(-(-n_sets // k) * min(k, n_sets), -1)
+            for part in blocks(n_sets, len(samples) * len(width)):
+                sets = fetch(samples[:, part])
+                n_dims[part] = trial_bounds(sets, width.astype(sets.dtype))[0].sum(axis=1)
+            best = n_dims.reshape(-1, min(k, n_sets)).argmax(axis=1)
+            samples = np.ascontiguousarray(samples[:, best + k * np.arange(len(best))])
+        yield samples
+        settings.on_trials(n_sets)
 
 
 def ranked(trials: list[Trial], beta: float) -> list[Trial]:
@@ -76,6 +103,7 @@ def size_floor(min_size: int, min_dims: int, n_columns: int) -> Ints:
 
 def best_trials(
     kernel: Trials,
+    fetch: Fetch,
     floor: Ints,
     settings: Settings,
     rng: np.random.Generator,
@@ -90,7 +118,7 @@ def best_trials(
         return []
     best: dict[int, Trial] = {}
     floor, done = floor.copy(), 0
-    for samples in draw_batches(kernel.n_rows, settings.plan, rng):
+    for samples in sets_to_count(kernel.n_rows, fetch, settings, rng):
         sizes, numbers = kernel.winners(samples, floor)
         for k in np.flatnonzero(sizes).tolist():
             best[k] = Trial(
@@ -102,7 +130,6 @@ def best_trials(
             match = rows_to_match(top.size, top.n_dims, settings.beta, kernel.n_columns)
             floor = np.maximum(floor, match)
         done += samples.shape[1]
-        settings.on_trials(samples.shape[1])
     return ranked(list(best.values()), settings.beta)[: None if runners_up else 1]
 
 

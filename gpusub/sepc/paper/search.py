@@ -1,4 +1,4 @@
-"""The paper's method to the letter (``refine=False``)."""
+"""Rounds of trials, until no good box is left (sections 3 and 4)."""
 
 import math
 from collections.abc import Iterator
@@ -14,9 +14,9 @@ from gpusub.sepc.paper.rounds import (
     Settings,
     Trial,
     best_trials,
-    draw_batches,
     ranked,
     rows_to_match,
+    sets_to_count,
     size_floor,
     trial_box,
 )
@@ -61,11 +61,15 @@ def _disjoint(table: Table, floor: Ints, settings: Settings, rng: np.random.Gene
     boxes: list[Box] = []
     free = Rows(table)
     while len(boxes) != settings.n_clusters and len(free) >= floor.min():
-        best = best_trials(open_trials(free, settings.width), floor, settings, rng)
+        best = best_trials(open_trials(free, settings.width), free.fetch, floor, settings, rng)
         if not best:
             break
         box = trial_box(free.fetch(best[0].sample), settings.width)
-        free = free.without(in_box(add_or_merge(table, boxes, box, settings.min_dims)))
+        if settings.merging:
+            box = add_or_merge(table, boxes, box, settings.min_dims)
+        else:
+            boxes.append(box)
+        free = free.without(in_box(box))
     return boxes
 
 
@@ -105,11 +109,10 @@ def _good_trials(
         return []
     kernel = open_trials(Rows(table), settings.width)
     good: list[Trial] = []
-    for samples in draw_batches(table.n_rows, settings.plan, rng):
+    for samples in sets_to_count(table.n_rows, Rows(table).fetch, settings, rng):
         n_dims, counts = kernel.counts(samples, floor)
         for i in np.flatnonzero(counts):
             good.append(Trial(samples[:, i].astype(int), int(n_dims[i]), int(counts[i]), len(good)))
-        settings.on_trials(samples.shape[1])
     return good
 
 

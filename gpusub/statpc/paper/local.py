@@ -5,7 +5,7 @@ import numpy as np
 from gpusub.backends.types import Box, Floats, Ints
 from gpusub.statpc.paper.domain import Domain
 from gpusub.statpc.paper.explain import Candidate, overlap_shares
-from gpusub.statpc.paper.significance import Levels, is_significant, relevant
+from gpusub.statpc.paper.significance import Levels, log_p_of, relevant
 
 _LARGEST_SHARE = 0.3
 
@@ -18,18 +18,21 @@ def local_optimum(
     own = own[~np.isnan(own).any(axis=1)]
     lower = upper = points[anchor, dims]
     gaps = (own - lower) ** 2
-    clusters = []
+    sure: list[Candidate] = []
+    # Under "fdr" a weaker box may pass in the end, if enough other anchors find one.
+    doubtful: list[Candidate] = []
+    strict, lenient = (levels.log_level(points.shape[1], len(dims), k) for k in (1, len(points)))
     while True:
         distances = gaps.sum(axis=1)  # MINDIST
         held = distances == 0
         box, support = Box(dims, lower, upper), int(np.count_nonzero(held))
-        if is_significant(box, support, len(points), domain, levels.alpha_0):
+        if (log_p := log_p_of(box, support, len(points), domain)) <= lenient:
             members = np.zeros((support, points.shape[1]))
             members[:, dims] = own[held]
             if relevant(members, dims, domain, levels.alpha_k).all():
-                clusters.append(Candidate(box, support))
+                (sure if log_p <= strict else doubtful).append(Candidate(box, support))
         if support >= min(_LARGEST_SHARE * len(points), len(own)):
-            return best_explainer(clusters, len(points), domain)
+            return best_explainer(sure or doubtful, len(points), domain)
         nearest = own[np.where(held, np.inf, distances).argmin()]
         moved = np.flatnonzero((nearest < lower) | (nearest > upper))
         lower, upper = np.minimum(lower, nearest), np.maximum(upper, nearest)

@@ -1,4 +1,4 @@
-"""The paper's set R_reduced (``refine=False``; Figure 2, step 1)."""
+"""The paper's set R_reduced (Figure 2, step 1)."""
 
 from collections.abc import Callable
 

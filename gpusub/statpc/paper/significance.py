@@ -1,6 +1,8 @@
 """The binomial and Kolmogorov–Smirnov tests that define a cluster (sections 3.2 and 3.3)."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -11,19 +13,47 @@ from gpusub.backends.types import Bools, Box, Floats, Ints
 from gpusub.base.statistics import log_choose, log_tail
 from gpusub.statpc.paper.domain import Domain
 
+CORRECTIONS = ("bonferroni", "fdr")
+
 
 class Levels(NamedTuple):
-    """The paper's three significance levels."""
+    """The paper's three significance levels, and how the first allows for many subspaces."""
 
     alpha_0: float
     alpha_k: float
     alpha_h: float
+    correction: str = "bonferroni"
+
+    def log_level(self, n_columns: int, n_dims: int, n_found: int = 1) -> float:
+        """Definition 1's level for a box, were clusters found in so many subspaces of its size."""
+        subspaces = float(log_choose(n_columns, n_dims))
+        credit = min(math.log(n_found), subspaces) if self.correction == "fdr" else 0
+        return math.log(self.alpha_0) - subspaces + credit
 
 
-def is_significant(box: Box, support: int, n_rows: int, domain: Domain, alpha_0: float) -> bool:
-    """Definition 1, with the Bonferroni correction for all subspaces of the box's size."""
-    level = math.log(alpha_0) - float(log_choose(len(domain.dims), len(box.dims)))
-    return log_tail(support, n_rows, float(np.log(domain.shares(box)).sum())) <= level
+def log_p_of(box: Box, support: int, n_rows: int, domain: Domain) -> float:
+    """The log of the chance of so many uniform rows in a scaled box."""
+    return log_tail(support, n_rows, float(np.log(domain.shares(box)).sum()))
+
+
+def significant(
+    log_p: Sequence[float], subspaces: Sequence[Ints], n_columns: int, levels: Levels
+) -> Bools:
+    """Which of some boxes pass definition 1.
+
+    With "fdr", the subspaces of each size are one family in the step-up procedure of Benjamini and
+    Hochberg (1995). A subspace has the p-value of its best box, or 1 if it has none.
+    """
+    families: dict[int, dict[bytes, float]] = defaultdict(dict)
+    for own, dims in zip(log_p, subspaces, strict=True):
+        family, key = families[len(dims)], dims.astype(np.int64).tobytes()
+        family[key] = min(own, family.get(key, 0))
+    limits = {}
+    for n_dims, family in families.items():
+        steps = [levels.log_level(n_columns, n_dims, i + 1) for i in range(len(family))]
+        passed = np.compress(np.sort([*family.values()]) <= steps, steps)
+        limits[n_dims] = passed.max(initial=steps[0])
+    return np.array(log_p) <= np.array([limits[len(dims)] for dims in subspaces])
 
 
 @cache

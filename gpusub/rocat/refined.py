@@ -1,4 +1,4 @@
-"""Algorithm 1, and what follows it."""
+"""The default fit (``refine=True``): the paper's phases on a sample, and then further moves."""
 
 from collections.abc import Callable
 
@@ -7,9 +7,10 @@ import numpy as np
 from gpusub.backends import Matrix
 from gpusub.backends.types import Ints
 from gpusub.base.repeats import counted_once
+from gpusub.rocat.merging import dissolve, hand_over
 from gpusub.rocat.moves import reassign
 from gpusub.rocat.paper.coding import Coding
-from gpusub.rocat.paper.combining import combine, dissolve, hand_over
+from gpusub.rocat.paper.combining import combine
 from gpusub.rocat.paper.model import Model
 from gpusub.rocat.paper.searching import search
 from gpusub.rocat.placing import place, profile_of
@@ -21,10 +22,10 @@ _SAMPLE_ROWS = 20_000
 _FEW_REPEATS = 2 / 3
 
 
-def fitted_model(
+def refined_model(
     table: Matrix, sizes: Ints, rng: np.random.Generator, on_step: Callable[[int], object]
 ) -> Model:
-    """The paper's three phases. They see a sample without repeats, whose clusters are extended."""
+    """The phases see a sample without repeats, whose clusters are extended."""
     n_values = int(sizes.sum())
     sample = table.for_small_steps(at_most(np.arange(table.n_rows), _SAMPLE_ROWS, rng))
     counts = counted_once(sample.fetch(np.arange(sample.n_rows)).astype(np.float32))

@@ -1,18 +1,16 @@
 """How much of a fit a GPU can take over; and on a GPU, its time and each kernel's bandwidth."""
 
-import time
 from collections import defaultdict
 from functools import partial
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from sklearn.base import clone
 
 from benchmarks.gpu_jobs import JOBS, job
 from benchmarks.harness import Bench, fit
+from benchmarks.kernels import kernel_seconds
 from benchmarks.timing import once
-from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.cuda import launching, runtime
 
 
@@ -58,13 +56,5 @@ def on_device(bench: Bench, name: str, model: Any, there: Any) -> None:
 
 def _in_kernels(model: Any, X: np.ndarray) -> tuple[float, float]:
     """A fit's seconds, and those in compiled kernels; each of which is a RawKernel on a GPU."""
-    spent, real = [], Threads.map
-
-    def timed(*arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = real(*arguments)
-        spent.append(time.perf_counter() - start)
-        return result
-
-    with mock.patch.object(Threads, "map", timed):
-        return once(partial(fit, clone(model).set_params(n_jobs=1), X)).median, sum(spent)
+    seconds, spent = kernel_seconds(model, X)
+    return seconds, spent.total()

@@ -16,6 +16,8 @@ from benchmarks.results import Results, Row
 from benchmarks.timing import Timing, once, repeated, time_limit
 
 Timings = dict[str, Timing]  # by back end
+# The two kinds of ratio: equal steps on equal rows, or a whole fit against what a user would run.
+SAME_WORK, SAME_JOB = "the same work", "the same job"
 
 
 def fit(model: Any, X: Any, backend: str = "cpu") -> Any:
@@ -111,6 +113,7 @@ class Bench:
         run: Callable[[], Timing],
         note: Callable[[Any], str] = lambda result: "",
         at_least: float | None = None,
+        kind: str = SAME_JOB,
     ) -> Any:
         """Time a peer, report its ratio to our fits, and give its result, or None.
 
@@ -126,8 +129,21 @@ class Bench:
         for backend in self.compiled:
             ratio = theirs.median / ours[backend].median
             target = at_least if backend == "cpu" else None
-            self.report(f"{name}: ratio to {peer}", ratio, "x", at_least=target, backend=backend)
+            figure = f"{name}: ratio to {peer}"
+            self.report(figure, ratio, "x", at_least=target, backend=backend, note=kind)
         return theirs.result
+
+    def paper(
+        self,
+        figure: str,
+        theirs: str,
+        measure: Callable[[bool], float],
+        unit: str = "",
+        at_least: float | None = None,
+    ) -> None:
+        """Report ``measure(refine)`` beside a paper's result. The target is the default's."""
+        self.report(f"{figure}, as published", measure(False), unit, note=f"the paper: {theirs}")
+        self.report(f"{figure}, by default", measure(True), unit, at_least=at_least)
 
     def growth(self, small: Timings, large: Timings) -> None:
         """Report what ten times the rows cost."""

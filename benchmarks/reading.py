@@ -1,4 +1,4 @@
-"""Reading a large CSV file, beside ``pandas.read_csv``. The same work: the same cells."""
+"""Reading a large CSV file, beside ``pandas.read_csv``."""
 
 import sys
 import tempfile
@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 import gpusub
-from benchmarks.harness import Bench
+from benchmarks.harness import SAME_JOB, Bench
 from benchmarks.memory import peak_own_bytes
 
 _FORMS = {"plain": {}, "missing cells": {}, "decimal commas": {"sep": ";", "decimal": ","}}
@@ -32,7 +32,9 @@ def run(bench: Bench) -> None:
             bench.check(f"{form}: cells misread", wrong.sum(), at_most=0)
             bench.seconds(f"{form}: read_table", ours, note=f"{path.stat().st_size / 1e6:.0f} MB")
             bench.seconds(f"{form}: pandas", theirs)
-            bench.report(f"{form}: time ratio", ours.median / theirs.median, "x", at_most=1.2)
+            bench.report(
+                f"{form}: time ratio", ours.median / theirs.median, "x", at_most=1.2, note=SAME_JOB
+            )
             if sys.platform == "linux" and not bench.quick:
                 more = _peak(f"read_table({str(path)!r})") - _peak("")
                 bench.report(f"{form}: memory ratio", more / path.stat().st_size, "x", at_most=4)

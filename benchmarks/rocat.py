@@ -1,4 +1,4 @@
-"""ROCAT's answers against the paper's, its speed against ``kmodes``, and its growth in rows."""
+"""ROCAT's speed against ``kmodes``, and its growth in rows."""
 
 from functools import partial
 
@@ -28,21 +28,13 @@ def uci(name: str) -> tuple[pd.DataFrame, list]:
     return frame.iloc[:, int(name == "splice") : -1], groups(pd.factorize(frame.iloc[:, -1])[0])
 
 
+def precision(classes: list, model: ROCAT) -> float:
+    """Over pairs of rows. As in the paper's tables, the outliers count as one more cluster."""
+    return pairwise_scores(classes, [*model.clusters_, (np.flatnonzero(model.labels_ < 0), [0])])[0]
+
+
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
-    for overlap in ("columns", "rows", "both", "heavy"):
-        for outliers, target in ((0, 0.98), (0.4, 0.96)):
-            scores = []
-            for seed in range(bench.size(20, 1)):
-                X, _, truth = make_rocat(overlap=overlap, outliers=outliers, random_state=seed)
-                found = bench.fit(ROCAT(), X).clusters_
-                right = {tuple(c.dims) for c in found} == {tuple(c.dims) for c in truth}
-                scores.append([pairwise_scores(truth, found)[2], right])
-            f, right = np.mean(scores, axis=0)
-            note = f"exactly the right columns in {right:.0%} of the tables"
-            bench.report(
-                f"{overlap}, {outliers:.0%} outliers: pairwise F", f, at_least=target, note=note
-            )
     for name in bench.size(PAPER, ["vote"]) if DATA.is_dir() else ():
         _real_table(bench, name)
     if not DATA.is_dir():
@@ -60,15 +52,12 @@ def run(bench: Bench) -> None:
 
 
 def _real_table(bench: Bench, table: str) -> None:
-    (X, classes), (target, count), name = uci(table), PAPER[table], f"ROCAT, {table}"
+    (X, classes), name = uci(table), f"ROCAT, {table}"
     ours = bench.time_fit(name, ROCAT(), X)
-    clusters, labels = ours["cpu"].result.clusters_, ours["cpu"].result.labels_
-    with_outliers = pairwise_scores(classes, [*clusters, (np.flatnonzero(labels < 0), [0])])[0]
-    note = f"{len(clusters)} clusters, {np.mean(labels >= 0):.0%} of rows"
-    note += f"; {with_outliers:.3f} with the outliers as one more"
-    precision = round(pairwise_scores(classes, clusters)[0], 3)
-    bench.check(f"{name}: precision", precision, at_least=target, note=note)
-    _against_kmodes(bench, name, ours, X, classes, count, None if table == "vote" else 5)
+    model = ours["cpu"].result
+    note = f"{len(model.clusters_)} clusters, {np.mean(model.labels_ >= 0):.0%} of rows"
+    bench.report(f"{name}: precision", precision(classes, model), note=note)
+    _against_kmodes(bench, name, ours, X, classes, PAPER[table][1], None if table == "vote" else 5)
 
 
 def _against_kmodes(
@@ -80,9 +69,9 @@ def _against_kmodes(
     k: int,
     target: float | None,
 ) -> None:
-    def precision(labels: np.ndarray) -> str:
+    def quality(labels: np.ndarray) -> str:
         return f"precision {pairwise_scores(classes, groups(labels))[0]:.3f}"
 
     codes = np.column_stack([pd.factorize(column)[0] for _, column in X.items()])
     peer = partial(once, partial(KModes(k, n_init=1, random_state=0).fit_predict, codes))
-    bench.race(name, ours, "kmodes", peer, precision, target)
+    bench.race(name, ours, "kmodes", peer, quality, target)

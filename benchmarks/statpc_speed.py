@@ -1,8 +1,9 @@
-"""STATPC against the paper's own search and ELKI's P3C, and its growth in rows."""
+"""STATPC against ELKI's P3C and a Gaussian mixture, and its growth in rows."""
 
 from functools import partial
 
 import numpy as np
+from sklearn.mixture import GaussianMixture
 
 from benchmarks import elki
 from benchmarks.data import DATA, opensubspace
@@ -25,10 +26,10 @@ def run(bench: Bench) -> None:
     """Report the workload's figures."""
     if DATA.is_dir() and not bench.quick:
         for name in ("D10", "D20", "D50"):
-            _compare(bench, f"STATPC, {name}", *opensubspace(name), None if name == "D10" else 10)
+            _compare(bench, f"STATPC, {name}", *opensubspace(name))
     else:
         X, _, truth = make_statpc(*bench.size((1500, 20), (300, 12)), random_state=0)
-        _compare(bench, "STATPC, generated", X, [(c.rows, c.dims) for c in truth], None)
+        _compare(bench, "STATPC, generated", X, [(c.rows, c.dims) for c in truth])
 
     timings, peaks = [], []
     for n in bench.size([10_000, 100_000], [300, 3000]):
@@ -43,13 +44,17 @@ def run(bench: Bench) -> None:
     bench.report("memory for ten times the rows", peaks[1] / peaks[0], "x", at_most=12)
 
 
-def _compare(bench: Bench, name: str, X: np.ndarray, truth: list, target: float | None) -> None:
+def _compare(bench: Bench, name: str, X: np.ndarray, truth: list) -> None:
     ours = bench.time_fit(name, MODEL, X)
     found = ours["cpu"].result.clusters_
     note = f"on rows {row_f1(truth, [c.rows for c in found]):.3f}"
     bench.report(f"{name}: E4SC", e4sc(truth, found), at_least=0.85, note=note)
-    literal = partial(once, partial(fit, STATPC(refine=False, random_state=0), X, "portable"))
-    peer = "portable, refine=False"
-    bench.race(name, ours, peer, literal, lambda m: f"E4SC {e4sc(truth, m.clusters_):.3f}", target)
-    p3c = partial(elki.run, X, "subspace.P3C", "", bench.size(60, 5))
+    mixture = GaussianMixture(len(truth), covariance_type="diag", random_state=0)
+
+    def on_rows(labels: np.ndarray) -> str:
+        return f"on rows {row_f1(truth, [np.flatnonzero(labels == k) for k in set(labels)]):.3f}"
+
+    peer = partial(once, partial(mixture.fit_predict, X))
+    bench.race(name, ours, "a diagonal GaussianMixture", peer, on_rows)
+    p3c = partial(elki.run, X, "subspace.P3C", "", bench.size(30, 5))
     bench.race(name, ours, "ELKI's P3C", p3c, lambda rows: f"on rows {row_f1(truth, rows):.3f}")

@@ -4,11 +4,20 @@ from numpy.testing import assert_array_equal
 from scipy.stats import binom
 
 from benchmarks.data import labelled, opensubspace
-from benchmarks.statpc_quality import uniform_table
 from gpusub import STATPC
+from gpusub.backends.types import Box
 from gpusub.datasets import make_statpc
 from gpusub.metrics import e4sc
-from tests.cases import assert_same_clusters, planted
+from gpusub.statpc.paper.choice import chosen_regions
+from gpusub.statpc.paper.domain import Domain
+from gpusub.statpc.paper.significance import Levels
+from tests.cases import as_table, assert_same_clusters, planted
+
+
+def uniform_table(seed):
+    """Noise of 10 to 5,000 rows and 1 to 100 columns."""
+    rng = np.random.default_rng(seed)
+    return rng.random((int(10 * 500 ** rng.random()), round(100 ** rng.random())))
 
 
 def fit(X, **arguments):
@@ -63,6 +72,28 @@ def test_a_cluster_of_most_rows_is_found_whole_in_a_narrow_table(d, dims, whole_
     X, _ = planted(500, d, [dims], share=0.6)
     X = np.c_[np.floor(X / 5) if whole_numbers else X, np.full(500, 3)]
     assert e4sc([(range(300), dims)], fit(X).clusters_) > 0.97
+
+
+def test_fdr_keeps_clusters_that_just_miss_bonferronis_level():
+    X, _ = planted(300, 8, [(0, 1), (2, 3), (4, 5)], share=0.2)
+    weakest = max(c.log10_p for c in fit(X).clusters_)
+    alpha_0 = 10**weakest * 28 / 1.5  # of 28 pairs
+    counts = [len(fit(X, alpha_0=alpha_0, correction=c).clusters_) for c in ("bonferroni", "fdr")]
+    assert counts == [2, 3]
+    with pytest.raises(ValueError, match='"bonferroni" or "fdr"'):
+        fit(X, correction="holm")
+
+
+def test_as_published_fdr_keeps_them_too():
+    X, _ = planted(300, 8, [(0, 1), (2, 3), (4, 5)], share=0.2)
+    domain = Domain(as_table(X), X)
+    boxes = [domain.scaled(Box(c.dims, c.lower, c.upper)) for c in fit(X).clusters_]
+    weakest = chosen_regions(boxes, domain, Levels(1e-10, 0, 0))[-1].log_p
+    levels = (Levels(np.exp(weakest) * 28 / 1.5, 0, 0, c) for c in ("bonferroni", "fdr"))
+    assert [len(chosen_regions(boxes, domain, each)) for each in levels] == [2, 3]
+    assert len(fit(X, refine=False, correction="fdr").clusters_) == len(
+        fit(X, refine=False).clusters_
+    )
 
 
 def test_the_papers_significance_is_the_binomial_tail_of_the_bounding_box():

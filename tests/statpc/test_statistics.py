@@ -17,7 +17,7 @@ from gpusub.statpc.paper.explain import (
     greedy_choice,
     overlap_shares,
 )
-from gpusub.statpc.paper.significance import is_significant, ks_critical, relevant
+from gpusub.statpc.paper.significance import Levels, ks_critical, log_p_of, relevant, significant
 from tests.cases import as_table
 
 
@@ -41,10 +41,23 @@ def test_the_top_sizes_for_50_columns_are_the_papers():
 def test_the_critical_support_is_scipys(n, side):
     critical = stats.binom.isf(1e-10 / math.comb(9, 2), n, side**2)
     square = box(x=(0.1, 0.1 + side), y=(0.5, 0.5 + side))
-    verdicts = [
-        is_significant(square, int(critical) + more, n, unit_domain(9), 1e-10) for more in (0, 1)
-    ]
-    assert verdicts == [False, True]
+    log_p = [log_p_of(square, int(critical) + more, n, unit_domain(9)) for more in (0, 1)]
+    assert significant(log_p, [square.dims] * 2, 9, Levels(1e-10, 0, 0)).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_false_discovery_rate_is_scipys_over_all_subspaces_of_a_size(seed):
+    rng, pairs = np.random.default_rng(seed), np.transpose(np.triu_indices(9, 1))
+    p = np.append(rng.uniform(0, 0.02, 12), np.ones(24))  # Only 12 subspaces have a box.
+    expected = stats.false_discovery_control(p)[:12] <= 0.05
+    found = significant(np.log(p[:12]), pairs[:12], 9, Levels(0.05, 0, 0, "fdr"))
+    assert found.tolist() == expected.tolist()
+
+
+def test_boxes_in_one_subspace_are_one_discovery():
+    log_p, levels = np.log([0.002] * 3), Levels(0.05, 0, 0, "fdr")  # 0.05 / 36 is 0.0014
+    assert not significant(log_p, np.array([[0, 1]] * 3), 9, levels).any()
+    assert significant(log_p, np.array([[0, 1], [0, 2], [0, 3]]), 9, levels).all()
 
 
 def test_a_tail_too_small_for_a_float_equals_exact_arithmetic():

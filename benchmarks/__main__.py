@@ -9,6 +9,7 @@ from benchmarks.harness import Bench
 
 WORKLOADS = (
     "real_tables",
+    "other_tables",
     "hard_tables",
     "opensubspace",
     "sepc_default",

@@ -7,7 +7,7 @@ COPY docker/install-system.sh docker/
 RUN docker/install-system.sh && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 gpusub && install -d -o gpusub /results
 
-# cuda12 for a driver older than 580.
+# cuda12 for a compute capability below 7.5, as of a V100, or a driver older than 580.
 ARG CUDA=cuda13
 COPY . .
 RUN docker/install-python.sh "bench,${CUDA}"

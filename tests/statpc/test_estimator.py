@@ -84,16 +84,16 @@ def test_fdr_keeps_clusters_that_just_miss_bonferronis_level():
         fit(X, correction="holm")
 
 
-def test_as_published_fdr_keeps_them_too():
+def test_as_published_fdr_keeps_them_too(monkeypatch):
     X, _ = planted(300, 8, [(0, 1), (2, 3), (4, 5)], share=0.2)
+    assert len(fit(X, refine=False, correction="fdr").clusters_) == 3
+    # At a level this strict, any one box would explain the others.
+    monkeypatch.setattr("gpusub.statpc.paper.choice.greedy_choice", lambda c, *_: range(len(c)))
     domain = Domain(as_table(X), X)
     boxes = [domain.scaled(Box(c.dims, c.lower, c.upper)) for c in fit(X).clusters_]
     weakest = chosen_regions(boxes, domain, Levels(1e-10, 0, 0))[-1].log_p
     levels = (Levels(np.exp(weakest) * 28 / 1.5, 0, 0, c) for c in ("bonferroni", "fdr"))
     assert [len(chosen_regions(boxes, domain, each)) for each in levels] == [2, 3]
-    assert len(fit(X, refine=False, correction="fdr").clusters_) == len(
-        fit(X, refine=False).clusters_
-    )
 
 
 def test_the_papers_significance_is_the_binomial_tail_of_the_bounding_box():

@@ -1,0 +1,57 @@
+"""
+Planes in a point cloud
+=======================
+
+scikit-image ships a photograph of a motorcycle in a garage, with the measured depth of most pixels.
+It is from the Middlebury 2014 stereo data (Scharstein et al., GCPR 2014). We turn it into 343,274
+points in space, and ask CASH for the planes among them.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from skimage.data import stereo_motorcycle
+
+import gpusub
+
+# The camera, as scikit-image's documentation gives it: in pixels, but for the baseline in metres.
+FOCAL_LENGTH, BASELINE, OFFSET, CENTRE = 994.978, 0.193001, 31.086, (311.193, 254.877)
+
+photo, _, disparity = stereo_motorcycle()
+row, column = np.nonzero(np.isfinite(disparity))
+depth = FOCAL_LENGTH * BASELINE / (disparity[row, column] + OFFSET)
+points = pd.DataFrame(
+    {
+        "up": (CENTRE[1] - row) * depth / FOCAL_LENGTH,
+        "ahead": depth,
+        "right": (column - CENTRE[0]) * depth / FOCAL_LENGTH,
+    }
+)
+
+# %%
+# With no argument, CASH gives each plane the thickness of its own points, and the whole motorcycle
+# passes for one thick plane. We want only true surfaces, so we say how far a point may lie from its
+# plane: one centimetre.
+
+model = gpusub.CASH(tolerance=0.01, min_size=8000, random_state=0).fit(points)
+for number, cluster in enumerate(model.clusters_):
+    print(number, cluster.describe())
+
+floor = model.clusters_[0]
+assert floor.size > 90_000
+assert points["up"].iloc[floor.rows].mean() < points["up"].mean()
+
+# %%
+# The largest plane is the floor. Two more are the front of the shelves and the boxes on them. A
+# plane has no edges, so the other three are slices through the side of the motorcycle. CASH marks
+# two of those as not distinct, since about as many points lie right next to them.
+
+planes = np.full(disparity.shape, np.nan)
+planes[row, column] = np.where(model.labels_ >= 0, model.labels_, np.nan)
+_, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+left.imshow(photo)
+right.imshow(photo.mean(axis=2), cmap="gray", alpha=0.4)
+right.imshow(planes, cmap="tab10", vmin=-0.5, vmax=9.5, interpolation="nearest")
+left.set(title="The scene", xticks=[], yticks=[])
+right.set(title="A colour for each plane", xticks=[], yticks=[])
+plt.show()

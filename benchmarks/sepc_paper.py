@@ -23,7 +23,7 @@ def run(bench: Bench) -> None:
         bench.report(f"setting A: rows right, as published with k_sets={k_sets}", right, "%")
     for share in bench.size([0.1, 0.15, 0.2, 0.3], [0.1]):
         paper, found = (
-            "some failures" if share < 0.15 else "100%",
+            "some failures" if share < 0.15 else "no failure named",
             partial(_one_cluster, bench, share),
         )
         bench.paper(f"one cluster of {share:.0%}: found", paper, found, "%", at_least=95)

@@ -28,6 +28,9 @@ class Sample:
         self.codes, self.positions, self.bins, self.kernels = codes, positions, bins, kernels
         self.n_rows, self.n_columns = codes.shape
         self.room = room  # bytes for temporary arrays, which decide nothing
+        # The steps of a search often ask again for what the step before has counted.
+        self._assigned: tuple[list[Component], Ints] | None = None
+        self._counted: tuple[Ints, Ints] | None = None
 
     @cached_property
     def there(self) -> Codes:
@@ -37,6 +40,8 @@ class Sample:
     @cached_property
     def marginal(self) -> Ints:
         """Each column's histogram."""
+        if self._counted is not None:
+            return np.asarray(self._counted[1].sum(axis=0, dtype=np.int32))
         return np.asarray(self.histograms([np.arange(self.n_rows)])[0])
 
     @cached_property
@@ -65,7 +70,10 @@ class Sample:
 
     def assign(self, components: Sequence[Component]) -> Ints:
         """Each row's component, or -1."""
-        return self.there.assign(lookups(components))
+        last = self._assigned
+        if last is None or list(map(id, last[0])) != list(map(id, components)):
+            last = self._assigned = list(components), self.there.assign(lookups(components))
+        return last[1].copy()
 
     def scores(self, components: Sequence[Component]) -> Iterator[Ints]:
         """For each component, every row's score in fixed point."""
@@ -89,7 +97,11 @@ class Sample:
 
     def histograms_by(self, labels: Ints, n_labels: int) -> Ints:
         """For each label, and last for -1, each column's histogram."""
-        return self.there.histograms(np.arange(self.n_rows), labels % (n_labels + 1), n_labels + 1)
+        last, owners = self._counted, labels % (n_labels + 1)
+        if last is None or len(last[1]) != n_labels + 1 or not np.array_equal(last[0], owners):
+            counts = self.there.histograms(np.arange(self.n_rows), owners, n_labels + 1)
+            last = self._counted = owners, counts
+        return last[1].copy()
 
     def ranks(self, rng: np.random.Generator) -> Bytes:
         """Each cell's rank in its column, from 0 to 255; at random among ties, or if missing."""

@@ -58,20 +58,25 @@ def _sharpest(
 
     Gives about -log p, the window's first bin, and the bin after its last.
     """
-    below = np.zeros((*counts.shape[:-1], N_BINS + 1), np.float32)
-    np.cumsum(counts[..., :N_BINS], axis=-1, out=below[..., 1:])
+    # Bins go first, so that a window's ends are whole rows of these arrays.
+    below = np.zeros((N_BINS + 1, *counts.shape[:-1]), np.float32)
+    below[1:] = np.moveaxis(counts[..., :N_BINS].cumsum(axis=-1, dtype=np.int32), -1, 0)
+    borders = np.expand_dims(borders.T, tuple(range(1, counts.ndim - 1)))
     starts, size = np.transpose(
         [(a, s) for s in sizes for a in range(1, N_BINS - s + 4, min(s // 3 + 1, 5))]
     )
     flank = size.clip(max=_FLANK)
     ends = [(starts + step).clip(1, N_BINS - 1) for step in (-flank, 0, size, size + flank)]
-    left, own, right = (below[..., b] - below[..., a] for a, b in pairwise(ends))
-    lengths = [(borders[:, b] - borders[:, a]).astype(np.float32) for a, b in pairwise(ends)]
-    scales = [np.where(side > 1e-9, lengths[1] / side.clip(min=1e-9), 0) for side in lengths[::2]]
-    expected = contrast * np.maximum((left + 1) * scales[0], (right + 1) * scales[1])
+    left, own, right = (b - a for a, b in pairwise(below[end] for end in ends))
+    lengths = [(b - a).astype(np.float32) for a, b in pairwise(borders[end] for end in ends)]
+    for flanking, side in ((left, lengths[0]), (right, lengths[2])):
+        flanking += 1
+        flanking *= np.where(side > 1e-9, lengths[1] / side.clip(min=1e-9), 0)
+    expected = np.maximum(left, right, out=left)
+    expected *= contrast
     evidence = (own - expected).clip(min=0) ** 2 / (2 * (own + expected) + 1) * (expected > 0)
-    best = evidence.argmax(axis=-1)
-    return evidence.max(axis=-1), ends[1][best], ends[2][best]
+    best = evidence.argmax(axis=0)
+    return evidence.max(axis=0), ends[1][best], ends[2][best]
 
 
 def _narrowed(

@@ -37,7 +37,7 @@ lint: $(VENV)/.dev
 
 # Also runs the worked examples.
 docs: $(VENV)/.docs
-	$(BIN)/sphinx-build -q -W --keep-going docs build/site
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/site
 	@echo "Open build/site/index.html."
 
 benchmark: cupy

@@ -18,7 +18,8 @@ html_theme, html_title = "furo", "gpusub"
 html_show_copyright = False
 myst_heading_anchors = 3
 autodoc_typehints = "none"  # The docstrings give the types that a user passes.
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+strip_signature_backslash = True  # keeps the underscore of labels_
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "examples",

@@ -90,7 +90,7 @@ class CASH(SubspaceClusterer):
 
     References
     ----------
-    E. Achtert, C. Böhm, J. David, P. Kröger and A. Zimek, "Global Correlation Clustering Based on
+    Achtert, Böhm, David, Kröger and Zimek, "Global Correlation Clustering Based on
     the Hough Transform", 2008.
 
     Examples

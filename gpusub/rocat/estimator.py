@@ -88,7 +88,7 @@ class ROCAT(SubspaceClusterer):
 
     References
     ----------
-    X. He, J. Feng, B. Konte, S. T. Mai and C. Plant, "Relevant Overlapping Subspace Clusters on
+    He, Feng, Konte, Mai and Plant, "Relevant Overlapping Subspace Clusters on
     Categorical Data", 2014.
 
     Examples

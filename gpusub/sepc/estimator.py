@@ -98,7 +98,7 @@ class SEPC(BoxClusterer):
 
     References
     ----------
-    C. F. Olson and H. J. Lyons, "Simple and Efficient Projective Clustering", 2010.
+    Olson and Lyons, "Simple and Efficient Projective Clustering", 2010.
 
     Examples
     --------

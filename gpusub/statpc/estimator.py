@@ -94,7 +94,7 @@ class STATPC(BoxClusterer):
 
     References
     ----------
-    G. Moise and J. Sander, "Finding Non-Redundant, Statistically Significant Regions in High
+    Moise and Sander, "Finding Non-Redundant, Statistically Significant Regions in High
     Dimensional Data", 2008.
 
     Examples

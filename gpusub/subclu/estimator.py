@@ -60,7 +60,7 @@ class SUBCLU(SubspaceClusterer):
 
     References
     ----------
-    K. Kailing, H.-P. Kriegel and P. Kröger, "Density-Connected Subspace Clustering for
+    Kailing, Kriegel and Kröger, "Density-Connected Subspace Clustering for
     High-Dimensional Data", 2004.
 
     Examples

@@ -8,8 +8,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.runtime
 	$(BIN)/python examples/demo.py
 
+# By file and in order, so that two workers seldom compile the same kernel at once.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --dist loadgroup -m "not nvrtc and not gpu"
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder -m "not nvrtc and not gpu"
 
 # Compiles every kernel for real GPUs, and runs the GPU tests on the real CuPy. Needs no GPU.
 test-cuda: $(VENV)/.nvrtc

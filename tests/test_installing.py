@@ -39,6 +39,6 @@ def test_the_command_runs_when_installed(source, tmp_path):
     assert str(site) in run(sys.executable, "-c", "import gpusub; print(gpusub.__file__)", **there)
     sources = "from gpusub.backends.cuda.launching import *; print(*map(source, KERNELS))"
     assert "__global__" in run(sys.executable, "-c", sources, **there)
-    assert run(site / "bin" / "gpusub", "sepc", "table.npy", "--out", "out", **there).startswith(
-        "2 clusters"
-    )
+    run(sys.executable, "-c", "import gpusub.backends.cpu.matrix", **there)
+    command = [site / "bin" / "gpusub", "sepc", "table.npy", "--out", "out"]
+    assert run(*command, "--backend", "portable", **there).startswith("2 clusters")  # no compiling

@@ -13,7 +13,6 @@ from gpusub.tables.memory import MemoryBudget
 from tests.cli.test_commands import run
 from tests.tables.cases import BOXES, FLATS
 
-pytestmark = pytest.mark.xdist_group("dask commands")
 COMMANDS = {
     "npy": ("sepc t.npy --width 6 --exclude x7", BOXES.astype(np.float32)),
     "parquet": ("sepc t.parquet --scale standard --width 0.2 --label kind", BOXES),

@@ -41,7 +41,8 @@ def test_auto_takes_large_default_fits_to_the_gpu(emulator, cores, model, shape,
     assert plan == (expected, None)
 
 
-def test_a_gpu_too_old_for_this_cupy_is_named_with_the_extra_that_suits_it(emulator):
+def test_a_gpu_too_old_for_this_cupy_is_named_with_the_extra_that_suits_it(emulator, monkeypatch):
+    monkeypatch.setattr(readiness.runtime, "is_installed", lambda: True)
     with emulator(), mock.patch.object(readiness.runtime.library().cuda, "Device") as device:
         device.return_value.compute_capability = "70"
         with pytest.raises(RuntimeError, match=r"has 7\.0.*\[cuda12\]"):

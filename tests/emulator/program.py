@@ -23,7 +23,7 @@ _FLAGS = [
 ]
 _SANITIZE = [
     "-O1",
-    "-g",
+    "-g1",
     "-fsanitize=address,undefined,float-cast-overflow",
     "-fno-sanitize-recover=all",
 ]

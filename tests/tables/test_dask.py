@@ -22,7 +22,7 @@ from gpusub.tables.dask.executor import DaskExecutor
 from tests.cases import CASES, assert_same_clusters
 from tests.tables.cases import BOXES, FITS, FLATS, assert_same_fit, in_memory, model_of, quiet
 
-pytestmark = [quiet, pytest.mark.xdist_group("dask")]
+pytestmark = quiet
 
 
 def uneven(X):

@@ -14,14 +14,6 @@ VERSION = "0.7.1"  # Later ones have other class names.
 _JARS = ("/usr/share/java/elki.jar", "/usr/share/java/trove3.jar")
 
 
-def labels(clusters: list[np.ndarray], n_rows: int) -> np.ndarray:
-    """One label for each row; smaller clusters win where they overlap."""
-    labels = np.full(n_rows, -1)
-    for number, rows in enumerate(sorted(clusters, key=len, reverse=True)):
-        labels[rows] = number
-    return labels
-
-
 def available() -> bool:
     """Whether Java and ELKI are installed."""
     return shutil.which("java") is not None and Path(_JARS[0]).exists()

@@ -31,7 +31,7 @@ def scaling(X: Any, kind: str, memory: MemoryBudget) -> Units:
 
 def _of_parts(X: Any, memory: MemoryBudget) -> list[Floats]:
     if not isinstance(X, RowReader | pd.DataFrame):
-        from gpusub.tables.dask.frames import of_each_partition
+        from gpusub.tables.dask.gathering import of_each_partition
 
         return of_each_partition(_moments, X)
     stored = X if isinstance(X, RowReader) else RowReader(X, np.float64)

@@ -44,7 +44,8 @@ class Proposals:
         settings, points = self.settings, self._values(part)
         table, free, boxes = part.kernels.like(points), np.arange(part.n_rows), list[Box]()
         while len(boxes) < k and len(free) >= settings.plan.sample_size:
-            kernel, fetch = table.trials(free, settings.width), points[free].__getitem__
+            own = points[free]
+            kernel, fetch = table.trials(free, settings.width), own.__getitem__
             # Half an even share first: the best score often goes to a few rows in many columns.
             floors = (
                 size_floor(part.n_rows // (k * less), settings.min_dims, part.n_columns)
@@ -56,8 +57,8 @@ class Proposals:
                 )
             ) is None:
                 break
-            boxes.append(trial_box(points[free[best.sample]], settings.width))
-            free = free[~boxes[-1].holds(points[free])]
+            boxes.append(trial_box(own[best.sample], settings.width))
+            free = free[~boxes[-1].holds(own)]
         return np.argmin(
             [gap(points, box, settings.width) for box in boxes] or [np.zeros(part.n_rows)], axis=0
         )

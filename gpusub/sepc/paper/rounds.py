@@ -70,18 +70,21 @@ def sets_to_count(
     n_rows: int, fetch: Fetch, settings: Settings, rng: np.random.Generator
 ) -> Iterator[Ints]:
     """All sets; or of every ``k_sets``, the first with the most columns (section 4.5)."""
-    k, width = settings.k_sets or 1, settings.width
+    k = settings.k_sets or 1
     for samples in draw_batches(n_rows, settings.plan, rng, k):
-        n_sets = samples.shape[1]
-        if k > 1:
-            n_dims = np.full(-(-n_sets // k) * min(k, n_sets), -1)
-            for part in blocks(n_sets, len(samples) * len(width)):
-                sets = fetch(samples[:, part])
-                n_dims[part] = trial_bounds(sets, width.astype(sets.dtype))[0].sum(axis=1)
-            best = n_dims.reshape(-1, min(k, n_sets)).argmax(axis=1)
-            samples = np.ascontiguousarray(samples[:, best + k * np.arange(len(best))])
-        yield samples
-        settings.on_trials(n_sets)
+        yield samples if k == 1 else _best_of_every(k, samples, fetch, settings.width)
+        settings.on_trials(samples.shape[1])
+
+
+def _best_of_every(k: int, samples: Ints, fetch: Fetch, width: Floats) -> Ints:
+    n_sets = samples.shape[1]
+    size = min(k, n_sets)
+    n_dims = np.full(math.ceil(n_sets / size) * size, -1)  # The last group may be short.
+    for part in blocks(n_sets, len(samples) * len(width)):
+        sets = fetch(samples[:, part])
+        n_dims[part] = trial_bounds(sets, width.astype(sets.dtype))[0].sum(axis=1)
+    best = np.arange(0, n_sets, size) + n_dims.reshape(-1, size).argmax(axis=1)
+    return np.ascontiguousarray(samples[:, best])
 
 
 def ranked(trials: list[Trial], beta: float) -> list[Trial]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusub.backends.types import Box, Floats, Ints
+from gpusub.backends.types import Box, Floats
 from gpusub.tables import Table
 
 
@@ -61,9 +61,3 @@ class Domain:
         """The share of uniform rows in each interval of a box."""
         start, end = self.cells(box)
         return np.asarray((end - start)[box.dims].clip(min=1e-300))
-
-
-def bounding_box(points: Floats, dims: Ints) -> Box:
-    """The paper's MBR."""
-    own = points[:, dims]
-    return Box(dims, own.min(axis=0), own.max(axis=0))

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import dask
 import dask.dataframe as dd
 import pandas as pd
 from dask.dataframe.utils import meta_nonempty
@@ -40,11 +39,6 @@ def sent_to_workers(frame: pd.DataFrame) -> Any:
     """A frame of this process, in partitions."""
     n_parts = max(8, frame.size >> 24)
     return dd.from_pandas(frame.reset_index(drop=True), npartitions=n_parts).persist()
-
-
-def of_each_partition(function: Callable[[Any], Any], X: Any) -> list[Any]:
-    """A small result from each partition."""
-    return list(dask.compute(*map(dask.delayed(function), X.to_delayed())))
 
 
 def made_up_row(X: Any) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A Dask table brought to this process: whole for some methods, and a few rows for plots."""
 
+from collections.abc import Callable
 from typing import Any
 
 import dask
@@ -20,7 +21,7 @@ def gathered(X: Any, method: str) -> Any:
     """``X`` as an array or DataFrame, if this process has room for it."""
     size = X.nbytes if isinstance(X, da.Array) else np.nan
     if np.isnan(size):
-        size = sum(dask.compute(*map(dask.delayed(_n_bytes), partitions(X))))
+        size = sum(of_each_partition(_n_bytes, X))
     room = min(psutil.virtual_memory().available, MEMORY_LIMIT)
     if _COPIES * size > room:
         raise MemoryError(
@@ -29,6 +30,11 @@ def gathered(X: Any, method: str) -> Any:
             "of the rows, or use SEPC or CASH, which leave the table on the workers."
         )
     return X.compute()
+
+
+def of_each_partition(function: Callable[[Any], Any], X: Any) -> list[Any]:
+    """A small result from each partition."""
+    return list(dask.compute(*map(dask.delayed(function), partitions(X))))
 
 
 def chunked_like(labels: Ints, X: Any) -> Array:
@@ -55,7 +61,7 @@ def _rows_of(part: Any, rows: Ints, places: Ints) -> pd.DataFrame:
 def _lengths(X: Any) -> tuple[int, ...]:
     if isinstance(X, da.Array) and not np.isnan(X.shape[0]):
         return tuple(X.chunks[0])
-    return tuple(dask.compute(*map(dask.delayed(len), partitions(X))))
+    return tuple(of_each_partition(len, X))
 
 
 def _n_bytes(part: Any) -> int:

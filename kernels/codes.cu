@@ -71,13 +71,13 @@ __global__ void __launch_bounds__(CODE_THREADS)
 __global__ void __launch_bounds__(CODE_THREADS)
     assign_rows(const u8* __restrict__ codes, i64 n, int k, const int* __restrict__ starts,
                 const int* __restrict__ dims, const int* __restrict__ tables,
-                const int* __restrict__ offsets, const int* __restrict__ tiers,
+                const int* __restrict__ offsets, const int* __restrict__ priority,
                 int* __restrict__ labels) {
   const i64 row = static_cast<i64>(blockIdx.x) * CODE_THREADS + threadIdx.x;
   if (row >= n) return;
   i64 best = 0;
   int label = -1;
-  for (int c = 0; c < k && (label < 0 || tiers[c] == tiers[label]); ++c) {
+  for (int c = 0; c < k && (label < 0 || priority[c] == priority[label]); ++c) {
     const i64 score = offsets[c] + score_of(codes + row, n, dims, tables, starts[c], starts[c + 1]);
     if (score > best) {
       best = score;

@@ -7,10 +7,12 @@ import numpy as np
 
 from gpusub.backends.choice import factorize_columns, open_matrix
 from gpusub.backends.portable.centres import Centres
+from gpusub.backends.portable.clouds import Anchors
 from gpusub.backends.portable.codes import N_CODES, Lookups
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.portable.near_flats import N_BANDS
+from gpusub.backends.portable.points import AXIS_UNIT, UNKNOWN, WEIGHT_STEP, Coordinates, Normals
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.portable.trials import Boxes
 from gpusub.backends.types import Box, Flat
@@ -66,6 +68,30 @@ def _mixture(table: Matrix, rng: np.random.Generator) -> list[Any]:
     ]
 
 
+def _pieces(table: Matrix, rng: np.random.Generator) -> list[Any]:
+    codes, dims = (
+        table.codes(rng.integers(N_CODES, size=(300, 13), dtype=np.uint8)),
+        np.arange(1, 12),
+    )
+    values = rng.integers(UNKNOWN, 128, (11, N_CODES), dtype=np.int8)
+    coordinates = Coordinates(dims.astype(np.int32), values, None)
+    axes = rng.integers(-AXIS_UNIT, AXIS_UNIT, (3, 11), dtype=np.int32)
+    whitening = np.tril(rng.integers(-99, 99, (3, 11, 11)) * WEIGHT_STEP).astype(np.float32)
+    means, offsets = rng.integers(-50, 50, (3, 11), np.int32), np.array([0, 900, -900], np.int32)
+    points, normals = codes.points(coordinates), Normals(means, whitening, offsets, -20_000)
+    projected = codes.points(coordinates._replace(axes=axes)).part(np.arange(0, 300, 7))
+    mixed = points.like(np.c_[points.fetch(), rng.integers(5, size=(300, 2), dtype=np.int8)])
+    costly = normals._replace(costs=rng.integers(-9999, 9999, (3, 2, 5), np.int32))
+    return [
+        *mixed.assign(costly),
+        mixed.moments(costly),
+        projected.fetch(),
+        points.scores(normals),
+        *points.assign(normals),
+        points.moments(normals),
+    ]
+
+
 def _neighbours(table: Matrix, rng: np.random.Generator) -> list[Any]:
     kernel = table.neighbours(13 * rng.integers(20, size=(203, 11), dtype=np.uint8))
     return [*kernel.nearest(np.arange(0, 203, 29), 24), *kernel.nearest(np.array([202]), 32)]
@@ -101,6 +127,21 @@ def _likeliest(table: Matrix, rng: np.random.Generator) -> list[Any]:
     flats = Quadrics(starts, rng.permutation(13)[:9].astype(np.int32), *numbers, scalars)
     line = Flat(np.zeros(3), np.array([[0.6, 0, 0.8]]), 0.7)
     return [table.likeliest_flat(flats), table.lowest_flat(np.array([1, 2, 7]), [line])]
+
+
+def _clouds(table: Matrix, rng: np.random.Generator) -> list[Any]:
+    points = rng.integers(-40, 40, (301, 3), np.int32)  # Many distances tie.
+    points[:, 2] = np.abs(points[:, 0]) + rng.integers(3, size=301)
+    cloud = table.cloud(points, neighbours := table.nearest_points(points, points))
+    planes, variances = cloud.shapes()
+    regions = cloud.grown(np.arange(301, dtype=np.int32) - 1, planes[1:], 2.0, 0.5, 3)
+    choices = np.ascontiguousarray(regions.labels[neighbours[:, :3]])
+    frame, tolerances = np.array([0, 0.1, -1, 20.0]), rng.uniform(0, 20, 300)
+    anchors = Anchors(
+        np.array([4, 0, 7], np.int32), frame, points, choices, regions.planes, tolerances
+    )
+    edges = cloud.grown(*regions[:2], 3.0, -1.0, 1)
+    return [neighbours, planes, variances, *regions, *edges, table.nearest_plane(anchors)]
 
 
 def _supports(table: Matrix, rng: np.random.Generator) -> list[Any]:
@@ -141,9 +182,11 @@ CHECKS: dict[str, Callable[[Matrix, np.random.Generator], list[Any]]] = {
     "SEPC trials in blocks": _given_boxes,
     "guided trials": _neighbours,
     "mixture": _mixture,
+    "pieces": _pieces,
     "CASH cells": _cells,
     "CASH proposals": _near_flats,
     "flats": _likeliest,
+    "point clouds": _clouds,
     "STATPC supports": _supports,
     "SUBCLU density": _density,
     "ROCAT tallies": _tallies,

@@ -43,7 +43,7 @@ def test_scores_labels_and_histograms_equal_brute_force(backend, n, d, k):
     scores = np.repeat(lookups.offsets[:, None], n, axis=1)
     for slot, j in enumerate(lookups.dims):
         scores[starts.searchsorted(slot, "right")] += lookups.tables[slot, host[:, j]]
-    best = np.where(scores > 0, scores - 1000 * lookups.tiers[:, None], -9999).argmax(axis=0)
+    best = np.where(scores > 0, scores - 1000 * lookups.priority[:, None], -9999).argmax(axis=0)
     labels = np.where((scores > 0).any(axis=0), best, -1)
     counts = np.zeros((k + 1, d, N_CODES), int)
     np.add.at(counts, (labels[:, None] + 1, np.arange(d), host), 1)

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 from gpusub import SEPC
-from gpusub.backends import open_matrix
+from gpusub.backends import Cost, open_matrix
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.selfcheck import CHECKS, agrees
 from tests.cases import CASES, assert_same_clusters, planted
@@ -103,7 +103,10 @@ def test_when_nothing_fits_the_error_says_what_to_do(emulator, memory):
 def test_auto_takes_host_input_to_the_gpu_only_for_a_large_job_that_fits(emulator):
     X, _ = planted()
     with emulator():
-        assert [open_matrix(X, "auto", 1, work).name for work in (0.1, 100)] == ["cpu", "cuda"]
+        assert [open_matrix(X, "auto", 1, Cost(work)).name for work in (0.1, 100)] == [
+            "cpu",
+            "cuda",
+        ]
         assert SEPC(width=6).fit(X).backend_ == "cpu"
     with emulator(memory=X.nbytes):
-        assert open_matrix(X, "auto", 1, 100).name == "cpu"
+        assert open_matrix(X, "auto", 1, Cost(100)).name == "cpu"

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from benchmarks.timing import once
+from benchmarks.harness.timing import once
 from gpusub.backends.cuda import launching
 from gpusub.backends.cuda.runtime import describe_devices
 from tests.cases import CASES
@@ -163,8 +163,8 @@ def test_cupy_without_a_gpu_is_a_clear_error_and_auto_runs_on_the_cpu(installed)
     script = """if True:
         import os; os.environ["CUDA_VISIBLE_DEVICES"] = ""
         import numpy, gpusub
-        from gpusub.backends import open_matrix
-        assert open_matrix(numpy.eye(3), "auto", 1, work=1e9).name == "cpu"
+        from gpusub.backends import Cost, open_matrix
+        assert open_matrix(numpy.eye(3), "auto", 1, Cost(1e9)).name == "cpu"
         gpusub.SEPC(backend="cuda").fit(numpy.eye(3))
     """
     errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr

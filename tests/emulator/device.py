@@ -37,7 +37,12 @@ class Gpu:
         self.ledger = Counter()
         self.calls = set()  # name, number of positional arguments, keywords
         self.programs = []
+        self.attributes = {}
         self.depth = 0
+        self.stream = SimpleNamespace(
+            synchronize=self.logged("cuda.Stream.synchronize", lambda: None),
+            record=self.logged("cuda.Stream.record", lambda: SimpleNamespace(done=True)),
+        )
 
     def put(self, host, device=0):
         """A device array with the strides of ``host``."""
@@ -77,7 +82,7 @@ class Gpu:
         gpu = self
 
         class Device:
-            attributes = {"MultiProcessorCount": 1}  # noqa: RUF012
+            attributes = {"MultiProcessorCount": 1} | gpu.attributes
             compute_capability = "80"
 
             def __enter__(self):
@@ -163,6 +168,7 @@ def _stand_in(gpu):
         "zeros": lambda shape, dtype: gpu.allocate(np.zeros(shape, dtype)),
         "RawModule": gpu.module,
         "cuda.get_allocator": lambda: SimpleNamespace(__self__=pool),
+        "cuda.get_current_stream": lambda: gpu.stream,
         "cuda.Device": gpu.device,
         "cuda.nvrtc.getSupportedArchs": lambda: (75, 80),
         "cuda.runtime.deviceSynchronize": lambda: gpu.ledger.update(["synchronisations"]),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpusub.backends.cpu.compiling import inline, kernel
+from gpusub.backends.cpu.points import CpuPoints, place
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.codes import (
     MISSING,
@@ -13,6 +14,7 @@ from gpusub.backends.portable.codes import (
     Lookups,
     Words,
 )
+from gpusub.backends.portable.points import Coordinates
 from gpusub.backends.types import Floats, Ints
 
 _CHUNK = 128
@@ -45,6 +47,9 @@ class CpuCodes(Codes):
     def __init__(self, codes: Bytes, threads: Threads) -> None:
         super().__init__(np.require(codes, requirements=["C", "W"]))
         self.threads = threads
+
+    def points(self, coordinates: Coordinates) -> CpuPoints:
+        return place(self.codes, coordinates, self.threads)
 
     def scores(self, lookups: Lookups) -> Ints:
         scores = np.empty((len(lookups.offsets), self.n_rows), np.int32)
@@ -188,7 +193,7 @@ def _assign(
     dims: Ints,
     tables: Ints,
     offsets: Ints,
-    tiers: Ints,
+    priority: Ints,
     most: Ints,
     start: int,
     stop: int,
@@ -201,7 +206,7 @@ def _assign(
         rows, own = codes[first : min(first + _LONG_CHUNK, stop)], labels[first:]
         best[:] = 0
         for k in range(len(offsets)):
-            if k and tiers[k] != tiers[k - 1]:
+            if k and priority[k] != priority[k - 1]:
                 for r in range(len(rows)):
                     best[r] = 1 << 62 if own[r] >= 0 else 0
             a, b = starts[k], starts[k + 1]

@@ -24,9 +24,17 @@ def _lowest_bit(typing_context: Any, word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-def _address(context: Any, builder: Any, kind: Any, value: Any, *index: Any) -> Any:
+def address_of(context: Any, builder: Any, kind: Any, value: Any, *index: Any) -> Any:
+    """A pointer to an element of an array."""
     array = context.make_array(kind)(context, builder, value)
     return cgutils.get_item_pointer(context, builder, kind, array, list(index))
+
+
+def in_all_lanes(builder: Any, value: Any, vector: Any) -> Any:
+    """A vector of one value."""
+    word = ir.IntType(32)
+    first = builder.insert_element(vector(ir.Undefined), value, word(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(word, vector.count)(None))
 
 
 def _pick(builder: Any, order: str) -> Callable[[Any, Any], Any]:
@@ -43,7 +51,7 @@ def _close_columns(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def load(position: int, *index: Any) -> Any:
-            first = _address(context, builder, signature.args[position], args[position], *index)
+            first = address_of(context, builder, signature.args[position], args[position], *index)
             vector = ir.VectorType(ir.IntType(8), LANES)
             return builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
 
@@ -66,29 +74,25 @@ def _nearer_rows(
         larger, smaller = _pick(builder, ">"), _pick(builder, "<")
 
         def address(position: int, *index: Any) -> Any:
-            return _address(context, builder, signature.args[position], args[position], *index)
-
-        def in_all_lanes(value: Any, vector: Any) -> Any:
-            first = builder.insert_element(vector(ir.Undefined), value, word(0))
-            return builder.shuffle_vector(first, first, words(None))
+            return address_of(context, builder, signature.args[position], args[position], *index)
 
         number = args[1].type
         d = builder.extract_value(context.make_array(tiles)(context, builder, args[0]).shape, 1)
-        limit = in_all_lanes(builder.trunc(args[4], byte), bytes_)
+        limit = in_all_lanes(builder, builder.trunc(args[4], byte), bytes_)
         total = cgutils.alloca_once_value(builder, words(None))
         with cgutils.for_range_slice(builder, number(0), d, number(GROUP)) as (start, _):
             group = bytes_(None)
             for j in (builder.add(start, number(k)) for k in range(GROUP)):
                 column = builder.bitcast(address(0, args[1], j, number(0)), bytes_.as_pointer())
                 x = builder.load(column, align=1)
-                y = in_all_lanes(builder.load(address(2, args[3], j)), bytes_)
+                y = in_all_lanes(builder, builder.load(address(2, args[3], j)), bytes_)
                 group = builder.add(group, smaller(builder.sub(larger(x, y), smaller(x, y)), limit))
             builder.store(builder.add(builder.load(total), builder.zext(group, words)), total)
         distances = builder.load(total)
         builder.store(
             distances, builder.bitcast(address(6, number(0)), words.as_pointer()), align=4
         )
-        nearer = builder.icmp_signed("<", distances, in_all_lanes(args[5], words))
+        nearer = builder.icmp_signed("<", distances, in_all_lanes(builder, args[5], words))
         return builder.bitcast(nearer, ir.IntType(TILE))
 
     index = types.intp

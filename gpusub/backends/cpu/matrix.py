@@ -6,16 +6,19 @@ import numpy as np
 
 from gpusub.backends.cpu import boxes, flats
 from gpusub.backends.cpu.cells import CpuCells
+from gpusub.backends.cpu.clouds import CpuCloud, nearest_plane
 from gpusub.backends.cpu.codes import CpuCodes, encode
 from gpusub.backends.cpu.density import CpuDensity
 from gpusub.backends.cpu.likeliest import likeliest_flat
 from gpusub.backends.cpu.near_flats import CpuNearFlats
 from gpusub.backends.cpu.neighbours import CpuNeighbours
+from gpusub.backends.cpu.point_tree import nearest_points
 from gpusub.backends.cpu.supports import CpuSupports
 from gpusub.backends.cpu.tallies import CpuTallies
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.cpu.trials import CpuTrials
 from gpusub.backends.portable.boxes import in_precision
+from gpusub.backends.portable.clouds import NEIGHBOURS, Anchors
 from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.matrix import Matrix
@@ -77,6 +80,15 @@ class CpuMatrix(Matrix):
 
     def near_flats(self, columns: Floats) -> CpuNearFlats:
         return CpuNearFlats(columns, self.threads)
+
+    def nearest_points(self, points: Ints, queries: Ints) -> Ints:
+        return nearest_points(points, queries, NEIGHBOURS, self.threads)
+
+    def cloud(self, points: Ints, neighbours: Ints) -> CpuCloud:
+        return CpuCloud(points, neighbours, self.threads)
+
+    def nearest_plane(self, anchors: Anchors) -> Ints:
+        return nearest_plane(self.values, anchors, self.threads)
 
     def encode(self, dims: Ints, edges: Floats) -> CpuCodes:
         return self.codes(encode(self.values, dims, edges, self.threads))

@@ -6,7 +6,9 @@ import numpy as np
 
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, one_each, upload
+from gpusub.backends.cuda.points import CudaPoints, place
 from gpusub.backends.portable.codes import N_CODES, Bytes, Codes, Lookups, Words
+from gpusub.backends.portable.points import Coordinates
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Floats, Ints
 
@@ -32,6 +34,9 @@ class CudaCodes(Codes):
 
     def fetch(self) -> Bytes:
         return np.ascontiguousarray(to_host(self.columns).T)
+
+    def points(self, coordinates: Coordinates) -> CudaPoints:
+        return place(self.columns, coordinates)
 
     def scores(self, lookups: Lookups) -> Ints:
         def batch(start: int, stop: int) -> Ints:

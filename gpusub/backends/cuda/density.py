@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+from array_api_compat import array_namespace
 
+from gpusub.backends.binning import probe_rows
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
 from gpusub.backends.portable.density import Density
+from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Bools, Floats, Ints
 
 _THREADS = 128  # as in density.cu
@@ -18,6 +21,12 @@ class CudaDensity(Density):
     def __init__(self, values: Array, dtype: Any, eps: float) -> None:
         super().__init__(values, eps)
         self.dtype = dtype
+        # From these, most values are small enough for float32 to tell their distances.
+        rows = upload(probe_rows(values.shape[0]))
+        probe = to_host(array_namespace(values).take(values, rows, axis=0)).astype(np.float64)
+        self.origins = np.ma.median(np.ma.masked_invalid(probe), axis=0).filled(0)
+        with np.errstate(divide="ignore"):
+            self.scale = 1 / np.sqrt(np.float64(self.reach))
 
     def dbscan(self, subspaces: Ints, allowed: Bools, min_samples: int) -> tuple[Ints, Bools]:
         owners, rows = np.nonzero(allowed)
@@ -37,14 +46,24 @@ class CudaDensity(Density):
 
     def near(self, rows: Ints, dims: Ints, targets: Floats) -> Bools:
         points = self._gathered(dims[None], rows, upload(np.zeros(len(rows), np.int32)))
-        arguments = *points, upload(targets, np.float64), len(targets)
+        with np.errstate(all="ignore"):
+            rough = ((targets - self.origins[dims]) * self.scale).astype(np.float32)
+        arguments = *points, upload(targets, np.float64), upload(rough), len(targets)
         return one_each("mark_near", None, len(rows), _THREADS, arguments, np.uint8).view(bool)
 
     def _gathered(self, subspaces: Ints, rows: Ints, owners: Array) -> tuple[Any, ...]:
         """The arguments with which each of the other kernels begins."""
         n, k = len(rows), subspaces.shape[1]
-        points = runtime.library().empty((n, k), np.float64)
+        points = [runtime.library().empty((n, k), each) for each in (np.float64, np.float32)]
         table = self.values, self.values.shape[1], upload(subspaces, np.int32), k
-        arguments = *table, upload(rows, np.int64), owners, n, points
+        arguments = (
+            *table,
+            upload(rows, np.int64),
+            owners,
+            n,
+            upload(self.origins),
+            self.scale,
+            *points,
+        )
         launch("gather_points", self.dtype, ceil_div(n, _THREADS), _THREADS, *arguments)
-        return points, n, k, np.float64(self.reach)
+        return *points, n, k, np.float64(self.reach)

@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 from typing import Self
 
-from gpusub.backends.cuda import placing, runtime
+from gpusub.backends.cuda import clouds, placing, runtime
 from gpusub.backends.cuda.cells import CudaCells
 from gpusub.backends.cuda.codes import CudaCodes, encode
 from gpusub.backends.cuda.density import CudaDensity
@@ -16,6 +16,7 @@ from gpusub.backends.cuda.tallies import CudaTallies
 from gpusub.backends.cuda.trials import CudaTrials
 from gpusub.backends.portable.boxes import in_precision
 from gpusub.backends.portable.centres import Centres
+from gpusub.backends.portable.clouds import Anchors
 from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.matrix import Matrix
@@ -65,6 +66,15 @@ class CudaMatrix(Matrix):
 
     def near_flats(self, columns: Floats) -> CudaNearFlats:
         return CudaNearFlats(columns)
+
+    def nearest_points(self, points: Ints, queries: Ints) -> Ints:
+        return clouds.nearest_points(points, queries)
+
+    def cloud(self, points: Ints, neighbours: Ints) -> clouds.CudaCloud:
+        return clouds.CudaCloud(points, neighbours)
+
+    def nearest_plane(self, anchors: Anchors) -> Ints:
+        return clouds.nearest_plane(self.values, self.dtype, anchors)
 
     def encode(self, dims: Ints, edges: Floats) -> CudaCodes:
         return encode(self.values, self.dtype, dims, edges)

@@ -9,6 +9,7 @@ import numpy as np
 from array_api_compat import array_namespace, device
 from numpy.typing import NDArray
 
+from gpusub.backends.portable.points import Coordinates, Points, place
 from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
 from gpusub.backends.types import Array, Floats, Ints
 
@@ -26,14 +27,14 @@ class Lookups(NamedTuple):
     dims: Ints  # int32
     tables: Ints  # int32, one of N_CODES entries for each of dims
     offsets: Ints  # int32, one for each component
-    tiers: Ints  # int32, in order: a row goes to a later tier only if no earlier one takes it
+    priority: Ints  # int32, in order: a higher number gets only rows that no lower one takes
 
     def only(self, first: int, stop: int) -> "Lookups":
         """Some consecutive components."""
         own, slots = slice(first, stop), slice(self.starts[first], self.starts[stop])
         starts = self.starts[first : stop + 1] - self.starts[first]
         return Lookups(
-            starts, self.dims[slots], self.tables[slots], self.offsets[own], self.tiers[own]
+            starts, self.dims[slots], self.tables[slots], self.offsets[own], self.priority[own]
         )
 
 
@@ -71,6 +72,10 @@ class Codes:
         """A host copy."""
         return to_host(self.codes)
 
+    def points(self, coordinates: Coordinates) -> Points:
+        """The rows as the kernels of normal pieces take them."""
+        return Points(place(self.codes, coordinates))
+
     def scores(self, lookups: Lookups) -> Ints:
         """Each component's score for each row, as int32 within SCORE_LIMIT."""
         scores = np.empty((len(lookups.offsets), self.n_rows), np.int32)
@@ -84,8 +89,8 @@ class Codes:
         xp, there = self.xp, device(self.codes)
         best = xp.zeros(self.n_rows, dtype=xp.int64, device=there)
         labels = xp.full(self.n_rows, -1, dtype=xp.int32, device=there)
-        for k, tier in enumerate(lookups.tiers):
-            if k and tier != lookups.tiers[k - 1]:
+        for k, priority in enumerate(lookups.priority):
+            if k and priority != lookups.priority[k - 1]:
                 best = xp.where(labels >= 0, 1 << 62, best)
             score = self._score(lookups.only(k, k + 1))
             best, labels = xp.maximum(best, score), xp.where(score > best, k, labels)

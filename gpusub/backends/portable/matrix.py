@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from array_api_compat import array_namespace
 
-from gpusub.backends.portable import boxes, flats
+from gpusub.backends.portable import boxes, clouds, flats
 from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.centres import Centres, nearest
 from gpusub.backends.portable.codes import Bytes, Codes, encode
@@ -112,6 +112,21 @@ class Matrix:
     def near_flats(self, columns: Floats) -> NearFlats:
         """The kernels of CASH's proposals, over some host points."""
         return NearFlats(asarray_like(columns, self.values))
+
+    def nearest_points(self, points: Ints, queries: Ints) -> Ints:
+        """For each query, the ``NEIGHBOURS`` nearest of some host points in space."""
+        among, asking = (asarray_like(each, self.values) for each in (points, queries))
+        return to_host(clouds.nearest_points(among, asking, clouds.NEIGHBOURS))
+
+    def cloud(self, points: Ints, neighbours: Ints) -> clouds.Cloud:
+        """The kernels that grow planes, over some host points in space."""
+        return clouds.Cloud(
+            asarray_like(points, self.values), asarray_like(neighbours, self.values)
+        )
+
+    def nearest_plane(self, anchors: clouds.Anchors) -> Ints:
+        """For each row, the nearest plane that passes by it, or -1."""
+        return clouds.nearest_plane(self.values, anchors)
 
     def encode(self, dims: Ints, edges: Floats) -> Codes:
         """Some columns with each cell as its bin, for the mixture's kernels."""

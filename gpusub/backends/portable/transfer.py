@@ -10,6 +10,7 @@ from array_api_compat import (
     is_array_api_obj,
     is_cupy_array,
     is_numpy_array,
+    is_torch_array,
 )
 from numpy.typing import NDArray
 
@@ -29,8 +30,24 @@ def to_host(array: Array) -> NDArray[Any]:
     if is_numpy_array(array):
         return np.asarray(array)
     if is_cupy_array(array):
-        return np.asarray(array.get())
+        return _from_cupy(array)
+    if is_torch_array(array):  # whose DLPack export takes no device before PyTorch 2.9
+        return np.asarray(array.detach().cpu().numpy(force=True))
     return np.from_dlpack(array, device="cpu")
+
+
+def _from_cupy(array: Array) -> NDArray[Any]:
+    """Also from a full device. ``get()`` alone would first put the rows in order there."""
+    try:
+        return np.asarray(array.get(order="A"))
+    except MemoryError:
+        if array.flags.forc:
+            raise
+    # A strided view comes with the memory between its cells.
+    reach = (np.array(array.shape) - 1) * array.strides
+    first, size = int(reach.clip(max=0).sum()), int(np.abs(reach).sum()) + array.itemsize
+    span = type(array)((size,), np.uint8, array.data + first).get()
+    return np.ndarray(array.shape, array.dtype, span, -first, array.strides).copy()
 
 
 def asarray_like(host: NDArray[Any], other: Array) -> Array:

@@ -1,0 +1,72 @@
+"""Launches ``clouds.cu``. The host builds the tree of the sample, and the GPU walks it."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
+from gpusub.backends.portable.clouds import N_SUMS, NEIGHBOURS, Anchors, Cloud, Regions
+from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array, Floats, Ints
+
+_THREADS = 128  # clouds.cu
+
+
+class CudaCloud(Cloud):
+    """The host waits once for each call, and not for each round."""
+
+    def __init__(self, points: Ints, neighbours: Ints) -> None:
+        self.points, self.neighbours, n = upload(points), upload(neighbours), len(neighbours)
+        self.planes, self.covariances, self.variances = results = [
+            runtime.library().empty((n, width), np.float64) for width in (4, 6, 3)
+        ]
+        _each("shape_neighbourhoods", n, self.points, self.neighbours, np.int64(n), *results)
+
+    def shapes(self) -> tuple[Floats, Floats]:
+        return to_host(self.planes), to_host(self.variances)
+
+    def grown(
+        self, labels: Ints, planes: Floats, tolerance: float, thin: float, rounds: int
+    ) -> Regions:
+        n, count, chosen, current = len(labels), len(planes), upload(labels), upload(planes)
+        held, sums = (
+            upload(np.full_like(labels, -1)),
+            runtime.library().zeros((count, N_SUMS), np.int64),
+        )
+        cloud = self.points, self.neighbours, np.int64(n), self.planes, self.covariances
+        limits = np.float64(tolerance), np.float64(thin)
+        _each("move_points", n, self.points, np.int64(n), chosen, held, sums)
+        for _ in range(rounds):
+            _each("choose_regions", n, *cloud, held, current, sums, count, *limits, chosen)
+            _each("move_points", n, self.points, np.int64(n), chosen, held, sums)
+            _each("refit_planes", count, sums, count, current)
+        return Regions(to_host(held), to_host(current), to_host(sums))
+
+
+def nearest_points(points: Ints, queries: Ints) -> Ints:
+    """As the portable function, in one launch."""
+    found = runtime.library().empty((n := len(queries), NEIGHBOURS), np.int32)
+    _each("nearest_points", n, *_tree(points), upload(queries), np.int64(n), found)
+    return to_host(found)
+
+
+def nearest_plane(values: Array, dtype: Any, anchors: Anchors) -> Ints:
+    """As the portable function, in one launch."""
+    (n, d), (dims, frame, points, choices, planes, tolerances) = values.shape, anchors
+    table = values, np.int64(n), d, upload(dims), upload(frame)
+    offered = upload(choices), choices.shape[1], upload(planes), upload(tolerances)
+    return one_each(
+        "nearest_plane", dtype, n, _THREADS, (*_tree(points), *table, *offered), np.int32
+    )
+
+
+def _tree(points: Ints) -> tuple[Any, ...]:
+    from gpusub.backends.cpu.point_tree import point_tree
+
+    ordered, boxes = point_tree(points)
+    return upload(ordered), np.int64(len(points)), upload(boxes), len(boxes).bit_length() - 2
+
+
+def _each(kernel: str, n_items: int, *arguments: Any) -> None:
+    launch(kernel, None, ceil_div(n_items, _THREADS), _THREADS, *arguments)

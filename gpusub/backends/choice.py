@@ -26,6 +26,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 BACKENDS = ("auto", "cuda", "cpu", "portable")
 # The cost model of "auto". These are assumptions, which docs/gpu.md explains; none was measured.
 _GPU_FIXED_SECONDS = 0.2
+_GPU_START_SECONDS = 3  # in a new process, for CuPy, the context and the compiler
 _GPU_BYTES_PER_SECOND = 6e9
 _USEFUL_THREADS = 4
 _COPIES = 2  # The index and temporaries can take as much again as the table.
@@ -37,21 +38,26 @@ class Cost(NamedTuple):
 
     seconds: float = 0.0  # of one core
     passes: int = 1  # over the table
+    doubles: float = 0.0  # operations in float64, at which most GPUs are slow
 
     def gains(self, n_jobs: int | None, n_bytes: int) -> bool:
         """Whether a GPU would be faster, if so many bytes had to cross to it."""
         seconds = self.seconds / min(thread_count(n_jobs), _USEFUL_THREADS)
-        return seconds > _GPU_FIXED_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
+        seconds -= _GPU_FIXED_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
+        seconds -= _GPU_START_SECONDS * (not readiness.has_started())
+        return seconds > 0 and (
+            not self.doubles or seconds * readiness.double_rate() > self.doubles
+        )
 
 
 def open_matrix(
-    values: Array, backend: str, n_jobs: int | None = None, work: float = 0.0
+    values: Array, backend: str, n_jobs: int | None = None, cost: Cost | None = None
 ) -> Matrix:
-    """Put a matrix on a back end. ``work`` is the job's ``Cost.seconds``."""
+    """Put a matrix on a back end. ``cost`` is that of the job."""
     check_backend(backend)
     threads = thread_count(n_jobs)
     if backend == "auto":
-        backend = _choose(values, Cost(work), n_jobs)
+        backend = _choose(values, cost or Cost(), n_jobs)
     if backend == "cuda":
         return CudaMatrix(values)
     if backend == "cpu":
@@ -87,6 +93,11 @@ def falling_back(method: Method) -> Method:
             return method(model, *arguments, **keywords)
 
     return cast(Method, careful)
+
+
+def for_workers(backend: str) -> str:
+    """The back end to ask another process for. It cannot know that ours has given up on the GPU."""
+    return "cpu" if backend == "auto" and readiness.is_barred() else backend
 
 
 def check_backend(backend: object) -> None:

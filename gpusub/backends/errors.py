@@ -13,5 +13,5 @@ class GpuError(GpuFailure, RuntimeError):
     """The driver or the compiler refused something."""
 
 
-class GpuMemoryError(GpuFailure, MemoryError):
-    """The device is too full."""
+class GpuMemoryError(MemoryError, GpuFailure):
+    """The device is too full. With the bases in the other order, Dask could not unpickle it."""

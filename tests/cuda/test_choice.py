@@ -1,8 +1,11 @@
 """What ``backend="auto"`` chooses, and that the kernels are what runs then."""
 
 import inspect
+import pickle
 import sys
 import warnings
+import weakref
+from types import SimpleNamespace
 from unittest import mock
 
 import dask
@@ -12,9 +15,10 @@ import pytest
 from sklearn.base import clone
 
 from gpusub import CASH, SEPC
-from gpusub.backends import Matrix, open_matrix
+from gpusub.backends import Cost, Matrix, open_matrix
 from gpusub.backends.choice import streaming_plan
 from gpusub.backends.cuda import advice, launching, readiness
+from gpusub.backends.errors import GpuError, GpuMemoryError
 from gpusub.backends.selfcheck import CHECKS, agrees
 from gpusub.tables.dask.executor import BlockOptions, _HeldBlock
 from tests.cases import CASES, assert_same_clusters
@@ -25,20 +29,85 @@ def nothing_said_yet(monkeypatch):
     monkeypatch.setattr(readiness, "_said", set())
 
 
-@pytest.mark.parametrize("cores", [1, 2, 64])
+# Multiprocessors, the clock in kHz and the ratio of float32 to float64, from NVIDIA's data sheets.
+L4, A100, WEAK = (58, 2.04e6, 64), (108, 1.41e6, 2), (2, 1e6, 64)
+
+
+@pytest.mark.parametrize("cores", [2, 64])
 @pytest.mark.parametrize(
-    ("model", "shape", "expected"),
+    ("model", "shape", "card", "has_started", "expected"),
     [
-        (SEPC(), (1_000_000, 50), "cuda"),
-        (CASH(), (5_000_000, 3), "cuda"),
-        (SEPC(), (5000, 20), "cpu"),
-        (CASH(), (100_000, 3), "cpu"),
+        (SEPC(), (1_000_000, 50), L4, True, "cuda"),
+        (SEPC(), (1_000_000, 50), L4, False, "cpu"),
+        (SEPC(), (20_000_000, 50), L4, False, "cuda"),
+        (SEPC(), (5000, 20), A100, True, "cpu"),
+        (CASH(), (5_000_000, 3), A100, True, "cuda"),
+        (CASH(), (5_000_000, 3), WEAK, True, "cpu"),
+        (CASH(min_size=100), (5_000_000, 3), L4, False, "cuda"),
+        (CASH(), (100_000, 3), A100, True, "cpu"),
     ],
 )
-def test_auto_takes_large_default_fits_to_the_gpu(emulator, cores, model, shape, expected):
-    with emulator(), mock.patch("gpusub.backends.choice.cpu_count", return_value=cores):
+def test_auto_takes_a_fit_to_the_gpu_where_that_pays(
+    emulator, cores, model, shape, card, has_started, expected
+):
+    with (
+        emulator() as gpu,
+        mock.patch("gpusub.backends.choice.cpu_count", return_value=cores),
+        mock.patch.object(readiness, "has_started", return_value=has_started),
+    ):
+        names = "MultiProcessorCount", "ClockRate", "SingleToDoublePrecisionPerfRatio"
+        gpu.attributes = dict(zip(names, card, strict=True))
         plan = streaming_plan(4 * np.prod(shape), "auto", None, model._cost(*shape), fits=True)
     assert plan == (expected, None)
+
+
+def test_the_source_of_an_upload_is_kept_as_it_was_until_its_copy_has_ended(emulator):
+    with emulator() as gpu:
+        event, sources, real = SimpleNamespace(done=False), [], gpu.set
+        gpu.stream.record, gpu.stream.synchronize = lambda: event, mock.Mock()
+        gpu.set = lambda array, host: sources.append(weakref.ref(host)) or real(array, host)
+        launching.upload(host := np.arange(5))
+        host[:] = 0
+        assert sources[0]().tolist() == list(range(5))
+        event.done = True
+        launching.upload(np.zeros(1 << 20))
+        assert (sources[0](), gpu.stream.synchronize.call_count) == (None, 1)
+
+
+def test_a_gpus_failure_comes_back_from_a_worker_as_what_it_is():
+    from tblib import pickling_support
+
+    for kind in (GpuError, GpuMemoryError):
+        pickling_support.install(error := kind("full"))
+        assert type(pickle.loads(pickle.dumps(error))) is kind
+
+
+def test_when_the_workers_gpus_fail_auto_starts_again_on_their_cpus(client):
+    def break_gpu():
+        from gpusub.backends import choice
+
+        def full(values):
+            raise GpuMemoryError("The GPU is full.")
+
+        choice.kept = choice._choose, choice.CudaMatrix
+        choice._choose, choice.CudaMatrix = lambda *_: "cuda", full
+
+    def mend_gpu():
+        from gpusub.backends import choice
+
+        choice._choose, choice.CudaMatrix = choice.kept
+
+    (model, X), parts = CASES["CASH"], da.from_array(CASES["CASH"][1], chunks=(100, -1))
+    expected = clone(model).fit(X)
+    client.run(break_gpu)
+    try:
+        with pytest.warns(UserWarning, match="Running on the CPU.*full"):
+            fitted = clone(model).fit(parts)
+        assert_same_clusters(fitted, expected)
+        lazy = fitted.predict(parts)
+        assert (lazy.compute() == expected.labels_).all()
+    finally:
+        client.run(mend_gpu)
 
 
 def test_a_gpu_too_old_for_this_cupy_is_named_with_the_extra_that_suits_it(emulator, monkeypatch):
@@ -48,7 +117,7 @@ def test_a_gpu_too_old_for_this_cupy_is_named_with_the_extra_that_suits_it(emula
         with pytest.raises(RuntimeError, match=r"has 7\.0.*\[cuda12\]"):
             SEPC(backend="cuda").fit(np.eye(3))
         with warnings.catch_warnings(record=True, action="always") as said:
-            assert {open_matrix(np.eye(3), "auto", 1, 1e9).name for _ in range(3)} == {"cpu"}
+            assert {open_matrix(np.eye(3), "auto", 1, Cost(1e9)).name for _ in range(3)} == {"cpu"}
     assert ["[cuda12]" in str(each.message) for each in said] == [True]
 
 
@@ -57,7 +126,7 @@ def test_a_compiler_that_fails_sends_auto_to_the_cpu(emulator):
     model, X = CASES["SEPC"]
     with emulator(edit=mock.Mock(side_effect=refusal("invalid value for --gpu-architecture"))):
         with pytest.warns(UserWarning, match=r"Running on the CPU.*gpu-architecture"):
-            assert open_matrix(X, "auto", 1, 1e9).name == "cpu"
+            assert open_matrix(X, "auto", 1, Cost(1e9)).name == "cpu"
         with pytest.raises(RuntimeError, match="gpusub doctor"):
             clone(model).set_params(backend="cuda").fit(X)
 

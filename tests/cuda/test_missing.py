@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from gpusub import SEPC
-from gpusub.backends import open_matrix
+from gpusub.backends import Cost, open_matrix
 from gpusub.backends.selfcheck import CHECKS
 from gpusub.cli import main
 
@@ -17,7 +17,7 @@ def test_without_cupy_cuda_is_an_error_and_auto_runs_on_the_cpu(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     with pytest.raises(RuntimeError, match=r"CuPy, which is not installed.*\[cuda13\]"):
         SEPC(backend="cuda").fit(np.eye(3))
-    assert open_matrix(np.eye(3), "auto", 1, work=1e9).name == "cpu"
+    assert open_matrix(np.eye(3), "auto", 1, Cost(1e9)).name == "cpu"
     done = CliRunner().invoke(main, ["sepc", "-", "--backend", "cuda"], input="a,b\n1,2\n")
     assert (done.exit_code, "not installed" in done.stderr) == (2, True)
     done = CliRunner().invoke(main, ["doctor"])
@@ -36,7 +36,7 @@ def test_each_fault_of_the_driver_has_its_own_message(driver, message):
     with mock.patch("gpusub.backends.cuda.runtime.library", return_value=cupy):
         with pytest.raises(RuntimeError, match=message):
             SEPC(backend="cuda").fit(np.eye(3))
-        assert open_matrix(np.eye(3), "auto", 1, work=1e9).name == "cpu"
+        assert open_matrix(np.eye(3), "auto", 1, Cost(1e9)).name == "cpu"
 
 
 def test_doctor_checks_each_kernel_and_fails_on_a_wrong_one(emulator):

@@ -15,7 +15,7 @@ from tests.emulator.program import EmulatorError, Program
 from tests.nodevice.driver import state
 
 FUNCTIONS = ("ascontiguousarray", "take", "stack", "max")
-METHODS = ("astype", "get", "__sub__", "__truediv__")
+METHODS = ("astype", "get", "__sub__", "__truediv__", "__setitem__")
 
 
 def install(cupy):
@@ -81,6 +81,6 @@ def install(cupy):
     for name in FUNCTIONS:
         setattr(cupy, name, shadowed(getattr(cupy, name), getattr(np, name)))
     for name in METHODS:
-        shadow = getattr(np.ndarray, name, np.ndarray.copy)
+        shadow = getattr(np.ndarray, name, lambda array, order="C": array.copy(order))
         setattr(cupy.ndarray, name, shadowed(getattr(cupy.ndarray, name), shadow))
     return check

@@ -1,27 +1,36 @@
 """What the real CuPy shows with no device, and that it can show a fault."""
 
 import pickle
+import re
 import sys
 import warnings
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
+from click.testing import CliRunner
+from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
+from sklearn import cluster
 from sklearn.base import clone
 
-from benchmarks.gpu import on_device
-from benchmarks.gpu_jobs import job
-from benchmarks.harness import Bench
-from gpusub import ROCAT, SEPC
+from benchmarks.__main__ import main
+from benchmarks.workloads.gpu_jobs import JOBS
+from gpusub import ROCAT, SEPC, plot
 from gpusub.backends import open_matrix
 from gpusub.backends.cuda import launching, readiness
 from gpusub.backends.cuda.memory import free_bytes
+from gpusub.backends.foreign import cudf_floats
 from gpusub.backends.selfcheck import agrees
 from gpusub.datasets import make_cash, make_rocat
+from gpusub.tables.dask.gathering import _n_bytes, _rows_of
 from tests.cases import CASES, assert_same_clusters, planted
 from tests.emulator import EmulatorError
+from tests.mixture.test_categories import classes
 from tests.nodevice.driver import TOTAL_BYTES, state
+from tests.nodevice.frames import CudfFrame
 
 pytestmark = [
     pytest.mark.gpu,
@@ -100,18 +109,86 @@ def test_free_memory_is_within_the_pools_limit(cupy):
     assert free_bytes() > TOTAL_BYTES / 2
 
 
-def test_free_memory_under_rmm_is_what_its_allocator_grants(cupy):
-    pool = cupy.cuda.MemoryPool()
+def test_free_memory_under_rmm_is_asked_for_and_not_tried_out(cupy, monkeypatch):
+    pool, asked = cupy.cuda.MemoryPool(), []
 
     def like_rmm(size):
+        asked.append(size)
         if size > 40 << 20:
             raise MemoryError("std::bad_alloc: out_of_memory")
         return pool.malloc(size)
 
+    pooled = SimpleNamespace(pool_size=lambda: 1 << 30, get_upstream=object)
     with cupy.cuda.using_allocator(like_rmm):
-        assert 20 << 20 < free_bytes() <= 40 << 20
+        for resource, more in (
+            (object(), 0),
+            (SimpleNamespace(get_upstream=lambda: pooled), 1 << 30),
+        ):
+            mr = SimpleNamespace(get_current_device_resource=lambda each=resource: each)
+            monkeypatch.setitem(sys.modules, "rmm", SimpleNamespace(mr=mr))
+            assert (free_bytes(), asked) == (cupy.cuda.runtime.memGetInfo()[0] + more, [])
         with pytest.raises(MemoryError, match="The GPU has too little"):
             open_matrix(np.zeros((1 << 20, 8)), "cuda")
+
+
+FORMS = {
+    "columns": lambda cupy, X: cupy.asarray(np.ascontiguousarray(X.T)).T,
+    "integers": lambda cupy, X: cupy.asarray(X.astype(np.int32)),
+    "view": lambda cupy, X: cupy.asarray(np.c_[X, X][::-1].copy())[::-1, : X.shape[1]],
+    "cudf": lambda cupy, X: CudfFrame(pd.DataFrame(X)),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("name", ["SEPC", "SUBCLU", "ROCAT"])
+def test_auto_asks_nothing_more_of_a_device_that_is_full(cupy, name, form):
+    def full(size):
+        raise cupy.cuda.memory.OutOfMemoryError(size, 0)
+
+    model, X = CASES[name]
+    X = np.floor(X * (100 if np.ptp(X) < 2 else 1)).astype(float)
+    there, expected = FORMS[form](cupy, X), clone(model).fit(X)
+    assert readiness.is_usable()
+    with (
+        cupy.cuda.using_allocator(full),
+        warnings.catch_warnings(record=True, action="always") as said,
+    ):
+        fitted = clone(model).fit(there)
+        labels = fitted.predict(there)
+    assert_same_clusters(fitted, expected)
+    assert_array_equal(labels, expected.predict(X))
+    assert "stays on the host" in str(said[-1].message)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_cudf_frame_is_fitted_and_drawn_and_its_labels_are_on_the_device(cupy, name):
+    model, X = CASES[name]
+    frame = pd.DataFrame(X).add_prefix("c")
+    frame["whole"] = pd.array([None, 1, 2, 3] * len(X), "Int64")[: len(X)]
+    fitted, expected = clone(model).fit(there := CudfFrame(frame)), clone(model).fit(frame)
+    assert_same_clusters(fitted, expected)
+    assert_array_equal(fitted.labels_.get(), expected.labels_)
+    assert isinstance(fitted.predict(there), cupy.ndarray)
+    draw = plot.blocks if name == "ROCAT" else plot.pair
+    assert draw(fitted, there, ax=Figure().subplots()).has_data()
+
+
+def test_a_cudf_frame_with_text_is_copied_once_on_its_device(cupy):
+    frame, pool = classes(0, 3000, 20)[0], cupy.cuda.MemoryPool()
+    with cupy.cuda.using_allocator(pool.malloc):
+        values = cudf_floats(CudfFrame(frame.iloc[:, :20]), np.float64)
+    assert values.flags.c_contiguous
+    assert pool.total_bytes() < 1.2 * values.nbytes
+    assert_same_clusters(
+        *(SEPC(random_state=0).fit(X[:600]) for X in (CudfFrame(frame).iloc, frame))
+    )
+
+
+def test_the_partitions_of_dask_cudf_are_sized_and_drawn_from(cupy):
+    frame = pd.DataFrame(planted()[0])
+    assert _n_bytes(CudfFrame(frame)) == _n_bytes(frame)
+    rows = np.array([3, 9])
+    pd.testing.assert_frame_equal(_rows_of(CudfFrame(frame), rows, rows), frame.iloc[rows])
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -174,8 +251,23 @@ def test_categories_of_any_type_are_numbered_on_the_device(cupy, dtype):
     assert_same_clusters(ROCAT().fit(cupy.asarray(X)), ROCAT().fit(X))
 
 
-def test_the_benchmark_reports_each_kernel_of_a_fit(cupy):
-    bench, (model, X) = Bench(quick=True), job("SUBCLU", 200)
-    with bench.workload("gpu"):
-        on_device(bench, "fit", model, cupy.asarray(X))
-    assert "fit: link_cores, of the bandwidth" in [row.figure for row in bench.results.figures]
+def test_the_benchmark_gives_one_table_and_each_kernel_of_a_fit(cupy, monkeypatch, tmp_path):
+    class KMeans:
+        def __init__(self, n_clusters, **_):
+            self.k = n_clusters
+
+        def fit(self, there):
+            self.labels_ = cupy.asarray(
+                cluster.KMeans(self.k, random_state=0).fit_predict(there.get())
+            )
+            return self
+
+    monkeypatch.setitem(sys.modules, "cuml.cluster", SimpleNamespace(KMeans=KMeans))
+    for name in set(JOBS) - {"SEPC, rare groups", "SUBCLU"}:
+        monkeypatch.delitem(JOBS, name)
+    done = CliRunner().invoke(main, ["gpu", "--quick", "--answers-only", "--out", tmp_path])
+    assert done.exit_code == 0, done.output
+    assert "SUBCLU: link_cores, of the bandwidth" in done.output
+    rare, dense = (tmp_path / "gpu.md").read_text().splitlines()[-2:]
+    assert re.search(r"\| yes \| [\d.]+ \| [\d.]+ s, AMI [\d.]+ \|$", rare)
+    assert dense.endswith("| yes |  |  |")

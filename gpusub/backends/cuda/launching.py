@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +31,14 @@ KERNELS = {
         "place_values<i64>",
     ),
     "cells": ("count_cells<>",),
+    "clouds": (
+        "nearest_points",
+        "nearest_plane<>",
+        "shape_neighbourhoods",
+        "choose_regions",
+        "move_points",
+        "refit_planes",
+    ),
     "codes": (
         "encode_cells<>",
         "score_rows",
@@ -44,6 +53,7 @@ KERNELS = {
     "near_flats": ("count_flags", "best_triples"),
     "neighbours": ("nearest_rows",),
     "placing": ("mark_box<>", "lowest_flat<>", "nearest_centre<>"),
+    "points": ("place_points", "take_points", "score_points", "sum_products"),
     "supports": ("count_pairs<>", "rank_pairs<>"),
     "tallies": ("tally_cells", "cover_cells", "sum_weights"),
     "trials": ("screen_trials<>", "count_trials<>"),
@@ -51,6 +61,11 @@ KERNELS = {
 _C_TYPES = {np.float32: "<float>", np.float64: "<double>", np.int64: "<i64>"}
 _MOST_BLOCKS = 2**31 - 1
 _SLICE_BYTES = 64 << 20
+_WAITED_BYTES = 4 << 20  # Such a copy takes a hundred times as long as a wait.
+_lock, _under_way = (
+    Lock(),
+    list[tuple[Any, np.ndarray]](),
+)  # events, and the sources of their copies
 _FILES = {kernel.partition("<")[0]: file for file, kernels in KERNELS.items() for kernel in kernels}
 
 
@@ -76,6 +91,11 @@ def source(file: str) -> str:
 @cache
 def _module(cupy: Any, file: str) -> Any:
     return cupy.RawModule(code=source(file), options=OPTIONS, name_expressions=instantiations(file))
+
+
+def has_compiled() -> bool:
+    """Whether this process has loaded any kernel."""
+    return _module.cache_info().currsize > 0
 
 
 def launch(kernel: str, dtype: Any, blocks: int, threads: int, *arguments: Any) -> None:
@@ -115,8 +135,23 @@ def upload(host: np.ndarray, dtype: Any = None) -> Array:
     host = np.asarray(host)
     there = runtime.library().empty(host.shape, dtype := dtype or host.dtype)
     for part in slices(len(host) * bool(host.size), host[:1].nbytes, _SLICE_BYTES):
-        there[part, ...].set(np.ascontiguousarray(host[part], dtype))
+        _send(host[part], there[part, ...], dtype)
     return there
+
+
+def _send(host: np.ndarray, there: Array, dtype: Any) -> None:
+    """``set`` only queues the copy, so its source has to stay as it is until the copy has ended.
+
+    For a large one we wait. A small one is sent from a copy of our own, which is kept meanwhile.
+    """
+    is_small, stream = host.nbytes < _WAITED_BYTES, runtime.library().cuda.get_current_stream()
+    there.set(source := np.array(host, dtype, order="C", copy=is_small or None))
+    if not is_small:
+        stream.synchronize()
+    with _lock:
+        if is_small:
+            _under_way.append((stream.record(), source))
+        _under_way[:] = [each for each in _under_way if not each[0].done]
 
 
 def in_batches(

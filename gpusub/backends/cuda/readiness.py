@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import upload
+from gpusub.backends.cuda.launching import has_compiled, upload
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.cuda.placing import holds
 from gpusub.backends.errors import GpuFailure, NoGpuError
 from gpusub.backends.types import Box
 
+_LANES = 128  # of float32 in a multiprocessor; 64 in some, which the estimate can bear
+_USUAL_KILOHERTZ, _WORST_RATIO = 1.5e6, 64  # for a driver that does not say
 _barred = ContextVar("barred", default=False)
 _verdicts: dict[tuple[Any, int], bool] = {}  # by CuPy and device
 _said: set[str] = set()
@@ -22,7 +24,7 @@ _said: set[str] = set()
 
 def is_usable() -> bool:
     """Whether the current GPU compiles and runs a kernel. It is tried once in a process."""
-    if _barred.get():
+    if is_barred():
         return False
     try:
         cupy = runtime.require_gpu()
@@ -40,6 +42,26 @@ def is_usable() -> bool:
     except (GpuFailure, RuntimeError) as error:
         warn_once(error)
     return False
+
+
+def is_barred() -> bool:
+    """Whether a job is starting again, after the GPU has failed it."""
+    return _barred.get()
+
+
+def has_started() -> bool:
+    """Whether this process has run a kernel."""
+    return has_compiled()
+
+
+def double_rate() -> float:
+    """The operations a second that the current GPU does in float64, or 0 if it cannot be used."""
+    if not is_usable():
+        return 0.0
+    given = runtime.library().cuda.Device().attributes
+    clock = 1e3 * given.get("ClockRate", _USUAL_KILOHERTZ)
+    ratio = given.get("SingleToDoublePrecisionPerfRatio", _WORST_RATIO)
+    return float(given["MultiProcessorCount"] * _LANES * clock / ratio)
 
 
 def has_room(n_bytes: int) -> bool:

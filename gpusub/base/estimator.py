@@ -2,10 +2,11 @@
 
 import html
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,20 +16,24 @@ from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from gpusub.backends import Cost, one_blas_thread
-from gpusub.backends.choice import check_backend
+from gpusub.backends.choice import check_backend, for_workers
+from gpusub.backends.foreign import where_it_is_read
 from gpusub.backends.portable.transfer import on_other_library, to_host
-from gpusub.backends.types import Array, Floats, Ints
+from gpusub.backends.types import Array, Ints
 from gpusub.base import intake
+from gpusub.base.categories import with_numbered
 from gpusub.base.frames import is_dask, is_frame, plain_table
 from gpusub.base.records import Cluster
 from gpusub.tables import Expression, Table
+from gpusub.tables.levels import Levels
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.opening import open_local
 from gpusub.tables.packed import PackedRows, in_parts
 from gpusub.tables.positions import find_infinity
-from gpusub.tables.reader import RowReader, in_units
+from gpusub.tables.reader import RowReader
+from gpusub.tables.units import Units, in_units
 
-FORMAT = 2  # of saved models and pickles
+FORMAT = 3  # of saved models and pickles
 
 
 class SubspaceClusterer(ClusterMixin, BaseEstimator):
@@ -43,8 +48,10 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
     _takes_blocks: ClassVar[bool] = False  # else the method needs its table in one piece
     _record: ClassVar[Callable[..., Cluster]] = Cluster
     _estimates: ClassVar[tuple[str, ...]] = ()  # public attributes that a saved model keeps
-    # Set if the model was fitted on (X - origin) / unit, and is to speak in the units of X.
-    _units: tuple[Floats, Floats] | None = None
+    # Set if the model was fitted on a scaled table, and is to speak in the units of the file.
+    _units: Units | None = None
+    _coming_units: Units | None = None  # the same, known before the fit
+    _levels: Mapping[int, Levels] = MappingProxyType({})  # of the categories among numbers
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -99,7 +106,13 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         ).rename_axis("cluster")
         if hasattr(self._record, "distinct"):
             frame["distinct"] = np.array([c.distinct for c in self.clusters_], dtype=bool)
+        for name in ("query", "sql", "precision", "recall") * hasattr(self._record, "sql"):
+            frame[name] = [getattr(c, name) for c in self.clusters_]
         return frame
+
+    def _leading(self) -> list[int]:
+        """The clusters that the command and the report show, in their order."""
+        return list(range(len(self.clusters_)))
 
     def _repr_html_(self) -> str:
         """What a notebook shows."""
@@ -109,7 +122,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         with pd.option_context("display.max_colwidth", 400):
             table = (
                 self.summary()
-                .drop(columns="columns")
+                .drop(columns=["columns", "query", "sql", "precision", "recall"], errors="ignore")
                 .to_html(max_rows=40, float_format="{:.3f}".format)
             )
         limit = "".join(f"<p>{line}</p>" for line in self._looked_for())
@@ -145,7 +158,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             "backend": self.backend_,
             "n_columns": self.n_features_in_,
             "column_names": None if names is None else names.tolist(),
-            "units": self._units,
+            "units": self._units and [each for each in self._units if each is not None],
             "labels": self._host_labels(),
             "clusters": [cluster._saved() for cluster in self.clusters_],
             "estimates": {name: getattr(self, f"{name}_") for name in self._estimates},
@@ -170,7 +183,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             for fields in saved["clusters"]
         ]
         self._publish(None, clusters, saved["labels"], saved["backend"])
-        self._units = saved["units"] and tuple(saved["units"])
+        self._units = saved["units"] and Units(*saved["units"])
         for name in self._estimates:
             setattr(self, f"{name}_", saved["estimates"].get(name))
         self._set_predictor(saved["predictor"])
@@ -182,9 +195,10 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         raise NotImplementedError
 
-    def _set_units(self, origin: Floats, unit: Floats) -> None:
-        self._units = origin, unit
-        self.clusters_ = [cluster._in_units(origin, unit) for cluster in self.clusters_]
+    def _set_units(self, units: Units) -> None:
+        self._units = units
+        self.__dict__.pop("_coming_units", None)
+        self.clusters_ = [cluster._in_units(units) for cluster in self.clusters_]
 
     def _own_columns(self, X: Any) -> Any:
         """``plain_table``; and from a frame that has all the fitted columns, those, in order."""
@@ -202,7 +216,14 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     def _left_out(self) -> Sequence[str]:
         """The columns that the fit found to be identifiers."""
-        return ()
+        return self._names([j for j, each in self._levels.items() if not each.named])
+
+    def _learn_levels(self, X: Any) -> None:
+        """For a method that takes categories among its numbers."""
+
+    def _takes_levels(self) -> bool:
+        """Whether categories may stand among the numbers."""
+        return False
 
     def _check_arguments(self) -> None:
         """Refuse wrong arguments, before any data is touched."""
@@ -222,6 +243,10 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             check_is_fitted(self, "clusters_")
         X = plain_table(X) if fitting else self._own_columns(X)
         check_backend(self.backend)
+        X = where_it_is_read(X, self.backend)
+        if fitting:
+            self._learn_levels(X)
+        X = with_numbered(X, dict(self._levels))
         with self._blocks(X, fitting) as table, one_blas_thread():
             if (place := find_infinity(table)) is not None:
                 raise ValueError(
@@ -242,7 +267,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             dtype = intake.dask_dtype(self, X, fitting)
             costs = partial(clone(self)._cost, n_columns=self.n_features_in_)
             options = BlockOptions(
-                dtype, units, self.backend, self.n_jobs, costs if fitting else None
+                dtype, units, for_workers(self.backend), self.n_jobs, costs if fitting else None
             )
             return nullcontext(dask_table(X, options, memory))
         else:

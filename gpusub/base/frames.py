@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
+from gpusub.backends.foreign import is_cudf
 from gpusub.tables.names import unique_names
 
 
@@ -30,7 +31,7 @@ def plain_table(X: Any) -> Any:
         return X.toarray()
     if isinstance(X, np.ndarray):
         return pd.DataFrame(X) if X.dtype.names and X.ndim == 1 else X
-    if not (isinstance(X, pd.DataFrame) or is_dask(X) or hasattr(X, "to_cupy")):
+    if not (isinstance(X, pd.DataFrame) or is_dask(X) or is_cudf(X)):
         X = _from_other_frame(X)
     if is_frame(X) and not _is_unnamed(X.columns):
         names = unique_names(

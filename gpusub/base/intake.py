@@ -12,6 +12,10 @@ from array_api_compat import array_namespace, device
 from sklearn.utils.validation import validate_data
 
 from gpusub.backends import device_of, on_other_library
+from gpusub.backends.cuda import runtime
+from gpusub.backends.cuda.launching import upload
+from gpusub.backends.errors import GpuFailure
+from gpusub.backends.foreign import cudf_floats, is_cudf, where_it_is_read
 from gpusub.backends.types import Array
 from gpusub.base.frames import is_dask, is_frame
 from gpusub.tables.files import open_file
@@ -26,26 +30,38 @@ def in_this_process(model: Any, X: Any) -> Any:
     from gpusub.tables.dask.gathering import gathered
 
     _check_shape(X)
-    return gathered(X, type(model).__name__)
+    return where_it_is_read(gathered(X, type(model).__name__), model.backend)
 
 
 def like_input(labels: Array, X: Any) -> Array:
-    """Host labels, in the array library of ``X`` and on its device."""
-    if is_dask(X) and not is_dask(labels):
+    """Host labels, in the array library of ``X`` and on its device; for cuDF, as CuPy's."""
+    if is_dask(labels):
+        return labels
+    if is_dask(X):
         from gpusub.tables.dask.gathering import chunked_like
 
         return chunked_like(labels, X)
-    if on_other_library(X):
-        return array_namespace(X).asarray(labels, device=device(X))
-    return labels
+    try:
+        if is_cudf(X):
+            with runtime.on_device(None):
+                return upload(labels)
+        if runtime.holds(X):
+            with device_of(X):
+                return upload(labels)
+        return (
+            array_namespace(X).asarray(labels, device=device(X)) if on_other_library(X) else labels
+        )
+    except (GpuFailure, RuntimeError) as error:  # PyTorch's lack of memory is a RuntimeError.
+        warnings.warn(f"The result stays on the host, as a NumPy array. {error}", stacklevel=2)
+        return labels
 
 
 def numbers(model: Any, X: Any, fitting: bool) -> Array:
     """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
-    if hasattr(X, "to_cupy"):  # cuDF's frame stays on its device.
+    if is_cudf(X):  # It stays on its device.
         _check_shape(X)
         head = X.head(2).to_pandas()
-        return X.to_cupy(dtype=numbers(model, head, fitting).dtype, na_value=np.nan)
+        return cudf_floats(X, numbers(model, head, fitting).dtype)
     if on_other_library(X):
         xp = array_namespace(X)
         _check_shape(X)
@@ -103,8 +119,9 @@ def _from_file(model: Any, path: Any, fitting: bool, memory: MemoryBudget) -> Ro
             "gpusub.read_table."
         )
     names = [] if fitting else list(getattr(model, "feature_names_in_", ()))
-    if names and set(names) <= set(file.numbers):
-        return file.stored(names, memory)
+    levels = {} if fitting else model._levels
+    if names and set(names) <= {*file.numbers, *({names[j] for j in levels} & set(file.names))}:
+        return file.with_levels(names, memory, levels)
     if not file.numbers:
         raise ValueError(f"{path} has no column of numbers.")
     if others := [f'"{name}"' for name in file.names if name not in file.numbers]:
@@ -136,7 +153,8 @@ def _without_text(frame: pd.DataFrame) -> pd.DataFrame:
         except (TypeError, ValueError):
             raise ValueError(
                 f'Column "{name}" holds {kind} values, not numbers. '
-                f"Convert it, or leave it out with X.drop(columns={name!r})."
+                f"Convert it, or leave it out with X.drop(columns={name!r}). Text is taken by "
+                "ROCAT, and by SEPC and STATPC with refine on and no width."
             ) from None
         frame.isetitem(place, own)
     return frame

@@ -8,9 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from gpusub.backends.types import Floats, Ints
+from gpusub.base.rules import Condition, as_query, as_sql, as_text
 from gpusub.tables.packed import PackedRows
+from gpusub.tables.units import Units, from_units
 
 PRINTED_COLUMNS = 5  # as many as fit on a line
+_NAMED = 12  # further columns of a cluster, after its rule
+_PICKS_OUT = 0.6  # a rule's F1, up to which it misleads nearly as often as not
 NOT_DISTINCT = "not distinct: part of a larger cloud"
 
 
@@ -65,7 +69,9 @@ class Cluster:
 
     def describe(self) -> str:
         """The cluster in one line, with the table's column names and units."""
-        return f"{self.size} row{'' if self.size == 1 else 's'}: {self._rule()}"
+        # A record without a short rule prints as it always has.
+        size = f"{self.size:,}" if getattr(self, "_short", ()) else self.size
+        return f"{size} row{'' if self.size == 1 else 's'}: {self._rule()}"
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.describe()}>"
@@ -80,19 +86,71 @@ class Cluster:
         """What this kind of cluster adds to its JSON record."""
         return {}
 
-    def _in_units(self, origin: Floats, unit: Floats) -> Self:
-        """The same cluster of ``origin + unit * X``."""
+    def _in_units(self, units: Units) -> Self:
+        """The same cluster of the table before it was scaled."""
         return self
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BoxCluster(Cluster):
+class RuledCluster(Cluster):
+    """A cluster with a short rule that picks out most of its rows, and few others.
+
+    Attributes
+    ----------
+    precision : float
+        The share of the rows that meet the rule which are members.
+    recall : float
+        The share of the members that meet it. Both are NaN in a model from before they were kept.
+    """
+
+    precision: float = math.nan
+    recall: float = math.nan
+    # The fields of each Condition. Without any, the rule is the cluster's own definition.
+    _short: tuple[Any, ...] = ()
+
+    @property
+    def query(self) -> str:
+        """The rule for ``DataFrame.query``."""
+        return as_query(self._conditions())
+
+    @property
+    def sql(self) -> str:
+        """The rule for a ``WHERE`` clause."""
+        return as_sql(self._conditions())
+
+    def _conditions(self) -> list[Condition]:
+        return [Condition(*each) for each in self._short] or self._definition()
+
+    def _definition(self) -> list[Condition]:
+        raise NotImplementedError
+
+    def _short_rule(self, verb: str, others: list[str]) -> str:
+        """``others`` says what holds in each of the cluster's columns, by ``dims``."""
+        conditions, harmonic = self._conditions(), 2 * self.precision * self.recall
+        shares = f"{_percent(self.precision)} of such rows; {_percent(self.recall)} of the cluster"
+        text = f"{as_text(conditions)} ({shares})"
+        if harmonic <= _PICKS_OUT * (self.precision + self.recall):
+            text = f"no short rule picks it out; the best is {text}"
+        used = {each.dim for each in conditions}
+        if rest := [each for j, each in zip(self.dims, others, strict=False) if j not in used]:
+            more = f" and {len(rest) - _NAMED} more" if len(rest) > _NAMED else ""
+            text += f"; {verb} {', '.join(rest[:_NAMED])}{more}"
+        return text
+
+    def _rule_details(self) -> dict[str, Any]:
+        shares = {"precision": self.precision, "recall": self.recall}
+        known = {name: None if math.isnan(share) else share for name, share in shares.items()}
+        return {"query": self.query, "sql": self.sql, **known}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BoxCluster(RuledCluster):
     """A cluster defined by a range on each of its columns.
 
     Attributes
     ----------
     lower, upper : ndarray of float
-        Inclusive bounds, in the order of ``dims``.
+        Inclusive bounds, in the order of ``dims``. They are NaN for a category of text.
     distinct : bool
         True if sparser space sets the cluster apart, and False for a group that only divides a
         continuous cloud.
@@ -103,8 +161,20 @@ class BoxCluster(Cluster):
     distinct: bool = True
     # Places in `dims`, the most telling first. A record of format 1 has none, and prints as it did.
     _order: tuple[int, ...] = ()
+    _is_box: bool = True  # else a group, which is shifted in its columns and need not be narrow
+
+    def _definition(self) -> list[Condition]:
+        bounds = zip(self.dims.tolist(), self.columns, self.lower, self.upper, strict=True)
+        return [
+            Condition(j, name, relation, float(end))
+            for j, name, *ends in bounds
+            for relation, end in zip("≥≤", ends, strict=True)
+        ]
 
     def _rule(self) -> str:
+        if self._short:
+            text = self._short_rule("also narrow in", list(self.columns) * self._is_box)
+            return text + "".join(f" ({note})" for note in self._notes())
         shown = self._order[:PRINTED_COLUMNS] or range(len(self.dims))
         parts = [
             _interval(self.columns[i], self.lower[i], self.upper[i], outward=bool(self._order))
@@ -120,17 +190,22 @@ class BoxCluster(Cluster):
 
     def _details(self) -> dict[str, Any]:
         return {
-            "lower": self.lower.tolist(),
-            "upper": self.upper.tolist(),
+            "lower": [None if math.isnan(x) else x for x in self.lower.tolist()],
+            "upper": [None if math.isnan(x) else x for x in self.upper.tolist()],
             "distinct": self.distinct,
+            **self._rule_details(),
         }
 
-    def _in_units(self, origin: Floats, unit: Floats) -> Self:
-        origin, unit = origin[self.dims], unit[self.dims]
-        lower, upper = origin + unit * self.lower, origin + unit * self.upper
+    def _in_units(self, units: Units) -> Self:
+        lower, upper = (from_units(ends, units, self.dims) for ends in (self.lower, self.upper))
         # The way back from scaled units may round a bound past the member that set it.
         lower, upper = (np.array([float(f"{x:.13g}") for x in ends]) for ends in (lower, upper))
         return replace(self, rows=self._rows, lower=lower, upper=upper)
+
+
+def _percent(share: float) -> str:
+    """100% stands for all."""
+    return f"{min(share, 0.99) if share < 1 else 1:.0%}"
 
 
 def _interval(name: str, lower: float, upper: float, *, outward: bool) -> str:

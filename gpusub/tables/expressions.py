@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusub.backends.portable.centres import Centres
+from gpusub.backends.portable.clouds import Anchors
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.types import Box, Flat, Ints
 from gpusub.tables.block import Block, Expression
@@ -60,6 +61,11 @@ def likeliest_flat(flats: Quadrics) -> Expression:
     return Expression(_likeliest_flat, flats)
 
 
+def nearest_plane(anchors: Anchors) -> Expression:
+    """For each row, the nearest plane that passes by it, or -1."""
+    return Expression(_nearest_plane, anchors)
+
+
 def renumbered(labels: Expression, numbers: Ints) -> Expression:
     """Each label k from 0 as ``numbers[k]``."""
     return Expression(_renumbered, labels, numbers)
@@ -102,6 +108,10 @@ def _lowest_flat(block: Block, dims: Ints, flats: list[Flat]) -> Ints:
 
 def _likeliest_flat(block: Block, flats: Quadrics) -> Ints:
     return block.matrix.likeliest_flat(flats).astype(label_type(len(flats.scalars)))
+
+
+def _nearest_plane(block: Block, anchors: Anchors) -> Ints:
+    return block.matrix.nearest_plane(anchors).astype(label_type(len(anchors.planes)))
 
 
 def _renumbered(block: Block, labels: Expression, numbers: Ints) -> Ints:

@@ -27,7 +27,7 @@ def streamed_table(reader: RowReader, kernels: Matrix, size: int, memory: Memory
 
 class _WholeBlock(Block):
     def __init__(self, matrix: Matrix) -> None:
-        super().__init__(matrix.n_rows, max(matrix.n_rows * matrix.n_columns // 2, 1 << 20))
+        super().__init__(matrix.n_rows, max(matrix.n_rows * max(matrix.n_columns // 2, 4), 1 << 20))
         self._matrix = matrix
 
 

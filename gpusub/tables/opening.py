@@ -29,6 +29,6 @@ def open_local(
                 yield streamed_table(source, kernels, int(min(size, memory.block)), memory)
             return
         source = source.read(slice(None))
-    table = open_matrix(source, backend, n_jobs, cost.seconds)
+    table = open_matrix(source, backend, n_jobs, cost)
     with table.in_use():
         yield whole_table(table, memory)

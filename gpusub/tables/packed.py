@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusub.backends.types import Ints
+from gpusub.backends.types import Bools, Ints
 
 
 class PackedRows:
@@ -32,6 +32,17 @@ class PackedRows:
         for start, bits in zip(self._starts, self._parts, strict=True):
             yield start + np.flatnonzero(np.unpackbits(bits).view(bool))
 
+    def hold(self, rows: Ints) -> Bools:
+        """Whether each of some sorted positions is among them."""
+        parts = np.split(rows, rows.searchsorted(self._starts[1:]))
+        at = (part - start for part, start in zip(parts, self._starts, strict=True))
+        return (
+            np.concatenate(
+                [bits[i >> 3] >> (7 - (i & 7)) & 1 for bits, i in zip(self._parts, at, strict=True)]
+            )
+            > 0
+        )
+
 
 class LabelledRows(PackedRows):
     """The rows with one label. All clusters share the labels, so a fit sorts no rows."""
@@ -45,6 +56,14 @@ class LabelledRows(PackedRows):
 
     def parts(self) -> Iterator[Ints]:
         yield np.flatnonzero(self._labels == self._number)
+
+    def hold(self, rows: Ints) -> Bools:
+        return np.asarray(self._labels[rows] == self._number)
+
+
+def are_among(rows: Ints, members: Ints | PackedRows) -> Bools:
+    """Whether each of some sorted positions is one of ``members``."""
+    return members.hold(rows) if isinstance(members, PackedRows) else np.isin(rows, members)
 
 
 def in_parts(rows: Ints | PackedRows) -> Iterator[Ints]:

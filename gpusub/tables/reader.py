@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusub.backends import device_of
-from gpusub.backends.portable.transfer import asarray_like
-from gpusub.backends.types import Array, Floats, Ints
-
-Units = tuple[Floats, Floats]
+from gpusub.backends.types import Floats, Ints
+from gpusub.tables.levels import Levels
+from gpusub.tables.units import Units, in_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +20,7 @@ class RowReader:
     names: list[str] | None = None
     columns: Ints | None = None  # of an array, if not all are wanted
     units: Units | None = None
+    levels: dict[int, Levels] | None = None  # of the columns that hold the numbers of levels
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -50,11 +49,3 @@ def host_floats(part: Any, dtype: Any) -> Floats:
     if isinstance(part, pd.DataFrame) and not all(isinstance(t, np.dtype) for t in part.dtypes):
         part = part.astype(dtype)
     return np.asarray(part, dtype)
-
-
-def in_units(values: Array, units: Units | None) -> Array:
-    """``(values - origin) / unit``, in float64."""
-    if units is None:
-        return values
-    with device_of(values):
-        return (values - asarray_like(units[0], values)) / asarray_like(units[1], values)

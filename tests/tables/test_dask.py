@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import gpusub
-from benchmarks.cluster import received, received_during_search
+from benchmarks.harness.cluster import received, received_during_search
 from gpusub import CASH, SEPC
 from gpusub.tables.dask.executor import DaskExecutor
 from tests.cases import CASES, assert_same_clusters
@@ -178,10 +178,10 @@ def test_the_other_methods_gather_a_table_that_fits_and_refuse_one_that_does_not
 def test_bad_tables_are_refused_with_their_place(client):
     X = BOXES.copy()
     X[4321, 3] = np.inf
-    frame = dd.from_pandas(pd.DataFrame({"a": [1.0, 2], "city": ["Oslo", "Rome"]}), 2)
+    frame = dd.from_pandas(pd.DataFrame({"a": [1.0, 2], "day": pd.to_datetime([1, 2])}), 2)
     for table, message in [
         (uneven(X), 'row 4321, column "x3"'),
-        (frame, '"city" holds'),
+        (frame, '"day" holds'),
         (frame[frame["a"] > 5][["a"]], "all its partitions are empty"),
         (frame["a"], "rows and columns"),
         (da.zeros(5), "rows and columns"),

@@ -13,12 +13,15 @@ from dask.delayed import Delayed, delayed
 
 from gpusub.backends import Cost, Matrix, device_of, on_other_library, one_blas_thread, open_matrix
 from gpusub.backends.choice import stays_on_device
+from gpusub.backends.errors import GpuFailure
+from gpusub.backends.foreign import cudf_floats, is_cudf, where_it_is_read
 from gpusub.backends.types import Array, Floats, Ints
 from gpusub.tables.block import Block, Expression
 from gpusub.tables.executor import FAN_IN, Executor, Handle, Task, value_of
 from gpusub.tables.memory import MemoryBudget
-from gpusub.tables.reader import Units, host_floats, in_units
+from gpusub.tables.reader import host_floats
 from gpusub.tables.table import Survey, Table, join_surveys, survey_block
+from gpusub.tables.units import Units, in_units
 
 
 class BlockOptions(NamedTuple):
@@ -32,8 +35,7 @@ class BlockOptions(NamedTuple):
 
     def open(self, values: Array, n_rows: int, n_jobs: int | None) -> Matrix:
         """Values on the back end that this machine would choose for a fit of ``n_rows``."""
-        work = self.cost(n_rows).seconds if self.cost else 0.0
-        return open_matrix(values, self.backend, n_jobs, work)
+        return open_matrix(values, self.backend, n_jobs, self.cost(n_rows) if self.cost else None)
 
 
 def dask_table(X: Any, options: BlockOptions, memory: MemoryBudget) -> Table:
@@ -48,11 +50,12 @@ class DaskExecutor(Executor):
     is_local = False
 
     def __init__(self, X: Any, options: BlockOptions) -> None:
-        self.options = options
-        self.sources = [_task(partial(_HeldBlock.of, options), part) for part in partitions(X)]
+        self.options = self.given = options
+        self.parts = partitions(X)
+        sources = [_task(partial(_HeldBlock.of, options), part) for part in self.parts]
         # Without workers, persisting would load the whole table into this process.
         persist = options.cost is not None and _has_client()
-        self.blocks = dask.persist(*self.sources) if persist else self.sources
+        self.blocks = dask.persist(*sources) if persist else sources
         self.filled = list(range(len(self.blocks)))
         survey = self.get(self.later(_survey, _join_surveys))
         if not survey.backends:
@@ -93,8 +96,8 @@ class DaskExecutor(Executor):
 
     def labels(self, expression: Expression, starts: Ints, memory: MemoryBudget) -> Array:
         """Computed from the partitions when asked for, so the workers need hold nothing."""
-        meta, task = np.empty(0, np.int64), partial(_labels, expression)
-        parts = zip(self.sources, self.chunks, strict=True)
+        meta, task = np.empty(0, np.int64), partial(_labels, expression, self.given)
+        parts = zip(self.parts, self.chunks, strict=True)
         chunks = [da.from_delayed(_task(task, part), (n,), meta=meta) for part, n in parts]
         # Joining drops empty chunks, but `frame.assign` needs one for each partition.
         return da.concatenate(chunks).rechunk((self.chunks,))
@@ -123,8 +126,8 @@ class _HeldBlock(Block):
 
     @classmethod
     def of(cls, options: BlockOptions, part: Any) -> "_HeldBlock":
-        if hasattr(part, "to_cupy"):  # cuDF's
-            part = part.to_cupy(dtype=options.dtype, na_value=np.nan)
+        if is_cudf(part := where_it_is_read(part, options.backend)):
+            part = cudf_floats(part, options.dtype)
         if on_other_library(part):
             xp = array_namespace(part)
             with device_of(part):
@@ -187,10 +190,15 @@ def _join_surveys(parts: list[Survey]) -> Survey:
     return (join_surveys(filled) if filled else parts[0])._replace(sizes=sizes)
 
 
-def _labels(expression: Expression, block: Block) -> Ints:
-    return np.array(
-        block.run(partial(value_of, expression)) if block.n_rows else [], dtype=np.int64
-    )
+def _labels(expression: Expression, options: BlockOptions, part: Any) -> Ints:
+    """The fit is over when this runs, so it has to fall back on the CPU by itself."""
+    try:
+        block = _HeldBlock.of(options, part)
+        return np.array(block.run(partial(value_of, expression)) if block.n_rows else [], np.int64)
+    except GpuFailure:
+        if options.backend != "auto":
+            raise
+    return _labels(expression, options._replace(backend="cpu"), part)
 
 
 def _with_kernels(

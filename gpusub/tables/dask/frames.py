@@ -6,8 +6,10 @@ from typing import Any
 
 import dask.dataframe as dd
 import pandas as pd
-from dask.dataframe.utils import meta_nonempty
+from dask.dataframe.utils import clear_known_categories, meta_nonempty
 from distributed import Client, KilledWorker
+
+from gpusub.backends.foreign import is_cudf
 
 _CONNECT_SECONDS = 10
 
@@ -29,9 +31,12 @@ def connection(scheduler: str) -> Iterator[bool]:
             raise MemoryError(f"{error} Give the workers more memory, or add some.") from None
 
 
-def read_by_workers(readers: list[Callable[[], pd.DataFrame]], names: list[str], dtype: Any) -> Any:
+def read_by_workers(
+    readers: list[Callable[[], pd.DataFrame]], names: list[str], dtype: Any, categories: list[str]
+) -> Any:
     """A frame with a partition from each reader."""
     meta = pd.DataFrame(columns=names, dtype=dtype)
+    meta = clear_known_categories(meta.astype(dict.fromkeys(categories, "category")))
     return dd.from_map(_read_partition, readers, meta=meta).persist()
 
 
@@ -44,7 +49,7 @@ def sent_to_workers(frame: pd.DataFrame) -> Any:
 def made_up_row(X: Any) -> pd.DataFrame:
     """A row with the frame's names and types, for which nothing is computed."""
     row = meta_nonempty(X._meta)
-    return row.to_pandas() if hasattr(row, "to_cupy") else row
+    return row.to_pandas() if is_cudf(row) else row
 
 
 def _read_partition(read: Callable[[], pd.DataFrame]) -> pd.DataFrame:

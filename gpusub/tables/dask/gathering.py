@@ -10,6 +10,7 @@ import pandas as pd
 import psutil
 from distributed.system import MEMORY_LIMIT
 
+from gpusub.backends.foreign import is_cudf
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Ints
 from gpusub.tables.dask.executor import partitions
@@ -54,8 +55,8 @@ def shape_and_rows(X: Any, rows: Ints) -> tuple[tuple[int, int], pd.DataFrame]:
 
 
 def _rows_of(part: Any, rows: Ints, places: Ints) -> pd.DataFrame:
-    frame = part.iloc[rows] if isinstance(part, pd.DataFrame) else pd.DataFrame(to_host(part[rows]))
-    return frame.set_axis(places)
+    frame = part.iloc[rows] if hasattr(part, "iloc") else pd.DataFrame(to_host(part[rows]))
+    return (frame.to_pandas() if is_cudf(frame) else frame).set_axis(places)
 
 
 def _lengths(X: Any) -> tuple[int, ...]:
@@ -65,6 +66,4 @@ def _lengths(X: Any) -> tuple[int, ...]:
 
 
 def _n_bytes(part: Any) -> int:
-    return int(
-        part.memory_usage(deep=True).sum() if isinstance(part, pd.DataFrame) else part.nbytes
-    )
+    return int(part.memory_usage(deep=True).sum() if hasattr(part, "iloc") else part.nbytes)

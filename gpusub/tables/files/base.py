@@ -1,15 +1,17 @@
 """What a file offers a fit in blocks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from gpusub.tables.levels import Levels
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.reader import RowReader
 
 PARTITION_BYTES = 128 << 20
+NO_CATEGORIES = "{} cannot give categories in blocks. Save it as Parquet."
 
 
 class TableFile:
@@ -38,6 +40,16 @@ class TableFile:
         """Some columns of numbers."""
         raise NotImplementedError
 
-    def partitions(self, names: Sequence[str]) -> list[Callable[[], pd.DataFrame]]:
+    def with_levels(
+        self, names: Sequence[str], memory: MemoryBudget, levels: Mapping[int, Levels | None]
+    ) -> RowReader:
+        """As ``stored``, with categories at some places. Levels that are None are counted first."""
+        if levels:
+            raise ValueError(NO_CATEGORIES.format(self.path))
+        return self.stored(names, memory)
+
+    def partitions(
+        self, names: Sequence[str], categories: Sequence[str] = ()
+    ) -> list[Callable[[], pd.DataFrame]]:
         """Functions that each read some rows, on any machine that has the file at this path."""
         raise NotImplementedError

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gpusub.backends.portable.transfer import blocks
-from gpusub.tables.files.base import PARTITION_BYTES, TableFile
+from gpusub.tables.files.base import NO_CATEGORIES, PARTITION_BYTES, TableFile
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.reader import RowReader
 
@@ -66,7 +66,11 @@ class NpyFile(TableFile):
         columns = None if list(names) == self.names else _positions(names)
         return RowReader(self.array, self.dtype(names), list(names), columns)
 
-    def partitions(self, names: Sequence[str]) -> list[Callable[[], pd.DataFrame]]:
+    def partitions(
+        self, names: Sequence[str], categories: Sequence[str] = ()
+    ) -> list[Callable[[], pd.DataFrame]]:
+        if categories:
+            raise ValueError(NO_CATEGORIES.format(self.path))
         # At least a few, so that a small file does not leave all workers but one idle.
         size = min(PARTITION_BYTES, max(self.array.nbytes // 8, 1 << 20))
         places = blocks(self.n_rows, self.array[0].nbytes, size)

@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -16,6 +16,7 @@ from pyarrow import parquet, types
 
 from gpusub.backends.portable.transfer import blocks
 from gpusub.tables.files.base import PARTITION_BYTES, TableFile
+from gpusub.tables.levels import Levels, added, value_counts
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.names import unique_names
 from gpusub.tables.reader import RowReader
@@ -138,21 +139,33 @@ class ParquetFile(TableFile):
             yield pa.table(list(map(_strings, batch)), list(names))
 
     def stored(self, names: Sequence[str], memory: MemoryBudget) -> RowReader:
+        return self.with_levels(names, memory, {})
+
+    def with_levels(
+        self, names: Sequence[str], memory: MemoryBudget, levels: Mapping[int, Levels | None]
+    ) -> RowReader:
         """Decoded once, into a scratch file if it is large: a fit reads its rows many times."""
-        dtype = self.dtype(names)
+        known = {j: each or self._levels(names[j]) for j, each in levels.items()}
+        dtype = self.dtype([name for j, name in enumerate(names) if j not in known])
         values, start = memory.empty((self.n_rows, len(names)), dtype), 0
         at_once = int(min(max(memory.whole / _COLUMN_BYTES, 8), len(names)))
         for part, group in ((p, group) for p in self.parts for group in range(len(p.sizes))):
             for first in range(0, len(names), at_once):
                 row, some = start, names[first : first + at_once]
                 for batch in part.batches(some, range(group, group + 1)):
+                    for j in known.keys() & range(first, first + at_once):
+                        cells = self._series(names[j], [batch[j - first]])
+                        batch[j - first] = pa.array(known[j].numbers(cells))
                     values[row : row + len(batch[0]), first : first + at_once] = _rows(batch, dtype)
                     row += len(batch[0])
             start += part.sizes[group]
-        return RowReader(values, dtype, list(names))
+        return RowReader(values, dtype, list(names), levels=known or None)
 
-    def partitions(self, names: Sequence[str]) -> list[Callable[[], pd.DataFrame]]:
-        read = partial(_row_groups, names, self.dtype(names))
+    def partitions(
+        self, names: Sequence[str], categories: Sequence[str] = ()
+    ) -> list[Callable[[], pd.DataFrame]]:
+        numbers = [name for name in names if name not in categories]
+        read = partial(_row_groups, names, numbers, self.dtype(numbers))
         total = 8 * len(names) * self.n_rows
         each = total // sum(len(part.sizes) for part in self.parts)
         return [
@@ -172,6 +185,8 @@ class ParquetFile(TableFile):
             pa.int16(),
             pa.uint16(),
         }
+        if not names:
+            return np.float32
         if any(len(own) > 1 or not own <= small for own in kinds.values()):
             return np.float64
         # A gap makes a column of whole numbers float64.
@@ -179,6 +194,12 @@ class ParquetFile(TableFile):
         whole = (name for name, own in kinds.items() if not types.is_floating(*own))
         gaps = any(self.head([name], self.n_rows)[name].dtype == np.float64 for name in whole)
         return np.float32 if is_single and not gaps else np.float64
+
+    def _levels(self, name: str) -> Levels:
+        batches = (own for part in self.parts for own in part.batches([name]))
+        return Levels.of(
+            reduce(added, (value_counts(self._series(name, each)) for each in batches))
+        )
 
     def _is_number(self, name: str) -> bool:
         kinds = [own for part in self.parts if not types.is_null(own := part.types[name])]
@@ -212,7 +233,21 @@ def _rows(batch: list[Any], dtype: Any) -> Any:
     return np.array(list(map(_floats, batch)), dtype).T
 
 
-def _row_groups(names: Sequence[str], dtype: Any, part: _Part, groups: range) -> pd.DataFrame:
-    parts = [_rows(batch, dtype) for batch in part.batches(names, groups)]
-    values = np.empty((sum(map(len, parts)), len(names)), dtype)
-    return pd.DataFrame(np.concatenate([values[:0], *parts], out=values), None, names, copy=False)
+def _row_groups(
+    names: Sequence[str], numbers: list[str], dtype: Any, part: _Part, groups: range
+) -> pd.DataFrame:
+    frames = []
+    if numbers:
+        parts = [_rows(batch, dtype) for batch in part.batches(numbers, groups)]
+        values = np.empty((sum(map(len, parts)), len(numbers)), dtype)
+        frames.append(
+            pd.DataFrame(
+                np.concatenate([values[:0], *parts], out=values), None, numbers, copy=False
+            )
+        )
+    for name in (name for name in names if name not in numbers):
+        chunks = [each for (each,) in part.batches([name], groups)]
+        frames.append(
+            pa.chunked_array(chunks, part.types[name]).to_pandas().astype("category").to_frame(name)
+        )
+    return frames[0] if len(frames) == 1 else pd.concat(frames, axis=1)[list(names)]

@@ -1,0 +1,97 @@
+"""Which columns of a frame are categories, and their levels."""
+
+import warnings
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpusub.base.frames import is_dask, is_frame
+from gpusub.tables.levels import Levels, added, numbered, value_counts
+from gpusub.tables.reader import RowReader
+
+
+def holds_levels(column: pd.Series) -> bool:
+    """Text, flags and pandas' categoricals do, unless all of the text spells numbers."""
+    if column.dtype == "category" or column.dtype.kind == "b":
+        return True
+    if column.dtype.kind not in "OUS":
+        return False
+    kind = pd.api.types.infer_dtype(column)
+    if kind in ("boolean", "categorical"):
+        return True
+    try:
+        column.to_numpy(np.float64, na_value=np.nan)
+    except ValueError:
+        return kind in ("string", "mixed", "mixed-integer")
+    except TypeError:  # dates and lists, which the check of numbers names
+        return False
+    return False
+
+
+def levels_in(X: Any) -> dict[int, Levels]:
+    """By position. A warning names the identifiers."""
+    if isinstance(X, RowReader):
+        levels, names = X.levels or {}, X.names or []
+    elif not is_frame(X):
+        return {}
+    else:
+        names, levels = list(X.columns), {j: Levels.of(each) for j, each in _counts(X).items()}
+    if left_out := [f'"{names[j]}"' for j, each in levels.items() if not each.named]:
+        message = f"Left out, as they have too many different values: {', '.join(left_out)}."
+        warnings.warn(message, stacklevel=7)
+    return levels
+
+
+def with_numbered(X: Any, levels: dict[int, Levels]) -> Any:
+    """``X`` with the numbers of its levels. What cannot be the fitted table passes through."""
+    if not levels or isinstance(X, RowReader):
+        return X
+    if isinstance(X, np.ndarray | list) and np.ndim(X) == 2:
+        X = pd.DataFrame(X)
+    if not is_frame(X) or len(X.columns) <= max(levels):
+        return X
+    if is_dask(X):
+        return X.map_partitions(partial(_numbered, levels))
+    return _numbered(levels, X)
+
+
+def _numbered(levels: dict[int, Levels], frame: Any) -> Any:
+    if isinstance(frame, pd.DataFrame):
+        return numbered(frame, levels)
+    frame = frame.copy(deep=False)  # Of cuDF's, only the categories come to the host.
+    for j, each in levels.items():
+        frame[frame.columns[j]] = each.numbers(frame.iloc[:, j].to_pandas())
+    return frame
+
+
+def _counts(X: Any) -> dict[int, pd.Series]:
+    places = [j for j, kind in enumerate(X.dtypes) if getattr(kind, "kind", "O") in "bOUS"]
+    count = partial(_of_part, places)
+    if not places:
+        return {}
+    if is_dask(X):
+        from gpusub.tables.dask.gathering import of_each_partition
+
+        parts = of_each_partition(count, X)
+    else:
+        parts = [count(X)]
+    return {
+        j: reduce(added, (part[j][1] for part in parts))
+        for j in places
+        if any(part[j][0] for part in parts)
+    }
+
+
+def _of_part(places: list[int], frame: Any) -> dict[int, tuple[bool, pd.Series]]:
+    """For some columns: whether they hold levels here, and their counts."""
+    found = {}
+    for j in places:
+        column = frame.iloc[:, j]
+        column = column if isinstance(column, pd.Series) else column.to_pandas()
+        try:
+            found[j] = holds_levels(column), value_counts(column)
+        except TypeError:  # lists
+            found[j] = False, pd.Series(dtype=np.int64)
+    return found

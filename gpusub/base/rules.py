@@ -1,0 +1,90 @@
+"""A cluster's rule as text, as a pandas query and as SQL. A name or a category stays text."""
+
+import keyword
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+_OPERATORS = {">": ">", "≥": ">=", "≤": "<=", "=": "=="}
+_TURNED = {">": "<", "≥": "≤"}
+
+
+class Condition(NamedTuple):
+    """A missing cell meets none but "is missing". The fields are part of the saved format."""
+
+    dim: int
+    column: str
+    relation: str  # ">", "≥", "≤", "=", "in", "is missing" or "is known"
+    value: Any = None  # for "in", a list
+    shown: Any = None  # the value as a person reads it, where its last digits are for a machine
+    is_spelled: bool = False  # The value is the text of a category, such as one of pandas.cut.
+
+
+def as_text(conditions: Sequence[Condition]) -> str:
+    """The two bounds of one column read as a range."""
+    parts = []
+    for name, (first, *more) in groupby(conditions, key=lambda each: each.column):
+        if more:
+            parts.append(f"{_shown(first)} {_TURNED[first.relation]} {name} ≤ {_shown(more[0])}")
+        else:
+            parts.append(f"{name} {first.relation} {_shown(first)}".rstrip(" "))
+    return ", ".join(parts)
+
+
+def as_query(conditions: Iterable[Condition]) -> str:
+    """For ``DataFrame.query``."""
+    parts = []
+    for _, name, relation, value, _, is_spelled in conditions:
+        is_plain = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+        name = name if is_plain else f"`{name.replace('`', '``')}`"
+        if is_spelled:
+            values = value if relation == "in" else [value]
+            parts.append(f"{name}.astype('str').isin([{', '.join(map(_python, values))}])")
+        elif relation == "in":
+            parts.append(f"{name} in [{', '.join(map(_python, value))}]")
+        elif value is None:
+            parts.append(f"{name}.{'isna' if relation == 'is missing' else 'notna'}()")
+        else:
+            parts.append(f"{name} {_OPERATORS[relation]} {_python(value)}")
+    return " and ".join(parts)
+
+
+def as_sql(conditions: Iterable[Condition]) -> str:
+    """For a ``WHERE`` clause."""
+    parts = []
+    for _, name, relation, value, *_ in conditions:
+        name = '"' + name.replace('"', '""') + '"'
+        if relation == "in":
+            parts.append(f"{name} IN ({', '.join(map(_sql, value))})")
+        elif value is None:
+            parts.append(f"{name} IS {'' if relation == 'is missing' else 'NOT '}NULL")
+        else:
+            parts.append(f"{name} {_OPERATORS[relation].replace('==', '=')} {_sql(value)}")
+    return " AND ".join(parts)
+
+
+def _shown(condition: Condition) -> str:
+    value = condition.value if condition.shown is None else condition.shown
+    if condition.relation == "in":
+        return "{" + ", ".join(map(str, value)) + "}"
+    return "" if value is None else _number(value) if isinstance(value, float) else str(value)
+
+
+def _number(value: float) -> str:
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def _python(value: Any) -> str:
+    """Older versions of pandas take a backtick for the start of a name, even inside quotes."""
+    if isinstance(value, str):
+        return repr(str(value)).replace("`", "\\x60")
+    return _number(value) if isinstance(value, float) else repr(value)
+
+
+def _sql(value: Any) -> str:
+    if isinstance(value, str):
+        return "'" + value.replace("'", "''") + "'"
+    if not isinstance(value, float):
+        return str(value).upper()
+    # DuckDB reads a long number as a decimal, and rounds it twice.
+    return (text := _number(value)) + "e0" * (len(text) > 15 and "e" not in text)

@@ -1,0 +1,95 @@
+"""A column of categories as numbers: 1, 2 and so on for its common levels, and 0 for rare ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpusub.backends.types import Floats, Ints
+
+MOST_DIFFERENT = 10_000  # values, past which a column is an identifier in a table of any size
+_FEW = 20  # different values, which are categories in a table of any size
+_MOST_NAMED = 60  # so that each has a bin of its own, with one between
+_FEWEST_ROWS = 3  # of a level that is not pooled
+
+
+class Levels(NamedTuple):
+    """An identifier has none. The fields are part of the saved format."""
+
+    named: list[Any]  # numbers and flags in their order, and else the commonest first
+    rare: list[Any]
+    is_spelled: bool = False  # They are the text of values that JSON cannot hold.
+
+    @classmethod
+    def of(cls, counts: pd.Series) -> "Levels":
+        """From the rows that have each value."""
+        counts = counts[counts > 0]
+        if len(counts) > min(max(_FEW, counts.sum() / 2), MOST_DIFFERENT):
+            return cls([], [])
+        values = list(map(json_value, counts.index))
+        is_spelled = any(
+            isinstance(a, str) != isinstance(b, str)
+            for a, b in zip(values, counts.index, strict=True)
+        )
+        order = sorted(zip(-counts.to_numpy(), map(str, values), range(len(values)), strict=True))
+        count = int(np.clip(np.sum(counts >= _FEWEST_ROWS), 1, _MOST_NAMED))
+        named, rare = ([values[i] for *_, i in part] for part in (order[:count], order[count:]))
+        has_order = not any(isinstance(each, str) for each in values)
+        return cls(sorted(named) if has_order else named, rare, is_spelled)
+
+    def numbers(self, column: pd.Series) -> Floats:
+        """NaN for a missing cell, and for a level that the fit has not seen."""
+        places, seen = pd.factorize(column)
+        by_place = np.r_[1 : len(self.named) + 1, np.zeros(len(self.rare)), np.nan]
+        found = places_among(seen, [*self.named, *self.rare])
+        return np.append(by_place[found], np.nan).astype(np.float32)[places]
+
+    def values(self, numbers: Floats) -> list[Any]:
+        """The other way, with None for a missing cell."""
+        names = ["(rare)", *self.named]
+        return [None if np.isnan(each) else names[int(each)] for each in numbers]
+
+
+def numbered(frame: pd.DataFrame, levels: dict[int, Levels]) -> pd.DataFrame:
+    """With the categories, which are given by position, as numbers."""
+    frame = frame.copy(deep=False)
+    for j, each in levels.items():
+        frame.isetitem(j, each.numbers(frame.iloc[:, j]))
+    return frame
+
+
+def value_counts(column: pd.Series) -> pd.Series:
+    """The rows that have each value; of an identifier, only enough to tell that it is one."""
+    places, seen = pd.factorize(column)
+    counts = pd.Series(np.bincount(places + 1)[1:], pd.Index(list(seen), dtype=object))
+    return counts.iloc[: MOST_DIFFERENT + 1]
+
+
+def added(first: pd.Series, second: pd.Series) -> pd.Series:
+    """The counts of two parts of a column."""
+    return pd.concat([first, second]).groupby(level=0, sort=False).sum().iloc[: MOST_DIFFERENT + 1]
+
+
+def json_value(value: Any) -> Any:
+    """A category as JSON can hold it."""
+    if pd.isna(value):
+        return None
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    plain = isinstance(value, int | str) or (isinstance(value, float) and np.isfinite(value))
+    return value if plain else str(value)
+
+
+def places_among(seen: Any, known: Any) -> Ints:
+    """Where each seen category is among the known, or -1. 1, 1.0 and "1" are the same."""
+
+    def text(value: Any) -> str:
+        whole = isinstance(value, float) and value.is_integer()
+        return (
+            str(value).lower() if isinstance(value, bool) else str(int(value) if whole else value)
+        )
+
+    exact = {json_value(value): place for place, value in enumerate(known)}
+    spelled = {text(value): place for value, place in exact.items() if value is not None}
+    return np.array(
+        [exact.get(v, spelled.get(text(v), -1)) for v in map(json_value, seen)], np.int64
+    )

@@ -14,9 +14,19 @@ from scipy.optimize import linear_sum_assignment
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.estimator import membership
+from gpusub.base.stability import stability
 from gpusub.io.truth import read_true
 
-__all__ = ["ce", "e4sc", "f1", "matched_accuracy", "pairwise_scores", "read_true", "rnia"]
+__all__ = [
+    "ce",
+    "e4sc",
+    "f1",
+    "matched_accuracy",
+    "pairwise_scores",
+    "read_true",
+    "rnia",
+    "stability",
+]
 
 _Clustering = list[tuple[Ints, Ints]]
 

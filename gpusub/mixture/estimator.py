@@ -1,41 +1,176 @@
 """What the estimators of boxes share."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from gpusub.backends.types import Box
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from gpusub.backends import falling_back, on_other_library
+from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.types import Array, Box, Ints
+from gpusub.base.categories import levels_in
+from gpusub.base.checks import check_count
 from gpusub.base.estimator import SubspaceClusterer
-from gpusub.mixture.fit import Found
+from gpusub.base.frames import is_dask
+from gpusub.base.intake import like_input
+from gpusub.base.rules import Condition, as_text
+from gpusub.mixture.density import Density, log_densities
+from gpusub.mixture.explain.found import Found
+from gpusub.mixture.explain.hierarchy import Hierarchy
+from gpusub.mixture.explain.nodes import node_table
+from gpusub.mixture.explain.rules import Rule
+from gpusub.mixture.fit import Fitted
 from gpusub.mixture.placing import Placed, Placing
+from gpusub.mixture.probabilities import probabilities
 from gpusub.tables import Expression, Rows, Table
 from gpusub.tables.expressions import first_of, in_box
+from gpusub.tables.levels import Levels
+from gpusub.tables.rows import sizes
+
+_NOT_KEPT = (
+    "This model has no {}: it was fitted with refine=False, or saved before that was kept. "
+    "Fit it again with refine=True."
+)
+_NO_TREE = _NOT_KEPT.format("tree")
 
 
 class BoxClusterer(SubspaceClusterer):
     """Places a row by its mixture or, if it has none, in the first of its boxes that holds it."""
 
+    refine: bool
     _boxes: list[Box]
     _mixture: Placing | None = None
+    _hierarchy: Hierarchy | None = None
+    _density: Density | None = None
+
+    @property
+    def tree_(self) -> pd.DataFrame:
+        """A row for each node of the tree: its ``parent``, ``size``, ``cluster`` and ``rule``.
+
+        Node 0 is the root, whose parent is -1. ``cluster`` is a node's number in ``labels_``, or -1
+        if it is coarser or finer than the clusters.
+        """
+        check_is_fitted(self, "clusters_")
+        if self._hierarchy is None and self.clusters_:
+            raise AttributeError(_NO_TREE)
+        tree = node_table(self._hierarchy, self._names, self._units, self._levels)
+        for node, number in tree["cluster"][tree["cluster"] >= 0].items():
+            tree.loc[node, "rule"] = as_text(self.clusters_[number]._conditions())
+        return tree
+
+    def cut(self, n_clusters: int) -> Ints:
+        """The fitted rows' labels at another level of ``tree_``, as a NumPy array.
+
+        Outliers stay -1, and ``cut(len(clusters_))`` is ``labels_``.
+        """
+        check_is_fitted(self, "clusters_")
+        check_count("n_clusters", n_clusters)
+        if (tree := self._hierarchy) is None:
+            raise ValueError(_NO_TREE if self.clusters_ else "The fit found no cluster to cut.")
+        if n_clusters > len(tree.sizes):
+            raise ValueError(
+                f"n_clusters is {n_clusters}, but this tree can be cut into 1 to {len(tree.sizes)} "
+                "clusters. For more, fit SEPC with n_clusters and assign_outliers=True."
+            )
+        leaves = self._host_labels() if tree.leaves is None else tree.leaves
+        return np.asarray(np.append(tree.joins.groups(n_clusters), -1)[leaves])
+
+    @falling_back
+    def predict_proba(self, X: Any) -> Array:
+        """For each row, the probability of each cluster. What they leave of 1 is that of none.
+
+        Without ``refine`` a row is in one box or in none, so each is 0 or 1.
+        """
+        if sparse.issparse(X):  # as GaussianMixture does: scikit-learn else expects a classifier
+            raise TypeError("predict_proba takes no sparse matrix. Pass X.toarray().")
+        return self._probabilities(X, of_label=False)
+
+    @falling_back
+    def score_samples(self, X: Any) -> Array:
+        """Each row's log density under the fitted model. It is low for an unusual row."""
+        with self._open(X, fitting=False) as table:
+            if self._density is None:
+                raise ValueError(_NOT_KEPT.format("density"))
+            return like_input(log_densities(table, self._density), X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean of ``score_samples``. ``y`` is ignored."""
+        scores = self.score_samples(X)
+        return float(np.mean(to_host(scores) if on_other_library(scores) else np.asarray(scores)))
+
+    def _probabilities(self, X: Any, *, of_label: bool) -> Array:
+        with self._open(X, fitting=False) as table:
+            given = self._mixture, self._placing(), len(self.clusters_)
+            shares = probabilities(table, *given, of_label=of_label)
+            return shares if is_dask(X) else like_input(shares, X)
+
+    def _keep(self, fitted: Fitted | None, boxes: Sequence[Box] = ()) -> None:
+        """What ``predict`` and ``cut`` need: a default fit, or the paper's boxes."""
+        self._mixture, self._boxes = fitted and fitted.placing, list(boxes)
+        self._hierarchy, self._density = fitted and fitted.hierarchy, fitted and fitted.density
 
     def _placing(self) -> Expression:
         if self._mixture is not None:
             return Placed(self._mixture).labels()
         return first_of([in_box(box) for box in self._boxes])
 
-    def _fields(self, found: Found, rows: Any) -> dict[str, Any]:
+    def _fields(self, found: Found, rows: Any, rule: Rule) -> dict[str, Any]:
         """Those of a cluster's record."""
-        return found.box._asdict() | {
+        named, (dims, lower, upper) = map(self._named, rule.conditions), found.box
+        lower, upper = lower.astype(np.float64), upper.astype(np.float64)
+        for i in np.flatnonzero(np.isin(dims, list(self._levels))):
+            ends = self._levels[dims[i]].values(np.array([lower[i], upper[i]]))
+            lower[i], upper[i] = (np.nan, np.nan) if str in map(type, ends) else ends
+        box = Box(dims, lower, upper) if self._levels else found.box
+        return box._asdict() | {
+            "precision": rule.precision,
+            "recall": rule.recall,
+            "_short": tuple(map(tuple, named)),
+            "_is_box": found.is_box,
             "rows": rows,
             "columns": self._names(found.box.dims),
             "distinct": found.distinct,
             "_order": tuple(found.order.tolist()),
         }
 
+    def _named(self, condition: Condition) -> Condition:
+        condition = condition._replace(column=self._names([condition.dim])[0])
+        if condition.relation != "in":
+            return condition
+        levels = self._levels[condition.dim]
+        values = sorted(levels.values(np.array(condition.value)), key=lambda v: (str(type(v)), v))
+        return condition._replace(value=values, is_spelled=levels.is_spelled)
+
+    def _learn_levels(self, X: Any) -> None:
+        self._levels = levels_in(X) if self._takes_levels() else {}
+
+    def _takes_levels(self) -> bool:
+        return self.refine
+
+    def _n_levels(self) -> Ints:
+        """For each column, with the one that stands for its rare levels."""
+        counts = np.zeros(self.n_features_in_, np.int64)
+        counts[list(self._levels)] = [len(each.named) for each in self._levels.values()]
+        return np.asarray(counts + (counts > 0))
+
     def _predictor(self) -> dict[str, Any]:
-        return {"boxes": self._boxes, "mixture": self._mixture}
+        return {
+            "boxes": self._boxes,
+            "mixture": self._mixture,
+            "tree": self._hierarchy,
+            "density": self._density,
+            "levels": list(self._levels.items()),
+        }
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         self._boxes = [Box(*box) for box in saved["boxes"]]
+        self._levels = {j: Levels(*each) for j, each in saved.get("levels", ())}
         self._mixture = Placing.restored(saved["mixture"]) if saved.get("mixture") else None
+        self._hierarchy = Hierarchy.restored(saved["tree"]) if saved.get("tree") else None
+        self._density = Density.restored(saved["density"]) if saved.get("density") else None
 
 
 def members_of(
@@ -48,3 +183,13 @@ def members_of(
             free = free if overlapping else free.without(in_box(box))
             kept.append((box, rows))
     return kept
+
+
+def box_rules(boxes: Sequence[Box], members: Sequence[Rows]) -> list[Rule]:
+    """The paper's boxes are their own rules."""
+    meeting = [
+        Rows(rows.table).within(in_box(box)) for box, rows in zip(boxes, members, strict=True)
+    ]
+    both = [rows.within(each.mask) for rows, each in zip(meeting, members, strict=True)]
+    counts = sizes([*both, *meeting, *members]).reshape(3, -1).T.tolist()
+    return [Rule([], hits / max(count, 1), hits / max(size, 1)) for hits, count, size in counts]

@@ -1,39 +1,44 @@
 """A fitted mixture as ``predict`` needs it, and the passes that place a table's rows."""
 
-from functools import partial
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusub.backends.portable.codes import Codes, Lookups
 from gpusub.backends.types import Box, Floats, Ints
-from gpusub.mixture.bins import in_precision
-from gpusub.tables import Block, Expression, Table, expressions
+from gpusub.mixture.columns.bins import in_precision
+from gpusub.mixture.model import boxes_first
+from gpusub.mixture.pieces.placing import Pieces
+from gpusub.tables import Block, Expression, expressions
 
 
 class Placing(NamedTuple):
     """The fields are part of the saved format: see docs/format.md."""
 
-    dims: Ints  # the columns that some component uses; lookups count among these
+    dims: Ints  # the columns that some component uses; lookups and pieces count among these
     edges: Floats
-    lookups: Lookups
+    lookups: Lookups  # the boxes; in format 2, the groups too
     numbers: Ints  # each component's cluster, or -1 if it stands for the background
     gates: list[Box | None]  # for each component, a box that its members must also lie in
-    sharing: Lookups | None  # for each component, one that takes the rows it shares with others
-    nearest: Lookups | None  # a component for each cluster, for the rows of none
+    sharing: Lookups | None  # for each of lookups, one that takes the rows it shares with others
+    nearest: Lookups | None = None  # in format 2, what nearest_pieces is now
+    pieces: Pieces | None = None  # whose groups are the components after the boxes
+    nearest_pieces: Pieces | None = None  # one for each cluster, for the rows of none
 
     @classmethod
     def restored(cls, fields: list[Any]) -> "Placing":
         """From nested lists."""
-        dims, edges, lookups, numbers, gates, *more = fields
-        gates = [gate and Box(*gate) for gate in gates]
+        dims, edges, lookups, numbers, gates, sharing, nearest, *pieces = fields
         return cls(
             dims,
             edges,
             Lookups(*lookups),
             numbers,
-            gates,
-            *(each and Lookups(*each) for each in more),
+            [gate and Box(*gate) for gate in gates],
+            sharing and Lookups(*sharing),
+            nearest and Lookups(*nearest),
+            *(each and Pieces.restored(each) for each in pieces),
         )
 
     @property
@@ -45,27 +50,32 @@ class Placing(NamedTuple):
 class Placed:
     """The rules by which blocks work out a mixture's labels. A block codes its rows once."""
 
-    def __init__(self, placing: Placing, coded: Expression | None = None) -> None:
-        self.placing, self.coded = placing, coded or coding(placing.dims, placing.edges)
-        self._best = Expression(_best, self.coded, placing.lookups)
-        self.owners = Expression(_gated, self._best, placing.gates)
+    def __init__(self, placing: Placing) -> None:
+        self.placing, self.coded = placing, coding(placing.dims, placing.edges)
+        self.leaves = self._best = Expression(_best, self.coded, placing.lookups, placing.pieces)
+        if placing.pieces is not None:
+            owners = np.r_[np.arange(len(placing.lookups.offsets)), placing.pieces.owners]
+            self._best = expressions.renumbered(self.leaves, owners)
+        self.owners = (
+            Expression(_gated, self._best, placing.gates) if any(placing.gates) else self._best
+        )
 
-    def renumbered(self, numbers: Ints, nearest: Lookups | None) -> "Placed":
+    def renumbered(self, numbers: Ints, nearest: Pieces | None) -> "Placed":
         """The same components as other clusters, without another pass."""
-        other = Placed(self.placing._replace(numbers=numbers, nearest=nearest), self.coded)
-        other._best, other.owners = self._best, self.owners
+        other = copy(self)
+        other.placing = self.placing._replace(numbers=numbers, nearest_pieces=nearest)
         return other
 
     def members(self, k: int) -> Expression:
         """The rows that meet component ``k``'s rule and belong to it."""
-        sharing, own = self.placing.sharing, expressions.labelled(self.owners, k)
-        if sharing is None:
-            return own
+        sharing, won = self.placing.sharing, expressions.labelled(self.owners, k)
+        if sharing is None or k >= len(sharing.offsets):
+            return won
         also = [
             Expression(_takes, self.coded, sharing.only(k, k + 1), key=self._best.key + b"%d" % k)
         ]
         also += [] if (gate := self.placing.gates[k]) is None else [expressions.in_box(gate)]
-        return expressions.any_of(own, expressions.all_of(also, []))
+        return expressions.any_of(won, expressions.all_of(also, []))
 
     def labels(self) -> Expression:
         """Each row's cluster."""
@@ -74,12 +84,14 @@ class Placed:
             labels = expressions.first_of([self.members(k) for k in placing.components])
         else:
             labels = expressions.renumbered(self.owners, placing.numbers)
-        if placing.nearest is not None:
-            labels = Expression(
-                _or_else, labels, expressions.renumbered(self._best, placing.numbers)
-            )
-            labels = Expression(_or_else, labels, Expression(_best, self.coded, placing.nearest))
-        return labels
+        if placing.nearest_pieces is not None:
+            nearest = Expression(_nearest, self.coded, placing.nearest_pieces)
+        elif placing.nearest is not None:
+            nearest = Expression(_best, self.coded, placing.nearest, None)
+        else:
+            return labels
+        labels = Expression(_or_else, labels, expressions.renumbered(self._best, placing.numbers))
+        return Expression(_or_else, labels, nearest)
 
 
 def coding(dims: Ints, edges: Floats) -> Expression:
@@ -87,29 +99,22 @@ def coding(dims: Ints, edges: Floats) -> Expression:
     return Expression(_coded, dims, edges)
 
 
-def histograms(table: Table, coded: Expression, lookups: Lookups, wanted: Ints) -> Ints:
-    """One pass: some components' histograms over the whole table, and last the background's."""
-    places = np.full(len(lookups.offsets) + 1, -1, np.int32)
-    places[[*wanted, -1]] = np.arange(len(wanted) + 1)
-    return np.asarray(table.reduce(partial(_histograms, coded, lookups, places), sum))
-
-
 def _coded(block: Block, dims: Ints, edges: Floats) -> Codes:
     return block.matrix.encode(dims, in_precision(edges, block.matrix.dtype))
 
 
-def _histograms(coded: Expression, lookups: Lookups, places: Ints, block: Block) -> Ints:
-    codes = block.index(coded)
-    owners = places[codes.assign(lookups)]
-    rows = np.flatnonzero(owners >= 0)
-    return np.asarray(codes.histograms(rows, owners[rows], int(places[-1]) + 1), dtype=np.int64)
+def _best(block: Block, coded: Expression, lookups: Lookups, pieces: Pieces | None) -> Ints:
+    count = len(lookups.offsets)
+    labels = block.index(coded).assign(lookups) if count else np.full(block.n_rows, -1, np.int8)
+    if pieces is not None:
+        labels = boxes_first(labels, pieces.assign(block.index(coded)), count)
+        count += len(pieces.owners)
+    return np.asarray(labels, dtype=expressions.label_type(count))
 
 
-def _best(block: Block, coded: Expression, lookups: Lookups) -> Ints:
-    if len(lookups.offsets) == 0:
-        return np.full(block.n_rows, -1, np.int8)
-    labels = block.index(coded).assign(lookups)
-    return np.asarray(labels, dtype=expressions.label_type(len(lookups.offsets)))
+def _nearest(block: Block, coded: Expression, pieces: Pieces) -> Ints:
+    numbers = np.append(pieces.owners, -1).astype(expressions.label_type(pieces.owners.max() + 1))
+    return np.asarray(numbers[pieces.assign(block.index(coded))])
 
 
 def _gated(block: Block, best: Expression, gates: list[Box | None]) -> Ints:

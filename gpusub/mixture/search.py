@@ -1,98 +1,96 @@
-"""The one model's search: distinct clusters first, and then groups among the other rows."""
-
-from itertools import compress
+"""The search on a sample: boxes first, and then pieces among the other rows."""
 
 import numpy as np
 
-from gpusub.backends.types import Bools, Ints
-from gpusub.mixture.clusters import find_clusters
-from gpusub.mixture.components import Component
-from gpusub.mixture.dependence import dependent_columns
-from gpusub.mixture.groups import (
-    GROUP_COLUMNS,
-    GROUP_ROWS,
-    as_components,
-    best_division,
-    k_means,
-    most_typical,
-)
-from gpusub.mixture.pooled import Pooled
-from gpusub.mixture.sample import Sample
-from gpusub.mixture.settings import ROWS_NEEDED, Settings
-from gpusub.mixture.standing import RARE, standing
-from gpusub.tables.sampling import at_most
+from gpusub.backends.types import Ints
+from gpusub.mixture.boxes.search import find_boxes
+from gpusub.mixture.columns.bins import N_BINS
+from gpusub.mixture.columns.components import Component
+from gpusub.mixture.columns.dependence import dependent_columns
+from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.columns.valleys import columns_with_valleys
+from gpusub.mixture.model import Mixture
+from gpusub.mixture.pieces.groups import find_groups
+from gpusub.mixture.pieces.space import space_of
+from gpusub.mixture.pieces.told import groups_from, told_groups
+from gpusub.mixture.settings import Settings
+
+# A rule of so many ranges, each without these tails, may let this share of a box's rows through.
+_RANGES, _TAIL, _NEXT_TO_NONE = 5, 0.01, 0.05
 
 
-def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> list[Component]:
-    """The distinct clusters, strongest first, and then the groups."""
-    clusters, k = find_clusters(sample, settings, rng), settings.n_clusters
-    labels = sample.assign(clusters)
-    shares = np.bincount(labels + 1, minlength=len(clusters) + 1)[1:] / sample.n_rows
-    rest = _some(sample, labels < 0)
-    is_cloud = len(_dependent(rest, settings)) > 0
-    keep = standing(
-        sample, clusters, labels, rng, in_noise=not is_cloud and rest.n_rows >= ROWS_NEEDED
-    )
-    is_complete = keep.all() and not is_cloud
-    if k is not None:
-        if settings.exactly and not (is_complete and len(keep) >= k):
-            keep &= shares >= 0.5 / k  # A tiny cluster must not take a place that a group needs.
-        keep &= keep.cumsum() <= k
-    kept = list(compress(clusters, keep))
-    if len(kept) == k or (is_complete and not settings.exactly):
-        return kept
-    # Whether a rare cluster was found is not to sway how all the other rows are divided.
-    taken = list(compress(clusters, keep & (shares >= (0 if k else RARE))))
-    rest = _some(sample, sample.assign(taken) < 0)
-    groups = _divide(rest, settings, k and k - len(kept), rng)
-    if settings.exactly and not groups:
-        everyone = _some(sample, np.ones(sample.n_rows, dtype=bool))
-        return _divide(everyone, settings, k, rng) or _divide(sample, settings, k, rng)
-    return kept + groups if groups else clusters[:k]
-
-
-def _divide(
-    rest: Sample, settings: Settings, k: int | None, rng: np.random.Generator
-) -> list[Component]:
-    """The groups of some rows, if they have any: ``k`` of them, if that is given."""
-    dims = _dependent(rest, settings)
-    if settings.exactly:
-        every = np.argsort(~rest.bins.varies, kind="stable")[:GROUP_COLUMNS]
-        enough = (
-            each for each in (dims, every) if len(each) and _n_different(rest, each) >= (k or 0)
-        )
-        dims = next(enough, dims[:0])
+def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixture:
+    """The boxes, strongest first, and the groups of the other rows if they have any."""
+    boxes = find_boxes(sample.without(sample.kinds.is_dummy), settings, rng)
+    rest = sample.part(rows := np.flatnonzero(sample.assign(boxes) < 0))
+    beside = _columns_beside(sample, boxes, settings)
+    dims = np.union1d(_informative(rest, settings), beside)
+    if settings.n_clusters is not None:
+        return _told(sample, boxes, dims, settings, rng)
     if len(dims) == 0:
-        return []
-    least = 1 if settings.exactly else min(settings.least_rows, ROWS_NEEDED // 2)
-    pooled = Pooled(rest, np.sort(dims), least)
-    labels = best_division(pooled, k)
-    count = k if k and settings.exactly else int(labels.max()) + 1
-    if count == 1 and k is None:
-        return []
-    if settings.start is not None:
-        started = (pooled.settled(start, count) for start in settings.start(rest, count, rng))
-        labels = most_typical([own for fit, own in started if fit > -np.inf] or [labels], count)
-    barring = bool(rest.is_tame.all())
-    groups = as_components(pooled, labels, count, barring=barring)
-    if settings.exactly and len(np.setdiff1d(rest.assign(groups), -1)) < count:
-        return as_components(
-            pooled, k_means(pooled, count), count, pooled_spread=False, barring=barring
-        )
-    return groups
+        return Mixture(boxes)
+    space = space_of(rest, dims)
+    space = space._replace(has_background=False) if len(beside) else space
+    points = rest.on_device.points(space.coordinates)
+    groups = find_groups(
+        points,
+        space,
+        settings.least_rows,
+        whole_clouds=settings.width is None,
+        is_asked=settings.min_size is not None,
+    )
+    # One cloud around some boxes is their background.
+    is_background = groups.numbers.max() == 0 and len(boxes) > 0 and len(beside) == 0
+    return Mixture(boxes, None if is_background else groups, rows)
 
 
-def _some(sample: Sample, chosen: Bools) -> Sample:
-    """Enough of some rows to divide, without a wild cell. The same rows give the same groups."""
-    rows = np.flatnonzero(chosen & sample.is_tame)
-    return sample.part(at_most(rows, GROUP_ROWS, np.random.default_rng(0)))
+def _told(
+    sample: Sample, boxes: list[Component], dims: Ints, settings: Settings, rng: np.random.Generator
+) -> Mixture:
+    """At most ``n_clusters`` in all, or exactly so many."""
+    k = settings.n_clusters or 0
+    if len(dims) == 0 and (len(boxes) >= k or not settings.exactly):
+        return Mixture(boxes[:k])
+    # A tiny box must not take a place that a group needs.
+    sizes = np.bincount(sample.assign(boxes) + 1, minlength=len(boxes) + 1)[1:]
+    large = [box for box, size in zip(boxes, sizes, strict=True) if 2 * k * size >= sample.n_rows]
+    for kept in (large[: k - 1] * (len(dims) > 0), []):
+        rest = sample.part(rows := np.flatnonzero(sample.assign(kept) < 0))
+        informative = np.union1d(_informative(rest, settings), dims)
+        every = np.flatnonzero((sample.bins.varies | settings.exactly) & ~sample.kinds.is_copy)
+        for columns in (informative, every):
+            if len(columns) and rest.n_rows:
+                count, space = k - len(kept), space_of(rest, columns)
+                points = rest.on_device.points(space.coordinates)
+                if settings.start is None:
+                    groups = told_groups(points, space, count)
+                else:
+                    groups = groups_from(points, space, count, settings.start(rest, count, rng))
+                if groups.numbers.max() + 1 == count or not settings.exactly:
+                    return Mixture(kept, groups, rows)
+    return Mixture(boxes[:k])
 
 
-def _n_different(rest: Sample, dims: Ints) -> int:
-    return len(np.unique(rest.codes[:, dims], axis=0))
+def _informative(rest: Sample, settings: Settings) -> Ints:
+    """All columns but the background's, which depend on no other and have one peak."""
+    if rest.n_rows < settings.least_rows:
+        return np.empty(0, np.int64)
+    tests = dependent_columns, columns_with_valleys
+    return np.union1d(*(test(rest, settings.significance) for test in tests))
 
 
-def _dependent(rest: Sample, settings: Settings) -> Ints:
-    if rest.n_rows < 4:
-        return np.empty(0, dtype=np.int64)
-    return dependent_columns(rest, settings.level)[:GROUP_COLUMNS]
+def _columns_beside(sample: Sample, boxes: list[Component], settings: Settings) -> Ints:
+    """The columns that part the other rows from every box, if they lie beside and not around it.
+
+    They do if a few ranges hold nearly all of them, and next to none of any box's rows.
+    """
+    counts = sample.histograms_by(sample.assign(boxes), len(boxes))[:, :, :N_BINS]
+    if not boxes or counts[-1].sum(axis=1).max() < settings.least_rows:
+        return np.empty(0, np.int64)
+    below, known = counts[-1].cumsum(axis=1), counts[-1].sum(axis=1, keepdims=True)
+    in_range = (below >= _TAIL * known) & (below - counts[-1] <= (1 - _TAIL) * known)
+    shares = ((counts[:-1] * in_range).sum(axis=2) + 1) / (counts[:-1].sum(axis=2) + 1)
+    shares = shares[counts[:-1].sum(axis=2).max(axis=1) >= settings.least_rows]
+    if not len(shares) or np.sort(shares)[:, :_RANGES].prod(axis=1).max() > _NEXT_TO_NONE:
+        return np.empty(0, np.int64)
+    return np.flatnonzero(shares.min(axis=0) < 0.5)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub.backends.types import Floats, Ints
-from gpusub.mixture.sample import Sample
+from gpusub.mixture.columns.sample import Sample
+from gpusub.tables.units import Units
 
 ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.
 
@@ -21,8 +22,10 @@ class Settings(NamedTuple):
     """The arguments of a search."""
 
     propose: Proposer
-    level: float = 0.01  # the accepted chance of a false cluster
-    column_level: float = 1.0  # and of a false column, if that is to be less than its price gives
+    significance: float = 0.01  # the accepted chance of a false cluster
+    column_significance: float = (
+        1.0  # and of a false column, if that is to be less than its price gives
+    )
     min_size: int | None = None  # in the table, if the user set it
     least_rows: int = 0  # the same in the sample, which the fit works out
     min_dims: int = 1
@@ -31,6 +34,8 @@ class Settings(NamedTuple):
     assign_outliers: bool = False
     width: Floats | None = None
     start: Start | None = None
+    units: Units | None = None  # in which rules are round
+    n_levels: Ints | None = None  # of each column, or 0 if it holds numbers
 
     @property
     def exactly(self) -> bool:

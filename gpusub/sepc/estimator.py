@@ -13,8 +13,9 @@ from gpusub.base.checks import check_count, check_flag, check_share, make_rng, o
 from gpusub.base.progress import progress_bar
 from gpusub.base.records import BoxCluster
 from gpusub.mixture import settings as mixture
-from gpusub.mixture.estimator import BoxClusterer, members_of
-from gpusub.mixture.fit import Fitted, default_min_size, fit_mixture, sample_size
+from gpusub.mixture.estimator import BoxClusterer, box_rules, members_of
+from gpusub.mixture.fit import Fitted, fit_mixture
+from gpusub.mixture.planning import default_min_size, sample_size
 from gpusub.sepc.paper.outliers import centres_of
 from gpusub.sepc.paper.plan import plan_trials
 from gpusub.sepc.paper.rounds import Settings
@@ -85,8 +86,11 @@ class SEPC(BoxClusterer):
         Each row's strongest cluster, or -1; in the input's array library and on its device.
     clusters_ : list
         Strongest first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size``,
-        ``distinct`` and ``describe()``.
+        ``distinct`` and ``describe()``; and its rule's ``query``, ``sql``, ``precision`` and
+        ``recall``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+    tree_ : DataFrame
+        The clusters, with finer nodes below and coarser ones above; see ``cut``.
     min_size_ : int
         The smallest cluster that the search looked for.
     width_ : float or ndarray of shape (n_features,)
@@ -159,8 +163,9 @@ class SEPC(BoxClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters of ``X``. ``y`` is ignored.
 
-        ``X`` is an array or DataFrame of numbers, Dask's included, or the path of an ``.npy`` or
-        Parquet file.
+        ``X`` is an array or DataFrame, Dask's included, or the path of an ``.npy`` or Parquet file.
+        A frame's text, boolean and categorical columns are categories, unless ``width`` is given
+        or ``refine`` is off.
         """
         self._check_arguments()
         rng = make_rng(self.random_state)
@@ -191,10 +196,10 @@ class SEPC(BoxClusterer):
         self, table: Table, settings: Settings, rng: np.random.Generator
     ) -> tuple[list[BoxCluster], Array]:
         fitted = self._fit_mixture(table, settings, rng, self.assign_outliers)
-        self._mixture, self._boxes, self._centres = fitted.placing, [], None
-        self.min_size_ = fitted.min_size
+        self._keep(fitted)
+        self.min_size_, self._centres = fitted.min_size, None
         self._set_width(usual_width(table, fitted.found) if self.width is None else settings.width)
-        records = map(self._fields, fitted.found, fitted.rows)
+        records = map(self._fields, fitted.found, fitted.rows, fitted.rules)
         return [BoxCluster(**fields) for fields in records], fitted.labels
 
     def _fit_mixture(
@@ -203,12 +208,14 @@ class SEPC(BoxClusterer):
         proposals = Proposals(settings, has_width=self.width is not None)
         arguments = mixture.Settings(
             proposals,
-            level=settings.epsilon,
+            significance=settings.epsilon,
             min_size=self.min_size,
             min_dims=self.min_dims,
             n_clusters=self.n_clusters,
             overlapping=self.overlapping,
             assign_outliers=assign_outliers,
+            units=self._coming_units,
+            n_levels=self._n_levels(),
         )
         if proposals.has_width:
             arguments = arguments._replace(width=settings.width, start=proposals.starts)
@@ -222,7 +229,7 @@ class SEPC(BoxClusterer):
             settings = replace(settings, width=usual_width(table, found))
         boxes = find_boxes(table, settings, rng)
         held = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size or 1)
-        self._mixture, self._boxes = None, [box for box, _ in held]
+        self._keep(None, [box for box, _ in held])
         self._centres = (
             centres_of(held, settings.width, rng) if self.assign_outliers and held else None
         )
@@ -241,9 +248,13 @@ class SEPC(BoxClusterer):
                 rows=rows,
                 columns=self._names(box.dims),
                 _order=tuple(range(len(box.dims))),
+                precision=rule.precision,
+                recall=rule.recall,
                 **box._asdict(),
             )
-            for box, rows in zip(self._boxes, gather(members), strict=True)
+            for box, rows, rule in zip(
+                self._boxes, gather(members), box_rules(self._boxes, members), strict=True
+            )
         ]
         return clusters, table.labels(labels)
 
@@ -273,6 +284,9 @@ class SEPC(BoxClusterer):
             return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 3e-9 * n_trials), 4)
         rounds = 1 + (self.n_clusters or 5)
         return Cost(rounds * n_trials * n_columns * (1e-9 + 1e-13 * n_rows), 10 * rounds)
+
+    def _takes_levels(self) -> bool:
+        return self.refine and self.width is None
 
     def _needs_like_units(self) -> bool:
         return np.isscalar(on_host(self.width))

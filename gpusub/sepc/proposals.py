@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusub.backends.types import Box, Floats, Ints
-from gpusub.mixture.guided import guided_sets
-from gpusub.mixture.sample import Sample
+from gpusub.mixture.boxes.guided import guided_sets
+from gpusub.mixture.columns.sample import Sample
 from gpusub.sepc.paper.outliers import gap
 from gpusub.sepc.paper.rounds import Settings, best_trials, size_floor, trial_box
 from gpusub.tables.sampling import draw_ranks

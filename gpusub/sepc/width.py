@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusub.backends.types import Floats
-from gpusub.mixture.fit import Found
+from gpusub.mixture.explain.found import Found
 from gpusub.tables import Rows, Table
 from gpusub.tables.sampling import even_ranks
 

@@ -14,8 +14,10 @@ from gpusub.base.checks import check_flag, check_share, make_rng
 from gpusub.base.estimator import first_holder
 from gpusub.base.progress import progress_bar
 from gpusub.base.records import BoxCluster
-from gpusub.mixture.estimator import BoxClusterer
-from gpusub.mixture.fit import Found, fit_mixture
+from gpusub.mixture.estimator import BoxClusterer, box_rules
+from gpusub.mixture.explain.found import Found
+from gpusub.mixture.explain.rules import Rule
+from gpusub.mixture.fit import fit_mixture
 from gpusub.mixture.settings import Settings
 from gpusub.statpc.paper.choice import chosen_regions
 from gpusub.statpc.paper.domain import Domain
@@ -36,16 +38,24 @@ class SignificantBox(BoxCluster):
     ----------
     log10_p : float
         The log of the chance that the box would be this full if the columns were independent: each
-        with its own distribution, or without ``refine`` uniform.
+        with its own distribution, or without ``refine`` uniform. It is NaN for a cluster that is
+        not ``distinct``, since any slice of a correlated cloud would pass that test.
     """
 
     log10_p: float
+    # What chance stands for. A record of format 1 or 2 has none, and prints as it did.
+    _against: str = ""
 
     def _notes(self) -> list[str]:
-        return [f"p < 1e{math.ceil(self.log10_p)}", *super()._notes()]
+        if math.isnan(self.log10_p):
+            return super()._notes()
+        against = f" against {self._against}" if self._against else ""
+        return [f"p < 1e{math.ceil(self.log10_p)}{against}", *super()._notes()]
 
     def _details(self) -> dict[str, Any]:
-        return {**super()._details(), "log10_p": self.log10_p}
+        log10_p = None if math.isnan(self.log10_p) else self.log10_p
+        against = {"p_against": self._against} if self._against and log10_p is not None else {}
+        return {**super()._details(), "log10_p": log10_p, **against}
 
 
 class STATPC(BoxClusterer):
@@ -85,8 +95,11 @@ class STATPC(BoxClusterer):
         Each row's most significant cluster, or -1; in the input's array library and on its device.
     clusters_ : list
         The most significant first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size``,
-        ``log10_p``, ``distinct`` and ``describe()``.
+        ``log10_p``, ``distinct`` and ``describe()``; and its rule's ``query``, ``sql``,
+        ``precision`` and ``recall``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+    tree_ : DataFrame
+        The clusters, with finer nodes below and coarser ones above; see ``cut``.
     min_size_ : int
         The smallest cluster that the search looked for.
     backend_ : str
@@ -133,7 +146,7 @@ class STATPC(BoxClusterer):
 
     @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters of ``X``, an array or DataFrame of numbers. ``y`` is ignored."""
+        """Find the clusters of ``X``, an array or DataFrame. ``y`` is ignored."""
         self._check_arguments()
         rng = make_rng(self.random_state)
         with (
@@ -157,35 +170,48 @@ class STATPC(BoxClusterer):
             # A group's columns were not chosen among all subsets, so it needs no correction.
             subspaces = [each.box.dims if each.is_box else each.box.dims[:0] for each in found]
             log_p = [each.log_p for each in found]
-            return significant(log_p, subspaces, table.n_columns, self._levels())
+            return significant(log_p, subspaces, table.n_columns, self._significance())
 
         settings = Settings(
-            partial(proposals, on_anchors), column_level=self.alpha_k, overlapping=True
+            partial(proposals, on_anchors),
+            column_significance=self.alpha_k,
+            overlapping=True,
+            units=self._coming_units,
+            n_levels=self._n_levels(),
         )
         fitted = fit_mixture(table, settings, rng, accepts)
-        self._mixture, self._boxes, self.min_size_ = fitted.placing, [], fitted.min_size
-        clusters = list(map(self._record_of, fitted.found, fitted.rows))
+        self._keep(fitted)
+        self.min_size_ = fitted.min_size
+        clusters = list(map(self._record_of, fitted.found, fitted.rows, fitted.rules))
         return clusters, fitted.labels
 
     def _as_published(
         self, table: Table, rng: np.random.Generator, on_anchors: Callable[[int], object]
     ) -> tuple[list[SignificantBox], Array]:
         domain = Domain(table, Rows(table).sample(_DOMAIN_ROWS, rng))
-        levels = self._levels()
+        levels = self._significance()
         best = reduced_candidates(domain, levels, rng, on_anchors) if len(domain.dims) else []
         regions = chosen_regions([each.box for each in best], domain, levels)
         clusters = [
-            self._record_of(Found(box, len(rows), True, True, order, log_p), *gather([rows]))
+            self._record_of(
+                Found(box, len(rows), True, True, order, log_p),
+                gather([rows])[0],
+                *box_rules([box], [rows]),
+            )
             for box, rows, order, log_p in regions
         ]
-        self._mixture, self._boxes = None, [Box(c.dims, c.lower, c.upper) for c in clusters]
+        self._keep(None, [Box(c.dims, c.lower, c.upper) for c in clusters])
         self.min_size_ = 1
         return clusters, first_holder([c.rows for c in clusters], table.n_rows)
 
-    def _record_of(self, found: Found, rows: Any) -> SignificantBox:
-        return SignificantBox(log10_p=found.log_p / math.log(10), **self._fields(found, rows))
+    def _record_of(self, found: Found, rows: Any, rule: Rule) -> SignificantBox:
+        return SignificantBox(
+            log10_p=found.log_p / math.log(10) if found.distinct else math.nan,
+            _against="independent columns" if self.refine else "uniform columns",
+            **self._fields(found, rows, rule),
+        )
 
-    def _levels(self) -> Levels:
+    def _significance(self) -> Levels:
         return Levels(self.alpha_0, self.alpha_k, self.alpha_h, self.correction)
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusub.backends.types import Box, Floats, Ints
 from gpusub.base.statistics import excess
-from gpusub.mixture.guided import draw_anchors, guided_sets
-from gpusub.mixture.sample import Sample
+from gpusub.mixture.boxes.guided import draw_anchors, guided_sets
+from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import ROWS_NEEDED
 from gpusub.statpc.paper.candidates import DELTAS, windows
 from gpusub.tables.sampling import draw_ranks

@@ -9,9 +9,10 @@ from click.testing import CliRunner
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_wine
 
-from benchmarks.planted import boxes, cloud
+from benchmarks.tables.planted import boxes, cloud
 from gpusub import SEPC, STATPC
 from gpusub.cli import main
+from gpusub.mixture.planning import sample_size
 from tests.cases import assert_same_clusters
 
 
@@ -39,13 +40,13 @@ def test_every_member_meets_its_rule_as_stored_and_as_printed(model, seed):
             assert not ((own[:, int(j)] < float(lower)) | (own[:, int(j)] > float(upper))).any()
 
 
-def test_a_long_rule_starts_with_its_most_telling_columns_and_is_cut_short():
+def test_a_rule_takes_the_most_telling_columns_and_the_box_names_the_others():
     rng = np.random.default_rng(0)
     X = rng.random((3000, 20))
     X[:300, :8] = 0.5 + np.linspace(0.3, 0.02, 8) * (X[:300, :8] - 0.5)
     (cluster,) = SEPC(random_state=0).fit(X).clusters_
-    assert re.findall(r"x\d+", cluster.describe()) == ["x7", "x6", "x5", "x4", "x3"]
-    assert cluster.describe().endswith(", and 3 more columns")
+    named = re.findall(r"x\d+", cluster.describe())
+    assert (named[:2], sorted(named)) == (["x7", "x6"], [f"x{j}" for j in range(8)])
     assert cluster.dims.tolist() == list(range(8))
 
 
@@ -86,11 +87,13 @@ def test_the_result_says_what_the_search_looked_for(method, tmp_path):
     assert "No cluster of 30 rows or more." in printed
 
 
-def test_a_min_size_that_the_sample_cannot_show_is_raised_aloud(monkeypatch):
-    monkeypatch.setattr("gpusub.mixture.fit._LARGEST_SAMPLE", 8192)
-    X = boxes([2000], 18_000, 4, 3, 0)[0]
-    with pytest.warns(UserWarning, match="clusters of 123 rows or more, not of min_size=20"):
-        assert SEPC(min_size=20, random_state=0).fit(X).min_size_ == 123
+def test_min_size_alone_sets_the_rows_that_are_searched():
+    assert [sample_size(10**7, least) for least in (10**6, 10**4, 100, 20)] == [
+        8192,
+        50_000,
+        5 * 10**6,
+        10**7,
+    ]
 
 
 def test_groups_are_the_same_on_every_back_end(backend):
@@ -98,3 +101,12 @@ def test_groups_are_the_same_on_every_back_end(backend):
     fits = [SEPC(backend=b, n_trials=50, random_state=0).fit(frame) for b in (backend, "cpu")]
     assert not all(c.distinct for c in fits[0].clusters_)
     assert_same_clusters(*fits)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_noise_beside_large_boxes_in_the_same_columns_holds_no_box(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random((1000, 12))
+    for rows in (slice(300), slice(300, 600)):
+        X[rows, :6] = 0.9 * rng.random(6) + X[rows, :6] / 10
+    assert len(SEPC(random_state=seed).fit(X).clusters_) == 2

@@ -104,8 +104,9 @@ def test_a_description_uses_the_tables_names_and_units():
     frame = pd.DataFrame(X.round(), columns=["age", "dose", "mass", *"abcde"])
     model = sepc().fit(frame)
     c = model.clusters_[0]
-    assert c.describe().startswith(f"{c.size} rows: ")
-    assert f"{c.lower[0]:.0f} ≤ age ≤ {c.upper[0]:.0f}" in c.describe()
+    assert c.describe().startswith(f"{c.size:,} rows: ")
+    assert all(name in c.describe() for name in ("age", "dose", "mass"))
+    assert set(frame.query(c.query).index) == set(c.rows)
     assert 15 <= c.lower[0] < c.upper[0] <= 25
     assert model.summary().loc[0, "columns"] == ("age", "dose", "mass")
     with pytest.raises(ValueError, match="read-only"):

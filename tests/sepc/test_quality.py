@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sklearn.preprocessing import minmax_scale
 
-from benchmarks.data import labelled, opensubspace
-from benchmarks.sepc_speed import SETTINGS, sepc
+from benchmarks.tables.public import labelled, opensubspace
+from benchmarks.workloads.sepc_speed import SETTINGS, sepc
 from gpusub import SEPC
 from gpusub.datasets import make_sepc
 from gpusub.metrics import e4sc, matched_accuracy

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.stats import binom
+from sklearn.datasets import load_wine
 
-from benchmarks.data import labelled, opensubspace
+from benchmarks.tables.public import opensubspace
 from gpusub import STATPC
 from gpusub.backends.types import Box
 from gpusub.datasets import make_statpc
@@ -53,8 +54,8 @@ def test_opensubspace_is_recovered(data, name):
     assert e4sc(truth, fit(X).clusters_) >= 0.85
 
 
-def test_uniform_columns_leave_a_real_tables_clusters(data):
-    X, _ = labelled("opensubspace/liver.arff")
+def test_uniform_columns_leave_a_real_tables_clusters():
+    X = load_wine().data
     wider = np.c_[X, np.random.default_rng(0).random((len(X), 20))]
     assert e4sc(fit(X).clusters_, fit(wider).clusters_) > 0.8
 
@@ -105,7 +106,7 @@ def test_the_papers_significance_is_the_binomial_tail_of_the_bounding_box():
     assert cluster.log10_p == pytest.approx(
         np.log10(binom.sf(cluster.size - 1, 200, volume)), abs=0.1
     )
-    assert f"(p < 1e{int(cluster.log10_p)})" in cluster.describe()
+    assert f"(p < 1e{int(cluster.log10_p)} against uniform columns)" in cluster.describe()
 
 
 def test_by_default_chance_is_each_columns_own_distribution():

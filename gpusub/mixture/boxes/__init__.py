@@ -1,0 +1,1 @@
+"""Components that are narrow in some columns, and their search."""

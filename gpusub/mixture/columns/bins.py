@@ -1,0 +1,171 @@
+"""Each column's bins. No unit matters to them, and equal values share one."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from gpusub.backends.portable.codes import MISSING, N_CODES, Lookups
+from gpusub.backends.types import Bools, Box, Floats, Ints
+from gpusub.base.statistics import WILD_GAP, without_wild
+from gpusub.mixture.columns.filled import filled_value
+
+# The first and last bin are for wild cells, such as -9999 or a column's total.
+N_BINS = N_CODES - 2
+WILD = [0, N_BINS - 1]
+_QUANTILES = 1500  # a dozen to a bin
+_SHAPE_CELLS = 7
+_CLIPPED = 0.005  # at each end of a column's range, so that a long tail does not take all bins
+# Off the round fractions on which a lattice's values fall, where rounding would choose the bin.
+_GRID = (np.arange(1, N_BINS - 2) + np.pi / 1000) / (N_BINS - 2)
+
+
+class Bins:
+    """Edges that are even in the mean of a value's rank and its place in the column's range.
+
+    By rank alone a gap between clusters would vanish, and by place alone a skewed column would fall
+    into one bin. A category's cells are the numbers of its levels, and each of those gets a bin.
+    """
+
+    def __init__(self, pilot: Floats, n_levels: Ints | None = None) -> None:
+        self.n_levels = np.zeros(pilot.shape[1], np.int64) if n_levels is None else n_levels
+        columns = np.sort(np.ascontiguousarray(pilot.T), axis=1)
+        self.edges = np.full((len(columns), N_CODES), np.inf)
+        self.edges[:, 0] = -np.inf
+        # By bin: a typical value, and its place in the clipped range, from 0 to 1.
+        self.values, self.places = np.zeros((2, len(columns), N_BINS))
+        # The space that each bin's values stand for, in the same measure: half way to the next one.
+        self.borders = np.zeros((len(columns), N_BINS + 1))
+        self.varies = np.zeros(len(columns), dtype=bool)
+        # The bin that holds nothing but the value which stands for a missing cell.
+        self.filled = np.full(len(columns), MISSING, np.uint8)
+        for j, column in enumerate(columns):
+            known = column[: column.searchsorted(np.inf)].astype(np.float64)
+            if len(known) and known[0] < known[-1]:
+                self.varies[j] = True
+                if self.n_levels[j]:
+                    self._divide(j, np.arange(self.n_levels[j], dtype=np.float64), None)
+                    continue
+                known = without_wild(known)
+                if (filled := filled_value(known)) is not None:
+                    known = known[known != filled]
+                if len(known) > _QUANTILES:
+                    known = known[np.linspace(0, len(known) - 1, _QUANTILES).astype(int)]
+                self._divide(j, known, filled)
+
+    @property
+    def is_category(self) -> Bools:
+        """For each column."""
+        return self.n_levels > 0
+
+    def of_levels(self, j: int) -> Ints:
+        """The bin of each level of a category."""
+        return self.edges[j].searchsorted(np.arange(self.n_levels[j]), "right")
+
+    @cached_property
+    def uniform_density(self) -> Floats:
+        """The share of each bin, were a column's rows spread evenly over its range."""
+        lengths = np.diff(self.borders, axis=1) + 1e-12
+        return np.asarray(lengths / lengths.sum(axis=1, keepdims=True))
+
+    def bulk(self, counts: Floats | Ints, dims: Ints) -> tuple[Floats, Floats]:
+        """From a histogram of each of ``dims``: the median, and the width that its rows have.
+
+        That is the middle 80%'s, a fifth less, which is two standard deviations of a normal curve.
+        """
+        below = counts[:, :N_BINS].cumsum(axis=1)
+        at = (below[:, None, :] >= below[:, None, -1:] * np.array([[0.1], [0.5], [0.9]])).argmax(
+            axis=2
+        )
+        low, middle, high = self.values[dims[:, None], at].T
+        return middle, 0.8 * (high - low)
+
+    def shares(self, counts: Ints, box: Box) -> Floats:
+        """From a histogram of each of a box's columns: the share of the rows in its interval."""
+        edges, rows = self.edges[box.dims], np.arange(len(box.dims))
+        first, last = ((edges <= end[:, None]).sum(axis=1) for end in box[1:])
+        below = np.pad(counts[:, :N_BINS], [(0, 0), (1, 0)]).cumsum(axis=1)
+        return np.asarray((below[rows, last + 1] - below[rows, first] + 1) / (below[:, -1] + 1))
+
+    def with_filled(self, tables: np.ndarray, dims: Ints) -> np.ndarray:
+        """Tables of ``dims`` by codes, in which a filled cell counts as a missing one."""
+        tables = tables.copy()
+        tables[np.arange(len(dims)), self.filled[dims]] = tables[:, MISSING]
+        return tables
+
+    def for_table(self, lookups: Lookups, used: Ints) -> Lookups:
+        """Lookups for a table's codes, which have only some columns and keep the filled cells."""
+        dims = used.searchsorted(lookups.dims).astype(np.int32)
+        return lookups._replace(dims=dims, tables=self.with_filled(lookups.tables, lookups.dims))
+
+    def edges_near(self, extent: Box) -> Floats:
+        """The edges, with all values wild that lie a whole range beyond those of a table."""
+        edges, (_, lower, upper) = self.edges.copy(), extent.only(self.varies)
+        with np.errstate(over="ignore"):
+            low, high = (lower - (upper - lower))[:, None], (upper + (upper - lower))[:, None]
+        edges[self.varies, : N_BINS - 1] = edges[self.varies, : N_BINS - 1].clip(low, high)
+        return edges
+
+    def _divide(self, j: int, column: Floats, filled: float | None) -> None:
+        n, cut = len(column), int(_CLIPPED * len(column))
+        low, high = column[[cut, -1 - cut] if column[cut] < column[-1 - cut] else [0, -1]]
+        steps = _framed(0, (column[1:] > column[:-1]).nonzero()[0] + 1, n)
+        values = column[(ends := steps[1:]) - 1]
+        places = ((values - low) / (high - low)).clip(0, 1)
+        blend = (places + (steps[:-1] + ends) / (2 * n)) / 2
+        reach = WILD_GAP * (column[-1] - column[0])
+        inner = np.interp(_GRID, blend, values, right=column[-1] + reach)
+        if filled is not None:
+            i = int(inner.searchsorted(filled, "right").clip(1, len(inner) - 1))
+            inner[i - 1 : i + 1], self.filled[j] = (filled, np.nextafter(filled, np.inf)), i + 1
+        self.edges[j, : N_BINS - 1] = _framed(column[0] - reach, inner, column[-1] + reach)
+        # The middle of the values that the bin holds, or of an empty bin's edges.
+        borders = _framed(column[0], inner.clip(max=column[-1]), column[-1], 2)
+        at = _framed(0, column.searchsorted(inner), n, 2)
+        middle, is_used = (at[:-1] + at[1:]) // 2, at[:-1] < at[1:]
+        self.values[j] = np.where(
+            is_used, column[middle.clip(max=n - 1)], (borders[:-1] + borders[1:]) / 2
+        )
+        self.places[j] = ((self.values[j] - low) / (high - low)).clip(0, 1)
+        padded = _framed(2 * values[0] - values[1], values, 2 * values[-1] - values[-2])
+        halves = (padded[1:] + padded[:-1]) / 2
+        self.borders[j] = (halves[ends.searchsorted(at, "right")] - low) / (high - low)
+
+
+def _framed(first: Any, middle: np.ndarray, last: Any, times: int = 1) -> np.ndarray:
+    """As ``np.r_``, which took a third of the time for a gene table's bins."""
+    return np.concatenate([[first] * times, middle, [last] * times])
+
+
+def is_uniform(counts: Floats | Ints, uniform_density: Floats) -> Bools:
+    """Whether histograms are too near a uniform density to pay for a shape of their own."""
+    starts = np.arange(0, N_BINS, N_BINS // _SHAPE_CELLS)
+    seen, expected = (np.add.reduceat(each, starts, axis=1) for each in (counts, uniform_density))
+    size = seen.sum(axis=1, keepdims=True) + 1e-9
+    gain = xlogy(seen, seen / size / expected).sum(axis=1)
+    # Akaike's price is a nat for each number. A few rows could show no shape at all.
+    return np.asarray((gain < _SHAPE_CELLS) & (size[:, 0] >= 5 * _SHAPE_CELLS))
+
+
+def mid_ranks(counts: Floats | Ints) -> Floats:
+    """From histograms by bins: the share of rows below each bin's middle."""
+    shares = counts[..., :N_BINS] / counts[..., :N_BINS].sum(axis=-1, keepdims=True).clip(min=1)
+    return np.asarray(shares.cumsum(axis=-1) - shares / 2)
+
+
+def standardised(by_bin: Floats, counts: Ints) -> Floats:
+    """Values by bin, with mean 0 and variance 1 over the rows; a missing cell counts as 0."""
+    known = counts[:, :N_BINS]
+    n_known = known.sum(axis=1, keepdims=True).clip(1)
+    centred = by_bin - (by_bin * known).sum(axis=1, keepdims=True) / n_known
+    n_rows = counts.sum(axis=1, keepdims=True).clip(1)
+    spread = np.sqrt((centred**2 * known).sum(axis=1, keepdims=True) / n_rows)
+    return np.asarray(centred / np.where(spread > 1e-9, spread, np.inf))
+
+
+def in_precision(edges: Floats, dtype: Any) -> Floats:
+    """The edges as ``dtype``, rounded up so that each value falls in the same bin."""
+    with np.errstate(over="ignore"):
+        rounded = edges.astype(dtype)
+        return np.where(rounded < edges, np.nextafter(rounded, dtype(np.inf)), rounded)

@@ -1,0 +1,93 @@
+"""Columns that say the same thing twice: copies in other units, and the dummies of a category."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusub.backends.portable.codes import MISSING
+from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Bools, Floats, Ints
+
+KINDS_ROWS = 2048  # show a dummy of 1% of the rows 20 times
+_COPY = 0.998  # the rank correlation of a column with itself, rounded to 16 values
+_EXPECTED_TOGETHER = 3  # rows in which independent flags would both be set
+
+
+class Kinds(NamedTuple):
+    """For each column, the first that it is a copy of, and the first of its set of dummies."""
+
+    original: Ints
+    category: Ints
+
+    @classmethod
+    def plain(cls, n_columns: int) -> "Kinds":
+        """Each column for itself."""
+        return cls(np.arange(n_columns), np.arange(n_columns))
+
+    @property
+    def is_copy(self) -> Bools:
+        """Whether each column repeats an earlier one."""
+        return np.asarray(self.original != np.arange(len(self.original)))
+
+    @property
+    def is_dummy(self) -> Bools:
+        """Whether each column is one of several for a category."""
+        return np.asarray(np.bincount(self.category)[self.category] > 1)
+
+    def with_copies(self, dims: Ints) -> Ints:
+        """Some columns and their copies, in order."""
+        return np.flatnonzero(np.isin(self.original, dims))
+
+
+def column_kinds(codes: Ints, ranks: Floats) -> Kinds:
+    """From some rows, as codes and as centred ranks with 0 for a missing cell."""
+    is_known = codes != MISSING
+    original = _originals(ranks, is_known)
+    low, high = codes.min(axis=0), codes.max(axis=0, where=is_known, initial=0)
+    is_set, counts_once = codes == high, (original == np.arange(len(original))) & (low < high)
+    is_flag = counts_once & (is_set | (codes == low) | ~is_known).all(axis=0)
+    category = exclusive_sets(is_set, np.flatnonzero(is_flag))
+    # If one flag or category is all that a table holds, its values are the clusters.
+    if (is_flag == counts_once).all() and len(np.unique(category[is_flag])) == 1:
+        return Kinds.plain(len(original))
+    return Kinds(original, category)
+
+
+def _originals(ranks: Floats, is_known: Bools) -> Ints:
+    """Two columns are compared on the rows that have both."""
+    d = ranks.shape[1]
+    original, squares, known = np.arange(d), np.square(ranks), is_known.astype(ranks.dtype)
+    totals, has_gaps = squares.sum(axis=0), not is_known[:, ranks.any(axis=0)].all()
+    for part in blocks(d, 4 * d):
+        earlier = slice(part.stop)
+        products = np.square(ranks[:, part].T @ ranks[:, earlier])
+        if has_gaps:
+            most = (squares[:, part].T @ known[:, earlier]) * (
+                known[:, part].T @ squares[:, earlier]
+            )
+            # Columns that share few rows may agree in them by chance.
+            np.maximum(most, np.outer(totals[part], totals[earlier]) / 4, out=most)
+        else:
+            most = np.outer(totals[part], totals[earlier])
+        is_same = products > _COPY**2 * most
+        original[part] = np.where(is_same.any(axis=1), is_same.argmax(axis=1), original[part])
+    while (original != original[original]).any():
+        original = original[original]
+    return original
+
+
+def exclusive_sets(is_set: Bools, flags: Ints) -> Ints:
+    """Flags that are never set together, though chance would have them so; frequent ones first."""
+    category, shares = np.arange(is_set.shape[1]), is_set[:, flags].mean(axis=0)
+    as_numbers = is_set[:, flags].astype(np.float32)
+    exclusive, is_free = as_numbers.T @ as_numbers == 0, np.ones(len(flags), dtype=bool)
+    for first in np.argsort(-shares, kind="stable"):
+        if not is_free[first]:
+            continue
+        is_free[first], share = False, shares[first]
+        open_to = is_free & exclusive[first]
+        while (open_to & (len(is_set) * share * shares >= _EXPECTED_TOGETHER)).any():
+            other = int(np.argmax(shares * open_to))
+            category[flags[other]], is_free[other] = flags[first], False
+            open_to, share = open_to & exclusive[other], share + shares[other]
+    return category

@@ -1,0 +1,180 @@
+"""The coded rows that a search works on."""
+
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from functools import cached_property, partial
+
+import numpy as np
+
+from gpusub.backends import Matrix
+from gpusub.backends.portable.codes import MISSING, N_CODES, Bytes, Codes, Words
+from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.base import repeats
+from gpusub.mixture.columns.bins import N_BINS, Bins, in_precision, mid_ranks, standardised
+from gpusub.mixture.columns.components import Component, lookups
+from gpusub.mixture.columns.kinds import KINDS_ROWS, Kinds, column_kinds
+from gpusub.tables import Block, Rows, Table
+from gpusub.tables.sampling import draw_ranks, even_ranks
+
+_NEARLY_EVEN = 0.25
+_PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they are cheap
+
+
+class Sample:
+    """Coded host rows and their positions in the table, with a copy on a back end."""
+
+    def __init__(
+        self, codes: Bytes, positions: Ints, bins: Bins, kinds: Kinds, kernels: Matrix, room: int
+    ) -> None:
+        self.codes, self.positions, self.bins, self.kernels = codes, positions, bins, kernels
+        self.kinds = kinds
+        self.n_rows, self.n_columns = codes.shape
+        self.room = room  # bytes for temporary arrays, which decide nothing
+        # The steps of a search often ask again for what the step before has counted.
+        self._assigned: tuple[list[Component], Ints] | None = None
+        self._counted: tuple[Ints, Ints] | None = None
+
+    @cached_property
+    def on_device(self) -> Codes:
+        """The mixture's kernels over these rows."""
+        return self.kernels.codes(self.codes)
+
+    @cached_property
+    def marginal(self) -> Ints:
+        """Each column's histogram."""
+        if self._counted is not None:
+            return np.asarray(self._counted[1].sum(axis=0, dtype=np.int32))
+        return np.asarray(self.histograms([np.arange(self.n_rows)])[0])
+
+    @cached_property
+    def is_even(self) -> Bools:
+        """Whether each column has few ties, and fills its range about evenly but for some bumps."""
+        counts = self.marginal[:, :N_BINS]
+        ranks = (counts.cumsum(axis=1) - counts / 2) / counts.sum(axis=1)[:, None].clip(1)
+        gaps = (ranks - self.bins.places) * (counts > 0)
+        # A bell's ranks first lag behind its places and then run ahead, by 0.15 each way.
+        is_near = np.ptp(gaps, axis=1) < _NEARLY_EVEN
+        return np.asarray(is_near & (2 * (counts > 0).sum(axis=1) > min(N_BINS, self.n_rows)))
+
+    def part(self, rows: Ints) -> "Sample":
+        """Some of the rows."""
+        if len(rows) == self.n_rows and (rows[1:] > rows[:-1]).all():
+            return self
+        codes, positions = self.codes.take(rows, axis=0), self.positions[rows]
+        return Sample(codes, positions, self.bins, self.kinds, self.kernels, self.room)
+
+    def where(self, is_chosen: Bools) -> "Sample":
+        """The rows that are marked."""
+        return self.part(np.flatnonzero(is_chosen))
+
+    def thinned(self, limit: int) -> "Sample":
+        """At most so many rows, evenly spread."""
+        return self.part(even_ranks(self.n_rows, limit))
+
+    def without(self, is_hidden: Bools) -> "Sample":
+        """The same rows, with every cell of some columns missing."""
+        if not is_hidden.any():
+            return self
+        codes, bins = np.where(is_hidden, np.uint8(MISSING), self.codes), copy(self.bins)
+        bins.varies = bins.varies & ~is_hidden
+        return Sample(codes, self.positions, bins, self.kinds, self.kernels, self.room)
+
+    def only(self, dims: Ints) -> "Sample":
+        """The same rows in some columns, which are in order."""
+        if len(dims) == self.n_columns:
+            return self
+        codes, bins = np.ascontiguousarray(self.codes[:, dims]), copy(self.bins)
+        vars(bins).update({name: by_column[dims] for name, by_column in vars(bins).items()})
+        return Sample(codes, self.positions, bins, Kinds.plain(len(dims)), self.kernels, self.room)
+
+    def to_send(self) -> Callable[[Matrix], "Sample"]:
+        """What makes this sample again, on another process's back end."""
+        return partial(Sample, self.codes, self.positions, self.bins, self.kinds, room=self.room)
+
+    def assign(self, components: Sequence[Component]) -> Ints:
+        """Each row's component, or -1."""
+        last = self._assigned
+        if last is None or list(map(id, last[0])) != list(map(id, components)):
+            last = self._assigned = list(components), self.on_device.assign(lookups(components))
+        return last[1].copy()
+
+    def scores(self, components: Sequence[Component]) -> Iterator[Ints]:
+        """For each component, every row's score in fixed point."""
+        for part in blocks(len(components), 4 * self.n_rows, self.room):
+            yield from self.on_device.scores(lookups(components[part]))
+
+    def claims(self, components: Sequence[Component]) -> tuple[Words, Ints]:
+        """For each component, a bit for each row that it scores above 0, and their histograms."""
+        return self.on_device.claims(lookups(components))
+
+    def look_up(self, by_bin: Floats, dims: Ints | None = None, missing: float = 0.0) -> Floats:
+        """Each cell of some columns as the value of its bin."""
+        codes = self.codes if dims is None else self.codes[:, dims]
+        tables = np.pad(by_bin, [(0, 0), (0, N_CODES - N_BINS)], constant_values=missing)
+        return np.asarray(tables.take(codes + np.arange(len(tables)) * N_CODES))
+
+    def histograms(self, sets: Sequence[Ints]) -> Ints:
+        """For each set of rows, each column's histogram."""
+        owners = np.repeat(np.arange(len(sets), dtype=np.int32), [len(rows) for rows in sets])
+        return self.on_device.histograms(np.concatenate(sets), owners, len(sets))
+
+    def histograms_by(self, labels: Ints, n_labels: int) -> Ints:
+        """For each label, and last for -1, each column's histogram."""
+        last, owners = self._counted, labels % (n_labels + 1)
+        if last is None or len(last[1]) != n_labels + 1 or not np.array_equal(last[0], owners):
+            counts = self.on_device.histograms(np.arange(self.n_rows), owners, n_labels + 1)
+            last = self._counted = owners, counts
+        return last[1].copy()
+
+    def ranks(self, rng: np.random.Generator) -> Bytes:
+        """Each cell's rank in its column, from 0 to 255; at random among ties, or if missing."""
+        shares = self.marginal[:, :N_BINS] / self.marginal[:, :N_BINS].sum(axis=1)[:, None].clip(1)
+        first, length = np.zeros((2, self.n_columns, N_CODES), np.uint16)
+        first[:, :N_BINS], length[:, :N_BINS] = (
+            65280 * (shares.cumsum(1) - shares).clip(0),
+            255 * shares,
+        )
+        length[:, MISSING] = 256
+        ranks, columns = np.empty_like(self.codes), np.arange(self.n_columns) * N_CODES
+        for part in blocks(self.n_rows, self.n_columns, 1 << 16):
+            at = self.codes[part] + columns
+            luck = rng.integers(256, size=at.shape, dtype=np.uint8)
+            ranks[part] = (first.take(at) + length.take(at) * luck) >> 8
+        return ranks
+
+
+def draw_sample(
+    table: Table, limit: int, rng: np.random.Generator, n_levels: Ints | None = None
+) -> Sample:
+    """At most ``limit`` rows, drawn at random, without their repeats or the copies of a column."""
+    rows, d, room = Rows(table), table.n_columns, table.memory.trials // 4
+    pilot = rows.sample(max(_PILOT_ROWS, _PILOT_CELLS // d), rng)
+    different = repeats.different_rows(pilot)
+    bins = Bins(
+        pilot if len(different) == len(pilot) else pilot[repeats.counted_once(pilot)], n_levels
+    )
+    ranks = draw_ranks(table.n_rows, limit, rng)
+    edges = in_precision(bins.edges, table.dtype)
+    tasks = {
+        i: partial(_coded, edges, room, block_ranks)
+        for i, block_ranks in rows.by_block(ranks).items()
+    }
+    codes = table.reduce(tasks, np.concatenate)
+    # Only rows with the same codes can be equal.
+    kind = repeats.kinds(codes)
+    alike, keep = np.flatnonzero(np.bincount(kind)[kind] > 1), np.ones(len(codes), dtype=bool)
+    if len(alike):
+        keep[alike] = repeats.counted(rows.fetch(ranks[alike]), different, len(codes))
+    for j in np.flatnonzero(bins.filled != MISSING):
+        codes[codes[:, j] == bins.filled[j], j] = MISSING
+    sample = Sample(codes, ranks, bins, Kinds.plain(d), table.kernels, room).where(keep)
+    some = sample.thinned(KINDS_ROWS)
+    centred = standardised(mid_ranks(some.marginal), some.marginal).astype(np.float32)
+    sample.kinds = column_kinds(some.codes, some.look_up(centred))
+    return sample.without(sample.kinds.is_copy)
+
+
+def _coded(edges: Floats, room: int, rows: Ints, block: Block) -> Bytes:
+    parts = (block.subset(rows[at]) for at in blocks(len(rows), 8 * len(edges), room))
+    return np.concatenate([part.encode(np.arange(len(edges)), edges).fetch() for part in parts])

@@ -1,0 +1,125 @@
+"""How usual a row is: the log density of the fitted mixture, in the columns' own units."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import logsumexp
+
+from gpusub.backends.portable.codes import Lookups
+from gpusub.backends.portable.points import AXIS_UNIT, PIECE_NAT
+from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Bools, Box, Floats, Ints
+from gpusub.mixture.columns.bins import N_BINS, WILD, in_precision
+from gpusub.mixture.columns.components import NAT, Component, lookups
+from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.model import Mixture
+from gpusub.mixture.pieces.placing import Pieces
+from gpusub.mixture.pieces.space import STEPS_A_DEVIATION
+from gpusub.tables import Block, Table
+
+_MARGIN = 0.1  # of a column's range: farther beyond its values, a cell is unheard of
+_UNHEARD_OF = -20.0  # nats, below the density of one row spread over the column's range
+_PRIOR_ROWS = 2
+
+
+class Density(NamedTuple):
+    """A density over all columns. The fields are part of the saved format."""
+
+    edges: Floats
+    # First the columns as if independent. Then, over that: each box, and last the other rows.
+    lookups: Lookups
+    pieces: Pieces | None  # which multiply the last
+
+    @classmethod
+    def restored(cls, fields: list[Any]) -> "Density":
+        """From nested lists."""
+        edges, tables, pieces = fields
+        return cls(edges, Lookups(*tables), pieces and Pieces.restored(pieces))
+
+
+def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: Box) -> Density:
+    """Each part gets smoothed histograms of its own rows, so that the whole integrates to 1."""
+    bins, n, every = sample.bins, sample.n_rows, np.arange(sample.n_columns)
+    span = _MARGIN * (bins.values[:, -2] - bins.values[:, 1])
+    low = np.maximum(extent.lower, bins.values[:, 1] - 3 * span) - span
+    high = np.minimum(extent.upper, bins.values[:, -2] + 3 * span) + span
+    edges, used = bins.edges.copy(), every[bins.varies]
+    edges[used, : N_BINS - 1] = edges[used, : N_BINS - 1].clip(low[used, None], high[used, None])
+    widths = np.diff(edges[used, : N_BINS - 1]).clip(min=1e-9 * span[used, None])
+    marginal, is_category = np.ones((len(every), N_BINS)), bins.is_category
+    edges[is_category], widths[is_category[used]] = bins.edges[is_category], 1
+    marginal[is_category] = 1e-9 + (sample.marginal[is_category, :N_BINS] > 0)
+    marginal[used] = _smoothed(sample.marginal[used], marginal[used], ~is_category[used])
+    base = np.pad(np.log(marginal[used, 1:-1] / widths), [(0, 0), (1, 1)])
+    base[:, WILD] = _UNHEARD_OF - np.log(n * (high - low)[used, None])
+    counts = sample.histograms_by(sample.assign(mixture.boxes), len(mixture.boxes))
+    sizes, parts = counts.sum(axis=2).max(axis=1) + 1, [Component(used, base, 0.0)]
+    for dims, each, size in zip(
+        [*(b.dims for b in mixture.boxes), mixture.dims], counts, sizes, strict=True
+    ):
+        ratios = _smoothed(each[dims], marginal[dims], ~is_category[dims]) / marginal[dims]
+        parts.append(Component(dims, np.log(ratios), np.log(size / sizes.sum())))
+    if pieces is not None and mixture.groups is not None:
+        parts[-1] = _for_pieces(parts[-1], pieces, mixture.groups.space.steps, marginal, sizes[-1])
+    return Density(edges, bins.for_table(lookups(parts), every), pieces)
+
+
+def _smoothed(counts: Ints, prior: Floats, has_order: Bools) -> Floats:
+    """Shares by bin, with half of Silverman's bandwidth, since a column may have several peaks."""
+    known, places = counts[:, :N_BINS].astype(np.float64), np.arange(N_BINS)
+    sizes = known.sum(axis=1).clip(min=1)
+    variances = known @ places**2 / sizes - (known @ places / sizes) ** 2
+    if has_order.any():
+        width = 0.5 * np.sqrt(np.median(variances[has_order]).clip(min=0)) * sizes.max() ** -0.2
+        known[has_order, 1:-1] = gaussian_filter1d(known[has_order, 1:-1], max(width, 0.1), axis=1)
+    known += _PRIOR_ROWS * prior / prior.sum(axis=1, keepdims=True)
+    return np.asarray(known / known.sum(axis=1, keepdims=True))
+
+
+def _for_pieces(
+    rest: Component, pieces: Pieces, steps: Floats, marginal: Floats, size: int
+) -> Component:
+    """What turns the pieces' density into a ratio to that of independent columns."""
+    dims, values, axes = pieces.coordinates
+    offset, count = rest.offset - np.log(size), len(dims) - (pieces.coordinates.n_axes - len(steps))
+    if axes is not None:
+        at = np.isin(rest.dims, dims[count:])  # The categories' costs are such ratios already.
+        offset += np.log(_spreads(axes[: len(steps)]) / steps).sum()
+        return Component(rest.dims[at], rest.tables[at], offset)
+    dims, values = dims[:count], values[:count]
+    inner = np.maximum.accumulate(values[:, 1 : N_BINS - 1], axis=1) / steps[:, None]
+    lengths = gaussian_filter1d(np.gradient(inner, axis=1), 1.5, axis=1).clip(min=1e-3)
+    tables = np.log(lengths / marginal[dims, 1:-1] / np.sqrt(2 * np.pi))
+    others = ~np.isin(rest.dims, dims)
+    tables = np.r_[np.pad(tables, [(0, 0), (1, 1)]), rest.tables[others]]
+    return Component(np.r_[dims, rest.dims[others]], tables, offset)
+
+
+def log_densities(table: Table, density: Density) -> Floats:
+    """For each row. A missing cell is left out."""
+    return np.asarray(table.reduce(partial(_log_densities, density), np.concatenate))
+
+
+def _log_densities(density: Density, block: Block) -> Floats:
+    results, pieces = [], density.pieces
+    edges = in_precision(density.edges, block.matrix.dtype)
+    width = len(edges) + len(density.lookups.offsets) + (len(pieces.owners) if pieces else 0)
+    for part in blocks(block.n_rows, width):
+        codes = block.subset(np.arange(part.start, part.stop)).encode(np.arange(len(edges)), edges)
+        scores = codes.scores(density.lookups) / NAT
+        if pieces is not None:
+            points, normals = codes.points(pieces.coordinates), pieces.normals
+            each = np.c_[points.scores(normals), np.full(points.n_rows, normals.floor)]
+            scores[-1] += logsumexp(each / PIECE_NAT, axis=1)
+            if (axes := pieces.coordinates.axes) is not None:
+                d = normals.means.shape[1]
+                scores[-1] += np.square(points.fetch()[:, :d] / _spreads(axes[:d])).sum(axis=1) / 2
+        results.append(scores[0] + logsumexp(scores[1:], axis=0))
+    return np.concatenate(results)
+
+
+def _spreads(axes: Ints) -> Floats:
+    """Independent columns would be normal along each axis, with these standard deviations."""
+    return np.asarray(STEPS_A_DEVIATION * np.linalg.norm(axes, axis=1).clip(min=1) / AXIS_UNIT)

@@ -1,0 +1,1 @@
+"""From a fitted model to what a user reads: columns, rules and significance."""

@@ -1,0 +1,113 @@
+"""The tree of a fit: its clusters, the pieces below them, and the coarser nodes above."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusub.backends.portable.points import MOST_AXES
+from gpusub.backends.types import Floats, Ints
+from gpusub.mixture.columns.bins import N_BINS, mid_ranks
+from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.explain.found import Found
+from gpusub.mixture.explain.ranges import Ranges, node_ranges
+from gpusub.mixture.model import Mixture
+from gpusub.mixture.pieces.tree import Joins, join, lifts_of
+from gpusub.mixture.placing import Placed
+from gpusub.tables import Block, Expression, Table, expressions
+from gpusub.tables.executor import value_of
+from gpusub.tables.rows import label_counts
+
+_LIKENESS = 1e-6  # of a lift: it only orders the nodes that share no rows
+
+
+class Hierarchy(NamedTuple):
+    """Leaves come in the order of their clusters. The fields are part of the saved format."""
+
+    children: Ints  # as in Joins
+    sizes: Ints  # of the leaves, in rows of the table
+    clusters: Ints  # each leaf's
+    ranges: Ranges
+    leaves: Ints | None  # each row's; None if the leaves are the clusters
+
+    @classmethod
+    def restored(cls, fields: list[Any]) -> "Hierarchy":
+        """From nested lists."""
+        children, sizes, clusters, ranges, leaves = fields
+        return cls(children, sizes, clusters, Ranges(*ranges), leaves)
+
+    @property
+    def joins(self) -> Joins:
+        """Without their lifts."""
+        return Joins(self.children, np.empty(0))
+
+
+def hierarchy_of(
+    table: Table,
+    placed: Placed,
+    labels: Expression,
+    mixture: Mixture,
+    found: list[Found],
+    sample: Sample,
+    sample_leaves: Ints,
+) -> Hierarchy | None:
+    """The leaves of each cluster are joined first, so that ``labels`` is one cut of the tree."""
+    if not found:
+        return None
+    clusters = placed.placing.numbers[mixture.owners]
+    weights = np.bincount(sample_leaves + 1, minlength=len(clusters) + 1)[1:]
+    order = np.lexsort((-weights, clusters))
+    is_largest = np.diff(clusters[order], prepend=-1) > 0
+    kept = order[is_largest | ((clusters >= 0) & (weights > 0))[order]]
+    places = np.full(len(clusters) + 1, -1)
+    places[kept] = np.arange(len(kept))
+    clusters, weights = clusters[kept], weights[kept] + 1
+    leaves = expressions.renumbered(placed.leaves, places[:-1])
+    sizes, by_row = _gathered(table, Expression(_within, leaves, labels, clusters), clusters)
+    dims = _rule_columns(mixture, found)
+    counts = sample.only(dims).histograms_by(places[sample_leaves], len(kept))
+    lifts = _LIKENESS * _likeness(counts[:-1], sample.marginal[dims])
+    if mixture.groups is not None:
+        pieces = kept[is_piece := kept >= len(mixture.boxes)] - len(mixture.boxes)
+        lifts[np.ix_(is_piece, is_piece)] += lifts_of(mixture.groups.shared)[np.ix_(pieces, pieces)]
+    joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters), weights)
+    ranges = node_ranges(joins.sums(counts[:-1]), sample.marginal[dims], dims, sample.bins)
+    return Hierarchy(joins.children, sizes, clusters, ranges, by_row)
+
+
+def _rule_columns(mixture: Mixture, found: list[Found]) -> Ints:
+    """All that are in use or, in a wide table, each cluster's most telling ones."""
+    if len(used := mixture.dims) <= MOST_AXES:
+        return used
+    count = max(MOST_AXES // len(found), 3)
+    return np.unique(np.concatenate([each.box.dims[each.order[:count]] for each in found]))
+
+
+def _likeness(counts: Ints, everyone: Ints) -> Floats:
+    """Leaves by leaves: 1 less the mean squared difference of their mean ranks."""
+    shares = counts[:, :, :N_BINS] / counts[:, :1].sum(axis=2, keepdims=True).clip(min=1)
+    means = np.einsum("kjb,jb->kj", shares, mid_ranks(everyone) - 0.5)
+    squares = np.square(means).sum(axis=1)
+    return np.asarray(1 - (squares[:, None] + squares - 2 * means @ means.T) / len(everyone))
+
+
+def _gathered(table: Table, leaves: Expression, clusters: Ints) -> tuple[Ints, Ints | None]:
+    """The leaves' sizes, and each row's leaf if that says more than its label."""
+    sizes = label_counts(table, leaves, len(clusters))
+    if len(clusters) == clusters[-1] + 1:
+        return sizes, None
+    by_row = table.memory.empty((table.n_rows,), expressions.label_type(len(clusters)))
+    for start, part in zip(
+        table.starts, table.executor.each(partial(value_of, leaves)), strict=False
+    ):
+        by_row[start : start + len(part)] = part
+    return sizes, by_row
+
+
+def _within(block: Block, leaves: Expression, labels: Expression, clusters: Ints) -> Ints:
+    """A row that came to its cluster by no leaf of that cluster counts for its largest leaf."""
+    given, wanted = block.value(leaves), block.value(labels)
+    largest = np.append(np.flatnonzero(np.diff(clusters, prepend=-1)), -1).astype(given.dtype)
+    return np.where(
+        np.append(clusters, -1).astype(given.dtype)[given] == wanted, given, largest[wanted]
+    )

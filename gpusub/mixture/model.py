@@ -1,0 +1,49 @@
+"""What a search finds: boxes, and pieces that are joined into groups."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusub.backends.types import Ints
+from gpusub.mixture.columns.components import Component
+from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.pieces.groups import Groups
+from gpusub.mixture.pieces.placing import Pieces
+
+
+class Mixture(NamedTuple):
+    """Its *leaves* are the boxes and the pieces. Its *components* are the boxes and the groups."""
+
+    boxes: list[Component]
+    groups: Groups | None = None
+    rest: Ints | None = None  # the sample's rows that the groups were fitted on
+
+    @property
+    def dims(self) -> Ints:
+        """The columns that it uses."""
+        of_pieces = np.empty(0) if self.groups is None else self.groups.space.coordinates.dims
+        each = [of_pieces, *(box.dims for box in self.boxes)]
+        return np.unique(np.concatenate(each)).astype(np.int64)
+
+    @property
+    def owners(self) -> Ints:
+        """Each leaf's component."""
+        boxes = np.arange(len(self.boxes))
+        return boxes if self.groups is None else np.r_[boxes, len(boxes) + self.groups.numbers]
+
+    def on(self, sample: Sample) -> tuple[Pieces | None, Ints]:
+        """The pieces, ready to place rows; and each row's leaf in the sample that was searched."""
+        leaves = sample.assign(self.boxes)
+        if (groups := self.groups) is None:
+            return None, leaves
+        owners, labels = self.owners[len(self.boxes) :], np.full(sample.n_rows, -1)
+        pieces = Pieces.of(groups.space.coordinates, groups.normals, owners, sample.bins)
+        labels[self.rest], kinds = groups.labels, sample.on_device.assign(pieces.kinds)
+        votes = np.bincount(labels + 1, np.where(kinds > 0, 1, -1), len(owners) + 1)[1:]
+        pieces = pieces._replace(takes_wild=votes > 0)
+        return pieces, boxes_first(leaves, pieces.admitted(labels, kinds), len(self.boxes))
+
+
+def boxes_first(boxes: Ints, pieces: Ints, n_boxes: int) -> Ints:
+    """Each row's leaf, from its box and its piece. Pieces get the rows that no box takes."""
+    return np.where((boxes < 0) & (pieces >= 0), n_boxes + pieces, boxes)

@@ -1,0 +1,1 @@
+"""Many small normal components, and the tree that joins them into groups."""

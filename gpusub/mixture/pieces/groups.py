@@ -1,0 +1,99 @@
+"""From pieces to groups: one cut through their tree."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusub.backends.portable.points import Normals, Points
+from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.mixture.pieces.fit import fit_pieces
+from gpusub.mixture.pieces.normals import Moments, level_odds
+from gpusub.mixture.pieces.space import Space
+from gpusub.mixture.pieces.tree import Joins, overlaps, tree_of
+
+# Two nodes are one group if they share this much of what chance would give. It is the resolution
+# of modularity, by which Leiden parts a graph.
+_LEAST_LIFT = 0.6
+# Nats a row. Cutting a normal cloud in halves loses 0.19, and cutting an even one loses nothing.
+_NORMAL_LOSS = 0.09
+_RARE = 0.003  # of the rows: half of what a piece of the bulk has, at the least
+# Of a rare group's rows. Pieces that tile a cloud share a third or more, and those in a long tail a
+# fifth, as does a rare group that touches others. So that passes only if the user asks for it.
+_MOST_SHARED, _IF_ASKED = 0.1, 0.25
+_FOUND = 0.7  # of the rows that a cluster of the least size is expected to have in the sample
+
+
+class Groups(NamedTuple):
+    """Pieces, and the group that each belongs to."""
+
+    space: Space
+    normals: Normals
+    numbers: Ints
+    shared: Floats  # pieces by pieces
+    labels: Ints  # each row's piece, or -1
+
+
+def find_groups(
+    points: Points, space: Space, least_rows: int, *, whole_clouds: bool, is_asked: bool = False
+) -> Groups:
+    """With ``whole_clouds``, groups that are only slices of one normal cloud become one."""
+    moments, normals = fit_pieces(points, space)
+    labels = points.assign(normals)[0]
+    joins = tree_of(shared := overlaps(points, normals, labels))
+    count = 1 + int(np.sum(joins.lifts < _LEAST_LIFT))
+    numbers = _whole_clouds(moments, space, joins, count) if whole_clouds else joins.groups(count)
+    if _RARE * points.n_rows >= (fewest := _FOUND * least_rows):
+        sharp = overlaps(points, normals, labels, sharp_in=space)
+        for is_member in _rare_nodes(
+            moments, space, joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED
+        ):
+            numbers = np.unique(numbers + is_member * len(numbers), return_inverse=True)[1]
+    return Groups(space, normals, numbers, shared, labels)
+
+
+def _rare_nodes(
+    moments: Moments, space: Space, joins: Joins, shared: Floats, fewest: float, most_shared: float
+) -> Iterator[Bools]:
+    """The leaves of each small node that keeps its rows to itself, and is no slice of its parent.
+
+    The cut would miss it, since next to none of the rows is much for so small a node to share.
+    """
+    leaves, by_leaf = joins.sums(np.eye(len(shared), dtype=bool)), joins.sums(shared)
+    sizes, outside = by_leaf.sum(axis=1), (by_leaf * ~leaves).sum(axis=1)
+    is_rare = (fewest <= sizes) & (sizes <= _RARE * sizes[-1]) & (outside < most_shared * sizes)
+    for pair in joins.children:
+        if is_rare[smaller := pair[sizes[pair].argmin()]]:
+            both = leaves[pair].any(axis=0)
+            if _gain_apart(moments.only(both).joined(leaves[smaller, both] * 1), space) > 0:
+                yield leaves[smaller]
+
+
+def _whole_clouds(moments: Moments, space: Space, joins: Joins, count: int) -> Ints:
+    """A node above the cut is one group if a single normal suits it better than its groups do."""
+    cut = joins.groups(count)
+    numbers, leaves = cut.copy(), joins.sums(np.eye(len(cut), dtype=bool))
+    parts = moments.joined(cut)
+    for node in leaves[len(leaves) - count + 1 :]:
+        if _gain_apart(parts.only(np.unique(cut[node])), space) < -_NORMAL_LOSS:
+            numbers[node] = cut[node].min()
+    return np.unique(numbers, return_inverse=True)[1]
+
+
+def _gain_apart(parts: Moments, space: Space) -> float:
+    """The nats a row that a normal for each part gains over one for all."""
+    whole = parts.joined(np.zeros(len(parts.sizes), np.int64))
+    return _likelihood(parts, space) - _likelihood(whole, space)
+
+
+def _likelihood(moments: Moments, space: Space) -> float:
+    """Of a row together with its group, where each group is one normal; up to a constant."""
+    shares, d = moments.sizes / moments.sizes.sum(), len(space.steps)
+    covariances = (moments.scatters + d * moments.within) / (moments.sizes + d)[:, None, None]
+    volumes = np.linalg.slogdet(covariances + space.floor(moments.within))[1] / 2
+    # With few rows for its axes, a group's fit flatters it by half its free numbers.
+    chance = (d + d * (d + 1) / 2 * (moments.sizes / (moments.sizes + d)) ** 2) / (
+        2 * moments.sizes
+    )
+    of_levels = (moments.levels * level_odds(moments, space)).sum(axis=(1, 2)) - space.n_shares / 2
+    return float(shares @ (np.log(shares) - volumes - chance + of_levels / moments.sizes))

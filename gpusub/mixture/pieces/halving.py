@@ -1,0 +1,71 @@
+"""Where pieces start. No step depends on the seed."""
+
+import numpy as np
+from sklearn.utils.extmath import randomized_svd
+
+from gpusub.backends.portable.points import LARGEST, UNKNOWN, Points
+from gpusub.mixture.pieces.normals import Moments, labelled_moments, moments_of, spherical
+from gpusub.mixture.pieces.space import Space
+
+_NEAREST_STEPS = 3
+_HALF_MEAN = 0.8  # of half a normal curve, in standard deviations
+_AXES, _LEVELS = 24, 12  # of a start with categories, and of each category in it
+_RARE = 0.1  # is added to a level's share, so that a rare level does not lie far out
+
+
+def halved(points: Points, space: Space, count: int, growth: float = 2) -> Moments:
+    """Cut the longest pieces across their main axes until there are ``count``, with KMeans steps.
+
+    This is the start of Linde, Buzo and Gray (1980).
+    """
+    if len(space.shares):
+        stand_ins, their_space = _as_numbers(points, space)
+        means = halved(stand_ins, their_space, count, growth).means
+        return labelled_moments(points, space, stand_ins.assign(spherical(means, their_space))[0])
+    moments = moments_of(points, space, spherical(np.zeros((1, points.n_axes)), space))
+    for _ in range(2 * count):  # A half may come out empty.
+        if (k := len(moments.sizes)) >= count:
+            break
+        lengths, axes = _main_axes(moments)
+        longest = np.argsort(-lengths, kind="stable")[: min(count - k, max(int(k * growth) - k, 1))]
+        steps = _HALF_MEAN * axes[longest] * np.sqrt(lengths / moments.sizes)[longest, None]
+        means = np.r_[moments.means, moments.means[longest] + steps]
+        means[longest] -= steps
+        for _ in range(_NEAREST_STEPS):
+            means = (moments := moments_of(points, space, spherical(means, space))).means
+        if len(means) <= k:
+            break
+    return moments
+
+
+def _as_numbers(points: Points, space: Space) -> tuple[Points, Space]:
+    """A level cannot be halved, so the start uses the main axes of the numbers and the dummies.
+
+    That is the factor analysis of mixed data (Pagès 2004).
+    """
+    values, d = points.fetch(), len(space.steps)
+    numbers = np.ma.masked_equal(values[:, :d], UNKNOWN) / space.steps
+    columns = [(numbers - numbers.mean(axis=0)).filled(0).astype(np.float32)]
+    for levels, shares in zip(values[:, d:].T, space.shares, strict=True):
+        common = np.argsort(-shares, kind="stable")[: min(np.count_nonzero(shares), _LEVELS)]
+        dummies = (np.eye(len(shares))[:, common] - shares[common]) / np.sqrt(
+            shares[common] + _RARE
+        )
+        dummies[-1] = 0
+        columns.append(dummies.astype(np.float32)[levels])
+    table = np.hstack(columns)
+    left, lengths, _ = randomized_svd(table, min(_AXES, *table.shape), random_state=0)
+    step = LARGEST / max(float(np.abs(left * lengths).max()), 1e-9)
+    steps = np.full(len(lengths), step)
+    stand_ins = points.like(np.rint(left * lengths * step).astype(np.int8))
+    return stand_ins, Space(space.coordinates, steps, steps**-2, False)
+
+
+def _main_axes(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    """Each piece's direction of most scatter, with that scatter; by power iteration."""
+    scatters = moments.scatters
+    axes = scatters[np.arange(len(scatters)), np.einsum("kii->ki", scatters).argmax(axis=1)]
+    for _ in range(20):
+        lengths = np.linalg.norm(axes, axis=1)
+        axes = (scatters @ (axes / lengths[:, None].clip(min=1e-9))[:, :, None])[:, :, 0]
+    return lengths, axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(min=1e-9)

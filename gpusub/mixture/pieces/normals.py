@@ -1,0 +1,168 @@
+"""One step of the fit: from each piece's rows to its density, and from densities to their rows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from gpusub.backends.portable.points import (
+    LARGEST,
+    NO_FLOOR,
+    PIECE_NAT,
+    SIGMA,
+    UNKNOWN,
+    WEIGHT_STEP,
+    Normals,
+    Points,
+)
+from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.mixture.pieces.space import Space
+
+_PRIOR_ROWS = 3  # for each axis: what the pooled covariance counts for in a piece's own
+_SHRINKAGE = 0.05  # of the pooled one toward its diagonal, so that no direction is razor-thin
+# A piece's shares of a category's levels are drawn toward those of all rows, as if by so many rows
+# and by this share of its own. So one odd level never bars a row, however large the piece is.
+_PRIOR_LEVELS, _PRIOR_SHARE = 4, 0.1
+
+
+class Moments(NamedTuple):
+    """For each piece: its rows, their mean, their summed products about it, and their levels."""
+
+    sizes: Floats
+    means: Floats
+    scatters: Floats
+    levels: Floats  # pieces by categories by levels, counted
+
+    def only(self, keep: Bools | Ints) -> "Moments":
+        """Some of the pieces."""
+        return Moments(*(each[keep] for each in self))
+
+    def joined(self, groups: Ints) -> "Moments":
+        """The moments of groups of pieces, which are numbered from 0."""
+        holds = (groups == np.arange(groups.max() + 1)[:, None]) * 1.0
+        sizes = holds @ self.sizes
+        means = holds * self.sizes @ self.means / sizes[:, None]
+        gaps = self.means - means[groups]
+        scatters = self.scatters + self.sizes[:, None, None] * gaps[:, :, None] * gaps[:, None, :]
+        return Moments(
+            sizes, means, np.tensordot(holds, scatters, 1), np.tensordot(holds, self.levels, 1)
+        )
+
+    @property
+    def within(self) -> Floats:
+        """The covariance of a row about its own piece's mean."""
+        return np.asarray(self.scatters.sum(axis=0) / self.sizes.sum())
+
+
+def moments_of(points: Points, space: Space, normals: Normals, least: int = 1) -> Moments:
+    """Of the rows that each density takes. Those with too few are left out."""
+    sums = points.moments(normals).astype(np.float64)
+    keep = sums[:, -1, -1] >= max(min(least, sums[:, -1, -1].max()), 1)
+    sums = sums[keep]
+    sizes, totals = sums[:, -1, -1], sums[:, -1, :-1]
+    shifts = totals / sizes[:, None]
+    scatters = sums[:, :-1, :-1] - totals[:, :, None] * shifts[:, None, :]
+    scatters /= np.outer(space.steps, space.steps)
+    levels: Floats = np.zeros((len(keep), *space.shares.shape))
+    if len(space.shares):
+        levels = _counted(points.fetch(), space, points.assign(normals)[0], len(keep))
+    return Moments(sizes, (normals.means[keep] + shifts) / space.steps, scatters, levels[keep])
+
+
+def labelled_moments(points: Points, space: Space, labels: Ints) -> Moments:
+    """Of the rows with each label from 0, on the host."""
+    values, parts = points.fetch(), []
+    levels = _counted(values, space, labels, labels.max() + 1)
+    for label in np.unique(labels[labels >= 0]):
+        is_known = (rows := values[labels == label, : len(space.steps)]) != UNKNOWN
+        mean = (rows * is_known).sum(axis=0) / is_known.sum(axis=0).clip(min=1)
+        residuals = (rows - mean) * is_known / space.steps
+        parts.append((len(rows), mean / space.steps, residuals.T @ residuals, levels[label]))
+    return Moments(*(np.array(each, dtype=np.float64) for each in zip(*parts, strict=True)))
+
+
+def _counted(points: np.ndarray, space: Space, labels: Ints, count: int) -> Floats:
+    """As ``Moments.levels``, with missing cells left out."""
+    (m, width), first = space.shares.shape, len(space.steps)
+    places = ((labels[:, None] + 1) * m + np.arange(m)) * width + points[:, first:]
+    counts = np.bincount(places.ravel(), minlength=(count + 1) * m * width)
+    return np.asarray(counts.reshape(count + 1, m, width)[1:] * (space.shares > 0), np.float64)
+
+
+def level_odds(moments: Moments, space: Space) -> Floats:
+    """The log of each piece's share of each level, over that of all rows."""
+    known = moments.levels.sum(axis=2, keepdims=True)
+    prior = _PRIOR_LEVELS + _PRIOR_SHARE * known
+    ratios = (moments.levels / space.shares.clip(min=1e-9) + prior) / (known + prior)
+    return np.asarray(np.log(ratios) * (space.shares > 0))
+
+
+def spherical(means: Floats, space: Space) -> Normals:
+    """Densities that take each row to the nearest mean."""
+    return _quantised(np.ones(len(means)), means, np.eye(means.shape[1])[None], space)
+
+
+def pooled(moments: Moments, space: Space) -> Normals:
+    """Densities with one covariance, as in linear discriminant analysis."""
+    normals = _quantised(*moments[:2], pooled_covariance(moments, space)[None], space)
+    return with_costs(normals, moments, space)
+
+
+def with_costs(normals: Normals, moments: Moments, space: Space) -> Normals:
+    """With a lookup table for each category."""
+    if not len(space.shares):
+        return normals
+    return normals._replace(costs=np.rint(-PIECE_NAT * level_odds(moments, space)).astype(np.int32))
+
+
+def pooled_covariance(moments: Moments, space: Space) -> Floats:
+    """With few rows for its columns, it is closer to a diagonal one."""
+    within, d = moments.within + space.floor(moments.within), len(space.steps)
+    shrinkage = _SHRINKAGE + (1 - _SHRINKAGE) * d / (d + moments.sizes.sum())
+    return np.asarray((1 - shrinkage) * within + shrinkage * np.diag(within.diagonal()))
+
+
+def separate(
+    moments: Moments, space: Space, background_rows: float, usual: Floats | None = None
+) -> Normals:
+    """Densities with covariances of their own, beside a uniform background of so many rows.
+
+    Each is drawn toward the ``usual`` covariance, which is their pooled one unless it is given.
+    """
+    prior, usual = _PRIOR_ROWS * len(space.steps), moments.within if usual is None else usual
+    covariances = (moments.scatters + prior * usual) / (moments.sizes + prior)[:, None, None]
+    normals = _quantised(*moments[:2], covariances + space.floor(usual), space)
+    normals = with_costs(normals, moments, space)
+    return normals._replace(floor=round(PIECE_NAT * uniform_score(space, background_rows)))
+
+
+def flattery(sizes: Floats | Ints, space: Space) -> Floats:
+    """The nats by which each piece scores a row of its own above a new one (Akaike 1974)."""
+    d = len(space.steps)
+    return np.asarray((d + space.n_shares) / sizes + d * (d + 1) / 2 / (sizes + _PRIOR_ROWS * d))
+
+
+def price(sizes: Floats, space: Space) -> Floats:
+    """The nats that each piece has to save: its flattery, and those to give its mean and size."""
+    count = len(space.steps) + space.n_shares + 1
+    return np.asarray(sizes * flattery(sizes, space) + count * np.log(sizes + math.e) / 2)
+
+
+def uniform_score(space: Space, n_rows: float) -> float:
+    """The score, in nats, of rows that are spread evenly. A piece's leaves out (2π)^(-d/2)."""
+    return math.log(n_rows) - space.log_volume + len(space.steps) * math.log(2 * math.pi) / 2
+
+
+def _quantised(sizes: Floats, means: Floats, covariances: Floats, space: Space) -> Normals:
+    inverses = np.linalg.cholesky(covariances)
+    if len(space.steps):  # LAPACK takes no empty matrix.
+        inverses = np.array([dtrtri(each, lower=1)[0] for each in inverses])
+    offsets = np.log(sizes) + np.log(np.einsum("kii->ki", inverses)).sum(axis=1)
+    weights = np.rint(inverses * (SIGMA / WEIGHT_STEP / space.steps)) * WEIGHT_STEP
+    return Normals(
+        np.rint(means * space.steps).clip(-LARGEST, LARGEST).astype(np.int32),
+        np.broadcast_to(weights.astype(np.float32), (len(means), *weights.shape[1:])),
+        np.rint(PIECE_NAT * offsets).astype(np.int32),
+        NO_FLOOR,
+    )

@@ -1,0 +1,138 @@
+"""The coordinates in which pieces are normal. No column's unit matters to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, eigh
+
+from gpusub.backends.portable.codes import MISSING, N_CODES
+from gpusub.backends.portable.points import AXIS_UNIT, LARGEST, MOST_AXES, UNKNOWN, Coordinates
+from gpusub.backends.types import Floats, Ints
+from gpusub.mixture.columns.bins import N_BINS, WILD, mid_ranks, standardised
+from gpusub.mixture.columns.sample import Sample
+
+FEWEST_ROWS = 8  # of a piece, where the table has 20 times as many
+# Some of the rank draws in a long tail. More would close the gaps between clusters.
+_RANK_WEIGHT = 0.25
+# A piece is not rewarded for being narrow, as on rounded values. Its variance grows by this share
+# of a column's, or of a usual piece's if that is less, as it is where the clusters lie far apart.
+_OF_COLUMN, _OF_PIECE = 0.015, 0.3
+_PRINCIPAL_AXES, _ROWS_AN_AXIS = 40, 8  # for more than MOST_AXES columns
+_AXES_ROWS = 2048  # 50 for each axis
+STEPS_A_DEVIATION = 16  # of a value that is projected, so that a byte holds eight each way
+
+
+class Space(NamedTuple):
+    """A coordinate is ``steps`` times a number whose variance is about 1 over the rows."""
+
+    coordinates: Coordinates
+    steps: Floats
+    cell_variances: Floats  # of the space that a value stands for
+    has_background: bool  # of even noise
+    # Categories by levels: their shares of all rows. The last level stands for a missing cell.
+    shares: Floats = np.empty((0, 1))
+
+    @property
+    def n_shares(self) -> int:
+        """The free numbers that the categories add to a piece."""
+        return int(np.count_nonzero(self.shares) - self.shares.any(axis=1).sum())
+
+    def floor(self, usual: Floats) -> Floats:
+        """What is added to every piece's covariance, given the usual one of a piece."""
+        return np.diag(self.cell_variances + (_OF_PIECE * usual.diagonal()).clip(max=_OF_COLUMN))
+
+    @property
+    def log_volume(self) -> float:
+        """Of the cube that holds all points, widened as the floor widens a piece."""
+        margins = np.sqrt(12 * (self.cell_variances + _OF_COLUMN))  # a uniform bin of that variance
+        return float(np.log(2 * LARGEST / self.steps + margins).sum())
+
+
+def space_of(sample: Sample, dims: Ints) -> Space:
+    """An axis for each column of numbers, and then a coordinate for each category's level."""
+    is_category = sample.bins.is_category[dims]
+    space, categories = _of_numbers(sample, dims[~is_category]), dims[is_category]
+    if not len(categories):
+        return space
+    last = sample.bins.n_levels[categories].max()
+    levels = np.full((len(categories), N_CODES), last, np.int8)
+    counts = np.zeros((len(categories), last + 1))
+    for i, j in enumerate(categories):
+        at = sample.bins.of_levels(j)
+        levels[i, at], counts[i, : len(at)] = np.arange(len(at)), sample.marginal[j, at]
+    numbers, values, axes = space.coordinates
+    if axes is not None:
+        axes = block_diag(axes, AXIS_UNIT * np.eye(len(categories))).astype(np.int32)
+    both = Coordinates(np.r_[numbers, categories].astype(np.int32), np.r_[values, levels], axes)
+    return space._replace(coordinates=both, shares=counts / counts.sum(axis=1)[:, None].clip(1))
+
+
+def _of_numbers(sample: Sample, dims: Ints) -> Space:
+    """Each a blend of its rank and its place in its range; or their main axes."""
+    counts, by_bin = _counts(sample, dims), blended(sample, dims)
+    if len(dims) > MOST_AXES:
+        return _projected(sample, dims, by_bin)
+    low, span = by_bin.min(axis=1, keepdims=True), np.ptp(by_bin, axis=1, keepdims=True)
+    steps = 2 * LARGEST / np.maximum(span, 1)
+    coordinates = _coordinates(sample, dims, (by_bin - low) * steps - LARGEST, UNKNOWN)
+    coordinates.values[:, WILD] = np.where(
+        counts[:, WILD] > 0, coordinates.values[:, WILD], UNKNOWN
+    )
+    cells = [_cell_variance(*each) for each in zip(by_bin, counts, strict=True)]
+    return Space(coordinates, steps[:, 0], np.array(cells) + steps[:, 0] ** -2, True)
+
+
+def blended(sample: Sample, dims: Ints) -> Floats:
+    """By column and bin: a blend of rank and place, with mean 0 and variance 1 over the rows."""
+    counts = _counts(sample, dims)
+    blend = _RANK_WEIGHT * mid_ranks(counts) + (1 - _RANK_WEIGHT) * _places(
+        counts, sample.bins.places[dims]
+    )
+    return standardised(blend, counts)
+
+
+def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
+    """The principal axes keep their variances, so that the weak ones count for little."""
+    coordinates = _coordinates(sample, dims, STEPS_A_DEVIATION * by_bin, 0)
+    values = sample.thinned(_AXES_ROWS).look_up(coordinates.values[:, :N_BINS].astype(float), dims)
+    (n, d), count = values.shape, min(max(len(values) // _ROWS_AN_AXIS, 1), _PRINCIPAL_AXES)
+    products = values @ values.T if n < d else values.T @ values
+    axes = eigh(products, subset_by_index=[len(products) - count, len(products) - 1])[1][:, ::-1]
+    axes = values.T @ axes if n < d else axes
+    axes /= np.linalg.norm(axes, axis=0).clip(min=1e-9)
+    points = values @ axes
+    spread = max(float(np.sqrt(np.square(points).mean())), 1.0)
+    scale = LARGEST / np.abs(points).max(axis=0).clip(min=spread)
+    weights = np.ascontiguousarray(np.rint(AXIS_UNIT * axes * scale).T, np.int32)
+    # Noise lies at the centre of the principal axes, and not all over them.
+    return Space(coordinates._replace(axes=weights), scale * spread, (scale * spread) ** -2, False)
+
+
+def _coordinates(sample: Sample, dims: Ints, by_bin: Floats, missing: int) -> Coordinates:
+    values = np.zeros((len(dims), N_CODES), np.int8)
+    values[:, :N_BINS], values[:, MISSING] = np.rint(by_bin).clip(-LARGEST, LARGEST), missing
+    return Coordinates(dims.astype(np.int32), values, None)
+
+
+def _counts(sample: Sample, dims: Ints) -> Ints:
+    """Wild cells are left out where they are too few for a piece, as they would only bend one."""
+    counts = sample.marginal[dims]
+    counts[:, WILD] *= counts[:, WILD] >= FEWEST_ROWS
+    return counts
+
+
+def _places(counts: Ints, places: Floats) -> Floats:
+    """Each bin's place in the range that some rows cover."""
+    is_used = counts[:, :N_BINS] > 0
+    low = places.min(axis=1, where=is_used, initial=1, keepdims=True)
+    high = places.max(axis=1, where=is_used, initial=0, keepdims=True)
+    return np.asarray(((places - low) / np.where(high > low, high - low, np.inf)).clip(0, 1))
+
+
+def _cell_variance(by_bin: Floats, counts: Ints) -> float:
+    """What spreading each value up to its neighbours adds. Then no gap parts a 0 from a 1."""
+    used = np.flatnonzero(counts[:N_BINS])
+    if len(used) < 2:
+        return 0.0
+    widths = np.gradient(by_bin[used])
+    return float(np.average(widths**2, weights=counts[used])) / 12  # the variance of a uniform bin

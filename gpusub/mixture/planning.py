@@ -1,0 +1,44 @@
+"""How many rows a search needs, to show the smallest cluster that is asked for."""
+
+import math
+
+import numpy as np
+
+from gpusub.mixture.columns.sample import Sample, draw_sample
+from gpusub.mixture.settings import ROWS_NEEDED, Settings
+from gpusub.tables import Table
+
+_DEFAULT_SHARE = 1e-3
+_LEAST_SAMPLE = 8192
+
+
+def default_min_size(n_rows: int, n_columns: int) -> int:
+    """A thousandth of the rows, or the fewest that can be told from chance."""
+    return max(math.ceil(_DEFAULT_SHARE * n_rows), fewest_rows(n_rows, n_columns))
+
+
+def fewest_rows(n_rows: int, n_columns: int) -> int:
+    """The rows that, at a nat each, outweigh a choice among all cells by a hundred to one."""
+    return math.ceil(math.log(100 * n_rows * n_columns))
+
+
+def sample_size(n_rows: int, min_size: int) -> int:
+    """The rows that the search works on."""
+    return min(n_rows, max(_LEAST_SAMPLE, ROWS_NEEDED * n_rows // min_size))
+
+
+def planned(
+    table: Table, settings: Settings, rng: np.random.Generator
+) -> tuple[Sample, int, Settings]:
+    """The sample, the smallest cluster that it can show, and the settings that say so."""
+    n, d = table.n_rows, table.n_columns
+    min_size = settings.min_size or default_min_size(n, d)
+    size = sample_size(n, min_size)
+    table.memory.check_sample(size, d, "raise min_size", bytes_a_cell=4, bytes_a_row=160)
+    sample = draw_sample(table, size, rng, settings.n_levels)
+    least = (
+        max(min_size * sample.n_rows // n, 3)
+        if settings.min_size
+        else default_min_size(sample.n_rows, d)
+    )
+    return sample, min_size, settings._replace(least_rows=least)

@@ -1,0 +1,74 @@
+"""How sure a label is: each row shared out among the clusters by its scores."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import softmax
+
+from gpusub.backends import Matrix
+from gpusub.backends.portable.points import PIECE_NAT
+from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Floats
+from gpusub.mixture.columns.bins import in_precision
+from gpusub.mixture.columns.components import NAT
+from gpusub.mixture.placing import Placing
+from gpusub.tables import Block, Expression, Table
+
+# Each piece is fitted to the rows that it wins, which makes it too sure at its border. With
+# scores divided by this, probabilities come true on overlapping normal groups.
+_TEMPERATURE = 1.8
+
+
+def probabilities(
+    table: Table, placing: Placing | None, labels: Expression, count: int, *, of_label: bool
+) -> Floats:
+    """Rows by clusters; or, ``of_label``, each row's for the label that it gets, -1 included.
+
+    Without a ``placing`` a row is in its cluster for sure.
+    """
+    task = partial(_of_block, placing, labels, count, of_label)
+    return np.asarray(table.reduce(task, np.concatenate))
+
+
+def _of_block(
+    placing: Placing | None, labels: Expression, count: int, of_label: bool, block: Block
+) -> Floats:
+    results, pieces = [], placing and placing.pieces
+    for part in blocks(block.n_rows, count + (len(pieces.owners) if pieces else 0) + 16):
+        given, rows = block.value(labels)[part], np.arange(part.start, part.stop)
+        shares = np.zeros((len(rows), count + 1))  # The last is for no cluster.
+        if placing is not None and count:
+            shares[:, :-1] = _of_components(placing, block.subset(rows))[:, placing.components]
+        shares[:, -1] = (1 - shares.sum(axis=1)).clip(min=0)
+        at = np.arange(len(rows)), given
+        if placing is None or (placing.nearest_pieces or placing.nearest) is not None:
+            left, shares[:, -1] = shares[:, -1].copy(), 0
+            shares[at] += left
+        results.append(shares[at].astype(np.float32) if of_label else shares[:, :-1])
+    return np.concatenate(results)
+
+
+def _of_components(placing: Placing, rows: Matrix) -> Floats:
+    """The boxes take their shares first, and the pieces share out what is left."""
+    codes, pieces = (
+        rows.encode(placing.dims, in_precision(placing.edges, rows.dtype)),
+        placing.pieces,
+    )
+    shares, left = np.zeros((rows.n_rows, len(placing.numbers))), np.ones((rows.n_rows, 1))
+    if n_boxes := len(placing.lookups.offsets):
+        odds = softmax(np.c_[codes.scores(placing.lookups).T / NAT, 0 * left], axis=1)
+        shares[:, :n_boxes], left = odds[:, :-1], odds[:, -1:]
+    if pieces is not None:
+        scores = codes.points(pieces.coordinates).scores(pieces.normals)
+        scores = np.c_[scores, np.full(rows.n_rows, pieces.normals.floor)].astype(np.float64, "C")
+        each, kinds = (
+            softmax(scores / (_TEMPERATURE * PIECE_NAT), axis=1)[:, :-1],
+            codes.assign(pieces.kinds),
+        )
+        each[kinds != 0] *= (kinds[kinds != 0, None] > 0) & pieces.takes_wild
+        holds = pieces.owners[:, None] == np.arange(len(placing.numbers))
+        shares += left * (each @ holds)
+    for k, gate in enumerate(placing.gates):
+        if gate is not None:
+            shares[:, k] *= rows.holds(gate)
+    return np.asarray(shares / shares.sum(axis=1, keepdims=True).clip(min=1))

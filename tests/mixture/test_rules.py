@@ -1,0 +1,134 @@
+"""Short rules, run by pandas, SQLite and DuckDB."""
+
+import json
+import re
+import sqlite3
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+from sklearn.datasets import load_iris, load_wine
+
+import gpusub
+from benchmarks.tables.planted import boxes, touching_groups
+from gpusub import ROCAT, SEPC, STATPC
+from gpusub.mixture.explain.rules import roundest
+from tests.cli.test_commands import run
+
+AWKWARD = [
+    "a b",
+    'say "x"',
+    "it's",
+    "`tick`",
+    "x; DROP TABLE t",
+    "1st",
+    "class",
+    "#é@",
+    "a\\b",
+    "list",
+]
+
+
+def selections(frame, cluster):
+    """The rows that each engine picks."""
+    yield frame.query(cluster.query).index
+    t = frame.assign(row_number=range(len(frame)))
+    text = f"SELECT row_number FROM t WHERE {cluster.sql} ORDER BY 1"
+    yield duckdb.sql(text).fetchnumpy()["row_number"]
+    t.to_sql("t", connection := sqlite3.connect(":memory:"), index=False)
+    yield [row for (row,) in connection.execute(text)]
+    connection.close()
+
+
+def assert_rules_run(frame, model):
+    assert model.clusters_
+    for cluster in model.clusters_:
+        for rows in selections(frame, cluster):
+            hits = np.isin(rows, cluster.rows).sum()
+            shares = hits / max(len(rows), 1), hits / cluster.size
+            assert shares == (cluster.precision, cluster.recall)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("model", [SEPC(), STATPC(), SEPC(refine=False, width=9)], ids=repr)
+def test_a_rule_selects_the_rows_that_it_counts_whatever_the_names(model, dtype):
+    X = (100 * boxes([300] * 3, 400, 10, 4, 0)[0]).round(1).astype(dtype)
+    X[np.random.default_rng(0).random(X.shape) < 0.03] = np.nan
+    frame = pd.DataFrame(X, columns=AWKWARD)
+    assert_rules_run(frame, model.set_params(random_state=0).fit(frame))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_rows_that_lie_on_a_round_bound_are_counted_as_each_engine_counts_them(dtype):
+    X = (touching_groups([2000] * 4, 4, 0, 7)[0] / 4).round(1).astype(dtype)
+    frame = pd.DataFrame(X).add_prefix("x")
+    assert_rules_run(frame, SEPC(random_state=0).fit(frame))
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_a_rule_of_categories_runs_whatever_they_hold(refine):
+    rng, y = np.random.default_rng(0), np.arange(900) % 3
+    levels = np.array(["it's", 'a "b"', "`c`; --", None, "@d & e", "f\\g\n"], dtype=object)
+    codes = np.where(
+        rng.random((900, 10)) < 0.85,
+        2 * y[:, None] + np.arange(10),
+        rng.integers(6, size=(900, 10)),
+    )
+    frame = pd.DataFrame(levels[codes % 6], columns=AWKWARD).assign(flag=y == 0, count=y)
+    assert_rules_run(frame.iloc[:, :10], ROCAT(refine=refine).fit(frame.iloc[:, :10]))
+    assert_rules_run(frame, ROCAT(refine=refine).fit(frame))
+
+
+def test_a_rule_is_short_round_and_one_sided_where_that_is_enough():
+    frame = load_iris(as_frame=True).data
+    setosa = next(c for c in SEPC(random_state=0).fit(frame).clusters_ if c.rows[0] == 0)
+    rule = r"50 rows: petal \w+ \(cm\) ≤ \d(\.\d)? \(100% of such rows; 100% of the cluster\)"
+    assert re.match(rule, setosa.describe())
+
+
+def test_one_range_is_as_good_as_the_best_that_a_full_search_finds():
+    frame = load_wine(as_frame=True).data
+    for cluster in SEPC(random_state=0).fit(frame).clusters_:
+        is_member, best = np.isin(np.arange(len(frame)), cluster.rows), 0
+        for column in frame.to_numpy().T:
+            inside = (column[:, None, None] <= column) & (column <= column[None, :, None])
+            best = max(
+                best, (2 * (inside & is_member).sum(2) / (inside.sum(2) + cluster.size)).max()
+            )
+        assert 2 / (1 / cluster.precision + 1 / cluster.recall) >= best - 0.01
+        assert len({each.dim for each in cluster._conditions()}) <= 5
+
+
+def test_a_box_names_all_its_columns_and_a_cluster_without_a_rule_says_so():
+    X, ((_, dims),) = boxes([300], 700, 12, 8, 0)
+    text = SEPC(random_state=0).fit(X).clusters_[0].describe()
+    assert sorted(map(int, re.findall(r"x(\d+)", text))) == dims.tolist()
+    X = np.random.default_rng(0).normal(size=(6000, 60))
+    model = SEPC(n_clusters=12, assign_outliers=True, random_state=0).fit(X)
+    assert "no short rule picks it out" in model.clusters_[0].describe()
+
+
+@pytest.mark.parametrize(
+    ("ends", "expected"),
+    [((2.83, 3.21), 3), ((-1, 4), 0), ((1234, 1290), 1260), ((0.011, 0.014), 0.012)],
+)
+def test_the_roundest_number_has_the_fewest_digits(ends, expected):
+    assert roundest(*ends) == pytest.approx(expected, abs=(ends[1] - ends[0]) / 2.9)
+    assert len(f"{roundest(*ends):g}".strip("0.")) == len(f"{expected:g}".strip("0."))
+
+
+@pytest.mark.parametrize("scale", [[], ["--scale", "standard"]])
+def test_the_command_hands_on_rules_in_the_files_units(scale, tmp_path):
+    (frame := load_wine(as_frame=True).data).to_csv(tmp_path / "wine.csv", index=False)
+    printed = json.loads(
+        run("sepc", tmp_path / "wine.csv", "--json", "--out", tmp_path / "o", *scale).stdout
+    )
+    assert_rules_run(frame, model := gpusub.load(tmp_path / "o/model.gpusub"))
+    for name in ("query", "sql", "precision", "recall"):
+        assert_array_equal([each[name] for each in printed["clusters"]], model.summary()[name])
+    assert all(
+        len(n.strip("0.")) <= 4
+        for n in re.findall(r"[<>=] ([\d.]+)", " ".join(model.summary()["sql"]))
+    )

@@ -9,7 +9,9 @@ from scipy.linalg import null_space
 
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.records import NOT_DISTINCT, Cluster
-from gpusub.cash.printing import Scatter, printed
+from gpusub.cash.printing import printed
+from gpusub.cash.scatter import Scatter
+from gpusub.tables.units import Units
 
 _KINDS = {1: "line", 2: "plane"}
 
@@ -46,6 +48,8 @@ class FlatCluster(Cluster):
     distinct: bool = True
     # The fields of a Scatter. A record of format 1 has none, and prints as it did.
     _scatter: tuple[Any, ...] = ()
+    # For a law of nearly all rows, those that have its columns and do not obey it.
+    _breaking: Ints | None = None
 
     def _rule(self) -> str:
         if self._scatter:
@@ -66,9 +70,10 @@ class FlatCluster(Cluster):
             "tolerance": self.tolerance,
             "parents": list(self.parents),
             "distinct": self.distinct,
-        }
+        } | ({} if self._breaking is None else {"n_breaking": len(self._breaking)})
 
-    def _in_units(self, origin: Floats, unit: Floats) -> Self:
+    def _in_units(self, units: Units) -> Self:
+        origin, unit, _ = units
         coefficients = self.coefficients / unit
         pivots = coefficients[np.arange(len(coefficients)), (coefficients != 0).argmax(axis=1)]
         coefficients /= pivots[:, None]
@@ -85,11 +90,18 @@ class FlatCluster(Cluster):
 
 
 def flat_fields(
-    members: Floats, dims: Ints, normals: Floats, unit: Floats, varies: Ints, dtype: Any
+    members: Floats,
+    dims: Ints,
+    normals: Floats,
+    unit: Floats,
+    varies: Ints,
+    dtype: Any,
+    given: Floats | None = None,
 ) -> dict[str, Any]:
     """A record's geometry, from some of its rows in all the table's columns.
 
-    ``normals`` are orthonormal rows in the columns ``dims``, in units of ``unit``.
+    ``normals`` are orthonormal rows in the columns ``dims``, in units of ``unit``. So are those
+    ``given`` by the laws that the flat lies in, which are not printed again.
     """
     own, d = members[:, dims], members.shape[1]
     scatter = Scatter.of(own, dtype)
@@ -101,11 +113,11 @@ def flat_fields(
     rows = _echelon(normals, errors.clip(1e-11, 0.02 / math.sqrt(len(dims)))) / unit
     coefficients = np.zeros((len(rows), d))
     coefficients[:, dims] = rows / rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)][:, None]
-    origin = np.ma.masked_invalid(members).mean(axis=0).filled(0)
+    origin = np.nansum(members, axis=0) / np.count_nonzero(members == members, axis=0).clip(min=1)
     origin[dims] = scatter.centre
     along = np.zeros((len(varies) - len(rows), d))
     along[:, varies] = np.linalg.qr(coefficients[:, varies].T, mode="complete")[0].T[len(rows) :]
-    used = coefficients[:, dims].any(axis=0)
+    used = np.any(coefficients[:, dims] != 0, axis=0)
     return {
         "dims": dims[used],
         "dimension": len(along),
@@ -113,7 +125,7 @@ def flat_fields(
         "basis": along,
         "coefficients": coefficients,
         "constants": _constants(coefficients, origin, 0),
-        "_scatter": tuple(Scatter.of(own[:, used], dtype)),
+        "_scatter": tuple(scatter.only(used, unit, own, normals[:0] if given is None else given)),
     }
 
 

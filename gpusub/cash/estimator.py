@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,24 +10,23 @@ from scipy.linalg import null_space
 from sklearn.exceptions import ConvergenceWarning
 
 from gpusub.backends import Cost, falling_back
-from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.types import Array, Flat
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.progress import progress_bar
+from gpusub.cash.default import FEWEST_ROWS, fit_default
 from gpusub.cash.equations import FlatCluster, flat_fields
 from gpusub.cash.paper.budget import Budget
 from gpusub.cash.paper.descent import find_flats, parents_of
 from gpusub.cash.paper.settings import Settings, rounding_of
 from gpusub.cash.paper.table_space import PROBE_ROWS
-from gpusub.cash.placing import placed
+from gpusub.cash.placing import Placing
 from gpusub.cash.proposals import LARGEST_SHARE, triple_share
-from gpusub.cash.refined import Arguments, sample_size, search_sample
-from gpusub.mixture.flats.search import NEARLY_ALL
+from gpusub.cash.refined import Arguments, sample_size
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
-from gpusub.tables.sampling import draw_ranks, even_ranks
+from gpusub.tables.sampling import even_ranks
 
 _FIT_ROWS = 4096
 _REFINED_CELLS = 10**9
@@ -38,21 +36,23 @@ _FEW_COLUMNS = 8  # In more, a neighbourhood is too wide to show a law in a few 
 class CASH(SubspaceClusterer):
     """Find groups of rows that obey linear equations: lines, planes and higher flats.
 
-    Flats through a few rows are proposed, and a mixture model keeps those that stand out from the
-    rows beside them. The search goes on inside each. A row belongs to the lowest flat that holds
-    it.
+    In a 3D scan, planes grow over the points whose neighbourhoods face their way. In other tables
+    the exact laws come first, and then flats that stand out from the rows beside them. A row
+    belongs to the lowest flat that holds it.
 
     Parameters
     ----------
     min_size : int, optional
         The least number of rows that a flat has of its own (the paper's m). By default 0.5% of the
-        rows, or 4% without ``refine``, and at least 10.
+        rows, 0.25% of a scan's, or 4% without ``refine``; and at least 10.
     n_clusters : int, optional
         Exactly this many flats; rows near none of them are still -1. Without ``refine``, at most
         this many.
     tolerance : float, optional
         How far a row may lie from its flat, in the data's units. By default it is estimated for
         each flat, and no column's unit matters.
+    connected : bool
+        Make each connected patch of a flat a cluster of its own.
     max_splits : int, optional
         The paper's s: the splits along a search path or, with ``tolerance``, of each angle. With
         ``refine``, setting it adds the paper's search to the proposals.
@@ -99,13 +99,13 @@ class CASH(SubspaceClusterer):
     >>> X = np.random.default_rng(0).random((400, 3))
     >>> X[:150, 0] = 2 * X[:150, 2] - 0.5
     >>> gpusub.CASH(min_size=60, random_state=0).fit(X).clusters_[0].describe()
-    '150 rows: x0 − 2·x2 = −0.5 (a plane)'
+    '150 rows: x2 = 0.5·x0 + 0.25 (a plane)'
     """
 
     _record = FlatCluster
     _takes_blocks = True
     _flats: list[Flat]
-    _mixture: tuple[Quadrics, np.ndarray] | None = None  # with each flat's cluster, or -1
+    _mixture: Placing | None = None
     _estimates = ("min_size", "max_cells", "tolerance")
 
     def __init__(
@@ -114,6 +114,7 @@ class CASH(SubspaceClusterer):
         min_size: int | None = None,
         n_clusters: int | None = None,
         tolerance: float | None = None,
+        connected: bool = False,
         max_splits: int | None = None,
         refine: bool = True,
         max_cells: int | None = None,
@@ -126,6 +127,7 @@ class CASH(SubspaceClusterer):
         self.min_size = min_size
         self.n_clusters = n_clusters
         self.tolerance = tolerance
+        self.connected = connected
         self.max_splits = max_splits
         self.refine = refine
         self.max_cells = max_cells
@@ -164,10 +166,8 @@ class CASH(SubspaceClusterer):
         with self._open(X, fitting=False) as table:
             if self._mixture is None:
                 return self._labels(table, expressions.lowest_flat(self._dims, self._flats), X)
-            quadrics, numbers = self._mixture
-            return self._labels(
-                table, expressions.renumbered(expressions.likeliest_flat(quadrics), numbers), X
-            )
+            labels = expressions.renumbered(self._mixture.owners(), self._mixture.numbers)
+            return self._labels(table, labels, X)
 
     def _refined(
         self, table: Table, on_cells: Callable[[int], object], rng: np.random.Generator
@@ -176,8 +176,6 @@ class CASH(SubspaceClusterer):
         self.min_size_, self.max_cells_ = self._min_size(n), self.max_cells or _REFINED_CELLS
         if len(dims) < 2 or n < max(self.min_size_ * (self.n_clusters is None), 4):
             return [], expressions.first_of([]), False
-        seen = draw_ranks(n, sample_size(n, self.min_size_), rng)
-        table.memory.check_sample(len(seen), table.n_columns, "raise min_size")
         arguments = Arguments(
             self.min_size_,
             self.min_size_ / n,
@@ -185,13 +183,11 @@ class CASH(SubspaceClusterer):
             on_host(self.tolerance),
             self.max_splits,
             self.n_clusters,
+            self.connected,
         )
-        # The sample grows as min_size falls, so it is searched where the blocks are.
         budget = Budget(self.max_cells_, table.reporting(on_cells))
-        search = partial(search_sample, dims, arguments, budget, int(rng.integers(2**63)))
-        flats = table.run(search, Rows(table).fetch_later(seen))
-        records, labels, self._mixture = placed(
-            table, flats, 1 if self.n_clusters else self.min_size_
+        records, labels, self._mixture, self.min_size_, ran_out = fit_default(
+            table, dims, arguments, budget, rng
         )
         _warn_of_gaps(
             len(
@@ -201,7 +197,7 @@ class CASH(SubspaceClusterer):
             ),
             n,
         )
-        return [self._record_of(**fields) for fields in records], labels, flats.ran_out
+        return [self._record_of(**fields) for fields in records], labels, ran_out
 
     def _as_published(
         self, table: Table, on_cells: Callable[[int], object], rng: np.random.Generator
@@ -243,9 +239,8 @@ class CASH(SubspaceClusterer):
     def _report(self, n_rows: int, n_found: int, ran_out: bool) -> None:
         if self.refine and self.n_clusters not in (None, n_found):
             raise ValueError(
-                f"n_clusters is {self.n_clusters}, but X has too few different rows or varying "
-                f"columns for that many flats (n_samples={n_rows}, n_features="
-                f"{self.n_features_in_}). Lower it, or leave it unset."
+                f"n_clusters is {self.n_clusters}, but {self._shortage(n_rows, n_found)}. "
+                "Lower it, or leave it unset."
             )
         if ran_out:
             warnings.warn(
@@ -257,19 +252,29 @@ class CASH(SubspaceClusterer):
                 stacklevel=3,
             )
 
+    def _shortage(self, n_rows: int, n_found: int) -> str:
+        """Why there are fewer flats than were asked for."""
+        if len(self._dims) < 2 or n_rows < 4 * (self.n_clusters or 0):
+            shape = f"n_samples={n_rows}, n_features={self.n_features_in_}"
+            return f"X has too few rows or varying columns for that many flats ({shape})"
+        within = "" if self.tolerance is None else f" within tolerance={self.tolerance}"
+        return f"the search could make only {n_found} flat(s) with rows of their own{within}"
+
+    def _leading(self) -> list[int]:
+        return sorted(super()._leading(), key=lambda k: self.clusters_[k]._breaking is None)
+
     def _looked_for(self) -> list[str]:
-        lines, n = super()._looked_for(), self._n_rows
+        lines = super()._looked_for()
         if self._mixture is not None and len(self._dims) > _FEW_COLUMNS:
             share = min(triple_share(len(self._dims), thorough=True), LARGEST_SHARE)
             lines.append(
                 f"A law in a few of the columns had to hold in {share:.0%} of the rows left."
             )
-        if sum(c.size for c in self.clusters_) > n:  # A law of the table shares its rows.
-            lines += [
-                f"Cluster {number} is a law of {c.size / n:.0%} of the rows: {c._rule()}"
-                for number, c in enumerate(self.clusters_)
-                if not c.parents and c.size >= NEARLY_ALL * n
-            ]
+        for number, cluster in enumerate(self.clusters_):
+            if cluster._breaking is not None:
+                count = len(cluster._breaking)
+                rows = f"{count} rows break" if count > 1 else f"{count or 'No'} row breaks"
+                lines.append(f"Cluster {number} is a law of the table. {rows} it.")
         return lines
 
     def _predictor(self) -> dict[str, Any]:
@@ -278,10 +283,10 @@ class CASH(SubspaceClusterer):
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         self._dims, self._flats = saved["dims"], [Flat(*flat) for flat in saved["flats"]]
         mixture = saved.get("mixture")
-        self._mixture = mixture and (Quadrics(*mixture[0]), mixture[1])
+        self._mixture = mixture and Placing.restored(mixture)
 
     def _min_size(self, n_rows: int) -> int:
-        return int(self.min_size or max(10, n_rows // (200 if self.refine else 25)))
+        return int(self.min_size or max(FEWEST_ROWS, n_rows // (200 if self.refine else 25)))
 
     def _max_cells(self, n_rows: int, d: int) -> int:
         # The paper's method needs a few paths at each level of its descent, however large they are.
@@ -290,8 +295,13 @@ class CASH(SubspaceClusterer):
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            return Cost(7e-8 * n_rows * n_columns + min(1e-4 * math.comb(n_columns, 3), 3), 3)
-        return Cost(1e-9 * self._max_cells(n_rows, n_columns) * n_rows * n_columns, 50)
+            seen = sample_size(n_rows, self.min_size) if self.min_size and n_columns == 3 else 0
+            seconds = (
+                7e-8 * n_rows * n_columns + 5e-6 * seen + min(1e-4 * math.comb(n_columns, 3), 3)
+            )
+            return Cost(seconds, 3, 150 * n_rows * n_columns)  # as for 30 flats
+        tests = self._max_cells(n_rows, n_columns) * n_rows * n_columns
+        return Cost(1e-9 * tests, 50, 4 * tests)
 
     def _needs_like_units(self) -> bool:
         return self.tolerance is not None or not self.refine
@@ -303,6 +313,11 @@ class CASH(SubspaceClusterer):
         check_count("max_splits", self.max_splits, optional=True)
         check_count("max_cells", self.max_cells, optional=True)
         check_flag("refine", self.refine)
+        check_flag("connected", self.connected)
+        if self.connected and not self.refine:
+            raise ValueError(
+                "The paper's method knows no patches. Drop connected, or refine=False."
+            )
         MemoryBudget(self.memory_limit)
 
 

@@ -1,52 +1,120 @@
 """From the flats of a sample to the clusters of the whole table."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusub.backends.portable.clouds import Anchors
 from gpusub.backends.portable.likeliest import Quadrics
-from gpusub.backends.types import Ints
-from gpusub.cash.refined import Flats
+from gpusub.backends.types import Bools, Ints
+from gpusub.cash.patches import Patches, in_patches
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.positions import gather, gather_by_label
 from gpusub.tables.rows import label_counts
 
 
+class Placing(NamedTuple):
+    """What ``predict`` needs. The fields are part of the saved format: see docs/format.md."""
+
+    quadrics: Quadrics | None  # the flats of a table
+    numbers: Ints  # each flat's or patch's cluster, or -1
+    patches: list[Patches] | None = None  # for each of quadrics
+    anchors: Anchors | None = None  # the planes of a scan
+
+    @classmethod
+    def restored(cls, fields: list[Any]) -> "Placing":
+        """From nested lists."""
+        quadrics, numbers, *more = fields
+        patches, anchors = more or (None, None)  # Format 2 has neither.
+        return cls(
+            quadrics and Quadrics(*quadrics),
+            numbers,
+            patches and [Patches(*each) for each in patches],
+            anchors and Anchors(*anchors),
+        )
+
+    def owners(self) -> Expression:
+        """Each row's flat or patch."""
+        if self.anchors is not None:
+            return expressions.nearest_plane(self.anchors)
+        assert self.quadrics is not None
+        flats = expressions.likeliest_flat(self.quadrics)
+        return in_patches(flats, self.patches) if self.patches else flats
+
+
+class Found(NamedTuple):
+    """A flat of the sample, or a patch of one."""
+
+    fields: dict[str, Any]  # of its record
+    flat: int  # among the quadrics
+    first_row: int
+    is_law: bool = False  # of nearly all rows
+    shares_rows: bool = False  # with the flats inside it, and with other laws
+
+
+class Flats(NamedTuple):
+    """What a search found."""
+
+    placing: Placing
+    found: list[Found]
+    around: Bools | None = None  # [i, j]: the one lies in the other
+    ran_out: bool = False
+
+
 def placed(
-    table: Table, flats: Flats, min_size: int
-) -> tuple[list[dict[str, Any]], Expression, tuple[Quadrics, Ints]]:
+    table: Table, flats: Flats, min_size: int, most: int | None
+) -> tuple[list[dict[str, Any]], Expression, Placing]:
     """Each cluster's fields, the labels, and what ``predict`` needs."""
-    quadrics, count = flats.quadrics, len(flats.geometry)
-    while True:
-        owners = expressions.likeliest_flat(quadrics)
-        sizes = label_counts(table, owners, count)
-        is_open = quadrics.scalars[:, 1] >= 0
-        if not (small := is_open & (sizes < min_size) & ~np.array(flats.is_law, bool)).any():
-            break
-        # Its rows may save a flat around it. No miss is below a negative limit.
-        scalars = quadrics.scalars.copy()
-        scalars[small & (scalars[:, 4] == scalars[small, 4].min()), 1] = -np.inf
-        quadrics = quadrics._replace(scalars=scalars)
-    order = sorted(
-        np.flatnonzero(is_open),
-        key=lambda k: (flats.geometry[k]["dimension"], -sizes[k], flats.first_rows[k]),
-    )
-    numbers = np.full(count, -1)
+    found = flats.found
+    placing, owners, sizes, is_kept = _large_enough(table, flats, min_size)
+    kept = sorted(np.flatnonzero(is_kept), key=lambda k: -sizes[k])[:most]
+    # Laws that share rows stay in the order in which they take them.
+    ranks = [each.flat if each.shares_rows else -sizes[k] for k, each in enumerate(found)]
+    order = sorted(kept, key=lambda k: (found[k].fields["dimension"], ranks[k], found[k].first_row))
+    numbers = np.full(len(found), -1)
     numbers[order] = np.arange(len(order))
-    labels, around = expressions.renumbered(owners, numbers), flats.around[np.ix_(order, order)]
-    rows, records = gather_by_label(table, labels, len(order)), []
-    for number, k in enumerate(order):
-        if flats.is_law[k] and around[:, number].any():
-            inner = (
-                expressions.labelled(labels, int(i))
-                for i in [number, *np.flatnonzero(around[:, number])]
-            )
-            (rows[number],) = gather([Rows(table).within(expressions.any_of(*inner))])
-        lowest = around[number] & ~around[around[number]].any(axis=0)
-        own = {
-            "rows": rows[number],
-            "parents": tuple(np.flatnonzero(lowest).tolist()),
-            "distinct": flats.distinct[k],
-        }
-        records.append(flats.geometry[k] | own)
-    return records, labels, (quadrics, numbers)
+    labels = expressions.renumbered(owners, numbers)
+    rows = gather_by_label(table, labels, len(order))
+    records = [found[k].fields | {"rows": each} for k, each in zip(order, rows, strict=True)]
+    around = None if flats.around is None else flats.around[np.ix_(order, order)]
+    for number, (k, record) in enumerate(zip(order, records, strict=True)):
+        inner = [number]
+        if around is not None:
+            lowest = around[number] & ~around[around[number]].any(axis=0)
+            record["parents"] = tuple(np.flatnonzero(lowest).tolist())
+            inner += np.flatnonzero(around[:, number]).tolist()
+        if found[k].is_law or found[k].shares_rows:
+            obey = [expressions.labelled(labels, i) for i in inner]
+            if found[k].shares_rows and placing.quadrics is not None:
+                alone = _closed(
+                    placing.quadrics, np.arange(len(placing.quadrics.scalars)) != found[k].flat
+                )
+                obey.append(expressions.labelled(expressions.likeliest_flat(alone), found[k].flat))
+                (record["rows"],) = gather([Rows(table).within(expressions.any_of(*obey))])
+            if found[k].is_law:
+                breaking = Rows(table).within(expressions.complete(record["dims"])).without(*obey)
+                record["_breaking"] = np.asarray(gather([breaking])[0])
+    return records, labels, placing._replace(numbers=numbers)
+
+
+def _large_enough(
+    table: Table, flats: Flats, min_size: int
+) -> tuple[Placing, Expression, Ints, Bools]:
+    """The rows of a flat that is too small may save a flat around it, so they are placed again."""
+    placing, is_open = flats.placing, np.ones(len(flats.found), dtype=bool)
+    shares_rows = np.array([each.shares_rows for each in flats.found], dtype=bool)
+    while True:
+        sizes = label_counts(table, owners := placing.owners(), len(is_open))
+        is_small = is_open & (sizes < min_size) & ~shares_rows
+        if placing.quadrics is None or placing.patches or not is_small.any():
+            return placing, owners, sizes, is_open & ~is_small
+        tiers = placing.quadrics.scalars[:, 4]
+        is_open &= ~(is_small & (tiers == tiers[is_small].min()))
+        placing = placing._replace(quadrics=_closed(placing.quadrics, ~is_open))
+
+
+def _closed(quadrics: Quadrics, which: Bools) -> Quadrics:
+    """No miss is below a negative limit."""
+    scalars = quadrics.scalars.copy()
+    scalars[which, 1] = -np.inf
+    return quadrics._replace(scalars=scalars)

@@ -1,64 +1,47 @@
-"""Equations as a person would write them: few columns, whole coefficients, and still true."""
+"""The equations that a flat is printed by: each in few columns, and none said twice."""
 
-import math
 from itertools import permutations
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import orth, qr
 
 from gpusub.backends.types import Floats
+from gpusub.cash.scatter import Scatter
+from gpusub.cash.writing import written
 
 PRINTED_EQUATIONS = 5
-_SLACK = 1.05  # times an equation's own miss, which a simpler form may have
-_EXACT_DIGITS = 1e-7  # of its terms' spread, by which a printed exact equation may miss
-_LARGEST_FACTOR = 12
-
-
-class Scatter(NamedTuple):
-    """All that printing needs of a flat's rows, in its own columns."""
-
-    centre: Floats
-    root: Floats  # root.T @ root is their covariance
-    rounding: Floats  # of a value in each column
-    size: int
-
-    @classmethod
-    def of(cls, rows: Floats, dtype: Any) -> "Scatter":
-        """From some rows of a table of floats of ``dtype``."""
-        centre = rows[0] + (rows - rows[0]).mean(axis=0)
-        root = np.asarray(np.linalg.qr(rows - centre, mode="r")) / math.sqrt(len(rows))
-        size = np.sqrt(np.mean(rows**2, axis=0))
-        return cls(centre, root, size * max(np.finfo(dtype).eps / 2, 1e-15) + 1e-150, len(rows))
-
-    def in_units(self, origin: Floats, unit: Floats) -> "Scatter":
-        """The same of ``origin + unit * rows``."""
-        rounding = unit * self.rounding + 1e-15 * np.abs(origin)
-        return Scatter(origin + unit * self.centre, self.root * unit, rounding, self.size)
-
-    def miss(self, equation: Floats) -> float:
-        """Its root-mean-square miss."""
-        return float(np.linalg.norm(self.root @ equation))
-
-    def is_exact(self, equation: Floats) -> bool:
-        """Whether rounding explains its miss."""
-        return self.miss(equation) <= 4 * np.abs(equation) @ self.rounding
-
-    def allowed(self, equation: Floats) -> float:
-        """The miss that a simpler form of it may have."""
-        if self.is_exact(equation):
-            terms = np.linalg.norm(self.root * equation)
-            return float(4 * np.abs(equation) @ self.rounding + _EXACT_DIGITS * terms)
-        return self.miss(equation) * max(_SLACK, math.sqrt(1 + 12 / self.size))
+_PRINTED_LAWS = 12  # A ledger's laws are the result, and not a detail of it.
+_NEW = 0.05  # of an equation, that must not follow from the others
 
 
 def printed(scatter: Scatter, n_equations: int, names: tuple[str, ...]) -> str:
     """A flat's equations, the exact ones first."""
-    equations = _sparse(scatter, n_equations)
-    shown = [_text(each, scatter, names) for each in equations[:PRINTED_EQUATIONS]]
+    equations = _not_given(_sparse(scatter, n_equations), scatter)
+    are_laws = (
+        scatter.unit is not None
+        and len(equations) <= _PRINTED_LAWS
+        and all(map(scatter.is_exact, equations))
+    )
+    shown = [
+        written(each, scatter, names)
+        for each in equations[: None if are_laws else PRINTED_EQUATIONS]
+    ]
     if more := len(equations) - len(shown):
         shown.append(f"and {more} more equation{'s' * (more > 1)}")
     return ", ".join(shown)
+
+
+def _not_given(equations: list[Floats], scatter: Scatter) -> list[Floats]:
+    """The shortest that say all, together with the laws around the flat."""
+    if scatter.given is None or scatter.unit is None or not len(scatter.given):
+        return equations
+    span, kept = orth((scatter.given * scatter.unit).T, _NEW).T, list[int]()
+    for i in np.argsort([np.count_nonzero(each) for each in equations], kind="stable"):
+        vector = equations[i] * scatter.unit
+        rest = vector - span @ vector @ span
+        if len(span) < len(equations) and np.linalg.norm(rest) > _NEW * np.linalg.norm(vector):
+            span, kept = np.vstack([span, rest / np.linalg.norm(rest)]), [*kept, int(i)]
+    return [equations[i] for i in sorted(kept)] or equations
 
 
 def _sparse(scatter: Scatter, n_equations: int) -> list[Floats]:
@@ -70,10 +53,12 @@ def _sparse(scatter: Scatter, n_equations: int) -> list[Floats]:
     if n_exact < n_equations and scatter.size <= d + 1:
         n_exact = 0  # So few rows meet some equations exactly, whatever they are.
     equations, columns = list[Floats](), np.arange(d)
-    for count in (n_exact, n_equations - n_exact):
+    # Over its own spread, a column that holds only noise would look as long as any other.
+    thin_in = unit if scatter.unit is None else scatter.unit
+    for count, lengths in ((n_exact, unit), (n_equations - n_exact, thin_in)):
         # Columns tie for the pivot, and rounding, which varies by machine, must not choose.
-        own = scatter.root[:, columns] / unit[columns] * (1 + 1e-6 * columns / d)
-        order = columns[qr(own, pivoting=True, mode="r")[1]]
+        scaled = scatter.root[:, columns] / lengths[columns] * (1 + 1e-6 * columns / d)
+        order = columns[qr(scaled, pivoting=True, mode="r")[1]]
         free, solved = np.split(order, [len(order) - count])
         level = [_regression(scatter, j, free, unit) for j in np.sort(solved)]
         equations += sorted(_shortened(level, scatter), key=lambda e: np.flatnonzero(e).tolist())
@@ -125,47 +110,3 @@ def _shortened(equations: list[Floats], scatter: Scatter) -> list[Floats]:
 def _says_something(equation: Floats, scatter: Scatter) -> bool:
     shuffled = float(np.linalg.norm(scatter.root * equation))
     return scatter.is_exact(equation) or 3 * scatter.miss(equation) < shuffled
-
-
-def _simplest(equation: Floats, scatter: Scatter) -> Floats:
-    """A multiple with whole coefficients if one holds as well; else as few digits as do."""
-    used, allowed = np.flatnonzero(equation), scatter.allowed(equation)
-    is_exact, sizes = scatter.is_exact(equation), np.abs(equation[used])
-    factors = np.arange(1, _LARGEST_FACTOR + 1 if is_exact else 4)
-    for factor in np.unique([factors / sizes.max(), factors / sizes.min()]):
-        whole = np.rint(equation * factor * np.sign(equation[used[0]]))
-        # Any coefficient is near a whole number once it is large, so that must be a round one.
-        digits = max(len(f"{abs(c):.0f}".rstrip("0")) for c in whole)
-        is_round = digits <= (4 if is_exact else 1) or np.abs(whole).max() <= _LARGEST_FACTOR
-        if is_round and whole[used].all() and scatter.miss(whole) <= allowed * factor:
-            return np.asarray(whole)
-    allowed, equation = allowed / abs(equation[used[0]]), equation / equation[used[0]]
-    for digits in range(2, 18):
-        rounded = np.array([float(f"{c:.{digits}g}") for c in equation])
-        if scatter.miss(rounded) <= allowed:
-            break
-    return rounded
-
-
-def _text(equation: Floats, scatter: Scatter, names: tuple[str, ...]) -> str:
-    is_exact, simple = scatter.is_exact(equation), _simplest(equation, scatter)
-    # The constant comes from the rounded coefficients, which far from 0 makes all the difference.
-    constant, miss = math.fsum(simple * scatter.centre), scatter.miss(simple)
-    room = max(miss, float(np.abs(simple) @ scatter.rounding)) if is_exact else miss / 4
-    for decimals in range(-math.floor(math.log10(abs(constant) + room)) - 1, 330):
-        if abs(round(constant, decimals) - constant) <= room:
-            break
-    terms = []
-    for value, name in zip(simple, names, strict=True):
-        if value != 0:
-            terms += [
-                "−" if value < 0 else "+",
-                name if abs(value) == 1 else f"{_number(abs(value))}·{name}",
-            ]
-    text = f"{' '.join(terms[1:])} = {_number(round(constant, decimals))}"
-    return text if is_exact else f"{text} ± {_number(float(f'{miss:.2g}'))}"
-
-
-def _number(value: float) -> str:
-    text = repr(float(value) + 0.0).removesuffix(".0")
-    return "−" + text[1:] if value < 0 else text

@@ -1,23 +1,21 @@
-"""The default fit (``refine=True``): search a sample, and then place all rows."""
+"""The default fit (``refine=True``) of a table that is no scan."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 
 from gpusub.backends import Matrix
-from gpusub.backends.portable.likeliest import Quadrics
-from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.base.repeats import counted_once
-from gpusub.cash.equations import flat_fields
+from gpusub.cash.describing import Scaled, described
 from gpusub.cash.paper.budget import Budget
+from gpusub.cash.placing import Flats, Placing
 from gpusub.cash.proposals import Proposals
-from gpusub.mixture.flats.choice import choose
-from gpusub.mixture.flats.component import FlatComponent, quadrics
-from gpusub.mixture.flats.division import divided, has_few_directions
-from gpusub.mixture.flats.model import FlatMixture
-from gpusub.mixture.flats.search import Search
+from gpusub.mixture.flats.component import quadrics
+from gpusub.mixture.flats.fit import fit_flats, law_flats
+from gpusub.mixture.flats.laws import Law, completed, find_laws
 from gpusub.mixture.flats.settings import Settings
 
 _ROWS_NEEDED = 50
@@ -32,27 +30,37 @@ class Arguments(NamedTuple):
     tolerance: float | None
     max_splits: int | None
     n_clusters: int | None
+    connected: bool
 
 
-class Flats(NamedTuple):
-    """What a search found."""
-
-    quadrics: Quadrics
-    around: Bools  # [i, j]: flat i lies in flat j
-    geometry: list[dict[str, Any]]  # fields of each one's record
-    distinct: list[bool]
-    is_law: list[bool]
-    first_rows: list[int]  # in the sample
-    ran_out: bool
-
-
-def sample_size(n_rows: int, min_size: int) -> int:
+def sample_size(n_rows: int, min_size: int, least: int = 2048) -> int:
     """The rows that the search works on."""
-    return min(n_rows, max(2048, _ROWS_NEEDED * n_rows // min_size))
+    return min(n_rows, max(least, _ROWS_NEEDED * n_rows // min_size))
+
+
+def sample_laws(
+    dims: Ints, least: int, seed: int, kernels: Matrix, sample: Floats, rough: Sequence[Law] = ()
+) -> list[Law]:
+    """The exact laws, or some ``rough`` ones completed; as a job for ``Table.run``."""
+    values = sample[counted_once(sample[:, dims])][:, dims].astype(np.float64)
+    precision, rng = float(np.finfo(sample.dtype).eps), np.random.default_rng(seed)
+    if rough:
+        laws = [
+            completed(a._replace(dims=dims.searchsorted(a.dims)), values, precision) for a in rough
+        ]
+    else:
+        laws = find_laws(values, precision, least, rng)
+    return [law._replace(dims=dims[law.dims]) for law in laws]
 
 
 def search_sample(
-    dims: Ints, arguments: Arguments, budget: Budget, seed: int, kernels: Matrix, sample: Floats
+    dims: Ints,
+    arguments: Arguments,
+    laws: list[Law],
+    budget: Budget,
+    seed: int,
+    kernels: Matrix,
+    sample: Floats,
 ) -> Flats:
     """The whole search, as a job for ``Table.run``."""
     budget, rng, values = budget.copy(), np.random.default_rng(seed), sample[:, dims]
@@ -74,31 +82,17 @@ def search_sample(
     settings = Settings(
         proposals, least, rounding, tolerance, arguments.n_clusters, arguments.single_columns
     )
-    if tolerance is None and has_few_directions(points):
-        mixture = FlatMixture(points, kernels, divided(points, settings), settings)
-        mixture.cover()
-    else:
-        mixture = FlatMixture(points, kernels, Search(points, settings, rng).run(), settings)
-        choose(mixture)
-    flats, labels, around = mixture.flats, mixture.labels, mixture.around
-    inside = [np.append(around[:, k], False)[labels] | (labels == k) for k in range(len(flats))]
+    laws = [law._replace(dims=dims.searchsorted(law.dims)) for law in laws]
+    nested = fit_flats(
+        points, law_flats(laws, values, points, unit, tolerance), settings, kernels, rng
+    )
+    flats = quadrics(nested.flats, nested.tiers, dims, centre, unit)
+    scaled = Scaled(sample, dims, points, unit, kernels.like(sample).likeliest_flat(flats))
+    found, patches = described(scaled, nested, arguments.tolerance, arguments.connected * least)
+    numbers = [each.flat for each in found]
+    around = nested.around[np.ix_(numbers, numbers)]
     return Flats(
-        quadrics(flats, mixture.tiers, dims, centre, unit),
-        around,
-        [
-            _geometry(
-                flat,
-                sample[inside[k] if flat.is_law else labels == k],
-                dims,
-                unit,
-                arguments.tolerance,
-            )
-            for k, flat in enumerate(flats)
-        ],
-        [_is_distinct(flat, points, inside[k], ~inside[k]) for k, flat in enumerate(flats)],
-        [flat.is_law for flat in flats],
-        [int(own.argmax()) for own in inside],
-        budget.ran_out,
+        Placing(flats, np.arange(len(found)), patches or None), found, around, budget.ran_out
     )
 
 
@@ -109,24 +103,3 @@ def _scales(values: Floats, *, common: bool) -> tuple[Floats, Floats]:
     unit = np.where(high > low, (high - low) / 2.56, np.nanstd(filled, axis=0))
     unit = np.where(unit > 0, unit, 1)
     return centre, np.full_like(unit, np.sqrt(np.mean(unit**2))) if common else unit
-
-
-def _geometry(
-    flat: FlatComponent, members: Floats, dims: Ints, unit: Floats, tolerance: float | None
-) -> dict[str, Any]:
-    k, own = flat.dimension, unit[flat.dims]
-    normals = flat.axes[k:] if len(flat.axes) > k else null_space(flat.axes).T
-    fields = flat_fields(
-        members.astype(np.float64), dims[flat.dims], normals, own, dims, members.dtype
-    )
-    # The farthest that a row within the radius can lie from the flat, in the table's units.
-    across = np.linalg.qr((normals / own).T)[0]
-    reach = np.linalg.norm(flat.spreads[k:, None] * normals * own @ across, 2)
-    return fields | {"tolerance": tolerance or float(flat.radius * reach)}
-
-
-def _is_distinct(flat: FlatComponent, points: Floats, own: Bools, others: Bools) -> bool:
-    """Whether few other rows lie as near the flat as its own, or up to twice as far."""
-    misses = flat.misses(points)
-    reach = 2 * np.quantile(misses[own], 0.9).clip(1) if own.any() else 0
-    return bool(np.count_nonzero(misses[others] <= reach) < 0.8 * own.sum()) or not others.any()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import special_ortho_group
 from sklearn.exceptions import ConvergenceWarning
 
-from benchmarks.data import f1_scores, labelled
+from benchmarks.tables.public import f1_scores, labelled
 from gpusub import CASH
 from gpusub.cli import main
 from gpusub.datasets import make_cash
@@ -73,9 +73,10 @@ def test_the_wages_table_gives_the_papers_equations(data):
     arguments = ["cash", str(data / "uci/cps_85_wages.arff"), "--min-size", "70"]
     done = CliRunner().invoke(main, [*arguments, "--columns", "AGE,EDUCATION,EXPERIENCE,WAGE"])
     assert done.stdout.splitlines()[1:] == [
-        "  0  219 rows: AGE − EXPERIENCE = 18, EDUCATION = 12 (a plane in cluster 2)",
-        "  1  70 rows: AGE − EXPERIENCE = 22, EDUCATION = 16 (a plane in cluster 2)",
-        "  2  244 rows: AGE − EDUCATION − EXPERIENCE = 6 (a 3-dimensional flat)",
+        "  2  533 rows: AGE = EDUCATION + EXPERIENCE + 6 (a 3-dimensional flat)",
+        "  0  219 rows: EDUCATION = 12 (a plane in cluster 2)",
+        "  1  70 rows: EDUCATION = 16 (a plane in cluster 2)",
+        "Cluster 2 is a law of the table. 1 row breaks it.",
     ]
 
 
@@ -158,7 +159,7 @@ def test_noise_gives_no_cluster(kind):
 def test_duplicated_and_collinear_columns_are_equations_of_all_rows():
     a, b = np.random.default_rng(0).random((2, 300))
     (cluster,) = cash().fit(np.c_[a, np.full(300, 7), a, 2 * a - b + 1, b]).clusters_
-    assert cluster.describe() == "300 rows: x0 − x2 = 0, 2·x2 − x3 − x4 = −1 (a plane)"
+    assert cluster.describe() == "300 rows: x2 = x0, x2 = 0.5·x3 + 0.5·x4 − 0.5 (a plane)"
 
 
 def test_a_line_is_found_with_fewer_rows_than_columns():

@@ -31,15 +31,29 @@ def test_an_equation_holds_as_printed_however_far_from_zero(seed):
 @pytest.mark.parametrize(
     ("law", "error", "text"),
     [
-        (lambda a, b: 60 * a + b, 0, "60·x0 + x1 − x3 = 0 ("),
-        (lambda a, b: (a + b) / 2, 0, "x0 + x1 − 2·x3 = 0 ("),
-        (lambda a, b: 1.8 * a + 32, 0, "9·x0 − 5·x3 = −160 ("),
-        (lambda a, b: a - b - 6, 0.2, "x0 − x1 − x3 = 6 ± 0.2 ("),
+        (lambda a, b: 60 * a + b, 0, "x3 = 60·x0 + x1 ("),
+        (lambda a, b: (a + b) / 2, 0, "x3 = 0.5·x0 + 0.5·x1 ("),
+        (lambda a, b: 1.8 * a + 32, 0, "x3 = 1.8·x0 + 32 ("),
+        (lambda a, b: a - b - 6, 0.2, "x0 = x1 + x3 + 6 ± 0.2 ("),
+        (lambda a, b: (a + b) / 3, 0, "3·x3 = x0 + x1 ("),
+        (lambda a, b: 100 - a - b, 0, "x0 + x1 + x3 = 100 ("),
+        (lambda a, b: np.round(0.17 * a, 2), 0, "x3 = 0.17·x0 ± 0.0029 ("),
     ],
 )
-def test_a_law_prints_with_whole_coefficients_and_only_its_own_columns(law, error, text):
+def test_a_law_prints_as_people_write_it_with_only_its_own_columns(law, error, text):
     rng = np.random.default_rng(0)
     X = rng.uniform(0, 60, (2000, 5))
     X[:, 3] = law(X[:, 0], X[:, 1]) + error * rng.normal(size=2000)
     (cluster,) = CASH(random_state=0).fit(X).clusters_
     assert cluster.describe().startswith(f"2000 rows: {text}")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_level_flat_prints_its_level_column(seed):
+    rng = np.random.default_rng(seed)
+    t, level = rng.uniform(0, 10, 500), seed % 3
+    line = np.roll(np.c_[np.full(500, 3), t, t], level, axis=1) + rng.normal(0, 0.01, (500, 3))
+    X = np.vstack([line, rng.uniform(0, 10, (1000, 3))])
+    cluster = CASH(random_state=seed).fit(X).clusters_[0]
+    assert f"x{level} = 3 ± 0.0" in cluster.describe()
+    assert all(miss < 0.02 for miss, _ in printed_misses(cluster, X))

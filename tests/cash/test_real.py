@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from benchmarks.cash_real import SETS, scene, worst_miss
-from benchmarks.data import f1_scores
-from benchmarks.planted import FLATS, laws
+from benchmarks.tables.planted import FLATS, laws
+from benchmarks.tables.public import f1_scores
+from benchmarks.workloads.cash_real import SETS, scene, worst_miss
 from gpusub import CASH
 from gpusub.datasets import make_cash
 from gpusub.metrics import matched_accuracy
@@ -33,7 +33,7 @@ def test_the_law_of_the_flights_holds_for_all_rows_and_comes_with_no_false_one(d
     flights = pd.read_csv(data / "laws/flights.csv.gz")
     assert flights.isna().any(axis=None)
     clusters = CASH(random_state=0).fit(flights).clusters_
-    law = f"{len(flights)} rows: sched_dep_time − 100·hour − minute = 0 ("
+    law = f"{len(flights)} rows: sched_dep_time = 100·hour + minute ("
     assert any(c.describe().startswith(law) for c in clusters)
     assert worst_miss(flights.to_numpy(), clusters) < 1 / 3
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.types import Floats, Ints
@@ -36,6 +37,12 @@ class FlatComponent(NamedTuple):
     def knee(self) -> float:
         """The miss past which a row is in the tail."""
         return math.sqrt(self.n_equations) + 1.5
+
+    def normals(self, n_columns: int) -> Floats:
+        """Orthonormal rows across it, in all columns."""
+        k, normals = self.dimension, np.zeros((self.n_equations, n_columns))
+        normals[:, self.dims] = self.axes[k:] if len(self.axes) > k else null_space(self.axes).T
+        return normals
 
     def misses(self, points: Floats) -> Floats:
         """For each of some points; infinite if it lacks a value."""

@@ -1,5 +1,6 @@
 """Flats that stand out from the rows beside them: among the rows left, and inside each flat."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,20 @@ class Search:
         self.flats: list[FlatComponent] = []
         self.free = np.ones(len(points), dtype=bool)
 
-    def run(self) -> list[FlatComponent]:
-        """All flats, each after those inside it."""
+    def run(
+        self, laws: Sequence[FlatComponent] = (), *, is_beside: bool = False
+    ) -> list[FlatComponent]:
+        """All flats, each after those inside it.
+
+        The points may all obey some exact ``laws``, or lie beside one that they break.
+        """
         n, d = self.points.shape
-        self._search(_Region(np.arange(n), np.arange(d), np.arange(0), 0), is_open=True)
+        normals = np.vstack([np.empty((0, d)), *(law.normals(d) for law in laws)])
+        solved = qr(normals, pivoting=True, mode="r")[1][: len(normals)] if laws else []
+        used, free = np.flatnonzero(normals.any(axis=0)), np.setdiff1d(np.arange(d), solved)
+        region = _Region(np.arange(n), free, used, len(normals), bool(laws) or is_beside)
+        if not laws or self._has_more(region):
+            self._search(region, is_open=not is_beside)
         return self.flats
 
     def _search(self, region: _Region, *, is_open: bool) -> None:
@@ -88,9 +99,7 @@ class Search:
         )
         if flat.radius < 4 * ALL_BUT_EXACT or region.is_exact:
             inner = inner._replace(is_exact=True)
-        if len(inner.free_columns) > 1 or (
-            len(inner.free_columns) and settings.single_columns and self._has_room(inner)
-        ):
+        if self._has_more(inner):
             self._search(inner, is_open=place.is_general)
         # A law of nearly all rows stays one, however many of them also obey laws in other columns.
         is_law = place.is_general and any(
@@ -141,9 +150,10 @@ class Search:
         reach = 1.5 * float(flat.distances(members[:, useful]).max()) + settings.rounding
         return dims[useful], flat._replace(radius=settings.tolerance or min(flat.radius, reach))
 
-    def _has_room(self, region: _Region) -> bool:
-        """Whether one more equation would still leave a line."""
-        return region.n_equations + 1 < self.points.shape[1]
+    def _has_more(self, region: _Region) -> bool:
+        """Whether one more equation is possible, and would still leave a line."""
+        count, has_room = len(region.free_columns), region.n_equations + 1 < self.points.shape[1]
+        return count > 1 or (count == 1 and self.settings.single_columns and has_room)
 
     def _free_rows(self, region: _Region, dims: Ints) -> tuple[Ints, Floats]:
         rows = region.rows[self.free[region.rows]]

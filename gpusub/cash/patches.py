@@ -1,0 +1,49 @@
+"""``connected=True`` for the flats of a table. A scan's planes are patches to begin with."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from gpusub.backends.portable.clouds import NEIGHBOURS
+from gpusub.backends.portable.transfer import blocks
+from gpusub.backends.types import Floats, Ints
+from gpusub.tables import Block, Expression
+from gpusub.tables.expressions import label_type
+
+
+class Patches(NamedTuple):
+    """Some rows of one flat, each with its patch. The fields are part of the saved format."""
+
+    dims: Ints
+    unit: Floats
+    points: Floats  # in units of ``unit``
+    numbers: Ints  # among the patches of all flats, or -1
+
+
+def connected_parts(points: Floats, least: int) -> Ints:
+    """A row is linked to its nearest ones. A part with too few rows is -1, unless all are."""
+    count = min(NEIGHBOURS, n := len(points))
+    near = np.reshape(KDTree(points).query(points, count)[1], -1)
+    graph = csr_array((np.ones(near.size), near, np.arange(n + 1) * count), (n, n))
+    sizes = np.bincount(parts := connected_components(graph, directed=False)[1])
+    keep = sizes >= min(least, sizes.max())
+    return np.asarray(np.where(keep, keep.cumsum() - 1, -1)[parts])
+
+
+def in_patches(flats: Expression, patches: list[Patches]) -> Expression:
+    """For each row, the patch of the nearest known row of its flat."""
+    return Expression(_in_patches, flats, patches)
+
+
+def _in_patches(block: Block, flats: Expression, patches: list[Patches]) -> Ints:
+    count = max(each.numbers.max() for each in patches) + 1
+    labels = np.full(block.n_rows, -1, label_type(int(count)))
+    for k, each in enumerate(patches):
+        tree, rows = KDTree(each.points), np.flatnonzero(block.value(flats) == k)
+        for part in blocks(len(rows), block.matrix.n_columns):
+            points = block.fetch(rows[part])[:, each.dims] / each.unit
+            labels[rows[part]] = each.numbers[tree.query(points)[1]]
+    return labels

@@ -1,0 +1,61 @@
+"""What a record keeps of its flat's rows, so that its equations can be printed in any units."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusub.backends.types import Bools, Floats
+
+_SLACK = 1.05  # times an equation's own miss, which a simpler form may have
+_EXACT_DIGITS = 1e-7  # of its terms' spread, by which a printed exact equation may miss
+
+
+class Scatter(NamedTuple):
+    """In the flat's own columns. The fields are part of the saved format."""
+
+    centre: Floats
+    root: Floats  # root.T @ root is their covariance
+    rounding: Floats  # of a value in each column
+    size: int
+    # A record of format 2 has none of the rest, and prints as it did.
+    unit: Floats | None = None  # in which the flat is thin
+    has_two_values: Bools | None = None  # by column
+    given: Floats | None = None  # the equations of the laws around it
+
+    @classmethod
+    def of(cls, rows: Floats, dtype: Any) -> "Scatter":
+        """From some rows of a table of floats of ``dtype``."""
+        centre = rows[0] + (rows - rows[0]).mean(axis=0)
+        root = np.asarray(np.linalg.qr(rows - centre, mode="r")) / math.sqrt(len(rows))
+        size = np.sqrt(np.mean(rows**2, axis=0))
+        return cls(centre, root, size * max(np.finfo(dtype).eps / 2, 1e-15) + 1e-150, len(rows))
+
+    def in_units(self, origin: Floats, unit: Floats) -> "Scatter":
+        """The same of ``origin + unit * rows``."""
+        rounding = unit * self.rounding + 1e-15 * np.abs(origin)
+        scatter = Scatter(origin + unit * self.centre, self.root * unit, rounding, self.size)
+        if self.unit is None or self.given is None:
+            return scatter
+        return Scatter(*scatter[:4], self.unit * unit, self.has_two_values, self.given / unit)
+
+    def only(self, used: Bools, unit: Floats, rows: Floats, given: Floats) -> "Scatter":
+        """In some columns, for printing. ``given`` is in units of ``unit``."""
+        ends = (rows == rows.min(axis=0)) | (rows == rows.max(axis=0))
+        moments = self.centre[used], self.root[:, used], self.rounding[used], self.size
+        return Scatter(*moments, unit[used], ends.all(axis=0)[used], (given / unit)[:, used])
+
+    def miss(self, equation: Floats) -> float:
+        """Its root-mean-square miss."""
+        return float(np.linalg.norm(self.root @ equation))
+
+    def is_exact(self, equation: Floats) -> bool:
+        """Whether rounding explains its miss."""
+        return self.miss(equation) <= 4 * np.abs(equation) @ self.rounding
+
+    def allowed(self, equation: Floats) -> float:
+        """The miss that a simpler form of it may have."""
+        if self.is_exact(equation):
+            terms = np.linalg.norm(self.root * equation)
+            return float(4 * np.abs(equation) @ self.rounding + _EXACT_DIGITS * terms)
+        return self.miss(equation) * max(_SLACK, math.sqrt(1 + 12 / self.size))

@@ -1,0 +1,123 @@
+"""One equation as a person would write it: round numbers, a natural subject, and still true."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpusub.backends.types import Floats
+from gpusub.cash.scatter import Scatter
+
+_LARGEST_FACTOR = 12
+_PLAIN_SUM = 1.5  # times the best equation's miss, which a sum with no weights may have
+_SHORT = 4  # digits
+
+
+def written(equation: Floats, scatter: Scatter, names: tuple[str, ...]) -> str:
+    """Unless it is exact, its root-mean-square miss follows."""
+    is_exact, (simple, is_left) = scatter.is_exact(equation), _arranged(equation, scatter)
+    # The constant comes from the rounded coefficients, which far from 0 makes all the difference.
+    constant, miss = math.fsum(simple * scatter.centre), scatter.miss(simple)
+    room = max(miss, float(np.abs(simple) @ scatter.rounding)) if is_exact else miss / 4
+    for decimals in range(-math.floor(math.log10(abs(constant) + room)) - 1, 330):
+        if abs(round(constant, decimals) - constant) <= room:
+            break
+    constant, right = round(constant, decimals), _sum(-simple * ~is_left, names)
+    if not right:
+        right = _number(constant)
+    elif constant:
+        right += f" {'−' if constant < 0 else '+'} {_number(abs(constant))}"
+    sign = "≈" if is_exact and _rests_on_two_values(simple, scatter) else "="
+    text = f"{_sum(simple * is_left, names)} {sign} {right}"
+    return text if is_exact else f"{text} ± {_number(float(f'{miss:.2g}'))}"
+
+
+def _arranged(equation: Floats, scatter: Scatter) -> tuple[Floats, np.ndarray]:
+    """Its simplest multiple, and which terms go on the left."""
+    used, whole = np.flatnonzero(equation), _whole(equation, scatter)
+    everything = np.ones(len(equation), dtype=bool)
+    if scatter.unit is None:
+        return _rounded(equation, used[0], scatter) if whole is None else whole, everything
+    weights = np.abs(equation * scatter.unit)
+    signs = np.sign(equation[used])
+    # A sum's own column is the one with the other sign. A slope is no sum, so it has to weigh too.
+    subjects = [j for j, sign in zip(used, signs, strict=True) if np.sum(signs == sign) == 1]
+    if whole is None:
+        subjects = [j for j in subjects if 4 * weights[j] >= weights.max()] or [weights.argmax()]
+    forms = [
+        (_rounded(equation if whole is None else whole, j, scatter), j) for j in reversed(subjects)
+    ]
+    if forms:
+        form, subject = min(forms, key=lambda each: max(map(_digits, each[0])))
+        if whole is None or max(map(_digits, form)) <= _SHORT:
+            return form, np.arange(len(form)) == subject
+    assert whole is not None
+    whole = whole * np.sign(whole[(subjects or used.tolist())[0]])
+    return whole, whole > 0
+
+
+def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
+    """A multiple with round, whole coefficients, if one holds as well."""
+    used, allowed = np.flatnonzero(equation), scatter.allowed(equation)
+    is_exact, sizes = scatter.is_exact(equation), np.abs(equation[used])
+    signs, usual = np.sign(equation) * np.sign(equation[used[0]]), np.median(sizes)
+    if (
+        scatter.unit is not None
+        and not is_exact
+        and len(used) > 3
+        and scatter.miss(signs) * usual <= _PLAIN_SUM * scatter.miss(equation)
+    ):
+        return np.asarray(signs)
+    if scatter.unit is not None and not is_exact:
+        weights = sizes * scatter.unit[used]
+        if weights.max() > _LARGEST_FACTOR * weights.min():  # a slight slope, as of a wall
+            return None
+    factors = np.arange(1, _LARGEST_FACTOR + 1 if is_exact else 4)
+    for factor in np.unique([factors / sizes.max(), factors / sizes.min()]):
+        whole = np.rint(np.abs(equation) * factor) * signs
+        # Any coefficient is near a whole number once it is large, so that must be a round one.
+        digits = max(map(_digits, whole))
+        is_round = digits <= (_SHORT if is_exact else 1) or np.abs(whole).max() <= _LARGEST_FACTOR
+        if is_round and whole[used].all() and scatter.miss(whole) <= allowed * factor:
+            return np.asarray(whole)
+    return None
+
+
+def _rounded(equation: Floats, subject: Any, scatter: Scatter) -> Floats:
+    """The multiple with a 1 for its subject, in as few digits as hold."""
+    allowed, equation = (
+        scatter.allowed(equation) / abs(equation[subject]),
+        equation / equation[subject],
+    )
+    for digits in range(2, 18):
+        rounded = np.array([float(f"{c:.{digits}g}") for c in equation])
+        if scatter.miss(rounded) <= allowed:
+            break
+    return rounded
+
+
+def _rests_on_two_values(equation: Floats, scatter: Scatter) -> bool:
+    """Some coefficient always fits a column with two values, so an odd one proves nothing."""
+    if scatter.has_two_values is None:
+        return False
+    return any(_digits(each) > 1 for each in equation[scatter.has_two_values])
+
+
+def _digits(value: float) -> int:
+    return len(repr(abs(float(value))).partition("e")[0].replace(".", "").strip("0"))
+
+
+def _sum(coefficients: Floats, names: tuple[str, ...]) -> str:
+    terms = [
+        f"{'−' if value < 0 else '+'} "
+        + (name if abs(value) == 1 else f"{_number(abs(value))}·{name}")
+        for value, name in zip(coefficients, names, strict=True)
+        if value != 0
+    ]
+    text = " ".join(terms)
+    return text[2:] if text[:1] == "+" else text.replace(" ", "", 1)
+
+
+def _number(value: float) -> str:
+    text = repr(float(value) + 0.0).removesuffix(".0")
+    return "−" + text[1:] if value < 0 else text

@@ -1,0 +1,99 @@
+"""A sample of three columns as points in space, and whether they lie on surfaces."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusub.backends import Matrix
+from gpusub.backends.portable.clouds import GRID, NEIGHBOURS, Cloud
+from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.base.repeats import kinds
+from gpusub.tables.sampling import at_most, even_ranks
+
+_FLAT = 16  # A neighbourhood four times as wide as thick has this ratio of variances.
+_COARSER = 4  # times fewer points make a neighbourhood twice as wide
+_FEWEST = 400  # points: among fewer, every neighbourhood holds an edge
+ON_SURFACES = 0.3  # of the neighbourhoods. Uniform noise has none, and a cluttered room has half.
+_LINE, _ON_LINES = 100, 0.05  # the ratio of variances on a line, and the share of such points
+_PROBES = 1000  # give a share to 0.015
+_MARGIN = 4  # widths of the cloud, that the grid reaches from its middle
+
+
+class Neighbourhoods(NamedTuple):
+    """Lengths count the steps of a grid, which is the same along all three columns."""
+
+    frame: Floats  # as in Anchors
+    rows: Ints  # of the sample
+    points: Ints
+    neighbours: Ints
+    cloud: Cloud
+    planes: Floats
+    variances: Floats  # of each neighbourhood, from the least up
+
+
+def neighbourhoods(
+    values: Floats, kernels: Matrix, rng: np.random.Generator
+) -> Iterator[Neighbourhoods]:
+    """From the finest that show surfaces to the coarsest.
+
+    There are none unless many are flat, and next to none lie on a line however far they reach.
+    """
+    frame, rows, points = _on_grid(values)
+    if len(points) < 4 * NEIGHBOURS:
+        return
+    levels: list[Ints] = [np.arange(len(points))]
+    while len(levels[-1]) > _FEWEST:
+        levels.append(at_most(levels[-1], max(len(levels[-1]) // _COARSER, _FEWEST), rng))
+    probes = [_probed(points[level], kernels) for level in levels]
+    most_flat = max(np.mean(_are_flat(each)) for each in probes)
+    on_lines = np.mean(_LINE * probes[-1][:, 1] < probes[-1][:, 2])
+    if most_flat < ON_SURFACES or on_lines > _ON_LINES:
+        return
+    for first, variances in enumerate(probes):
+        # Where the noise is as wide as a neighbourhood, only a coarser one shows the surface.
+        if np.mean(_are_flat(variances) | _are_long(variances)) >= most_flat / 2:
+            neighbours = _neighbours(points, levels[first:], kernels)
+            cloud = kernels.cloud(points, neighbours)
+            yield Neighbourhoods(frame, rows, points, neighbours, cloud, *cloud.shapes())
+
+
+def _neighbours(points: Ints, levels: list[Ints], kernels: Matrix) -> Ints:
+    """A stretch of one lidar ring takes coarser neighbours, until it reaches the next ring."""
+    neighbours, rows = np.empty((len(points), NEIGHBOURS), np.int32), np.arange(len(points))
+    for level in levels:
+        neighbours[rows] = level[kernels.nearest_points(points[level], points[rows])]
+        variances = kernels.cloud(points, neighbours[rows]).shapes()[1]
+        if not len(rows := rows[_are_long(variances)]):
+            break
+    return neighbours
+
+
+def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
+    """Each different point once, but for those with a missing cell or far beyond most others."""
+    some = values[even_ranks(len(values), 4 * _PROBES)].astype(np.float64)
+    some = some[~np.isnan(some).any(axis=1)]
+    low, high = np.quantile(some, [0.01, 0.99], axis=0) if len(some) else np.zeros((2, 3))
+    frame = np.append((low + high) / 2, GRID / _MARGIN / (np.max(high - low) or 1))
+    points = np.rint((values - frame[:3]) * frame[3])
+    inside = np.abs(points) <= GRID
+    rows = np.flatnonzero(inside[:, 0] & inside[:, 1] & inside[:, 2])
+    points = points.take(rows, axis=0).astype(np.int32)
+    if len(rows):
+        first = np.flatnonzero(np.diff(np.maximum.accumulate(kinds(points)), prepend=-1))
+        rows, points = rows[first], points.take(first, axis=0)
+    return frame, rows, points
+
+
+def _probed(points: Ints, kernels: Matrix) -> Floats:
+    """The variances of some of their neighbourhoods."""
+    near = kernels.nearest_points(points, points[even_ranks(len(points), _PROBES)])
+    return kernels.cloud(points, near).shapes()[1]
+
+
+def _are_long(variances: Floats) -> Bools:
+    return np.asarray(_FLAT * variances[:, 1] < variances[:, 2])
+
+
+def _are_flat(variances: Floats) -> Bools:
+    return np.asarray((_FLAT * variances[:, 0] < variances[:, 1]) & ~_are_long(variances))

@@ -12,6 +12,7 @@ from array_api_compat import array_namespace
 from gpusub.backends.choice import factorize_columns
 from gpusub.backends.portable.transfer import asarray_like
 from gpusub.backends.types import Array, Ints
+from gpusub.tables.levels import places_among
 
 _FEW, _MANY = 20, 1000
 
@@ -61,7 +62,7 @@ class Categories:
         encoded = []
         for (j, known), start in zip(self.known.items(), starts, strict=True):
             places, seen = columns[j]
-            found = np.arange(len(seen)) if seen is known else _places(seen, known)
+            found = np.arange(len(seen)) if seen is known else places_among(seen, known)
             numbers = asarray_like(
                 np.where(found < 0, unseen, found + start).astype(np.int32), places
             )
@@ -79,6 +80,11 @@ class Categories:
         parts = zip(dims, self._parts(counts, dims), strict=True)
         values = (self._listed[j][int(part.argmax())] for j, part in parts)
         return tuple(None if pd.isna(value) else value for value in values)
+
+    def usual_numbers(self, counts: Ints, dims: Ints) -> Ints:
+        """The same as value numbers."""
+        starts = np.cumsum(self.sizes) - self.sizes
+        return np.asarray(starts[dims] + [part.argmax() for part in self._parts(counts, dims)])
 
     def _parts(self, counts: Ints, dims: Ints) -> list[Ints]:
         ends = np.cumsum(self.sizes)
@@ -98,7 +104,7 @@ def factorized(table: Any, backend: str) -> list[Column]:
 
 def _from_series(column: pd.Series) -> Column:
     try:
-        places, seen = pd.factorize(column.array, use_na_sentinel=False)
+        places, seen = column.array.factorize(use_na_sentinel=False)
     except TypeError as error:
         raise TypeError(
             f'Column "{column.name}": each cell must be a string or a number; {error}.'
@@ -107,26 +113,3 @@ def _from_series(column: pd.Series) -> Column:
     return Column(
         places.astype(np.int32), distinct.infer_objects() if distinct.dtype == object else distinct
     )
-
-
-def json_value(value: Any) -> Any:
-    """A category as JSON can hold it."""
-    if pd.isna(value):
-        return None
-    value = value.item() if isinstance(value, np.number | np.bool_) else value
-    plain = isinstance(value, int | str) or (isinstance(value, float) and np.isfinite(value))
-    return value if plain else str(value)
-
-
-def _places(seen: pd.Index, known: pd.Index) -> Ints:
-    """Where each seen category is among the known, or -1. 1, 1.0 and "1" are the same."""
-
-    def text(value: Any) -> str:
-        whole = isinstance(value, float) and value.is_integer()
-        return (
-            str(value).lower() if isinstance(value, bool) else str(int(value) if whole else value)
-        )
-
-    exact = {json_value(value): place for place, value in enumerate(known)}
-    spelled = {text(value): place for value, place in exact.items() if value is not None}
-    return np.array([exact.get(v, spelled.get(text(v), -1)) for v in map(json_value, seen)])

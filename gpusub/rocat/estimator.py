@@ -1,7 +1,7 @@
 """The scikit-learn front of ROCAT."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,22 +9,27 @@ import pandas as pd
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from gpusub.backends import Matrix, device_of, falling_back, on_other_library, open_matrix
+from gpusub.backends.foreign import is_cudf, where_it_is_read
 from gpusub.backends.types import Array
 from gpusub.base.checks import check_flag, make_rng
 from gpusub.base.estimator import SubspaceClusterer, first_holder
 from gpusub.base.frames import plain_table
 from gpusub.base.intake import in_this_process, like_input
 from gpusub.base.progress import progress_bar
-from gpusub.base.records import Cluster
-from gpusub.rocat.categories import Categories, Column, factorized, json_value
+from gpusub.base.records import RuledCluster
+from gpusub.base.rules import Condition
+from gpusub.rocat.categories import Categories, Column, factorized
+from gpusub.rocat.dummies import dummy_sets, merged, unmerged
 from gpusub.rocat.paper.model import Block
 from gpusub.rocat.paper.phases import published_model
 from gpusub.rocat.placing import Profile, as_placed, place, profile_of
 from gpusub.rocat.refined import refined_model
+from gpusub.rocat.rules import picking_out
+from gpusub.tables.levels import json_value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CategoryCluster(Cluster):
+class CategoryCluster(RuledCluster):
     """A cluster of rows that mostly agree in some columns of categories.
 
     Attributes
@@ -38,18 +43,31 @@ class CategoryCluster(Cluster):
     values: tuple[Any, ...]
     shares: tuple[float, ...]
 
+    def _definition(self) -> list[Condition]:
+        conditions = []
+        for j, name, given in zip(self.dims.tolist(), self.columns, self.values, strict=True):
+            value = json_value(given)
+            is_spelled = isinstance(value, str) and not isinstance(given, str)
+            relation = "is missing" if value is None else "="
+            conditions.append(Condition(j, name, relation, value, None, is_spelled))
+        return conditions
+
     def _rule(self) -> str:
-        return ", ".join(
+        parts = [
             (f"{name} is missing" if value is None else f"{name} = {value}")
             + f" ({share:.0%})" * (share < 0.9)
             for name, value, share in zip(self.columns, self.values, self.shares, strict=True)
-        )
+        ]
+        return self._short_rule("mostly also", parts) if self._short else ", ".join(parts)
 
     def _details(self) -> dict[str, Any]:
+        return self._usual() | self._rule_details()
+
+    def _usual(self) -> dict[str, Any]:
         return {"values": list(map(json_value, self.values)), "shares": list(self.shares)}
 
     def _saved(self) -> dict[str, Any]:
-        return vars(self) | self._details()
+        return vars(self) | self._usual()
 
 
 class ROCAT(SubspaceClusterer):
@@ -100,6 +118,7 @@ class ROCAT(SubspaceClusterer):
     """
 
     _record = CategoryCluster
+    _dummies: Sequence[list[int]] = ()  # sets of columns, each of which is one category
     _estimates = ("description_length", "description_lengths")
 
     def __init__(
@@ -127,7 +146,9 @@ class ROCAT(SubspaceClusterer):
         """Find the clusters of ``X``, an array or DataFrame of categories. ``y`` is ignored."""
         self._check_arguments()
         rng, cells = make_rng(self.random_state), self._cells(plain_table(X), fitting=True)
-        self._categories = categories = Categories.of(cells, self._names(range(len(cells))))
+        self._dummies = dummy_sets(cells) if self.refine else []
+        given, cells = cells, merged(cells, self._dummies)
+        self._categories = Categories.of(cells, self._names(range(len(cells))))
         table = self._encoded(cells)
         with table.in_use():
             blocks: list[Block] = []
@@ -137,16 +158,7 @@ class ROCAT(SubspaceClusterer):
                 with progress_bar(self.verbose, "ROCAT", "steps") as bar:
                     self._profiles, blocks, lengths = self._search(table, rng, bar.update)
             self.description_length_, self.description_lengths_ = lengths[-1], np.array(lengths)
-            clusters = [
-                CategoryCluster(
-                    rows=block.rows,
-                    dims=categories.dims[block.dims],
-                    columns=self._names(categories.dims[block.dims]),
-                    values=categories.usual(block.counts, block.dims),
-                    shares=categories.shares(block.counts, block.dims),
-                )
-                for block in blocks
-            ]
+            clusters = self._records(table, blocks, given) if blocks else []
             self._publish(
                 X, clusters, first_holder([b.rows for b in blocks], table.n_rows), table.name
             )
@@ -159,7 +171,9 @@ class ROCAT(SubspaceClusterer):
         An unseen category counts neither for a cluster nor against it.
         """
         check_is_fitted(self, "clusters_")
-        table = self._encoded(self._cells(self._own_columns(X), fitting=False))
+        table = self._encoded(
+            merged(self._cells(self._own_columns(X), fitting=False), self._dummies)
+        )
         with table.in_use():
             members = place(table.tallies(int(self._categories.sizes.sum()) + 1), self._profiles)
             return like_input(first_holder(members, table.n_rows), X)
@@ -168,10 +182,48 @@ class ROCAT(SubspaceClusterer):
         self, table: Matrix, rng: np.random.Generator, on_step: Callable[[int], object]
     ) -> tuple[list[Profile], list[Block], list[float]]:
         if self.refine:
-            return as_placed(refined_model(table, self._categories.sizes, rng, on_step), table)
+            is_known = np.concatenate([each.notna() for each in self._categories.known.values()])
+            model = refined_model(table, self._categories.sizes, is_known, rng, on_step)
+            return as_placed(model, table)
         model = published_model(table, self._categories.sizes, on_step)
         blocks = sorted(model.blocks, key=lambda block: -len(block.rows) * len(block.dims))
         return [profile_of(block, model) for block in blocks], blocks, model.lengths
+
+    def _records(
+        self, table: Matrix, blocks: list[Block], given: list[Column]
+    ) -> list[CategoryCluster]:
+        categories, records = self._categories, []
+        tallies = table.tallies(int(categories.sizes.sum()) + 1)
+        everyone = tallies.count(np.arange(table.n_rows))[0] if self.refine else None
+        for block in blocks:
+            own = block.counts, block.dims
+            usual = zip(
+                categories.dims[block.dims].tolist(),
+                categories.usual(*own),
+                categories.shares(*own),
+                strict=True,
+            )
+            # In the given table: each column, its value and share, and its place in the block.
+            cells = sorted(
+                (*cell, share, place)
+                for place, (j, value, share) in enumerate(usual)
+                for cell in unmerged(j, value, self._dummies, given)
+            )
+            dims, values, shares, places = zip(*cells, strict=True)
+            record = CategoryCluster(
+                rows=block.rows,
+                dims=np.array(dims),
+                columns=self._names(dims),
+                values=values,
+                shares=shares,
+            )
+            chosen, precision, recall = picking_out(
+                tallies, block.rows, block.dims, categories.usual_numbers(*own), everyone
+            )
+            pairs = zip(record._definition(), places, strict=True)
+            short = tuple(tuple(each) for each, place in pairs if self.refine and place in chosen)
+            records.append(replace(record, precision=precision, recall=recall, _short=short))
+        return records
 
     def _check_arguments(self) -> None:
         check_flag("refine", self.refine)
@@ -185,6 +237,7 @@ class ROCAT(SubspaceClusterer):
             "categories": known,
             "left_out": self._categories.left_out,
             "profiles": self._profiles,
+            "dummies": self._dummies,
         }
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
@@ -192,6 +245,7 @@ class ROCAT(SubspaceClusterer):
             {j: pd.Index(each, dtype=object) for j, each in saved["categories"]},
             saved.get("left_out", ()),
         )
+        self._dummies = [list(map(int, each)) for each in saved.get("dummies", ())]
         self._profiles = [Profile(*profile) for profile in saved["profiles"]]
 
     def _encoded(self, cells: list[Column]) -> Matrix:
@@ -200,8 +254,8 @@ class ROCAT(SubspaceClusterer):
 
     def _cells(self, X: Any, *, fitting: bool) -> list[Column]:
         """Check ``X``, and number each column's values."""
-        cells = X = in_this_process(self, X)
-        if hasattr(X, "to_cupy"):  # cuDF's frame may hold text, which CuPy cannot.
+        cells = X = where_it_is_read(in_this_process(self, X), self.backend)
+        if is_cudf(X):  # cuDF's frame may hold text, which CuPy cannot.
             cells = X.to_pandas()
         elif isinstance(X, np.ma.MaskedArray) and X.ndim == 2:
             cells = pd.DataFrame(X.data.astype(object)).mask(np.ma.getmaskarray(X))

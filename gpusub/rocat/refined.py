@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpusub.backends import Matrix
-from gpusub.backends.types import Ints
+from gpusub.backends.types import Bools, Ints
 from gpusub.base.repeats import counted_once
 from gpusub.rocat.merging import dissolve, hand_over
 from gpusub.rocat.moves import reassign
@@ -23,7 +23,11 @@ _FEW_REPEATS = 2 / 3
 
 
 def refined_model(
-    table: Matrix, sizes: Ints, rng: np.random.Generator, on_step: Callable[[int], object]
+    table: Matrix,
+    sizes: Ints,
+    is_known: Bools,
+    rng: np.random.Generator,
+    on_step: Callable[[int], object],
 ) -> Model:
     """The phases see a sample without repeats, whose clusters are extended."""
     n_values = int(sizes.sum())
@@ -31,7 +35,7 @@ def refined_model(
     counts = counted_once(sample.fetch(np.arange(sample.n_rows)).astype(np.float32))
     sample = sample.subset(np.flatnonzero(counts)) if counts.mean() <= _FEW_REPEATS else sample
     small = Model(sample.tallies(n_values), Coding(sample.n_rows, sizes))
-    _run_phases(small, on_step)
+    _run_phases(small, is_known, on_step)
     if sample.n_rows == table.n_rows:
         return small
     model = Model(table.tallies(n_values), Coding(table.n_rows, sizes))
@@ -41,9 +45,9 @@ def refined_model(
     return model
 
 
-def _run_phases(model: Model, on_step: Callable[[int], object]) -> None:
+def _run_phases(model: Model, is_known: Bools, on_step: Callable[[int], object]) -> None:
     search(model, on_step)
     combine(model)
     reassign(model, on_step)
-    while hand_over(model) or dissolve(model) or add_impure(model) or split_mixed(model):
+    while hand_over(model) or dissolve(model) or add_impure(model, is_known) or split_mixed(model):
         reassign(model, on_step)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusub.backends.types import Ints
+from gpusub.backends.types import Bools, Ints
 from gpusub.base.statistics import excess
 from gpusub.rocat.moves import BIT, in_bits
 from gpusub.rocat.paper.model import Model
@@ -11,14 +11,15 @@ _SEEDS = 4
 _STEPS = 6
 
 
-def add_impure(model: Model) -> bool:
+def add_impure(model: Model, is_known: Bools) -> bool:
     """Grow a cluster from each of the values that uncovered cells have most too many of.
 
-    Noise can leave a cluster with no pure part that is large enough to pay for itself.
+    Noise can leave a cluster with no pure part that is large enough to pay for itself. Only the
+    values that are ``is_known`` count, since gaps are common whether or not they go together.
     """
-    coding = model.coding
-    cells, even = coding.by_column(model.outside), 1 / coding.n_categories
-    surplus = excess(model.outside, cells[coding.column_of], even[coding.column_of]).round(6)
+    coding, counts = model.coding, model.outside * is_known
+    cells, even = coding.by_column(counts), 1 / coding.by_column(1 * is_known).clip(min=2)
+    surplus = excess(counts, cells[coding.column_of], even[coding.column_of]).round(6)
     for value in np.argsort(-surplus, kind="stable")[:_SEEDS].tolist():
         column = int(coding.column_of[value])
         grown = _grown(model, model.tallies.having(model.all_rows, column, value), column)

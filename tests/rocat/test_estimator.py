@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_array_equal
 
-from benchmarks.rocat import PAPER, uci
+from benchmarks.workloads.rocat import PAPER, uci
 from gpusub import ROCAT, read_table
 from gpusub.cli import main
 from gpusub.datasets import make_rocat
@@ -40,7 +40,7 @@ def test_the_length_equals_a_case_worked_out_on_paper():
     # table takes 64 bits, and each column 2 * log2(32) / 2, both inside and outside.
     model = ROCAT().fit(np.repeat([["a"] * 8, ["b"] * 8], 32, axis=0))
     assert model.description_lengths_.tolist() == pytest.approx([8 * (64 + 6), 64 + 8 * (5 + 5)])
-    assert model.clusters_[0].describe().startswith("32 rows: x0 = a, x1 = a")
+    assert model.clusters_[0].describe().startswith("32 rows: x0 = a (100% of such rows; 100%")
 
 
 @pytest.mark.parametrize("outliers", [0, 0.4])

@@ -1,0 +1,32 @@
+"""The few categories that pick out a block best."""
+
+import numpy as np
+
+from gpusub.backends.portable.tallies import Tallies
+from gpusub.backends.types import Ints
+
+_MOST_CONDITIONS = 5
+_WORTH = 0.004  # of F1, which each has to add
+
+
+def picking_out(
+    tallies: Tallies, members: Ints, dims: Ints, values: Ints, everyone: Ints | None
+) -> tuple[list[int], float, float]:
+    """Some places among a block's ``dims`` and usual ``values``, with their precision and recall.
+
+    ``everyone`` counts each value in all rows. Without it, all places are taken.
+    """
+    rows: Ints = np.arange(tallies.values.shape[0])
+    hits, chosen, best = members, list[int](), -1.0
+    for place in range(len(dims) if everyone is None else _MOST_CONDITIONS):
+        if everyone is not None:
+            counts = tallies.count(rows)[0] if chosen else everyone
+            scores = 2 * tallies.count(hits)[0, values] / (counts[values] + len(members))
+            if scores[place := int(scores.argmax())] < best + _WORTH:
+                break
+            best = scores[place]
+        chosen.append(place)
+        rows, hits = (
+            tallies.having(each, int(dims[place]), int(values[place])) for each in (rows, hits)
+        )
+    return chosen, len(hits) / max(len(rows), 1), len(hits) / len(members)

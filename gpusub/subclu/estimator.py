@@ -17,6 +17,7 @@ from gpusub.base.progress import progress_bar
 from gpusub.base.records import Cluster
 from gpusub.base.statistics import without_wild
 from gpusub.subclu.paper.lattice import Dense, Limits, as_masks, core_rows, dense_clusters
+from gpusub.subclu.repeats import unrepeated
 
 
 class SUBCLU(SubspaceClusterer):
@@ -161,6 +162,9 @@ class SUBCLU(SubspaceClusterer):
                     rows = rows[~near(rows, cluster.dims, np.concatenate(rivals))]
                 labels[rows] = number
             return like_input(labels, X)
+
+    def _leading(self) -> list[int]:
+        return unrepeated(self.clusters_, self._n_rows)
 
     def _predictor(self) -> dict[str, Any]:
         bits = np.concatenate([np.empty(0, np.uint8), *self._cores])

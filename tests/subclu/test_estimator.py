@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from benchmarks.data import labelled, opensubspace
-from benchmarks.memory import peak_bytes
-from benchmarks.subclu import as_counter, dbscan_everywhere
+from benchmarks.harness.memory import peak_bytes
+from benchmarks.tables.public import labelled, opensubspace
+from benchmarks.workloads.subclu import as_counter, dbscan_everywhere
 from gpusub import SUBCLU
 from gpusub.datasets import make_subclu
 from gpusub.metrics import e4sc
+from tests.cases import assert_same_clusters
 
 
 def lattice_table(seed, n, levels):
@@ -119,3 +120,16 @@ def test_memory_is_linear_in_the_number_of_clusters():
 
     peak(1000)  # compiles
     assert peak(16_000) < 5 * peak(4000)
+
+
+@pytest.mark.parametrize(
+    ("origin", "unit"), [(0, 0.1), (1e9, 0.1), (-3e7, 1e-3), (0, 1e-60), (0, 1e60)]
+)
+def test_rows_at_exactly_eps_are_judged_alike_on_every_back_end(backend, origin, unit):
+    """On a lattice, rounding decides who is a neighbour. Half the rows lie far from the others."""
+    rng = np.random.default_rng(0)
+    X = origin + unit * (rng.integers(14, size=(160, 2)) + 1e7 * (np.arange(160) % 2)[:, None])
+    X[::17, 1] = np.nan
+    fits = [SUBCLU(eps=unit, min_samples=3, backend=each).fit(X) for each in (backend, "portable")]
+    assert_same_clusters(*fits)
+    assert_array_equal(*(each.predict(X + unit) for each in fits))

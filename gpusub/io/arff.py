@@ -8,10 +8,11 @@ import pandas as pd
 import pyarrow as pa
 
 from gpusub.io.columns import with_numbers
+from gpusub.io.packing import check_columns, check_unpacked
 from gpusub.io.parsed import Parsed, warn_of_lines
-from gpusub.io.source import Text, check_columns, check_unpacked
+from gpusub.io.source import Text
 
-_START = re.compile(rb"(?:[ \t\r]*(?:%.*)?\n)*+[ \t]*@relation\b", re.IGNORECASE)
+_START = re.compile(rb"(?:[ \t\r]*(?:%.*)?\n)*[ \t]*@relation\b", re.IGNORECASE)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
 _FIELD = re.compile(rf"(?:{_QUOTED}|[^,%])*")
@@ -73,7 +74,7 @@ def parse_arff(name: str, text: str) -> Parsed:
             frame[column] = frame[column].astype(float)
         except ValueError:
             own = {column: pa.chunked_array([cells[column].map(_unquoted)], pa.string())}
-            problems |= with_numbers(name, own, at, {}, None, ".")
+            problems |= with_numbers(name, own, at, {}, None, ".", declared=own)
             frame[column] = own[column].to_pandas()
     warn_of_lines(name, at, {n: kind for n, kind in remarks.items() if at[0] < n < at[-1]})
 

@@ -1,17 +1,18 @@
-"""Tables in binary files: ``.npy``, Parquet and Excel workbooks."""
+"""Tables in binary files: ``.npy``, Parquet, Feather and Excel workbooks."""
 
 import csv
 import io
 import unicodedata
 import warnings
-import zipfile
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from pyarrow import feather, parquet
 
+from gpusub.io.packing import check_columns, check_unpacked
 from gpusub.io.parsed import Parsed
-from gpusub.io.source import Source, check_columns, check_unpacked
+from gpusub.io.source import Source
 from gpusub.tables.files.npy import as_matrix
 from gpusub.tables.files.parquet import ParquetFile
 
@@ -28,9 +29,7 @@ def parse_npy(source: Source) -> Parsed:
         check_columns(source.name, array.shape[1])
         array = array.astype(array.dtype.newbyteorder("="), copy=False)
         frame = pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
-    return Parsed(
-        frame, lambda names: [pa.table({j: frame[j].to_numpy().astype(str) for j in names})]
-    )
+    return Parsed.of(frame)
 
 
 def parse_parquet(file: ParquetFile) -> Parsed:
@@ -40,19 +39,33 @@ def parse_parquet(file: ParquetFile) -> Parsed:
     return Parsed(file.head(file.names, file.n_rows), file.spelled, keys=file.keys)
 
 
+def parse_feather(source: Source) -> Parsed:
+    """By way of Parquet, so that types and a saved index are treated alike."""
+    content, buffer = pa.BufferOutputStream(), pa.py_buffer(source.data)
+    try:
+        if source.data.startswith(b"FEA1"):  # The first version is never compressed.
+            table = feather.read_table(pa.BufferReader(buffer))
+        else:
+            if source.data.startswith(b"ARROW1"):
+                reader = pa.ipc.open_file(buffer)
+                parts = map(reader.get_batch, range(reader.num_record_batches))
+            else:
+                parts = reader = pa.ipc.open_stream(buffer)
+            batches, size = [], 0
+            for batch in parts:
+                batches.append(batch)
+                check_unpacked(source.name, size := size + batch.nbytes, source.packed)
+            table = pa.Table.from_batches(batches, reader.schema)
+        parquet.write_table(table, content, compression="none", use_dictionary=False)
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(f"{source.name} is a cut or damaged Feather file ({error}).") from None
+    return parse_parquet(ParquetFile(source.name, bytearray(content.getvalue())))
+
+
 def sheet_text(source: Source, sheet: str | None, decimal: str | None) -> bytearray:
     """A sheet as tab-separated text, so that titles and blank rows are found as in any other."""
     import openpyxl
 
-    try:
-        entries = zipfile.ZipFile(io.BytesIO(source.data)).infolist()
-    except zipfile.BadZipFile:
-        raise ValueError(f"{source.name} is a cut or damaged workbook. Save it again.") from None
-    if all(entry.filename.endswith(".npy") for entry in entries):
-        raise ValueError(f"{source.name} is an .npz archive. Save the table alone, with np.save.")
-    if not any(entry.filename.endswith(".xml") for entry in entries):
-        raise ValueError(f"{source.name} is a zip archive. Unpack it, and give the table's file.")
-    check_unpacked(source.name, sum(entry.file_size for entry in entries), packed=len(source.data))
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)

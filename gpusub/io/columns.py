@@ -1,7 +1,9 @@
 """From columns of text to columns of numbers, wherever they are mostly numbers."""
 
+import re
+import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,9 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpusub.backends.types import Ints
-from gpusub.io.numbers import Cell, Cells, decimal_marks, is_mostly_numbers
+from gpusub.io.numbers import Cell, Cells, decimal_marks, is_mostly_numbers, matches
 
 _LISTED = 4
+_CODE = r"\pL.*\d|\d.*\pL|\d *[-/+_:]|[<>≤≥]=? *\d|^ *\pL *$"
 
 
 def with_numbers(
@@ -23,18 +26,23 @@ def with_numbers(
     known: Mapping[str, Ints],
     separator: str | None,
     decimal: str | None,
+    place: str = "line",
+    declared: Container[str] = (),
 ) -> dict[str, str]:
     """Convert in place, and give the problem of each column that has a bad cell.
 
-    ``known`` has ``Cells.counts`` for the columns that need no more reading.
+    ``known`` has ``Cells.counts`` for the columns that need no more reading. The file has
+    ``declared`` some to be numbers.
     """
     cells = {j: Cells(own.combine_chunks()) for j, own in columns.items() if j not in known}
     counts = {**known, **{j: own.counts() for j, own in cells.items()}}
     numeric = {j: own for j, own in counts.items() if is_mostly_numbers(own)}
     marks, problems, signed = decimal_marks(numeric, separator, decimal), {}, []
+    codes = []
 
     def problem(j: str, row: int, text: str) -> None:
-        problems[j] = f'{name}, line {lines[row]}, column "{j}": "{columns[j][row]}" {text}'
+        message = f'{name}, {place} {lines[row]}, column "{j}": "{columns[j][row]}" {text}'
+        problems[j] = re.sub(r"[\0-\x1f]", lambda hidden: repr(hidden[0])[1:-1], message)
 
     for j in (j for j in cells if j in marks.by_column):
         if j in marks.undecided:
@@ -44,8 +52,19 @@ def with_numbers(
                 'has a comma for either decimals or thousands. Say --decimal "," or --decimal ".".',
             )
         elif len(wrong := cells[j].misfits(marks.by_column[j])):
-            way_out = f"Correct it, or leave the column out with --exclude {j}."
-            problem(j, int(wrong[0]), f"is not a number. {way_out}")
+            cell = str(columns[j][wrong[0]]).strip()
+            if j not in declared and _are_codes(columns[j].take(wrong), counts[j]):
+                codes.append(f'"{j}" (as "{cell}" in {place} {lines[wrong[0]]})')
+                continue
+            problem(
+                j,
+                int(wrong[0]),
+                f"is not a number. Correct it, say --na-values {shlex.quote(cell)} if it means a "
+                f"missing cell, or leave the column out with --exclude {shlex.quote(j)}.",
+            )
+        elif pair := cells[j].with_and_without_percent():
+            other = f'"{columns[j][pair[0]]}" in {place} {lines[pair[0]]}'
+            problem(j, pair[1], f"has no percent sign, but {other} has. Write all cells one way.")
         else:
             columns[j] = pa.chunked_array([cells[j].numbers(marks.by_column[j])])
             signed += [f'"{j}"'] * cells[j].has_signs
@@ -54,10 +73,33 @@ def with_numbers(
             f'{name}: {_some(marks.doubts)}. If that is wrong, say --decimal "," or --decimal ".".',
             stacklevel=4,
         )
+    if codes:
+        warnings.warn(f"{name}: read as text, since it holds codes: {_some(codes)}.", stacklevel=4)
     if signed:
         message = f"{name}: signs of currency or percent were dropped from {_some(signed)}."
         warnings.warn(message, stacklevel=4)
     return problems
+
+
+def _are_codes(misfits: pa.ChunkedArray, counts: Ints) -> bool:
+    """Whole numbers beside the likes of "B/7 30412", "5+" or "X" measure nothing, and nor do
+    numbers among many different words. A word for a missing cell, or a slip, is the odd one out.
+    """
+    words = misfits.unique()
+    if (
+        len(words) > 2
+        and 10 * len(misfits) > counts[Cell.WHOLE :].sum()
+        and matches(words, _CODE).any()
+    ):
+        return True
+    return not counts[Cell.POINT :].any() and bool(matches(words, _CODE).any())
+
+
+def without_words(column: pa.ChunkedArray, words: Sequence[str]) -> pa.ChunkedArray:
+    """With the user's own words for a missing cell made empty."""
+    if not words or not pa.types.is_string(column.type):
+        return column
+    return pc.if_else(pc.is_in(pc.utf8_trim_whitespace(column), pa.array(words)), "", column)
 
 
 def as_frame(columns: dict[str, pa.ChunkedArray]) -> pd.DataFrame:

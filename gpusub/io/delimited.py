@@ -1,6 +1,7 @@
 """CSV, TSV and blank-separated text: decide the form on a sample, and then let Arrow parse."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -12,13 +13,14 @@ from pyarrow import csv
 
 from gpusub.backends.types import Ints
 from gpusub.io import remarks
-from gpusub.io.columns import as_frame, with_numbers
-from gpusub.io.header import Record, take_header
+from gpusub.io.columns import as_frame, with_numbers, without_words
+from gpusub.io.header import Record, has_title, take_header
 from gpusub.io.lines import Lines
 from gpusub.io.numbers import MISSING, Cell, Cells, decimal_marks, is_mostly_numbers, matches
+from gpusub.io.packing import check_columns
 from gpusub.io.parsed import Parsed, warn_of_lines
-from gpusub.io.separator import checked, find_separator, with_tabs
-from gpusub.io.source import Text, check_columns
+from gpusub.io.separator import checked, find_separator, strict_separator, with_tabs
+from gpusub.io.source import Text
 from gpusub.io.totals import summary_rows
 from gpusub.tables.names import unique_names
 from gpusub.tables.sampling import even_ranks
@@ -38,13 +40,17 @@ class Dialect(NamedTuple):
     header: bool | None = None
     decimal: str | None = None
     skip_rows: int = 0
+    na_values: Sequence[str] = ()
+    all_rows: bool = False
     is_sheet: bool = False  # Then a point is a decimal point: the cell was typed.
 
 
 def parse_delimited(name: str, data: Text, dialect: Dialect) -> Parsed:
     """``data`` is UTF-8, and is changed."""
-    lines, separator, names, n_text = _laid_out(Lines(name, data), dialect)
-    text = _Text(lines, "\t" if separator == " " else separator, unique_names(names))
+    lines, separator, names, n_text, is_regular = _laid_out(Lines(name, data), dialect)
+    text = _Text(
+        lines, "\t" if separator == " " else separator, unique_names(names), dialect.na_values
+    )
     form = None if dialect.is_sheet else separator
     types, mark, known = _types(text, form, dialect.decimal, n_text)
     columns = text.typed(types, mark)
@@ -60,7 +66,14 @@ def parse_delimited(name: str, data: Text, dialect: Dialect) -> Parsed:
     for j, given in zip(text.names, names, strict=True):
         if not given and frame[j].isna().all():  # a separator at the end of each line
             del frame[j]
-    if len(totals := summary_rows(frame)):
+    totals, subtotals = ([], []) if dialect.all_rows else summary_rows(frame)
+    if is_regular and subtotals:
+        warnings.warn(
+            f"{name}, line {rows[subtotals[0]]} may be a subtotal, and was kept like all rows. "
+            "Delete such lines if they are no rows.",
+            stacklevel=4,
+        )
+    if totals := totals + subtotals * (not is_regular):
         lines.drop(rows[totals] - 1, "a total")
         frame, rows = frame.drop(index=totals).reset_index(drop=True), np.delete(rows, totals)
     first = text.names[0]
@@ -70,31 +83,48 @@ def parse_delimited(name: str, data: Text, dialect: Dialect) -> Parsed:
     return Parsed(frame.set_index(first) if keys else frame, text.spelled, rows, problems, keys)
 
 
-def _laid_out(lines: Lines, dialect: Dialect) -> tuple[Lines, str, list[str], int]:
-    """The lines with only rows left, the separator, the names, and the columns known to be text."""
+def _laid_out(lines: Lines, dialect: Dialect) -> tuple[Lines, str, list[str], int, bool]:
+    """The lines with only rows left, the separator, the names, and the columns known to be text.
+
+    Last, whether it is *regular*: valid CSV that begins with its table and has as many cells in
+    each line. There a line is left out only if it could not be a row, or is a total at the end.
+    """
     hinted, has_header, n_text = remarks.drop_preamble(lines, dialect.skip_rows)
-    remarks.drop_empty(lines, "")
+    separator = checked(dialect.separator) or hinted
+    if strict := strict_separator(lines, separator):
+        lines.join_quoted(separator := strict, carefully=False)
+    is_regular = bool(strict) and not dialect.is_sheet and remarks.ends_in_rows(lines, str(strict))
+    if not is_regular:
+        remarks.drop_empty(lines, "")
     is_plain = lines.is_row & (lines.firsts != ord("#"))
     probe = list(map(lines.text, _first(lines, np.flatnonzero(is_plain))))
-    separator = checked(dialect.separator) or hinted
     separator = separator or find_separator(probe or list(map(lines.text, _first(lines))))
-    remarks.drop_comments(lines, probe, separator)
+    remarks.drop_comments(lines, probe, separator, is_regular)
     if separator == " ":
         lines = with_tabs(lines, probe)
     between = "\t" if separator == " " else separator
-    lines.join_quoted(between, carefully=False)
-    remarks.drop_empty(lines, between)
+    if not strict:
+        lines.join_quoted(between, carefully=False)
 
     def records() -> list[Record]:
         return [(line, lines.cells(line, between)) for line in _first(lines)]
 
     first = records()
+    # A title over the table makes it a report, whose blank rows and subtotals are no rows.
+    if not (is_regular := is_regular and not has_title(first)):
+        remarks.drop_empty(lines, between)
+        first = records()
     check_columns(lines.name, max((len(row) for _, row in first), default=0))
-    names = take_header(lines, first, has_header if dialect.header is None else dialect.header)
-    remarks.drop_units_and_footer(lines, records(), len(names), between)
+    header = has_header if dialect.header is None else dialect.header
+    names = take_header(lines, first, header, is_regular)
+    if not dialect.all_rows:
+        if is_regular:
+            remarks.drop_padding(lines, records(), len(names), between)
+        remarks.drop_units(lines, records(), len(names), dialect.na_values)
+        remarks.drop_footer(lines, records(), len(names), between, is_regular, dialect.na_values)
     if not lines.is_row.any():
         raise ValueError(f"{lines.name} has a header but no rows.")
-    return lines, separator, names, n_text
+    return lines, separator, names, n_text, is_regular
 
 
 def _first(lines: Lines, among: Ints | None = None) -> list[int]:
@@ -106,8 +136,11 @@ def _first(lines: Lines, among: Ints | None = None) -> list[int]:
 class _Text:
     """Lines that are all rows or empty, as Arrow reads them."""
 
-    def __init__(self, lines: Lines, separator: str, names: list[str]) -> None:
+    def __init__(
+        self, lines: Lines, separator: str, names: list[str], na_values: Sequence[str]
+    ) -> None:
         self.lines, self.separator, self.names = lines, separator, names
+        self.na_values = list(na_values)
 
     def sample(self) -> pa.Table:
         """Rows from all over the text, as strings."""
@@ -115,7 +148,8 @@ class _Text:
         count = int(np.clip(_SAMPLE_CELLS // len(self.names), 20, _SAMPLE_ROWS))
         text = "".join(self.lines.text(line) + "\n" for line in rows[even_ranks(len(rows), count)])
         try:
-            return self._read(dict.fromkeys(self.names, pa.string()), data=text.encode())
+            table = self._read(dict.fromkeys(self.names, pa.string()), data=text.encode())
+            return pa.table(self._columns(table))
         except pa.ArrowInvalid as error:
             self._refuse_ragged(error)
             return self.sample()
@@ -124,7 +158,7 @@ class _Text:
         """All rows. A column that does not keep to its type comes as strings."""
         for attempt in range(_RETRIES + 2):
             try:
-                return dict(zip(self.names, self._read(types, mark).columns, strict=True))
+                return self._columns(self._read(types, mark))
             except pa.ArrowInvalid as error:
                 if (failed := re.match(r"In CSV column #(\d+)", str(error))) is None:
                     self._refuse_ragged(error)
@@ -147,6 +181,10 @@ class _Text:
         """As ``Parsed.spelled``."""
         yield self._read(dict.fromkeys(names, pa.string()))
 
+    def _columns(self, table: pa.Table) -> dict[str, pa.ChunkedArray]:
+        columns = (without_words(own, self.na_values) for own in table.columns)
+        return dict(zip(self.names, columns, strict=True))
+
     def _read(
         self, types: dict[str, pa.DataType], mark: str = ".", data: bytes | None = None
     ) -> pa.Table:
@@ -165,7 +203,7 @@ class _Text:
             csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
-                null_values=_NULLS,
+                null_values=_NULLS + self.na_values,
                 decimal_point=mark,
             ),
             memory_pool=pa.system_memory_pool(),  # which gives back what is freed

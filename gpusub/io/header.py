@@ -14,12 +14,23 @@ _SURELY_ORDERED = 7  # Chance puts so many numbers in order in one row of 2,500.
 Record = tuple[int, list[str]]  # the line on which a row begins, and its cells
 
 
-def take_header(lines: Lines, probe: list[Record], header: bool | None) -> list[str]:
+def has_title(probe: list[Record]) -> bool:
+    """Whether the first of some rows of one length is too empty to be names or a row."""
+    rows = [row for _, row in probe[: _TITLE_ROWS + 1]]
+    if not rows or 2 * sum(bool(cell.strip()) for cell in rows[0]) > len(rows[0]):
+        return False
+    filled = [row for row in rows if "".join(row).strip()]
+    return not "".join(rows[0]).strip() or _first_row(filled, len(rows[0])) > 0
+
+
+def take_header(
+    lines: Lines, probe: list[Record], header: bool | None, is_regular: bool
+) -> list[str]:
     """The column names. They and any title above them are dropped from ``lines``."""
     if not probe:
         raise ValueError(f"{lines.name} has no rows.")
     width = Counter(len(row) for _, row in reversed(probe)).most_common(1)[0][0]
-    start = _first_row([row for _, row in probe[: _TITLE_ROWS + 1]], width)
+    start = 0 if is_regular else _first_row([row for _, row in probe[: _TITLE_ROWS + 1]], width)
     lines.drop((line for line, _ in probe[:start]), "above the table")
     line, first = probe[start]
     rest = [row for _, row in probe[start + 1 :] if len(row) == width and row != first]
@@ -35,7 +46,10 @@ def take_header(lines: Lines, probe: list[Record], header: bool | None) -> list[
     alike = lines.having(text[0]) if text[0].isascii() else lines.rows().tolist()
     again = [i for i in alike if lines.lengths[i] == lines.lengths[line] and lines.text(i) == text]
     lines.drop([line])
-    if any(is_number(cell) for row in rest[:20] for cell in row[:_JUDGED_COLUMNS]):
+    columns = list(zip(first[:_JUDGED_COLUMNS], *rest[:20], strict=False))
+    if any(
+        is_word(name) and 2 * sum(map(is_number, cells)) > len(cells) for name, *cells in columns
+    ):
         lines.drop(again, "the header again")
     if len(first) == width - 1:  # R writes no name above its row names, and some end rows with ","
         first = [*first, ""] if not any(row[-1].strip() for row in rest) else ["", *first]
@@ -97,7 +111,12 @@ def _looks_like_names(place: str, first: list[str], rest: list[list[str]]) -> bo
             "--header if the line holds names, or else correct it."
         )
     if is_ordered and all(map(_is_year, cells)):
-        return not any(_is_year(below[j][0]) for j in numbers)
+        return 2 * sum(_is_year(below[j][0]) for j in numbers) < len(numbers)
+    others = [cell for j in numbers for cell in below[j]]
+    if all(map(_is_year, cells)) and not any(map(_is_year, others)) and int(min(cells)) >= 1900:
+        if all(map(str.isdigit, others)):
+            _warn(place, are_names=True)
+        return True
     return _are_numbers_names(place, first, below, numbers)
 
 

@@ -72,9 +72,11 @@ class Lines:
         """
         if (end := self.data.rfind(b'"', 0) + 1) == 0:
             return
-        mark, inner = re.escape(separator), '(?:[^"]|"")*+'
-        cell = f'(?: *"{inner}"[^{mark}]*|(?! *")[^{mark}]*)'
-        opens, closes = re.compile(f'(?:{cell}{mark})*+ *"{inner}'), re.compile(f'{inner}"(.*)')
+        # No possessive quantifier: some releases of Python 3.11 get those wrong.
+        mark, inner = re.escape(separator), '[^"]*(?:""[^"]*)*'
+        cell = f'(?: *"{inner}"(?!")[^{mark}]*|(?! *")[^{mark}]*)'
+        opens = re.compile(f'(?:{cell}{mark})* *"{inner}')
+        closes = re.compile(f'{inner}"(?!")(.*)')
         counts = np.zeros(len(self), np.int64)
         for part in blocks(end, 1, 1 << 22):
             places = np.flatnonzero(self.bytes[part] == ord('"')) + part.start
@@ -96,10 +98,6 @@ class Lines:
                     if not opens.fullmatch(rest[1]):
                         break
             else:
-                raise self._open_quote(first)
-            # Lines that would each be a whole row are rows, and not one long cell.
-            widths = {self.text(line).count(separator) for line in range(first, last + 1)}
-            if len(widths) == 1 and widths != {0} and (last > first + 1 or widths != {1}):
                 raise self._open_quote(first)
             self.ends[first], self.is_row[first + 1 : last + 1] = last, False
             self.reasons |= dict.fromkeys(range(first + 2, last + 2), "the rest of a cell above")

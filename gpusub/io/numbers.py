@@ -15,6 +15,7 @@ from gpusub.backends.types import Bools, Ints
 MISSING = (
     *("", "?", "-", "--", ".", "–", "—"),
     *("na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "<na>", "\\n"),
+    *("#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"),  # a spreadsheet's errors
 )
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 _SIGNS = "[$€£¥%]"
@@ -84,6 +85,7 @@ class Cells:
 
     def __init__(self, cells: pa.Array) -> None:
         plain = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), "−", "-")
+        self._as_written = plain
         self.has_signs = bool(matches(plain, _SIGNS).any())
         if self.has_signs or matches(plain, r"[)-]$").any():
             for pattern, replacement in _REWRITES:
@@ -108,6 +110,18 @@ class Cells:
     def misfits(self, mark: str) -> Ints:
         """The positions of those that are no numbers under a decimal mark."""
         return np.flatnonzero(~_FITS[mark][self.kinds])
+
+    def with_and_without_percent(self) -> tuple[int, int] | None:
+        """The first of each, if there are both: beside 10%, 0.17 may be 17% or 0.17%."""
+        if not self.has_signs:
+            return None
+        has_sign = matches(self._as_written, "%")
+        is_bare = ~has_sign & matches(self._as_written, "[1-9]") & (self.kinds != Cell.MISSING)
+        return (
+            (int(has_sign.argmax()), int(is_bare.argmax()))
+            if has_sign.any() and is_bare.any()
+            else None
+        )
 
     def numbers(self, mark: str) -> pa.Array:
         """All of them, none being a misfit."""

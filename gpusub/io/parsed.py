@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,24 @@ class Parsed(NamedTuple):
     lines: Ints | None = None  # each row's, in a format that has lines
     problems: Mapping[str, str] = {}  # why a column of mostly numbers was left as text
     keys: Sequence[str] = ()  # an index that was saved with the table
+    aside: Mapping[
+        str, str
+    ] = {}  # numbers that a command leaves out unless asked, and what they are
+    is_cloud: bool = False  # Then its columns x, y and z are points in space.
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, **more: Any) -> "Parsed":
+        """For a format whose cells have no spelling of their own."""
+
+        def spelled(names: Sequence[str]) -> list[pa.Table]:
+            columns = (frame[j] if j in frame else frame.index.to_series() for j in names)
+            cells = [
+                pa.array(each.to_numpy().astype(str), mask=each.isna().to_numpy())
+                for each in columns
+            ]
+            return [pa.table(cells, list(names))]
+
+        return cls(frame, spelled, **more)
 
 
 def warn_of_lines(name: str, lines: Ints, reasons: Mapping[int, str]) -> None:

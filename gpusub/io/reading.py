@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from gpusub.base.checks import check_count
 from gpusub.io.arff import is_arff, parse_arff
 from gpusub.io.binary import parse_npy, parse_parquet, sheet_text
 from gpusub.io.delimited import Dialect, parse_delimited
+from gpusub.io.formats import reader_of
+from gpusub.io.json_tables import is_json, parse_json
 from gpusub.io.parsed import Parsed
 from gpusub.io.source import Source, mapped_text
 from gpusub.tables.files.parquet import ParquetFile, parts_in
@@ -30,8 +33,10 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     skip_rows: int = 0,
+    na_values: Sequence[str | float] = (),
+    all_rows: bool = False,
 ) -> pd.DataFrame:
-    """Read delimited text, xlsx, Parquet, ARFF or ``.npy``, plain or gzipped.
+    """Read a table in any of the formats that the manual lists, plain or compressed.
 
     A warning names each line that is left out, such as a title, a row of units or a total.
 
@@ -50,13 +55,28 @@ def read_table(
         A workbook's sheet; the largest by default.
     skip_rows : int
         Lines to skip above the table, in delimited text or a sheet.
+    na_values : list of str or numbers
+        More words for a missing cell, such as ``"Unknown"`` or ``-999``.
+    all_rows : bool
+        Leave out no row as a total, a footer or units.
 
     Raises
     ------
     ValueError
         If the file is damaged or ambiguous. The message names the place and the way out.
     """
-    parsed = parse(path, separator, decimal, header, encoding, sheet, skip_rows, briefly=True)
+    parsed = parse(
+        path,
+        separator,
+        decimal,
+        header,
+        encoding,
+        sheet,
+        skip_rows,
+        na_values,
+        all_rows,
+        briefly=True,
+    )
     return checked_columns(os.fspath(path), parsed, columns, exclude, text)
 
 
@@ -68,6 +88,8 @@ def parse(
     encoding: str | None = None,
     sheet: str | None = None,
     skip_rows: int = 0,
+    na_values: Sequence[str | float] = (),
+    all_rows: bool = False,
     *,
     briefly: bool = False,
 ) -> Parsed:
@@ -78,12 +100,25 @@ def parse(
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     check_count("skip_rows", skip_rows, 0)
+    words = [str(each).strip() for each in ([na_values] if np.isscalar(na_values) else na_values)]
+    dialect = Dialect(separator, header, decimal, skip_rows, words, all_rows)
+    parsed = _parsed(path, dialect, encoding, sheet, briefly)
+    return parsed._replace(frame=_masked(parsed.frame, words)) if words else parsed
+
+
+def _parsed(
+    path: str | os.PathLike[str],
+    dialect: Dialect,
+    encoding: str | None,
+    sheet: str | None,
+    briefly: bool,
+) -> Parsed:
+    skip_rows, name = dialect.skip_rows, os.fspath(path)
     if os.path.isdir(path) and parts_in(os.fspath(path)):
         return refusing_skip(parse_parquet(ParquetFile(os.fspath(path))), skip_rows)
-    dialect = Dialect(separator, header, decimal, skip_rows)
     text = mapped_text(path) if briefly and encoding is None else None
-    if text is not None and not is_arff(text):
-        return parse_delimited(os.fspath(path), text, dialect)
+    if text is not None and not (is_arff(text) or is_json(text) or reader_of(name, text)):
+        return parse_delimited(name, text, dialect)
     source = Source(path)
     if source.is_npy:
         return refusing_skip(parse_npy(source), skip_rows)
@@ -91,10 +126,27 @@ def parse(
         return refusing_skip(parse_parquet(ParquetFile(source.name, source.data)), skip_rows)
     if source.is_workbook:
         dialect = dialect._replace(separator="\t", is_sheet=True)
-        return parse_delimited(source.name, sheet_text(source, sheet, decimal), dialect)
+        return parse_delimited(source.name, sheet_text(source, sheet, dialect.decimal), dialect)
+    if read := reader_of(source.name, source.data):
+        return refusing_skip(read, skip_rows)(source)
     if is_arff(content := source.utf8(encoding)):
         return refusing_skip(parse_arff(source.name, content.decode()), skip_rows)
+    if is_json(content) and dialect.separator is None and not skip_rows:
+        return parse_json(source.name, content.decode(), dialect.header, dialect.na_values)
     return parse_delimited(source.name, content, dialect)
+
+
+def _masked(frame: pd.DataFrame, words: list[str]) -> pd.DataFrame:
+    """A number stands for a missing cell however it is spelled, and in any format."""
+    numbers, frame = (
+        pd.to_numeric(pd.Series(words), errors="coerce").dropna(),
+        frame.copy(deep=False),
+    )
+    for name, column in frame.items():
+        wanted = numbers.astype(column.dtype) if column.dtype.kind == "f" else numbers
+        if (is_missing := column.isin(wanted if column.dtype.kind in "iuf" else words)).any():
+            frame[name] = column.mask(is_missing)
+    return frame
 
 
 def refusing_skip(table: Table, skip_rows: int) -> Table:

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,7 +52,35 @@ def drop_empty(lines: Lines, separator: str) -> None:
     lines.drop(ruled, "a ruled line")
 
 
-def drop_comments(lines: Lines, probe: list[str], separator: str) -> None:
+def ends_in_rows(lines: Lines, separator: str) -> bool:
+    """Whether the last lines follow each other, and have as many cells as the first."""
+    rows = lines.rows()
+    last = rows[-_FOOTER_ROWS:].tolist()
+    is_close = all(lines.ends.get(a, a) + 1 == b for a, b in pairwise(last))
+    return is_close and len({len(lines.cells(line, separator)) for line in [*rows[:1], *last]}) == 1
+
+
+def drop_padding(lines: Lines, probe: list[Record], width: int, separator: str) -> None:
+    """From a regular table: the blank and the ruled lines that could not be rows.
+
+    A line of nothing but separators could be one if each column has gaps in other rows too.
+    """
+    blank, rule = f' \t"{separator}', f' \t"{separator}-=_+|:'
+    rows = [row for _, row in probe if len(row) == width and "".join(row).strip()]
+    has_gaps = all(not all(map(str.strip, column)) for column in zip(*rows, strict=True))
+    numeric = _numeric(rows)
+    for line in lines.having(rule, rule):
+        if not (text := lines.text(line)).strip(rule):
+            cells = lines.cells(line, separator)
+            if not text.strip(blank):
+                lines.drop([line] * (len(cells) != width or not (has_gaps or '"' in text)))
+            elif re.search("---|===|___", text) and (
+                len(cells) != width or any(is_word(cells[j]) for j in numeric)
+            ):
+                lines.drop([line], "a ruled line")
+
+
+def drop_comments(lines: Lines, probe: list[str], separator: str, is_regular: bool) -> None:
     """Lines that start with ``#``, but for rows and headers that only happen to."""
     rows = [split(text, separator) for text in probe]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
@@ -60,30 +90,59 @@ def drop_comments(lines: Lines, probe: list[str], separator: str) -> None:
 
     def is_row(line: int) -> bool:
         text = lines.text(line)
+        if is_regular and len(cells := split(text, separator)) == width and line > first_plain:
+            return not any(is_word(cells[j]) for j in numeric) or not text.startswith("# ")
         if len(cells := split(text, separator)) != width or text.startswith("##"):
             return not probe  # All lines start with one, as in a list of colours.
+        if is_regular and line == marked[0] and not any(is_word(rows[0][j]) for j in numeric):
+            return True
         if _SHEET_ERROR.match(text):
             return True
         if line == first_plain - 1 and not any(map(is_number, cells)):  # names, or else a remark
             is_named = any(is_word(rows[0][j]) for j in numeric if j < len(rows[0]))
             return width > 1 and not is_named and (separator != " " or cells[0] != "#")
+        if len(probe) == 1 == width and line > first_plain:
+            return is_word(probe[0])  # colours under a name
         return width > 1 and cells[0] != "#" and not any(is_word(cells[j]) for j in numeric)
 
     lines.drop([line for line in marked if not is_row(line)], "a comment")
 
 
-def drop_units_and_footer(lines: Lines, probe: list[Record], width: int, separator: str) -> None:
-    """``probe`` has the first rows under the header."""
+def drop_units(lines: Lines, probe: list[Record], width: int, na_values: Sequence[str]) -> None:
+    """``probe`` has the first rows under the header. Units stand in every column of numbers."""
     usual = [row for _, row in probe if len(row) == width]
     numeric = _numeric(usual)
     for line, row in probe[: min(_UNIT_ROWS, len(probe) // 3)]:
-        own = [row[j] for j in numeric if j < len(row)]
-        if not any(map(is_word, own)) or 3 * sum(map(is_number, own)) >= len(own):
-            break
-        if all(re.search(r"\d", cell) for cell in own if is_word(cell)) and len(own) < 3:
-            break  # more likely a bad number, which is for the user to correct
+        own = [row[j].strip() for j in numeric if j < len(row)]
+        words = [cell for cell in own if is_word(cell) and cell not in na_values]
+        if not (own and all(own) and all(re.fullmatch("[-–—]*", cell.strip()) for cell in row)):
+            if (
+                not words
+                or any(map(is_number, own))
+                or not re.search(r"[^\W\d]|[%°$€]", "".join(words))
+            ):
+                break
+            if len(own) < 3 and all(re.search(r"\d", cell) for cell in words):
+                break  # more likely a bad number, which is for the user to correct
+            is_named = any(
+                is_word(cell) for j, cell in enumerate(row[:_JUDGED_COLUMNS]) if j not in numeric
+            )
+            if is_named and len(set(words)) == 1:
+                break  # as in "North,withheld,withheld"
         lines.drop([line], "units, or more names")
 
+
+def drop_footer(
+    lines: Lines,
+    probe: list[Record],
+    width: int,
+    separator: str,
+    is_regular: bool,
+    na_values: Sequence[str],
+) -> None:
+    """``probe`` has the first rows under the header."""
+    usual = [row for _, row in probe if len(row) == width]
+    numeric = _numeric(usual)
     rows = lines.rows()
     is_prose = any(_SENTENCE.search(row[0]) for row in usual[: max(len(usual) // 2, 1)])
     is_apart, found = False, 0
@@ -92,7 +151,11 @@ def drop_units_and_footer(lines: Lines, probe: list[Record], width: int, separat
     verdicts = []
     for line in tail:
         is_apart = is_apart or not (lines.is_row[line - 1] or line in lines.reasons)
-        reason = _remark(lines.cells(line, separator), width, numeric, is_apart, is_prose)
+        cells = ["" if cell.strip() in na_values else cell for cell in lines.cells(line, separator)]
+        reason = _remark(cells, width, numeric, is_apart, is_prose)
+        # In a regular table, only a remark that begins in a column of numbers could not be a row.
+        if is_regular and not (0 in numeric and is_word(cells[0])):
+            reason = None
         is_apart = is_apart and reason is not None
         verdicts.append(reason)
     while found < len(tail) and (reason := verdicts[-1 - found]) is not None:

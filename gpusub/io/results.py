@@ -1,6 +1,7 @@
 """A fitted model's result as JSON and CSV."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -20,6 +21,29 @@ def as_record(clusters: Sequence[Cluster], labels: Ints) -> dict[str, Any]:
             for c in clusters
         ],
     }
+
+
+def row_notes(model: Any, X: Any) -> dict[str, Callable[[slice], Any]]:
+    """The further columns of a fit's ``rows.csv``, each for a range of rows."""
+    each = enumerate(getattr(cluster, "_breaking", None) for cluster in model.clusters_)
+    laws = {number: rows for number, rows in each if rows is not None}
+    return {"breaks": partial(_broken_laws, laws)} if laws else probability_column(model, X)
+
+
+def probability_column(model: Any, X: Any) -> dict[str, Callable[[slice], Any]]:
+    """How sure each row's label is, if the model can tell."""
+    if getattr(model, "_density", None) is None:
+        return {}
+    shares = model._probabilities(X, of_label=True)
+    return {"probability": lambda part: shares[part].astype(np.float64).round(3)}
+
+
+def _broken_laws(laws: dict[int, Ints], part: slice) -> list[str | None]:
+    cells: list[str | None] = [None] * (part.stop - part.start)
+    for number, rows in laws.items():
+        for at in rows[slice(*rows.searchsorted([part.start, part.stop]))] - part.start:
+            cells[at] = f"{cells[at]} {number}" if cells[at] else str(number)
+    return cells
 
 
 def count_outliers(labels: Ints) -> int:

@@ -1,7 +1,7 @@
 """``rows.csv``: each row's line, its key columns and its cluster."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,10 +24,13 @@ class RowKeys(NamedTuple):
     spelled: Callable[[Sequence[str]], Iterable[pa.Table]]
 
 
-def write_rows(keys: RowKeys, labels: Ints, file: BinaryIO) -> None:
+def write_rows(
+    keys: RowKeys, labels: Ints, notes: dict[str, Callable[[slice], Any]], file: BinaryIO
+) -> None:
     """The file's own ``line`` or ``cluster`` column becomes ``line.1`` or ``cluster.1``."""
-    line, cluster, *own = unique_names(["line", "cluster", *keys.names])
-    header = _as_text(pa.array([line, *own, cluster])).to_pylist()
+    line, *names = unique_names(["line", "cluster", *notes, *keys.names])
+    ours, theirs = names[: len(notes) + 1], names[len(notes) + 1 :]
+    header = _as_text(pa.array([line, *theirs, *ours])).to_pylist()
     file.write(",".join(map(_quoted, header)).encode() + b"\n")
     options, start = csv.WriteOptions(include_header=False), 0
     parts: Iterable[tuple[int, list[pa.Array]]]
@@ -38,7 +41,8 @@ def write_rows(keys: RowKeys, labels: Ints, file: BinaryIO) -> None:
     for size, columns in parts:
         at, start = slice(start, start + size), start + size
         lines = np.arange(at.start, at.stop) + 1 if keys.lines is None else keys.lines[at]
-        csv.write_csv(pa.table([lines, *map(_as_text, columns), labels[at]], header), file, options)
+        cells = [lines, *map(_as_text, columns), labels[at], *(note(at) for note in notes.values())]
+        csv.write_csv(pa.table(cells, header), file, options)
 
 
 def _as_text(cells: pa.Array) -> pa.Array:

@@ -1,11 +1,14 @@
 """What parts the cells of a text table."""
 
+import csv
+import io
 from collections import Counter
 
 from gpusub.io.lines import Lines, split, split_at_blanks
 from gpusub.io.numbers import is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma may be a decimal mark, and a blank anything
+_STRICT_LINES, _STRICT_BYTES = 200, 1 << 19
 
 
 def checked(separator: str | None) -> str | None:
@@ -14,6 +17,27 @@ def checked(separator: str | None) -> str | None:
     if separator is not None and (len(separator) != 1 or not separator.isascii()):
         raise ValueError(f'The separator must be one ASCII character, or "tab", not {separator!r}.')
     return separator
+
+
+def strict_separator(lines: Lines, given: str | None) -> str | None:
+    """The one under which the first rows are valid CSV (RFC 4180), all with as many cells."""
+    first = lines.rows()[:1].sum()
+    last = max(int(lines.starts.searchsorted(lines.starts[first] + _STRICT_BYTES)), first + 30)
+    last = min(last, first + _STRICT_LINES, len(lines))
+    text = lines.data[lines.starts[first] : lines.starts[last]].decode()
+    for separator in _SEPARATORS[:-1] if given is None else [given] * (given != " "):
+        rows: list[list[str]] = []
+        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
+        try:
+            rows.extend(filter(None, reader))
+        except csv.Error:
+            if last == len(lines) or reader.line_num < last - first:  # else we cut a cell
+                continue
+        is_quoted = separator == "," and any("\n" in row[0] for row in rows)
+        if len(widths := set(map(len, rows))) == 1 and (min(widths) > 1 or given or is_quoted):
+            is_decimal = separator == "," and not given and all(map(is_number, text.split()[:99]))
+            return None if is_decimal and _has_decimal_commas(text.splitlines()) else separator
+    return None
 
 
 def find_separator(probe: list[str]) -> str:

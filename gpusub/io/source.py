@@ -2,7 +2,6 @@
 
 import codecs
 import errno
-import gzip
 import io
 import mmap
 import os
@@ -10,19 +9,16 @@ import re
 import sys
 import unicodedata
 import warnings
-import zlib
 from contextlib import suppress
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusub.io.packing import MAX_BYTES, ZIP, check_unpacked, read_bounded, unpacked
 from gpusub.tables.files.npy import mapped, npy_errors
 from gpusub.tables.files.parquet import MAGIC
 
-MAX_BYTES = 8 << 30
-MAX_COLUMNS = 50_000
-_SMALL_BYTES = 64 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,7 +38,7 @@ class Source:
         self.path = os.fspath(path)
         self.name = "standard input" if self.path == "-" else self.path
         if self.path == "-":
-            self._mapped, self.data = False, _read_bounded(self.name, sys.stdin.buffer)
+            self._mapped, self.data = False, read_bounded(self.name, sys.stdin.buffer)
         elif os.path.isdir(self.path):
             raise IsADirectoryError(
                 errno.EISDIR,
@@ -55,17 +51,12 @@ class Source:
                 self._mapped = self.data == _NPY and os.path.isfile(self.path)
                 if not self._mapped:
                     check_unpacked(self.name, os.fstat(file.fileno()).st_size)
-                    self.data = _read_bounded(self.name, file, self.data)
-        if self.data.startswith(b"\x1f\x8b"):
-            try:
-                self.data = _read_bounded(
-                    self.name, gzip.GzipFile(fileobj=io.BytesIO(self.data)), packed=len(self.data)
-                )
-            except (OSError, EOFError, zlib.error) as error:
-                raise ValueError(f"{self.name} is a cut or damaged gzip file: {error}.") from None
+                    self.data = read_bounded(self.name, file, self.data)
+        self.packed = len(self.data)
+        self.data = unpacked(self.name, self.data)
         self.is_npy = self.data.startswith(_NPY)
         self.is_parquet = self.data.startswith(MAGIC)
-        self.is_workbook = self.data.startswith(b"PK\x03\x04")
+        self.is_workbook = self.data.startswith(ZIP)
 
     def array(self) -> NDArray[Any]:
         """The array of an ``.npy`` file. Pickled objects are refused."""
@@ -89,7 +80,8 @@ class Source:
                     f"{self.name} is not {guess} text ({error}). Name its encoding with --encoding."
                 ) from None
             data, is_legacy = _composed(data.decode("cp1252", errors="replace")), True
-        if _CONTROL.search(data, 0, 1 << 16):
+        # Random bytes have 8% of these. A stray one among numbers is named with its cell.
+        if len(_CONTROL.findall(data, 0, 1 << 16)) > 4 + min(len(data), 1 << 16) // 50:
             raise ValueError(
                 f"{self.name} is a binary file. Save it as CSV, xlsx, Parquet or .npy."
             )
@@ -133,34 +125,6 @@ def _if_plain(file: BinaryIO) -> mmap.mmap | None:
 
 def _has_bare_return(data: Text) -> bool:
     return data.find(b"\r", 0) >= 0 and re.search(rb"\r(?!\n)", data) is not None
-
-
-def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
-    """Refuse content past the limits. No real table packs to a five-hundredth of its size."""
-    if size > MAX_BYTES or (packed is not None and size > max(_SMALL_BYTES, 500 * packed)):
-        raise ValueError(
-            f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, or to over 500 times its size. "
-            "Save the table as a plain .npy file; or give sepc or cash a Parquet file and "
-            "--memory-limit."
-        )
-
-
-def check_columns(name: str, count: int) -> None:
-    """Refuse a table past the limit."""
-    if count > MAX_COLUMNS:
-        raise ValueError(
-            f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}. Is it transposed?"
-        )
-
-
-def _read_bounded(
-    name: str, file: Any, start: bytes | bytearray = b"", packed: int | None = None
-) -> bytearray:
-    data = bytearray(start)
-    while part := file.read(1 << 22):
-        data += part
-        check_unpacked(name, len(data), packed)
-    return data
 
 
 def _composed(text: str) -> bytearray:

@@ -1,5 +1,6 @@
 """Rows that sum up other rows."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,33 +16,49 @@ _LABEL_COLUMNS = 3
 _FEWEST_ROWS = 3
 
 
-def summary_rows(frame: pd.DataFrame) -> Ints:
-    """Their positions. A name such as "Total" is not enough, since a firm may have it."""
+def summary_rows(frame: pd.DataFrame) -> tuple[list[int], list[int]]:
+    """The positions of those at the end, and of subtotals. A name such as "Total" is not enough."""
     numbers = [own.to_numpy() for _, own in frame.items() if own.dtype.kind in "if"]
     texts = [own for _, own in frame.items() if pd.api.types.is_string_dtype(own.dtype)]
     n = len(frame)
     if not numbers or n <= _FEWEST_ROWS:
-        return np.empty(0, np.int64)
+        return [], []
     named = np.zeros(n, dtype=bool)
     for own in texts[:_LABEL_COLUMNS]:
         named |= own.str.contains(SUMMARY, na=False).to_numpy(bool)
-    if named.sum() > min(n / 3, 1000):  # Then it is a category.
+    if named.sum() > min(n / 2, 1000):  # Then it is a category.
         named[:] = False
-    found, start = [], 0
-    for row in np.flatnonzero(named).tolist():
-        groups = [np.arange(start, row), np.flatnonzero(~named)]
-        if any(_sums_up(numbers, row, rows, is_named=True) for rows in groups if len(rows) > 1) or (
-            named[row:].all() and _is_bare(numbers, row, ~named)
-        ):
-            found.append(row)
-        start = row + 1
-    if (
-        not found
-        and _is_largest(numbers)
-        and _sums_up(numbers, n - 1, slice(n - 1), is_named=False)
-    ):
-        found.append(n - 1)
-    return np.array(found, dtype=np.int64)
+    marked, others = np.flatnonzero(named).tolist(), np.flatnonzero(~named)
+    subtotals = [
+        row
+        for before, row in pairwise([-1, *marked])
+        if _is_total(_matches(numbers, row, slice(before + 1, row)))
+    ]
+    last = {row: _matches(numbers, row, others) for row in marked if row > others[-1]}
+    # A least or middle value is often met by chance, so its row needs a sum or mean beside it.
+    if any(_is_total(each) or _is_mean(each) for each in last.values()):
+        totals = [
+            row for row, each in last.items() if _is_total(each) or (each.mean(axis=0) > 0.5).any()
+        ]
+    elif _is_largest(numbers) and _is_plain_sum(_matches(numbers, n - 1, slice(n - 1)), n):
+        totals = [n - 1]
+    else:
+        totals = []
+    return totals, [row for row in subtotals if row not in totals]
+
+
+def _is_total(matches: Bools) -> bool:
+    return bool(matches[:, 0].mean() >= 1 / 3)  # Columns of rates and years are not summed.
+
+
+def _is_mean(matches: Bools) -> bool:
+    return bool(len(matches) > 1 and matches[:, 1].all())
+
+
+def _is_plain_sum(matches: Bools, n_rows: int) -> bool:
+    """Without a name, all columns but one have to bear it out."""
+    hits = matches[:, 0]
+    return bool(hits.sum() >= max(2, len(hits) - 1) or (hits.all() and n_rows > 20))
 
 
 def _is_largest(numbers: list[Floats]) -> bool:
@@ -50,14 +67,8 @@ def _is_largest(numbers: list[Floats]) -> bool:
     return bool(np.mean(sizes[:, 0] > sizes[:, 1]) >= 0.5)
 
 
-def _is_bare(numbers: list[Floats], row: int, others: Bools) -> bool:
-    """Whether most of its cells are empty, or beyond all the others."""
-    usual = [np.fmax.reduce(np.abs(own[others])) >= abs(own[row]) for own in numbers]
-    return bool(np.mean(usual) < 0.5)
-
-
-def _sums_up(numbers: list[Floats], row: int, rows: Ints | slice, *, is_named: bool) -> bool:
-    """Whether its cells are sums, or if it is named one other statistic, to within rounding."""
+def _matches(numbers: list[Floats], row: int, rows: Ints | slice) -> Bools:
+    """By column, whether a row has the sum of some others, and each other statistic."""
     verdicts = []
     for own in numbers:
         values, stated = own[rows].astype(np.float64), float(own[row])
@@ -70,15 +81,9 @@ def _sums_up(numbers: list[Floats], row: int, rows: Ints | slice, *, is_named: b
         others = [*(f(values) for f in _STATISTICS), spread]
         half_step = min(_step(np.array([stated])), spread / 10) / 2
         near = np.abs(np.array(others) - stated) <= half_step + 1e-9
-        # An unnamed row of small counts is often the sum of the others by chance.
-        verdicts.append([is_sum and (is_named or np.count_nonzero(values) > 2), *near])
-    if not verdicts:
-        return False
-    if is_named:  # Columns of rates and years are not summed.
-        hits = np.array(verdicts)
-        return bool(hits.mean(axis=0).max() > 0.5 or hits[:, 0].mean() >= 1 / 3)
-    hits = np.array(verdicts)[:, 0]
-    return bool(hits.sum() >= max(2, len(hits) - 1) or (hits.all() and len(numbers[0]) > 20))
+        # A row of small counts is often the sum of the others by chance.
+        verdicts.append([is_sum and np.count_nonzero(values) > 1 + (stated < 10), *near])
+    return np.array(verdicts or [[False] * (len(_STATISTICS) + 2)])
 
 
 def _step(values: Floats) -> float:

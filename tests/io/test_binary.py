@@ -47,9 +47,9 @@ def test_a_workbook_in_a_random_layout_reads_back(tmp_path, seed):
 
 def test_a_workbooks_problems_are_named(tmp_path):
     path = workbook(
-        tmp_path / "t.xlsx", [["a", "b"], [1, 2], [3, "#DIV/0!"], [5, 6]], top=2, notes=True
+        tmp_path / "t.xlsx", [["a", "b"], [1, 2], [3, "oops"], [5, 6]], top=2, notes=True
     )
-    with pytest.raises(ValueError, match='line 5, column "b": "#DIV/0!"'):
+    with pytest.raises(ValueError, match='line 5, column "b": "oops"'):
         read_table(path, sheet="data")
     with pytest.raises(ValueError, match="It has: Sheet, data"):
         read_table(path, sheet="other")
@@ -72,7 +72,8 @@ def test_an_archive_is_not_taken_for_a_workbook(tmp_path):
         read_table(tmp_path / "t.npz")
     with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
         archive.writestr("t.csv", "a,b\n1,2\n")
-    with pytest.raises(ValueError, match=r"zip archive\. Unpack it"):
+        archive.writestr("u.csv", "a,b\n1,2\n")
+    with pytest.raises(ValueError, match=r"zip archive of 2 files\. Unpack it"):
         read_table(tmp_path / "t.zip")
 
 

@@ -15,6 +15,7 @@ from tests.cases import CASES, assert_same_clusters
 
 SAMPLES = Path(__file__).parent / "format1"
 PICKLES = SAMPLES.with_name("pickles1")
+SAMPLES_2 = SAMPLES.with_name("format2")
 
 
 def fitted(name):
@@ -72,6 +73,19 @@ def test_the_stored_pickles_of_format_1_still_open(path, tmp_path):
         assert gpusub.load(tmp_path / "m").summary().equals(model.summary())
 
 
+@pytest.mark.parametrize("path", sorted(SAMPLES_2.glob("[A-Z]*")), ids=lambda path: path.name)
+def test_the_stored_models_and_pickles_of_format_2_still_open(path, tmp_path):
+    """These files are never written again."""
+    expected = json.loads((SAMPLES_2 / "expected.json").read_text("utf-8"))[path.stem]
+    opened = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else gpusub.load(path)
+    gpusub.save(opened, tmp_path / "m")
+    rows = pd.DataFrame(expected["rows"]).add_prefix("c")
+    for model in (opened, gpusub.load(tmp_path / "m"), pickle.loads(pickle.dumps(opened))):
+        assert [len(c.rows) for c in model.clusters_] == expected["sizes"]
+        assert model.clusters_[0].describe() == expected["first"]
+        assert model.predict(rows).tolist() == expected["labels"]
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_a_pickle_names_only_the_estimator_and_keeps_a_users_attributes(name):
     model, frame = fitted(name)
@@ -109,6 +123,6 @@ def test_a_damaged_or_newer_model_is_refused(tmp_path):
         with pytest.raises(ValueError, match="is damaged"):
             gpusub.load(path)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("model.json", '{"format": 3}')
-    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
+        archive.writestr("model.json", '{"format": 4}')
+    with pytest.raises(ValueError, match=r"format 4.*Upgrade"):
         gpusub.load(path)

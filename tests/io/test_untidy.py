@@ -43,7 +43,9 @@ def numbers(frame):
         (["a,b,c", *ROWS, "(12 rows)"], "line 14 (a footer)"),
         (["a,b,c", "kg,m,s", *ROWS], "line 2 (units"),
         (["a,b,c", "---,---,---", *ROWS], "line 2 (a ruled line)"),
+        (["May,,", "a,b,c", *ROWS[:4], ",,", *ROWS[4:]], "line 7 (blank)"),
         (["a,b,c", *ROWS[:4], ",,", *ROWS[4:]], "line 6 (blank)"),
+        (["a,b,c", "-,-,-", *ROWS], "line 2 (units"),
         (["a,b,c", *ROWS[:4], "", *ROWS[4:]], "rows.csv"),
         (["a,b,c", *ROWS[:4], "a,b,c", *ROWS[4:]], "line 6 (the header again)"),
         (["a,b,c", *ROWS[:4], "# checked", *ROWS[4:]], "line 6 (a comment)"),
@@ -76,14 +78,14 @@ def test_a_row_that_only_looks_odd_is_kept_as_it_is(tmp_path, lines):
 
 
 def test_an_open_quote_swallows_no_rows(tmp_path):
-    rows = [*NAMED[:4], '"' + NAMED[4], *NAMED[5:9], 'r9",' + ROWS[9], *NAMED[10:]]
+    rows = [*NAMED[:4], '"' + NAMED[4], *NAMED[5:9], '"r9",' + ROWS[9], *NAMED[10:]]
     with pytest.raises(ValueError, match="line 6"):
         read(tmp_path, ["n,a,b,c", *rows])
 
 
 @pytest.mark.parametrize(
     ("cell", "value"),
-    [("(5.975)", -5.975), ("$1,200.50", 1200.5), ("7.5-", -7.5), ("−2.5", -2.5), ("12%", 12)],
+    [("(5.975)", -5.975), ("$1,200.50", 1200.5), ("7.5-", -7.5), ("−2.5", -2.5)],
 )
 def test_an_accountants_number_is_read(tmp_path, cell, value):
     assert read(tmp_path, ["a,b", f'"{cell}",1', "2.25,2"])[0].loc[0, "a"] == value

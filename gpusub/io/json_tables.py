@@ -1,0 +1,139 @@
+"""JSON and JSON Lines: records, rows as lists, columns, or one of those under a key."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gpusub.io.columns import as_frame, with_numbers, without_words
+from gpusub.io.packing import check_columns, check_unpacked
+from gpusub.io.parsed import Parsed, warn_of_lines
+from gpusub.io.source import Text
+from gpusub.tables.names import unique_names
+
+_BETWEEN = r"\s*(?:(?://|#|```).*\n\s*)*"  # blanks, and lines of comments or of Markdown
+# A table of text may begin with a bracket too, as in "[mm],[kg]".
+_START = re.compile(
+    _BETWEEN.encode() + rb'(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.eE+-]+|null|true|false|NaN)\s*,))'
+)
+Columns = dict[str, list[Any]]
+
+
+def is_json(text: Text) -> bool:
+    """Whether it begins as JSON does."""
+    return _START.match(text) is not None
+
+
+def parse_json(name: str, text: str, header: bool | None, na_values: Sequence[str]) -> Parsed:
+    """A nested object gives a column for each key, such as ``a.b``. A list is text."""
+    values, lines = _values(name, text)
+    is_whole = len(values) == 1
+    given = _columns(name, values[0] if is_whole else values, header)
+    if not (n := max(map(len, given.values()), default=0)):
+        raise ValueError(f"{name} has no rows.")
+    rows = np.arange(1, n + 1) if is_whole else np.array(lines[-n:])
+    arrays = dict(zip(unique_names(given), map(_array, given.values()), strict=True))
+    columns = {j: without_words(own, na_values) for j, own in arrays.items()}
+    text_columns = {j: own for j, own in columns.items() if pa.types.is_string(own.type)}
+    problems = with_numbers(name, text_columns, rows, {}, None, None, "row" if is_whole else "line")
+    warn_of_lines(name, rows, {})
+    return Parsed(
+        as_frame(columns | text_columns),
+        lambda names: [pa.table({j: arrays[j].cast(pa.string()) for j in names})],
+        rows,
+        problems,
+    )
+
+
+def _values(name: str, text: str) -> tuple[list[Any], list[int]]:
+    """The values that follow each other, and the line on which each begins."""
+    decoder, blank, values, lines = json.JSONDecoder(), re.compile(_BETWEEN), [], []
+    before, end, line = 0, 0, 1
+    while (at := end + len(blank.match(text, end)[0])) < len(text):  # type: ignore[index]
+        line, before = line + text.count("\n", before, at), at
+        try:
+            value, end = decoder.raw_decode(text, at)
+        except json.JSONDecodeError as error:
+            raise ValueError(
+                f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it; "
+                "the file may be cut."
+            ) from None
+        except RecursionError:
+            raise ValueError(f"{name} is nested too deeply to be a table.") from None
+        values.append(value)
+        lines.append(line)
+    return values, lines
+
+
+def _columns(name: str, value: Any, header: bool | None) -> Columns:
+    if isinstance(value, dict):
+        return _of_object(name, value, header)
+    if all(isinstance(row, dict) for row in value):
+        records = list(map(_flat, value))
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        check_columns(name, len(keys))
+        check_unpacked(name, 8 * len(keys) * len(records))
+        return {key: [record.get(key) for record in records] for key in keys}
+    rows = [row if isinstance(row, list) else [row] for row in value]
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"{name}: row {number} has {len(row)} cells, and the first {len(rows[0])}."
+            )
+    check_columns(name, len(rows[0]))
+    if header is None:  # Names stand over numbers.
+        kinds = [{isinstance(cell, str) for cell in row} for row in rows[:2]]
+        header = kinds[0] == {True} and False in kinds[-1]
+    names = unique_names(rows.pop(0)) if header else [f"x{j}" for j in range(len(rows[0]))]
+    return {key: [row[j] for row in rows] for j, key in enumerate(names)}
+
+
+def _of_object(name: str, value: dict[str, Any], header: bool | None) -> Columns:
+    """The forms of ``DataFrame.to_json``, and a table beside some notes."""
+    if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+        return _columns(name, [value["columns"], *value["data"]], True)
+    if value and all(isinstance(each, dict) for each in value.values()):
+        records = _columns(name, list(value.values()), None)
+        # By default pandas writes columns, whose keys are the rows' numbers.
+        if all(map(str.isdecimal, records)) or (
+            not all(map(str.isdecimal, value)) and len(records) > len(value)
+        ):
+            check_columns(name, len(value))
+            return {key: [each.get(row) for row in records] for key, each in value.items()}
+        return records if all(map(str.isdecimal, value)) else {"key": list(value)} | records
+    lists = {key: each for key, each in value.items() if isinstance(each, list)}
+    tables = [each for each in lists.values() if each and isinstance(each[0], dict | list)]
+    if len(tables) == 1 and (len(lists) == 1 or len(set(map(len, lists.values()))) > 1):
+        return _columns(name, tables[0], header)
+    if not lists:
+        return _columns(name, [value], None)
+    if len(lists) < len(value) or len(set(map(len, lists.values()))) > 1:
+        raise ValueError(
+            f"{name} holds no one table. Save it as a list of records, or as lists of one length."
+        )
+    check_columns(name, len(lists))
+    return lists
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    cells: dict[str, Any] = {}
+    for key, value in record.items():
+        cells |= (
+            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return cells
+
+
+def _array(cells: list[Any]) -> pa.ChunkedArray:
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds == {bool} or kinds <= {int, float}:
+        with suppress(OverflowError, pa.ArrowInvalid):  # Too long a whole number goes by its text.
+            return pa.chunked_array([pa.array(cells, None if kinds else pa.float64())])
+    texts = [
+        c if c is None or isinstance(c, str) else json.dumps(c, ensure_ascii=False) for c in cells
+    ]
+    return pa.chunked_array([pa.array(texts, pa.string())])

@@ -1,0 +1,90 @@
+"""Files that are compressed, and the limits on what any file may unpack to."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import pyarrow as pa
+
+MAX_BYTES = 8 << 30
+MAX_COLUMNS = 50_000
+_SMALL_BYTES = 64 << 20
+ZIP = b"PK\x03\x04"
+_STREAMS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+    "zstd": (rb"\x28\xb5\x2f\xfd", lambda file: pa.CompressedInputStream(file, "zstd")),
+}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid)
+
+
+def unpacked(name: str, data: bytearray) -> bytearray:
+    """The content of a compressed file, or else the file. A workbook stays as it is."""
+    size = len(data)
+    for kind, (magic, opened) in _STREAMS.items():
+        if re.match(magic, data):
+            try:
+                data = read_bounded(name, opened(io.BytesIO(data)), packed=size)
+            except _DAMAGE as error:
+                raise ValueError(f"{name} is a cut or damaged {kind} file: {error}.") from None
+            break
+    return _from_zip(name, data, size) if data.startswith(ZIP) else data
+
+
+def _from_zip(name: str, data: bytearray, size: int) -> bytearray:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        # A Mac adds hidden files to each archive.
+        names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.", n)]
+        if "[Content_Types].xml" in names:
+            check_unpacked(name, sum(entry.file_size for entry in archive.infolist()), size)
+            return data
+        if "content.xml" in names:
+            raise ValueError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
+        if names and all(each.endswith(".npy") for each in names):
+            raise ValueError(f"{name} is an .npz archive. Save the table alone, with np.save.")
+        if len(names) != 1:
+            raise ValueError(
+                f"{name} is a zip archive of {len(names)} files. Unpack it, and give the table's."
+            )
+        return read_bounded(name, archive.open(names[0]), packed=size)
+    except _DAMAGE as error:
+        raise ValueError(f"{name} is a cut or damaged workbook or zip file: {error}.") from None
+    except RuntimeError as error:  # a password, or a method that Python lacks
+        raise ValueError(f"{name} cannot be unpacked here ({error}). Unpack it first.") from None
+
+
+def read_bounded(
+    name: str, file: Any, start: bytes | bytearray = b"", packed: int | None = None
+) -> bytearray:
+    """The rest of a file, unless it passes the limits."""
+    data = bytearray(start)
+    while part := file.read(1 << 22):
+        data += part
+        check_unpacked(name, len(data), packed)
+    return data
+
+
+def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
+    """Refuse content past the limits. No real table packs to a five-hundredth of its size."""
+    if size > MAX_BYTES or (packed is not None and size > max(_SMALL_BYTES, 500 * packed)):
+        raise ValueError(
+            f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, or to over 500 times its size. "
+            "Save the table as a plain .npy file; or give sepc or cash a Parquet file and "
+            "--memory-limit."
+        )
+
+
+def check_columns(name: str, count: int) -> None:
+    """Refuse a table past the limit."""
+    if count > MAX_COLUMNS:
+        raise ValueError(
+            f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}. Is it transposed?"
+        )

@@ -19,13 +19,19 @@ def fitted(name):
     return clone(model).fit(frame), frame
 
 
+def widest(model):
+    """The clusters whose columns are no part of another's."""
+    sets = [set(c.dims) for c in model.clusters_]
+    return [c for c in model.clusters_ if not any(set(c.dims) < other for other in sets)]
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_columns_marks_each_clusters_own_and_keeps_names_as_text(name):
     (model, frame), ax = fitted(name), new_axes()
     assert plot.columns(model, ax) is ax
     coloured = ax.collections[0].get_array()[:, :, :3].std(axis=2) > 0.01
     assert [np.flatnonzero(row).tolist() for row in coloured] == [
-        c.dims.tolist() for c in model.clusters_
+        c.dims.tolist() for c in (model.clusters_ if name != "SUBCLU" else widest(model))
     ]
     assert [(t.get_text(), t.get_parse_math()) for t in ax.get_xticklabels()] == [
         (c, False) for c in frame
@@ -54,7 +60,7 @@ def test_a_wide_and_long_table_is_thinned():
 def test_the_wrong_plot_or_table_is_refused():
     (boxes, X), (blocks, categories) = fitted("SEPC"), fitted("ROCAT")
     for draw, arguments, message in [
-        (plot.hierarchy, [boxes], "Only CASH"),
+        (plot.hierarchy, [blocks], "Only CASH"),
         (plot.blocks, [boxes, X], "Only ROCAT"),
         (plot.parallel, [blocks, categories], "needs numbers"),
         (plot.pair, [boxes, X[:10]], "that was fitted"),

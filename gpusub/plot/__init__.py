@@ -4,7 +4,8 @@
 strongest clusters and their most used columns are drawn; the axis labels say when.
 """
 
-from gpusub.plot.overview import blocks, columns, hierarchy
+from gpusub.plot.overview import blocks, columns, hierarchy, medians
 from gpusub.plot.rows import pair, parallel
+from gpusub.plot.scene import points
 
-__all__ = ["blocks", "columns", "hierarchy", "pair", "parallel"]
+__all__ = ["blocks", "columns", "hierarchy", "medians", "pair", "parallel", "points"]

@@ -1,19 +1,24 @@
 """What the plots share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from gpusub.backends import device_of, on_other_library
+from gpusub.backends.foreign import is_cudf
 from gpusub.backends.portable.matrix import Matrix
-from gpusub.backends.types import Bools, Ints
+from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.base.frames import is_dask
 from gpusub.base.records import Cluster
-from gpusub.tables.packed import in_parts
+from gpusub.tables.levels import numbered
+from gpusub.tables.packed import are_among, in_parts
 from gpusub.tables.reader import RowReader
 from gpusub.tables.sampling import even_ranks
 
@@ -52,7 +57,8 @@ def some_members(cluster: Cluster, limit: int) -> Ints:
 
 def are_members(rows: Ints, cluster: Cluster) -> Bools:
     """Whether a cluster holds each of some rows."""
-    return np.logical_or.reduce([np.isin(rows, part) for part in in_parts(cluster._rows)])
+    distinct, places = np.unique(rows, return_inverse=True)
+    return are_among(distinct, cluster._rows)[places]
 
 
 def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
@@ -63,7 +69,7 @@ def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
 
         given, part = shape_and_rows(X, rows)
     else:
-        given = np.shape(X)
+        given = tuple(np.shape(X))
     if given != (shape := (model._n_rows, model.n_features_in_)):
         raise ValueError(f"X must be the table that was fitted, of shape {shape}, not {given}.")
     if is_dask(X):
@@ -72,17 +78,42 @@ def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
         return pd.DataFrame(X.read(rows)[:, dims])
     if isinstance(X, pd.DataFrame):
         return X.iloc[rows].iloc[:, dims]
+    if is_cudf(X):
+        return X.iloc[rows].iloc[:, dims].to_pandas()
     if on_other_library(X):
         with device_of(X):
             return pd.DataFrame(Matrix(X).fetch(rows)[:, dims])
     return pd.DataFrame(np.asarray(X)[np.ix_(rows, dims)])
 
 
-def busiest_columns(model: Any, n_clusters: int, limit: int) -> Ints:
-    """The columns that the strongest clusters use; of too many, a fair share for each cluster."""
-    clusters = model.clusters_[:n_clusters]
+def numbers(model: Any, X: Any, rows: Ints, dims: Ints) -> Floats:
+    """``cells``, for the methods that take numbers. A category gives its levels' numbers."""
+    if get_tags(model).input_tags.categorical:
+        raise ValueError("This plot needs numbers. For categories, use plot.blocks.")
+    part = cells(model, X, rows, dims)
+    if not isinstance(X, RowReader):  # which holds the levels' numbers already
+        part = numbered(
+            part, {i: model._levels[j] for i, j in enumerate(dims) if j in model._levels}
+        )
+    return np.asarray(part.to_numpy(float, na_value=np.nan))
+
+
+def rule_columns(cluster: Cluster) -> list[int]:
+    """The columns of a cluster's short rule, and then its other ones."""
+    ruled = [each[0] for each in getattr(cluster, "_short", ())]
+    telling = cluster.dims[list(getattr(cluster, "_order", ()) or range(len(cluster.dims)))]
+    return list(dict.fromkeys([*ruled, *telling.tolist()]))
+
+
+def busiest_columns(clusters: Sequence[Cluster], limit: int) -> Ints:
+    """The columns that some clusters use; of too many, a fair share for each cluster."""
     uses = np.bincount(np.concatenate([[], *(c.dims for c in clusters)]).astype(int), minlength=1)
-    turns = [c.dims[np.argsort(-uses[c.dims], kind="stable")] for c in clusters]
+    turns = [
+        rule_columns(c)
+        if getattr(c, "_short", ())
+        else c.dims[np.argsort(-uses[c.dims], kind="stable")]
+        for c in clusters
+    ]
     in_turn = (dims[i] for i in range(limit) for dims in turns if i < len(dims))
     return np.sort(np.array(list(dict.fromkeys(in_turn))[:limit], dtype=np.int64))
 
@@ -93,10 +124,10 @@ def short(name: str, length: int = 22) -> str:
     return name if len(name) <= length else name[: length - 1] + "…"
 
 
-def name_columns(ax: Axes, model: Any, dims: Ints) -> None:
+def name_columns(ax: Axes, model: Any, dims: Ints, given: Sequence[str] | None = None) -> None:
     """Label the x axis. ``parse_math=False`` keeps a name such as ``$x$`` as it is."""
     step = 1 + (len(dims) - 1) // 50 if len(dims) else 1
-    names = [short(name) for name in model._names(dims[::step])]
+    names = [short(name) for name in (given or model._names(dims))[::step]]
     upright = sum(map(len, names)) > 60
     ax.set_xticks(
         range(0, len(dims), step), names, rotation=90 * upright, fontsize=8, parse_math=False
@@ -110,3 +141,16 @@ def say_no_cluster(ax: Axes) -> Axes:
     ax.text(0.5, 0.5, "No cluster", ha="center", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
+
+
+def legend(ax: Axes, colours: dict[str, Any], title: str | None = None) -> None:
+    """What each colour stands for, beside the picture."""
+    handles = [Patch(color=colour, label=label) for label, colour in colours.items()]
+    ax.legend(
+        handles=handles,
+        title=title,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+    )

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from gpusub.plot import _parts as parts
+from gpusub.plot.dendrogram import dendrogram
 
 _CLUSTERS = 30
 _COLUMNS = 200
@@ -16,31 +17,71 @@ _COLUMNS = 200
 def columns(model: Any, ax: Axes | None = None) -> Axes:
     """Which columns each cluster uses."""
     ax = parts.axes(model, ax)
-    if not (clusters := model.clusters_[:_CLUSTERS]):
+    numbers = model._leading()[:_CLUSTERS]
+    if not (clusters := [model.clusters_[k] for k in numbers]):
         return parts.say_no_cluster(ax)
     d = model.n_features_in_
-    dims = np.arange(d) if d <= 50 else parts.busiest_columns(model, _CLUSTERS, _COLUMNS)
+    dims = np.arange(d) if d <= 50 else parts.busiest_columns(clusters, _COLUMNS)
     image = np.full((len(clusters), len(dims), 4), to_rgba("#f2f2f2"))
-    for number, cluster in enumerate(clusters):
-        image[number, np.isin(dims, cluster.dims)] = parts.colour(number)
+    for line, number, cluster in zip(image, numbers, clusters, strict=True):
+        line[np.isin(dims, cluster.dims)] = parts.colour(number)
     edges = np.arange(len(dims) + 1) - 0.5, np.arange(len(clusters) + 1) - 0.5
     ax.pcolormesh(*edges, image, edgecolors="white", linewidth=1 if len(dims) <= 60 else 0)
     ax.set_ylim(len(clusters) - 0.5, -0.5)
-    ax.set_yticks(
-        range(len(clusters)), [f"{i}: {c.size:,} rows" for i, c in enumerate(clusters)], fontsize=8
-    )
-    ax.set_ylabel(_clusters_shown(model))
+    _name_clusters(ax, model, numbers)
     parts.name_columns(ax, model, dims)
+    parts.legend(ax, {"used (any colour)": parts.colour(numbers[0]), "not used": "#f2f2f2"})
     return ax
 
 
+def medians(model: Any, X: Any, ax: Axes | None = None) -> Axes:
+    """A heat map of the clusters' medians, each column from its 1st percentile to its 99th."""
+    ax, numbers = parts.axes(model, ax), model._leading()[:_CLUSTERS]
+    if not (clusters := [model.clusters_[k] for k in numbers]):
+        return parts.say_no_cluster(ax)
+    d = model.n_features_in_
+    dims = np.arange(d) if d <= 50 else parts.busiest_columns(clusters, 50)
+    groups = [parts.some_rows(model, 4000), *(parts.some_members(c, 1000) for c in clusters)]
+    values = pd.DataFrame(parts.numbers(model, X, np.concatenate(groups), dims))
+    by_group = values.groupby(np.repeat(np.arange(len(groups)), list(map(len, groups))))
+    middles, names = np.array(by_group.median())[1:], list(model._names(dims))
+    low, high = np.array(values[: len(groups[0])].quantile([0.01, 0.99]))
+    for i, j in enumerate(dims):
+        if j in model._levels and values[i].notna().any():
+            # A category shows the share of the level that differs most among the clusters.
+            by_level = by_group[i].value_counts(normalize=True).unstack(fill_value=0)
+            by_level = by_level.reindex(range(len(groups)))
+            level = by_level.std().fillna(0).idxmax()
+            middles[:, i], low[i], high[i] = by_level[level][1:], 0, 1
+            names[i] += f" = {model._levels[j].values(np.array([level]))[0]}"
+    shares = (middles - low) / np.where(high > low, high - low, 1)
+    bar = ax.figure.colorbar(ax.imshow(shares, "viridis", vmin=0, vmax=1, aspect="auto"), ax=ax)
+    bar.set_ticks([0, 1], labels=["low", "high"])
+    bar.set_label("median or share" if model._levels else "the cluster's median")
+    _name_clusters(ax, model, numbers)
+    parts.name_columns(ax, model, dims, names)
+    return ax
+
+
+def _name_clusters(ax: Axes, model: Any, numbers: list[int]) -> None:
+    names = [f"{k}: {model.clusters_[k].size:,} rows" for k in numbers]
+    ax.set_yticks(range(len(numbers)), names, fontsize=8)
+    count = len(model.clusters_)
+    ax.set_ylabel("cluster" if len(numbers) == count else f"cluster ({len(numbers)} of {count:,})")
+
+
 def hierarchy(model: Any, ax: Axes | None = None) -> Axes:
-    """CASH's flats by dimension, each joined to those around it."""
+    """The tree of SEPC or STATPC; or CASH's flats by dimension, each joined to those around it."""
     ax = parts.axes(model, ax)
     if not (clusters := model.clusters_[:_CLUSTERS]):
         return parts.say_no_cluster(ax)
+    if hasattr(model, "tree_"):
+        return dendrogram(model, ax)
     if not hasattr(clusters[0], "parents"):
-        raise ValueError("Only CASH's clusters have a hierarchy. Try plot.columns.")
+        raise ValueError(
+            "Only CASH's clusters have a hierarchy, and those of SEPC and STATPC with refine=True. "
+            "Try plot.columns."
+        )
     levels = sorted({c.dimension for c in clusters})
     places = {-1: (0.5, len(levels))}
     for height, level in reversed(list(enumerate(levels))):
@@ -70,7 +111,7 @@ def blocks(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     n_rows = model._n_rows
     rows, dims = (
         parts.some_rows(model, 600),
-        parts.busiest_columns(model, _CLUSTERS, _COLUMNS),
+        parts.busiest_columns(clusters, _COLUMNS),
     )
     held = np.array([parts.are_members(rows, c) for c in clusters])
     order = np.lexsort(~held[::-1])
@@ -94,6 +135,7 @@ def blocks(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     large = {i: places.mean() for i, places in own.items() if len(places) > len(rows) / 30}
     ax.set_yticks(list(large.values()), map(str, large))
     ax.set_ylabel(f"{n_rows:,} rows, by {_clusters_shown(model)}")
+    parts.legend(ax, {"the usual value": "#555555", "another value": to_rgba("#555555", 0.25)})
     parts.name_columns(ax, model, dims)
     return ax
 

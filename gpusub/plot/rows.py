@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
-from sklearn.utils import get_tags
 
 from gpusub.backends.types import Floats, Ints
+from gpusub.base.records import RuledCluster
+from gpusub.base.rules import Condition
 from gpusub.plot import _parts as parts
+from gpusub.tables.levels import Levels
 
 _CLUSTERS = 9  # as many as there are colours
 _COLUMNS = 30
@@ -19,16 +21,20 @@ _COLUMNS = 30
 def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     """Parallel coordinates. A line is a row, and a bar spans a cluster in one of its columns."""
     ax = parts.axes(model, ax)
-    if not (clusters := model.clusters_[:_CLUSTERS]):
+    numbers = model._leading()[:_CLUSTERS]
+    if not (clusters := [model.clusters_[k] for k in numbers]):
         return parts.say_no_cluster(ax)
     d = model.n_features_in_
-    dims = np.arange(d) if d <= 12 else parts.busiest_columns(model, _CLUSTERS, _COLUMNS)
+    dims = np.arange(d) if d <= 12 else parts.busiest_columns(clusters, _COLUMNS)
     groups = [parts.some_rows(model, 60), *(parts.some_members(c, 60) for c in clusters)]
-    values = _shares(_numbers(model, X, np.concatenate(groups), dims))
+    values = _shares(parts.numbers(model, X, np.concatenate(groups), dims))
     for number, lines in enumerate(
         np.split(values, np.cumsum(list(map(len, groups)))[:-1]), start=-1
     ):
-        colour, x = parts.colour(number) if number >= 0 else parts.GREY, np.arange(len(dims))
+        colour, x = (
+            parts.colour(numbers[number]) if number >= 0 else parts.GREY,
+            np.arange(len(dims)),
+        )
         segments = np.stack(np.broadcast_arrays(x, lines), axis=2)
         ax.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.6, alpha=0.12))
         if number >= 0:
@@ -41,7 +47,7 @@ def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
                 high + 0.005,
                 colors=colour,
                 linewidths=3.5,
-                label=str(number),
+                label=str(numbers[number]),
                 zorder=3,
             )
     more = f"\n(of {len(model.clusters_):,})" * (len(model.clusters_) > _CLUSTERS)
@@ -62,30 +68,54 @@ def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
     record, d = model.clusters_[cluster], model.n_features_in_
     members, others = parts.some_members(record, 1000), parts.some_rows(model, 3000)
     rows = np.append(members, others[~parts.are_members(others, record)])
-    dims = (
-        record.dims if len(record.dims) > 1 else np.unique([*record.dims, (record.dims[0] + 1) % d])
-    )
-    values = _numbers(model, X, rows, dims)
+    conditions = record._conditions() if isinstance(record, RuledCluster) else []
+    dims = np.unique([each.dim for each in conditions] or record.dims)
+    if len(dims) == 1:
+        dims = np.unique([*parts.rule_columns(record), (dims[0] + 1) % d][:2])
+    values = np.array(parts.numbers(model, X, rows, dims))
     if len(dims) == 1:  # a table of one column
         values, names, best = np.c_[values, rows], [*model._names(dims), "row"], [0, 1]
     else:
         names, best = list(model._names(dims)), _best_pair(_shares(values), len(members))
+    for axis, i in zip((ax.xaxis, ax.yaxis), best, strict=True):
+        if i < len(dims) and dims[i] in model._levels:
+            _spread_levels(axis, model._levels[dims[i]], values[:, i])
     (x, y), n = values[:, best].T, len(members)
-    ax.scatter(x[n:], y[n:], s=6, color=parts.GREY, linewidths=0)
-    ax.scatter(x[:n], y[:n], s=7, color=parts.colour(cluster), linewidths=0)
-    if hasattr(record, "lower") and len(record.dims) > 1:
-        corner, sides = record.lower[best], (record.upper - record.lower)[best]
-        ax.add_patch(Rectangle(tuple(corner), *sides, fill=False, edgecolor="black", linewidth=0.8))
+    ax.scatter(x[n:], y[n:], s=6, color=parts.GREY, linewidths=0, label="other rows")
+    ax.scatter(x[:n], y[:n], s=7, color=parts.colour(cluster), linewidths=0, label="members")
+    if conditions and len(dims) > 1 and not model._levels.keys() & set(dims[best]):
+        _draw_rule(ax, conditions, dims[best])
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, handlelength=1)
     ax.set_xlabel(parts.short(names[best[0]], 40), parse_math=False)
     ax.set_ylabel(parts.short(names[best[1]], 30), parse_math=False)
     ax.set_title(f"Cluster {cluster}: {record.size:,} rows", fontsize=10)
     return ax
 
 
-def _numbers(model: Any, X: Any, rows: Ints, dims: Ints) -> Floats:
-    if get_tags(model).input_tags.categorical:
-        raise ValueError("This plot needs numbers. For categories, use plot.blocks.")
-    return np.asarray(parts.cells(model, X, rows, dims).to_numpy(float, na_value=np.nan))
+def _spread_levels(axis: Any, levels: Levels, numbers: Floats) -> None:
+    """Name a category's levels, and move its rows apart in place."""
+    ticks = np.unique(numbers[~np.isnan(numbers)])
+    names = [parts.short(str(each), 14) for each in levels.values(ticks)]
+    turn = 90 * (axis.axis_name == "x" and sum(map(len, names)) > 40)
+    axis.set_ticks(ticks, names, fontsize=8, rotation=turn, parse_math=False)
+    numbers += np.random.default_rng(0).uniform(-0.3, 0.3, len(numbers))
+
+
+def _draw_rule(ax: Axes, conditions: list[Condition], dims: Ints) -> None:
+    """An open end runs off the picture."""
+    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+    ends = limits + np.diff(limits) * [-1, 1]
+    for each in conditions:
+        if each.dim in dims and each.relation in ">≥≤":
+            ends[dims.tolist().index(each.dim), int(each.relation == "≤")] = each.value
+    label = (
+        "the rule"
+        if {each.dim for each in conditions} <= set(dims)
+        else "the rule, in\nthese columns"
+    )
+    corner, sides = tuple(ends[:, 0]), np.diff(ends)[:, 0]
+    ax.add_patch(Rectangle(corner, *sides, fill=False, edgecolor="black", lw=0.8, label=label))
+    ax.set(xlim=limits[0], ylim=limits[1])
 
 
 def _shares(values: Floats) -> Floats:

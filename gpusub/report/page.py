@@ -3,39 +3,49 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.resources import files
 from typing import Any
 
+import pandas as pd
 from jinja2 import Template
 from matplotlib.figure import Figure
 
 from gpusub import __version__, plot
+from gpusub.io.row_file import RowKeys
+from gpusub.report import profiles
 
-_LISTED, _PLOTTED = 200, 20
+_LISTED, _PLOTTED = 200, 30
 
 
 def report_html(
-    model: Any, X: Any, *, source: str, command: str, headlines: list[str], notes: list[str]
+    model: Any,
+    X: Any,
+    *,
+    source: str,
+    command: str,
+    headlines: list[str],
+    notes: list[str],
+    keys: RowKeys,
+    classes: pd.Series | None,
+    stability: list[float | None],
 ) -> str:
     """The page for a model and the table that it was fitted on."""
-    clusters, method = model.clusters_, type(model).__name__
-    pictures = []
-    if clusters:
-        height = 1.6 + 0.22 * min(len(clusters), 30)
-        caption = "A cell is coloured if the cluster uses the column."
-        pictures.append(("Columns", caption, _png(partial(plot.columns, model), 9.5, height)))
-        if method == "ROCAT":
-            caption = "Rows sorted by cluster. A cell is dark if it has the cluster's usual value."
-            pictures.append(("Blocks", caption, _png(partial(plot.blocks, model, X), 9.5, 5.5)))
-        elif method == "CASH":
-            caption = "Each flat is joined to the flats that it lies in."
-            pictures.append(("Hierarchy", caption, _png(partial(plot.hierarchy, model), 9.5, 3.2)))
-        else:
-            caption = "A line is a row. A bar spans a cluster's rows in one of its own columns."
-            pictures.append(("Rows", caption, _png(partial(plot.parallel, model, X), 9.5, 4.5)))
-    n_plotted = 0 if method == "ROCAT" else _PLOTTED
+    numbers, method = model._leading()[:_LISTED], type(model).__name__
+    sections: list[dict[str, Any]] = [
+        {"number": k, "cluster": model.clusters_[k], "stability": stability[k], "grids": []}
+        for k in numbers
+    ]
+    if shown := numbers[:_PLOTTED]:
+        has_pairs = method not in ("ROCAT", "CASH")
+        grids = [profiles.levels(model, keys, classes, shown)]
+        grids[:0] = [profiles.quartiles(model, X, shown)] if has_pairs else []
+        for section, k, *own in zip(sections, shown, *grids, strict=False):
+            section["grids"] = [grid for grid in own if grid.lines]
+            section["image"] = has_pairs and _png(partial(plot.pair, model, X, k), 5.2, 3.2)
+            if (rows := getattr(model.clusters_[k], "_breaking", None)) is not None and len(rows):
+                section["breaking"] = profiles.breaking(model, X, keys, k)
     template = Template(
         files(__package__).joinpath("report.html").read_text("utf-8"), autoescape=True
     )
@@ -44,15 +54,49 @@ def report_html(
         source=source,
         headlines=headlines,
         notes=notes,
-        pictures=pictures,
-        clusters=[
-            (cluster, _png(partial(plot.pair, model, X, i), 4.4, 3.2) if i < n_plotted else None)
-            for i, cluster in enumerate(clusters[:_LISTED])
-        ],
-        n_unlisted=max(len(clusters) - _LISTED, 0),
+        pictures=[(*each[:2], _png(*each[2:])) for each in _pictures(model, X)],
+        sections=sections,
+        has_rules=any(getattr(each, "_short", ()) for each in model.clusters_),
+        has_slices=not all(getattr(each, "distinct", True) for each in model.clusters_),
+        most_rows=model._n_rows > profiles.MOST_ROWS and profiles.MOST_ROWS,
+        n_unlisted=len(model.clusters_) - len(numbers),
+        are_repeats=len(model._leading()) == len(numbers),
         command=command,
         version=__version__,
     )
+
+
+def _pictures(model: Any, X: Any) -> Iterator[tuple[str, str, Callable[..., object], float, float]]:
+    """Each one's title, caption, drawing and size."""
+    if not model.clusters_:
+        return
+    method, height = type(model).__name__, 2.2 + 0.22 * min(len(model._leading()), 30)
+    if method == "CASH" and model.n_features_in_ <= 3:
+        yield (
+            "Points",
+            "Each point has the colour of its flat.",
+            partial(plot.points, model, X),
+            9.5,
+            6.5,
+        )
+    elif method in ("ROCAT", "CASH"):
+        caption = "A cell is coloured if the cluster uses the column."
+        yield "Columns", caption, partial(plot.columns, model), 9.5, height
+    else:
+        caption = "A cell is the cluster's median, from the column's 1st percentile to its 99th."
+        caption += " For a category it is the share of one level." * bool(model._levels)
+        yield "Clusters by columns", caption, partial(plot.medians, model, X), 9.5, height
+    if method == "ROCAT":
+        caption = "Rows sorted by cluster. A cell is dark if it has the cluster's usual value."
+        yield "Blocks", caption, partial(plot.blocks, model, X), 9.5, 5.5
+    elif any(getattr(cluster, "parents", ()) for cluster in model.clusters_):
+        caption = "Each flat is joined to the flats that it lies in."
+        yield "Hierarchy", caption, partial(plot.hierarchy, model), 9.5, 3.2
+    elif len(getattr(model, "tree_", ())) > 1:
+        caption = (
+            "The further right two branches part, the more alike they are. Colours are clusters."
+        )
+        yield "Tree", caption, partial(plot.hierarchy, model), 9.5, max(height, 4.5) + 1
 
 
 def _png(draw: Callable[..., object], width: float, height: float) -> str:

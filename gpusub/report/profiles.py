@@ -1,0 +1,139 @@
+"""What the report says of each cluster beside its rule."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpusub.backends.types import Ints
+from gpusub.io.row_file import RowKeys
+from gpusub.plot import _parts as parts
+
+MOST_ROWS = 5000  # of a cluster or of the table, which give a share to under 1%
+_COLUMNS, _LEVELS, _TEXT_COLUMNS, _BREAKING = 6, 3, 8, 10
+_COMMON = 0.05  # of a cluster's rows: a rarer value, such as an identifier, says nothing of it
+
+
+class Grid(NamedTuple):
+    """A small table of text."""
+
+    header: list[str]
+    lines: list[list[str]]
+
+
+def quartiles(model: Any, X: Any, numbers: list[int]) -> list[Grid]:
+    """For each cluster, its telling columns against the whole table's."""
+    telling = [parts.rule_columns(model.clusters_[k])[:_COLUMNS] for k in numbers]
+    dims, groups = np.unique(np.concatenate(telling)), _groups(model, numbers)
+    values = pd.DataFrame(parts.numbers(model, X, np.concatenate(groups), dims), columns=dims)
+    whole, *each = _split(values, groups)
+
+    def line(part: pd.DataFrame, j: int) -> list[str]:
+        if j not in model._levels:
+            return [*model._names([j]), _spread(part[j]), _spread(whole[j])]
+        each = (model._levels[j].values(rows[j].to_numpy()) for rows in (part, whole))
+        ours, theirs = (
+            _shares(pd.Series(["" if v is None else str(v) for v in own])) for own in each
+        )
+        common = ours.iloc[:_LEVELS]
+        return [
+            *model._names([j]),
+            _listed(common),
+            _listed(theirs.reindex(common.index, fill_value=0)),
+        ]
+
+    header = [
+        "Median (quartiles)" + ", or levels" * bool(model._levels),
+        "This cluster",
+        "Whole table",
+    ]
+    return [
+        Grid(header, [line(part, j) for j in columns])
+        for columns, part in zip(telling, each, strict=True)
+    ]
+
+
+def levels(model: Any, keys: RowKeys, classes: pd.Series | None, numbers: list[int]) -> list[Grid]:
+    """For each cluster, the commonest values of the columns that the fit did not see."""
+    groups = _groups(model, numbers)
+    text = _spelled(keys, rows := np.concatenate(groups))
+    if classes is not None:
+        label = classes.iloc[rows].astype(object).fillna("").astype(str)
+        text = text.drop(columns=classes.name, errors="ignore")
+        text.insert(0, str(classes.name), label.to_numpy())
+    whole, *each = ([_shares(part[name]) for name in part] for part in _split(text, groups))
+    grids = []
+    for shares in each:
+        lines = [
+            [
+                name,
+                _listed(common := ours[ours >= _COMMON].iloc[:_LEVELS]),
+                _listed(theirs.reindex(common.index, fill_value=0)),
+            ]
+            for name, ours, theirs in zip(text, shares, whole, strict=True)
+            if len(ours) and ours.iloc[0] >= _COMMON and 2 * len(theirs) <= len(groups[0])
+        ]
+        grids.append(
+            Grid(["Not used in the fit", "This cluster", "Whole table"], lines[:_TEXT_COLUMNS])
+        )
+    return grids
+
+
+def breaking(model: Any, X: Any, keys: RowKeys, number: int) -> Grid:
+    """The first rows that break a law, in its columns."""
+    law = model.clusters_[number]
+    rows = law._breaking[:_BREAKING]
+    lines, values = (
+        rows + 1 if keys.lines is None else keys.lines[rows],
+        parts.numbers(model, X, rows, law.dims),
+    )
+    cells = [
+        [str(line), *(f"{x:.10g}" for x in each)] for line, each in zip(lines, values, strict=True)
+    ]
+    return Grid(["Line", *law.columns], cells)
+
+
+def _groups(model: Any, numbers: list[int]) -> list[Ints]:
+    members = (parts.some_members(model.clusters_[k], MOST_ROWS) for k in numbers)
+    return [parts.some_rows(model, MOST_ROWS), *members]
+
+
+def _split(frame: pd.DataFrame, groups: list[Ints]) -> list[pd.DataFrame]:
+    ends = np.cumsum(list(map(len, groups)))
+    return [frame.iloc[end - len(rows) : end] for rows, end in zip(groups, ends, strict=True)]
+
+
+def _spelled(keys: RowKeys, rows: Ints) -> pd.DataFrame:
+    """Some rows of the key and text columns, as the file spells them."""
+    (distinct, places), names = (
+        np.unique(rows, return_inverse=True),
+        list(dict.fromkeys(keys.names)),
+    )
+    frames, start = [], 0
+    for part in keys.spelled(names) if names else ():
+        inside = distinct[slice(*distinct.searchsorted([start, start + len(part)]))]
+        frames.append(part.take(inside - start).to_pandas().set_axis(names, axis=1))
+        start += len(part)
+    return pd.concat(frames).fillna("").iloc[places] if frames else pd.DataFrame(index=places)
+
+
+def _shares(column: pd.Series) -> pd.Series:
+    return column.value_counts(normalize=True)
+
+
+def _listed(shares: pd.Series) -> str:
+    return ", ".join(
+        f"{parts.short(str(value), 40) or 'missing'} ({share:.0%})"
+        for value, share in shares.items()
+    )
+
+
+def _spread(column: pd.Series) -> str:
+    """The quartiles, with three digits of the larger of the values and their spread."""
+    low, middle, high = column.quantile([0.25, 0.5, 0.75])
+    if np.isnan(middle):
+        return "missing"
+    digits = 3 + max(0, int(np.log10(abs(middle) / (high - low) + 1e-9))) if high > low else 6
+    return "{} ({} to {})".format(
+        *(f"{float(f'{x:.{digits}g}'):.12g}" for x in (middle, low, high))
+    )

@@ -14,4 +14,15 @@ from gpusub.cli.tools import evaluate, generate, predict
 )
 @click.version_option(__version__, prog_name="gpusub")
 def main() -> None:
-    """Find the clusters that hide in a few of a table's many columns."""
+    """Find the clusters that hide in a few of a table's many columns.
+
+    \b
+    Start with the method that suits your table:
+      measurements, such as cells, stars or genes   gpusub sepc FILE
+      the same, if you need p-values                gpusub statpc FILE
+      a 3D scan, or a ledger with sums and rates    gpusub cash FILE
+      categories, such as a survey's answers        gpusub rocat FILE
+      clusters of any shape in up to 15 columns     gpusub subclu FILE
+
+    Add --out DIR for a report to read in a browser.
+    """

@@ -16,20 +16,23 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils import get_tags
 
 import gpusub
-from gpusub.backends.types import Ints
-from gpusub.base.records import Cluster
+from gpusub import metrics
+from gpusub.backends.types import Floats, Ints
 from gpusub.cli.columns import warn_of_unlike_units
 from gpusub.cli.inputs import Input, connected, listed_names, read_input
 from gpusub.cli.messages import note, notes
 from gpusub.cli.scaling import scaling
+from gpusub.cli.starting import is_quicker_in_numpy
+from gpusub.cli.tree import tree_lines
 from gpusub.io.atomic import prepare_folder, write_together
 from gpusub.io.models import write_model
-from gpusub.io.results import as_record, write_labels
+from gpusub.io.ply import write_ply
+from gpusub.io.results import as_record, row_notes, write_labels
 from gpusub.io.row_file import write_rows
-from gpusub.metrics import matched_accuracy
 from gpusub.tables.memory import MemoryBudget
 
 _LISTED = 60
+_COFACTOR = 5.0  # usual in mass cytometry (Bendall et al. 2011)
 
 
 def cluster_file(
@@ -42,13 +45,17 @@ def cluster_file(
     label: str | None,
     keep: Sequence[str],
     scale: str | None,
+    cofactor: float | None,
     out: Path | None,
     as_json: bool,
+    stability: bool,
     seed: int,
     backend: str,
     n_jobs: int | None,
     verbose: bool | None,
     scheduler: str | None = None,
+    tree: bool = False,
+    categories: Sequence[str] = (),
     **dialect: Any,
 ) -> None:
     """Read, fit, and report."""
@@ -64,6 +71,20 @@ def cluster_file(
         raise ValueError("--keep copies columns into rows.csv, which --out writes. Add --out DIR.")
     if get_tags(model).input_tags.categorical and scale is not None:
         raise ValueError(f"{estimator} takes categories, which cannot be scaled. Drop --scale.")
+    if tree and not model.refine:
+        raise ValueError("The paper's method builds no tree. Drop --tree or --no-refine.")
+    if categories and not model._takes_levels():
+        raise ValueError(
+            "The paper's boxes need numbers. Drop --categories, or --no-refine and --width."
+        )
+    if scale == "arcsinh" and estimator == "CASH":
+        raise ValueError(
+            "An equation would not be linear in the file's units. Drop --scale arcsinh."
+        )
+    if cofactor is not None and not (scale == "arcsinh" and 0 < cofactor < np.inf):
+        raise ValueError("--cofactor is a number above 0, for --scale arcsinh.")
+    if stability and scheduler is not None:
+        raise ValueError("--stability draws rows on this machine. Drop it or --scheduler.")
     with connected(scheduler):
         data = read_input(
             model,
@@ -72,35 +93,50 @@ def cluster_file(
             exclude=listed_names(exclude),
             label=label,
             keep=listed_names(keep),
+            categories=listed_names(categories) if model._takes_levels() else None,
             on_dask=scheduler is not None,
             dialect=dialect,
         )
         if out is not None:
             prepare_folder(out)
-        _fit(model, data, scale)
+        if data.X is data.head and not stability and is_quicker_in_numpy(model, data.X.shape):
+            model.set_params(backend="portable")
+        _fit(model, data, scale, cofactor or _COFACTOR)
         record = as_record(model.clusters_, model.labels_)
         if data.classes is not None:
             record["scores"] = _scores(data.classes, model.labels_)
         if least := getattr(model, "min_size_", None):
             record["min_size"] = least
+        stable = metrics.stability(model, data.X, random_state=seed) if stability else None
+        for cluster, value in zip(
+            record["clusters"], () if stable is None else stable, strict=False
+        ):
+            cluster["stability"] = float(value)
+        if tree:
+            record["tree"] = model.tree_.to_dict("records")
         headlines = _headlines(record, model.n_features_in_, label)
         headlines[1:1] = model._looked_for()
         # Printed first, so that a full disk does not lose the fit.
-        click.echo(json.dumps(record) if as_json else _summary(headlines, model.clusters_))
+        click.echo(json.dumps(record) if as_json else _summary(headlines, model, stable))
+        if tree and model.clusters_ and not as_json:
+            click.echo("\n".join(["", *tree_lines(model.tree_)]))
         if out is not None:
             _write(out, model, data, record, file, headlines)
 
 
-def _fit(model: Any, data: Input, scale: str | None) -> None:
-    units = None if scale is None else scaling(data.X, scale, MemoryBudget(model.memory_limit))
+def _fit(model: Any, data: Input, scale: str | None, cofactor: float) -> None:
+    memory = MemoryBudget(model.memory_limit)
+    units = None if scale is None else scaling(data.X, scale, cofactor, memory)
     if units is None and model._needs_like_units():
         warn_of_unlike_units(data.head)
     start = time.perf_counter()
+    if units is not None:
+        model._coming_units = units
     model.fit(data.scaled(units))
     model.labels_, seconds = model._host_labels(), time.perf_counter() - start
     note(f"{type(model).__name__} took {seconds:.2f} s on the {model.backend_} back end.")
     if units is not None:
-        model._set_units(*units)
+        model._set_units(units)
 
 
 def _write(
@@ -111,11 +147,22 @@ def _write(
     file: str,
     headlines: list[str],
 ) -> None:
+    from matplotlib.colors import to_rgba_array
+
+    from gpusub.plot._parts import GREY, colour
     from gpusub.report import report_html
 
     source = "standard input" if file == "-" else Path(file).name
     page = report_html(
-        model, data.X, source=source, command=_command(), headlines=headlines, notes=notes()
+        model,
+        data.X,
+        source=source,
+        command=_command(),
+        headlines=headlines,
+        notes=notes(),
+        keys=data.row_keys(model),
+        classes=data.classes,
+        stability=[cluster.get("stability") for cluster in record["clusters"]],
     )
     texts = {
         "clusters.json": json.dumps(record, indent=2, ensure_ascii=False) + "\n",
@@ -123,8 +170,16 @@ def _write(
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     labels, saved = partial(write_labels, model.labels_), partial(write_model, model)
-    rows = partial(write_rows, data.row_keys(model), model.labels_)
-    write_together(out, {"labels.csv": labels, "rows.csv": rows, **files, "model.gpusub": saved})
+    rows = partial(write_rows, data.row_keys(model), model.labels_, row_notes(model, data.X))
+    cloud = {}
+    if data.points is not None:
+        colours = [*map(colour, range(len(model.clusters_))), GREY]
+        cloud["clusters.ply"] = partial(
+            write_ply, data.points, model.labels_, to_rgba_array(colours)[:, :3]
+        )
+    write_together(
+        out, {"labels.csv": labels, "rows.csv": rows, **files, **cloud, "model.gpusub": saved}
+    )
     note(f"Open {out / 'report.html'} to see the clusters.")
 
 
@@ -148,7 +203,7 @@ def _command() -> str:
 
 def _scores(classes: pd.Series, labels: Ints) -> dict[str, float]:
     return {
-        "accuracy": matched_accuracy(classes, labels),
+        "accuracy": metrics.matched_accuracy(classes, labels),
         "adjusted_rand": float(adjusted_rand_score(pd.factorize(classes)[0], np.asarray(labels))),
     }
 
@@ -167,8 +222,12 @@ def _headlines(record: dict[str, Any], n_columns: int, label: str | None) -> lis
     return lines
 
 
-def _summary(headlines: list[str], clusters: Sequence[Cluster]) -> str:
-    lines = [f"{number:>3}  {c.describe()}" for number, c in enumerate(clusters[:_LISTED])]
-    if len(clusters) > _LISTED:
-        lines.append(f"and {len(clusters) - _LISTED} more, which --json and --out list.")
+def _summary(headlines: list[str], model: Any, stable: Floats | None) -> str:
+    leading, lines = model._leading(), []
+    for number in leading[:_LISTED]:
+        lines.append(f"{number:>3}  {model.clusters_[number].describe()}")
+        lines[-1] += "" if stable is None else f" [stability {stable[number]:.2f}]"
+    if more := len(model.clusters_) - len(lines):
+        why = " with mostly the same rows" if len(lines) == len(leading) else ""
+        lines.append(f"and {more} more{why}, which --json and --out list.")
     return "\n".join([headlines[0], *lines, *headlines[1:]])

@@ -1,12 +1,14 @@
 """Which columns of a file a method gets."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from gpusub.cli.messages import warn
 from gpusub.io.keys import kind_of
+from gpusub.io.reading import chosen_columns
 
 JUDGED_ROWS = 4096  # the same first rows, whether a file is read whole or in blocks
 _UNLIKE_UNITS = 100
@@ -18,23 +20,51 @@ def kinds_of(frame: pd.DataFrame) -> dict[str, str]:
     return {name: kind for name, own in head.items() if (kind := kind_of(str(name), own))}
 
 
-def usable_numbers(frame: pd.DataFrame, file: str, *, chosen: bool) -> pd.DataFrame:
-    """The columns of numbers. Others are left out and named, or an error if they were chosen."""
+def listed_kinds(kinds: dict[str, str]) -> str:
+    """For a message."""
+    return ", ".join(f'"{name}" ({kind})' for name, kind in kinds.items())
+
+
+def category_names(frame: pd.DataFrame, file: str, given: Sequence[str]) -> list[str]:
+    """The columns of ``--categories``, where ``all`` stands for text and flags."""
+    if list(given) == ["all"] and "all" not in frame:
+        kinds = kinds_of(frame)
+        return [j for j in frame if kinds.get(j) == "text" or frame[j].dtype.kind == "b"]
+    return chosen_columns(file, frame, given, (), ())
+
+
+def usable_numbers(
+    frame: pd.DataFrame, file: str, *, chosen: bool, categories: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """The columns of numbers. Others are left out and named, or an error if they were chosen.
+
+    ``categories`` are kept too; it is None if the method takes none.
+    """
     left_out = {
         name: kind
         for name, kind in kinds_of(frame).items()
-        if not (chosen and frame[name].dtype.kind in "biuf")
+        if not (chosen and frame[name].dtype.kind in "biuf") and name not in (categories or ())
     }
-    listed = ", ".join(f'"{name}" ({kind})' for name, kind in left_out.items())
+    has_text = categories is not None and "text" in left_out.values()
+    advice = (
+        " To use text as categories, list it in --categories, or say --categories all." * has_text
+    )
+    listed = listed_kinds(left_out)
     if len(left_out) == frame.shape[1]:
         raise ValueError(
-            f"{file} has no column of numbers to cluster. Left out: {listed or 'all'}."
+            f"{file} has no column of numbers to cluster. Left out: {listed or 'all'}.{advice}"
         )
     if left_out and chosen:
-        raise ValueError(f"{file}: this method needs numbers. Take {listed} out of --columns.")
+        raise ValueError(
+            f"{file}: this method needs numbers. Take {listed} out of --columns.{advice}"
+        )
     if left_out:
         is_guess = any(frame[name].dtype.kind in "iuf" for name in left_out)
-        warn(f"Left out: {listed}." + " To use such numbers, list them in --columns." * is_guess)
+        warn(
+            f"Left out: {listed}."
+            + " To use such numbers, list them in --columns." * is_guess
+            + advice
+        )
     return frame.drop(columns=list(left_out)) if left_out else frame
 
 

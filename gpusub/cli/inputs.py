@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from sklearn.utils import get_tags
 
-from gpusub.cli.columns import JUDGED_ROWS, kinds_of, usable_numbers
+from gpusub.cli.columns import JUDGED_ROWS, category_names, kinds_of, listed_kinds, usable_numbers
 from gpusub.cli.messages import warn
 from gpusub.io.reading import checked_columns, chosen_columns, parse, refusing_skip
 from gpusub.io.row_file import RowKeys
 from gpusub.tables.files import TableFile, open_file
 from gpusub.tables.memory import MemoryBudget
-from gpusub.tables.reader import RowReader, Units
+from gpusub.tables.reader import RowReader
+from gpusub.tables.units import Units, frame_in_units
 
 _HEAD_CELLS = 1 << 20
 
@@ -28,6 +30,7 @@ class Input:
     classes: pd.Series | None
     keys: RowKeys
     order: list[str]  # all of the file's columns
+    points: pd.DataFrame | None = None  # x, y and z, if the file is a point cloud
 
     def row_keys(self, model: Any) -> RowKeys:
         """With the columns that a fitted model has itself found to be identifiers."""
@@ -35,18 +38,14 @@ class Input:
         return self.keys._replace(names=[name for name in self.order if name in wanted])
 
     def scaled(self, units: Units | None) -> Any:
-        """``(X - origin) / unit``, computed only where ``X`` is in memory already."""
+        """``X`` on that scale, which is computed only where ``X`` is in memory already."""
         if units is None:
             return self.X
         if isinstance(self.X, RowReader):
             return replace(self.X, units=units)
         if isinstance(self.X, pd.DataFrame):
-            return _scaled(self.X, units)
-        return self.X.map_partitions(_scaled, units)
-
-
-def _scaled(frame: pd.DataFrame, units: Units) -> pd.DataFrame:
-    return (frame.astype(float) - units[0]) / units[1]
+            return frame_in_units(self.X, units)
+        return self.X.map_partitions(partial(frame_in_units, units=units))
 
 
 @contextmanager
@@ -75,35 +74,57 @@ def read_input(
     exclude: Sequence[str] = (),
     label: str | None = None,
     keep: Sequence[str] = (),
+    categories: Sequence[str] | None = None,
     on_dask: bool,
     dialect: dict[str, Any],
     as_fitted: bool = False,
 ) -> Input:
     """The columns of a file that suit a model. Those ``as_fitted`` are taken as they are."""
     exclude = [name for name in exclude if name != label]
+    if columns is not None and categories and list(categories) != ["all"]:
+        columns = [*columns, *categories]
+    dialect = dialect | {"na_values": listed_names(dialect["na_values"])}
     in_blocks = on_dask or model.memory_limit is not None
     if in_blocks and (opened := open_file(file)) is not None:
         refusing_skip(opened, dialect["skip_rows"])
+        if dialect["na_values"]:
+            raise ValueError(
+                "--na-values needs the file read whole. Drop it, or --memory-limit and --scheduler."
+            )
         head, classes = _head(opened, columns, exclude, label)
-        head = usable_numbers(head, file, chosen=columns is not None)
+        categories = categories and category_names(head, file, categories)
+        head = usable_numbers(head, file, chosen=columns is not None, categories=categories)
         others = opened.head([name for name in opened.names if name not in head], JUDGED_ROWS)
         order = [*opened.keys, *opened.names]
         keys = RowKeys(None, _key_names(file, order, opened.keys, others, keep), opened.spelled)
-        return Input(_in_blocks(opened, list(head), model, on_dask), head, classes, keys, order)
+        X = _in_blocks(opened, list(head), list(categories or ()), model, on_dask)
+        return Input(X, head, classes, keys, order)
     if in_blocks:
         warn(f"{file} is read whole first. Only plain .npy and Parquet files are read in blocks.")
     categorical, labels = get_tags(model).input_tags.categorical, [] if label is None else [label]
-    parsed, wanted = parse(file, **dialect), None if columns is None else [*columns, *labels]
-    frame, classes = checked_columns(file, parsed, wanted, exclude, categorical or labels), None
+    parsed = parse(file, **dialect)
+    if columns is None and parsed.is_cloud and type(model).__name__ == "CASH":
+        columns = list("xyz")
+    wanted = None if columns is None else [*columns, *labels]
+    categories = categories and category_names(parsed.frame, file, categories)
+    asked = {*(columns or ()), *labels, *(categories or ()), *exclude}
+    if aside := {j: kind for j, kind in parsed.aside.items() if j not in asked and columns is None}:
+        warn(f"Left out: {listed_kinds(aside)}. To use such numbers, list them in --columns.")
+        exclude = [*exclude, *aside]
+    text = categorical or [*labels, *(categories or ())]
+    frame, classes = checked_columns(file, parsed, wanted, exclude, text), None
     if label is not None:
         chosen_columns(file, frame, None, (), labels)
         classes = frame[label] if label in frame else frame.index.to_series()
         frame = frame.drop(columns=label, errors="ignore")
     if not categorical and not as_fitted:
-        frame = usable_numbers(frame, file, chosen=columns is not None)
+        frame = usable_numbers(frame, file, chosen=columns is not None, categories=categories)
+        if categories is not None:
+            frame = _typed(frame, categories)
     order, others = [*parsed.keys, *parsed.frame], parsed.frame.drop(columns=list(frame))
     keys = RowKeys(parsed.lines, _key_names(file, order, parsed.keys, others, keep), parsed.spelled)
-    return Input(_sent(frame) if on_dask else frame, frame, classes, keys, order)
+    points = parsed.frame[list("xyz")] if parsed.is_cloud else None
+    return Input(_sent(frame) if on_dask else frame, frame, classes, keys, order, points)
 
 
 def for_model(
@@ -116,6 +137,7 @@ def for_model(
         file,
         columns=names,
         keep=keep,
+        categories=list(model._names(list(model._levels))) if names and model._levels else None,
         on_dask=on_dask,
         dialect=dialect,
         as_fitted=bool(names),
@@ -151,12 +173,23 @@ def _head(
     return head, None if label is None else file.head(labels, file.n_rows)[label]
 
 
-def _in_blocks(file: TableFile, names: list[str], model: Any, on_dask: bool) -> Any:
+def _typed(frame: pd.DataFrame, categories: Sequence[str]) -> pd.DataFrame:
+    """A flag that was not named as a category is a number, as it is in blocks."""
+    kinds = {name: "uint8" for name, kind in frame.dtypes.items() if kind.kind == "b"}
+    kinds |= {name: "category" for name in categories if name in frame}
+    return frame.astype(kinds) if kinds else frame
+
+
+def _in_blocks(
+    file: TableFile, names: list[str], categories: list[str], model: Any, on_dask: bool
+) -> Any:
     if not on_dask:
-        return file.stored(names, MemoryBudget(model.memory_limit))
+        levels = {j: model._levels.get(j) for j, name in enumerate(names) if name in categories}
+        return file.with_levels(names, MemoryBudget(model.memory_limit), levels)
     from gpusub.tables.dask.frames import read_by_workers
 
-    return read_by_workers(file.partitions(names), names, file.dtype(names))
+    dtype = file.dtype([name for name in names if name not in categories])
+    return read_by_workers(file.partitions(names, categories), names, dtype, categories)
 
 
 def _sent(frame: pd.DataFrame) -> Any:

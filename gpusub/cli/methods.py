@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from gpusub.cli.messages import plain_messages
+from gpusub.cli.starting import quick_imports
 
 
 def _value(name: str, kind: Any, help: str, **more: Any) -> click.Option:
@@ -30,6 +31,8 @@ def dialect_options() -> list[click.Option]:
         _value("--encoding", str, "The text's encoding.  [default: detected]"),
         _value("--sheet", str, "A workbook's sheet.  [default: the largest]"),
         _value("--skip-rows", int, "Lines to skip above the table.", metavar="N", default=0),
+        _value("--na-values", str, "More words for a missing cell.", metavar="A,B", multiple=True),
+        click.Option(["--all-rows"], is_flag=True, help="Leave out no total, footer or units."),
     ]
 
 
@@ -54,9 +57,10 @@ def scale_options() -> list[click.Option]:
 def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     def run(**options: Any) -> None:
         with plain_messages():
-            from gpusub.cli.clustering import cluster_file
+            with quick_imports():
+                from gpusub.cli.clustering import cluster_file
 
-            names = (str(option.name) for option in own if option.name != "scheduler")
+            names = (str(option.name) for option in own if option.name not in _NO_ARGUMENTS)
             arguments = {name: options.pop(name) for name in names}
             cluster_file(estimator, arguments, **options)
 
@@ -67,12 +71,20 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
         keep_option(),
         _value(
             "--scale",
-            click.Choice(["minmax", "standard"]),
+            click.Choice(["minmax", "standard", "arcsinh"]),
             "Scale each column first. Distances that you give are then in scaled units; "
             "results stay in the file's.",
         ),
+        _value(
+            "--cofactor",
+            float,
+            "For arcsinh(x / cofactor); often 150 in flow cytometry.  [default: 5]",
+        ),
         _value("--out", click.Path(path_type=Path), "Write the result here.", metavar="DIR"),
         click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        click.Option(
+            ["--stability"], is_flag=True, help="Show which clusters come back in 10 resamples."
+        ),
         click.Option(["--seed", "--random-state"], default=0, help="Random seed.  [default: 0]"),
         _value("--backend", str, "auto, cuda, cpu or portable.  [default: auto]", default="auto"),
         _value("--n-jobs", int, "CPU threads.  [default: all cores]"),
@@ -83,12 +95,21 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
         estimator.lower(),
         callback=run,
         params=[click.Argument(["file"]), *own, *shared],
-        help=f"{help}\n\nFILE is delimited text, xlsx, Parquet, ARFF, .npy, "
-        "a folder of Parquet files, or - for standard input.",
+        help=f"{help}\n\nFILE is delimited text, xlsx, Parquet, Feather, JSON, ARFF, .npy, "
+        "FCS, PLY, PCD, LAS, LAZ, .h5ad, a folder of Parquet files, or - for standard input.",
     )
 
 
 _REFINE = _flag("--refine", "Use gpusub's additions; off is the paper's method.  [default: on]")
+_TREE = click.Option(["--tree"], is_flag=True, help="Also show the finer and coarser clusters.")
+_CATEGORIES = _value(
+    "--categories",
+    str,
+    'Use these columns as categories, or "all" text.',
+    metavar="A,B",
+    multiple=True,
+)
+_NO_ARGUMENTS = ("scheduler", "tree", "categories")  # of an estimator
 
 METHODS = [
     _method(
@@ -116,6 +137,8 @@ METHODS = [
         _value("--sample-size", int, "Rows in a trial.  [default: planned]"),
         _value("--n-trials", int, "Trials for each cluster.  [default: planned]"),
         _value("--k-sets", int, "Of every so many trials, count the one in most columns."),
+        _TREE,
+        _CATEGORIES,
         *scale_options(),
     ),
     _method(
@@ -124,6 +147,7 @@ METHODS = [
         _value("--min-size", int, "The least rows in a cluster.  [default: 0.5% of the rows]"),
         _value("--n-clusters", int, "Exactly this many flats.  [default: as many as there are]"),
         _value("--tolerance", float, "How far a row may lie from its flat.  [default: estimated]"),
+        _flag("--connected", "Make each connected patch of a flat its own cluster."),
         _value("--max-splits", int, "The depth of the search.  [default: planned]"),
         _REFINE,
         _value("--max-cells", int, "Stop after this many cells, and warn."),
@@ -141,6 +165,8 @@ METHODS = [
             "How --alpha-0 allows for the many subspaces.  [default: bonferroni]",
         ),
         _REFINE,
+        _TREE,
+        _CATEGORIES,
     ),
     _method(
         "SUBCLU",

@@ -8,13 +8,32 @@ import pandas as pd
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Floats
 from gpusub.tables.memory import MemoryBudget
-from gpusub.tables.reader import RowReader, Units, host_floats
+from gpusub.tables.reader import RowReader, host_floats
+from gpusub.tables.units import Units
 
 _BITS = 30
 
 
-def scaling(X: Any, kind: str, memory: MemoryBudget) -> Units:
-    """Of a DataFrame, Dask's included, or a stored table. The fit names any infinity."""
+def scaling(X: Any, kind: str, cofactor: float, memory: MemoryBudget) -> Units:
+    """Of a DataFrame, Dask's included, or a stored table. Categories are left as they are."""
+    if isinstance(X, RowReader):
+        is_number = ~np.isin(np.arange(X.shape[1]), list(X.levels or ()))
+    else:
+        is_number = np.array([each != "category" for each in X.dtypes])
+    origin, unit = np.zeros(len(is_number)), np.ones(len(is_number))
+    if kind == "arcsinh":
+        return Units(origin, np.where(is_number, cofactor, 1.0), is_number)
+    if isinstance(X, RowReader):
+        found = np.array(_measured(X, kind, memory))[:, is_number]
+    elif is_number.any():
+        found = np.array(_measured(X[list(X.columns[is_number])], kind, memory))
+    if is_number.any():
+        origin[is_number], unit[is_number] = found
+    return Units(origin, unit)
+
+
+def _measured(X: Any, kind: str, memory: MemoryBudget) -> tuple[Floats, Floats]:
+    """The fit names any infinity."""
     count, least, greatest, mean, squares = np.stack(_of_parts(X, memory), axis=1)
     low = np.nan_to_num(np.fmin.reduce(least))
     if kind == "minmax":

@@ -42,7 +42,7 @@ def predict(
         from gpusub.cli.inputs import connected, for_model, listed_names
         from gpusub.io import load
         from gpusub.io.atomic import prepare_folder, write_together
-        from gpusub.io.results import count_outliers, write_labels
+        from gpusub.io.results import count_outliers, probability_column, write_labels
         from gpusub.io.row_file import write_rows
 
         fitted = load(_model_file(model)).set_params(verbose=False)
@@ -56,9 +56,10 @@ def predict(
             data = for_model(fitted, file, listed_names(keep), scheduler is not None, dialect)
             labels = fitted.predict(data.X)
             labels = labels if scheduler is None else labels.compute()
+            notes = {} if out is None else probability_column(fitted, data.X)
         if out is not None:
             prepare_folder(out)
-            rows = partial(write_rows, data.row_keys(fitted), labels)
+            rows = partial(write_rows, data.row_keys(fitted), labels, notes)
             write_together(out, {"labels.csv": partial(write_labels, labels), "rows.csv": rows})
         if as_json:
             record = {"n_rows": len(labels), "n_outliers": count_outliers(labels)}

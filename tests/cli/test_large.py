@@ -57,10 +57,10 @@ def test_the_output_is_that_of_a_fit_in_memory(case, client, tmp_path, monkeypat
 @pytest.mark.parametrize("limit", [None, 5000, 77_777])
 def test_scaling_is_pandas_and_does_not_depend_on_the_blocks(limit):
     frame = pd.DataFrame(BOXES).assign(far=1e9 + BOXES[:, 0], same=3.0, none=np.nan)
-    origin, unit = scaling(frame, "standard", MemoryBudget(limit))
+    origin, unit, _ = scaling(frame, "standard", 5, MemoryBudget(limit))
     assert_allclose(origin[:-1], frame.mean()[:-1], rtol=1e-8)
     assert_allclose(unit, [*frame.std(ddof=0)[:-2], 1, 1], rtol=1e-8)
-    assert np.array_equal([origin, unit], scaling(frame, "standard", MemoryBudget()))
+    assert np.array_equal([origin, unit], scaling(frame, "standard", 5, MemoryBudget())[:2])
 
 
 def test_each_mistake_has_a_message(tmp_path, monkeypatch):

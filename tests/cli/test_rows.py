@@ -33,7 +33,7 @@ def test_each_label_stands_beside_its_line_and_its_keys(table, tmp_path):
     for said in ("line 6", "rows.csv", '"CustomerID" (an identifier)', '"date" (dates)'):
         assert said in done.stderr
     rows, labels = rows_of(tmp_path / "out"), pd.read_csv(tmp_path / "out/labels.csv")
-    assert list(rows) == ["line", "CustomerID", "m1", "note", "date", "cluster"]
+    assert list(rows) == ["line", "CustomerID", "m1", "note", "date", "cluster", "probability"]
     assert [lines[int(n) - 1][:5] for n in rows["line"]] == list(table["CustomerID"])
     assert list(rows["CustomerID"]) == list(table["CustomerID"])
     assert list(rows["note"][:5]) == ["'=1+1", "plain", "'@x", "-5", "a,b"]
@@ -52,7 +52,14 @@ def test_a_parquet_folder_gives_the_same_whole_and_in_blocks(table, tmp_path):
     ]
     assert results[0]["clusters"] == results[1]["clusters"] != []
     pd.testing.assert_frame_equal(rows_of(tmp_path / "whole"), rows_of(tmp_path / "blocks"))
-    assert list(rows_of(tmp_path / "whole")) == ["line", "CustomerID", "note", "date", "cluster"]
+    assert list(rows_of(tmp_path / "whole")) == [
+        "line",
+        "CustomerID",
+        "note",
+        "date",
+        "cluster",
+        "probability",
+    ]
 
 
 def test_keeping_an_unknown_column_is_refused_before_the_fit(table, tmp_path):

@@ -1,0 +1,34 @@
+"""What keeps a command on a small file from waiting for its libraries."""
+
+import atexit
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+# Up to this size, NumPy has finished a default fit before Numba would have loaded its kernels.
+_FEW_ROWS, _FEW_COLUMNS, _FEW_CELLS = 4000, 50, 60_000
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Imports make many objects and no garbage. Searching them takes a fifth of their time."""
+    is_new = "sklearn" not in sys.modules and gc.isenabled()
+    if is_new:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if is_new:
+            gc.freeze()
+            gc.enable()
+            atexit.register(gc.freeze)
+
+
+def is_quicker_in_numpy(model: Any, shape: tuple[int, int]) -> bool:
+    """Whether the ``portable`` back end, which gives the same clusters, is the one to take."""
+    n, d = shape
+    is_plain = model._takes_levels() and not getattr(model, "n_trials", None)
+    is_small = n <= _FEW_ROWS and d <= _FEW_COLUMNS and n * d <= _FEW_CELLS
+    return model.backend == "auto" and is_plain and is_small and "numba" not in sys.modules

@@ -5,11 +5,15 @@ from pathlib import Path
 
 import click
 
-from benchmarks.harness import Bench
+from benchmarks.harness.bench import Bench
 
 WORKLOADS = (
     "real_tables",
     "other_tables",
+    "large_tables",
+    "mixed_tables",
+    "easy_tables",
+    "rare_groups",
     "hard_tables",
     "opensubspace",
     "sepc_default",
@@ -18,6 +22,8 @@ WORKLOADS = (
     "cash_planes",
     "cash_quality",
     "cash_real",
+    "cash_scans",
+    "cash_laws",
     "statpc_speed",
     "subclu",
     "rocat",
@@ -39,7 +45,8 @@ WORKLOADS = (
 @click.argument("workloads", nargs=-1, type=click.Choice(WORKLOADS))
 @click.option("--quick", is_flag=True, help="Small tables: checks answers, and judges no speed.")
 @click.option("--out", type=click.Path(path_type=Path), default="benchmark-results")
-def main(workloads: tuple[str, ...], quick: bool, out: Path) -> None:
+@click.option("--answers-only", is_flag=True, help="Only a wrong answer makes the status 1.")
+def main(workloads: tuple[str, ...], quick: bool, out: Path, answers_only: bool) -> None:
     """Run WORKLOADS, or all. The status is 1 if an answer is wrong or a target is missed."""
     bench = Bench(quick)
     try:
@@ -49,10 +56,12 @@ def main(workloads: tuple[str, ...], quick: bool, out: Path) -> None:
     print(*(f"{name}: {value}" for name, value in bench.results.machine.items()), sep="\n")
     for name in workloads or WORKLOADS:
         with bench.workload(name):
-            import_module(f"benchmarks.{name}").run(bench)
+            import_module(f"benchmarks.workloads.{name}").run(bench)
         bench.results.write(out)  # A rented machine may be taken away at any time.
+    if bench.results.summary:
+        print("", *bench.results.summary_lines(), sep="\n")
     print(f"\nSee {out / 'results.md'}.")
-    raise SystemExit(1 if bench.failed else 0)
+    raise SystemExit(int(bench.failed or (bench.missed and not answers_only)))
 
 
 if __name__ == "__main__":

@@ -6,10 +6,12 @@ import time
 import pytest
 from click.testing import CliRunner
 
-from benchmarks import harness, rocat, timing
 from benchmarks.__main__ import main
-from benchmarks.harness import Bench
-from benchmarks.timing import Timing
+from benchmarks.harness import bench as harness
+from benchmarks.harness import timing
+from benchmarks.harness.bench import Bench
+from benchmarks.harness.timing import Timing
+from benchmarks.workloads import rocat
 from gpusub import SEPC
 from tests.cases import planted
 
@@ -56,6 +58,8 @@ def test_a_back_end_with_other_clusters_fails_the_run(monkeypatch):
         (lambda bench: bench.report("speed", 1, at_least=2), ["--quick"], 0, "| speed |"),
         (lambda bench: bench.report("speed", 1, at_least=2), [], 1, "MISSES >= 2"),
         (lambda bench: bench.check("F1", 0.5, at_least=0.9), ["--quick"], 1, "MISSES >= 0.9"),
+        (lambda bench: bench.report("speed", 1, at_least=2), ["--answers-only"], 0, "MISSES >= 2"),
+        (lambda bench: bench.check("same", 0, at_least=1), ["--answers-only"], 1, "MISSES >= 1"),
         (lambda bench: 1 / 0, ["--quick"], 1, "FAILED | ZeroDivisionError"),
     ],
 )

@@ -1,0 +1,1 @@
+"""What the workloads measure with, and how their figures are kept."""

@@ -1,0 +1,1 @@
+"""Generated tables with known answers, and the public ones."""

@@ -1,0 +1,1 @@
+"""A module for each workload, whose ``run`` reports its figures."""

@@ -7,7 +7,7 @@ RUN docker/install-system.sh && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 gpusub && install -d -o gpusub /results
 
 COPY . .
-RUN docker/install-python.sh bench
+RUN docker/install-python.sh bench,peers
 
 USER 1000
-ENTRYPOINT ["docker/run.sh"]
+ENTRYPOINT ["/opt/gpusub/docker/run.sh"]

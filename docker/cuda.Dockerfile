@@ -10,8 +10,8 @@ RUN docker/install-system.sh && rm -rf /var/lib/apt/lists/* \
 # cuda12 for a compute capability below 7.5, as of a V100, or a driver older than 580.
 ARG CUDA=cuda13
 COPY . .
-RUN docker/install-python.sh "bench,${CUDA}"
+RUN docker/install-python.sh "bench,peers,${CUDA}"
 
 ENV NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility GPUSUB_EXPECT_GPU=1
 USER 1000
-ENTRYPOINT ["docker/run.sh"]
+ENTRYPOINT ["/opt/gpusub/docker/run.sh"]

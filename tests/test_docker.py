@@ -1,4 +1,4 @@
-"""The images' command, with stand-ins for its three steps. ``.ci/images`` runs the real ones."""
+"""The images' command, with stand-ins for its three steps. ``make image`` runs the real ones."""
 
 import os
 import shutil
@@ -33,7 +33,7 @@ def test_the_cuda_image_leaves_a_log_of_each_step(run):
     status, _, logs = run(tests='echo "$GPUSUB_NO_SKIPS $*"', GPUSUB_EXPECT_GPU="1")
     assert (status, set(logs)) == (0, {"doctor", "gpu-tests", "benchmark"})
     assert (logs["gpu-tests"][0], logs["gpu-tests"].endswith("-m gpu\n")) == ("1", True)
-    assert logs["benchmark"].endswith("results --quick\n")
+    assert logs["benchmark"].endswith("results --answers-only gpu --quick\n")
 
 
 def test_a_failed_test_fails_the_run_but_the_benchmark_still_runs(run):

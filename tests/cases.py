@@ -5,6 +5,7 @@ from numpy.testing import assert_equal
 
 import gpusub
 from gpusub.backends import open_matrix
+from gpusub.mixture.columns.sample import draw_sample
 from gpusub.tables.local import whole_table
 from gpusub.tables.memory import MemoryBudget
 
@@ -50,3 +51,7 @@ CASES = {
 
 def as_table(X):
     return whole_table(open_matrix(X, "cpu"), MemoryBudget())
+
+
+def as_sample(X):
+    return draw_sample(as_table(X), len(X), np.random.default_rng(0))

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from benchmarks.data import DATA, NO_DATA
+from benchmarks.tables.public import DATA, NO_DATA
 from gpusub.backends.cuda.runtime import require_gpu
 from gpusub.backends.errors import NoGpuError
 from tests.emulator import COMPILER, emulated_gpu
@@ -53,7 +53,7 @@ def backend(request):
 @pytest.fixture(scope="module")
 def client():
     """A real Dask cluster of two worker processes."""
-    from benchmarks.cluster import two_workers
+    from benchmarks.harness.cluster import two_workers
 
     with two_workers() as client:
         yield client

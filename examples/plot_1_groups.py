@@ -21,16 +21,22 @@ for cluster in model.clusters_:
     print(cluster.describe())
 
 # %%
-# Every sample of a cluster meets its rule. The genes that set the cluster apart best come first.
-# Now compare the clusters with the tissues. The label -1 marks the samples in no cluster.
+# One to three genes pick out each cluster. The first share says how many of the samples that meet
+# the rule are members, and the second how many of the members meet it. A rule runs as it is:
+
+first = model.clusters_[0]
+assert set(genes.query(first.query).index) == set(first.rows)
+
+# %%
+# Now compare the clusters with the tissues.
 
 counts = pd.crosstab(model.labels_, tissue, rownames=["cluster"], colnames=["tissue"])
 print(counts.to_string())
-assert ((counts.drop(index=-1) > 0).sum(axis=1) == 1).all()
+assert counts.max(axis=1).sum() > 0.8 * len(genes)
 
 # %%
-# Each cluster is one tissue, though we gave no number of clusters. The two rarest tissues, and a
-# few samples of others, are left out rather than forced into a cluster.
+# Three clusters are one tissue each, though we gave no number of clusters. The other three are
+# mostly one tissue, and took in the six samples of placenta and a few others.
 #
 # The picture shows the first cluster in the two genes that set it apart best.
 
@@ -38,7 +44,13 @@ gpusub.plot.pair(model, genes, cluster=0)
 plt.show()
 
 # %%
-# If every sample must have a group, say how many groups you want.
+# The heat map shows each cluster's median in the genes that tell most.
 
-covering = gpusub.SEPC(n_clusters=7, assign_outliers=True, random_state=0).fit(genes)
-print(f"{gpusub.metrics.matched_accuracy(tissue, covering.labels_):.0%} are with their own tissue.")
+_, ax = plt.subplots(figsize=(10, 4), layout="constrained")
+gpusub.plot.medians(model, genes, ax=ax)
+plt.show()
+
+# %%
+# Which clusters would come back in other samples? Values near 1 are stable.
+
+print(gpusub.metrics.stability(model, genes).round(2))

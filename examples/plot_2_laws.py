@@ -30,15 +30,15 @@ print(workers.drop(index=law.rows))
 model = gpusub.CASH(min_size=70, random_state=0).fit(workers)
 for number, cluster in enumerate(model.clusters_):
     print(number, cluster.describe())
-assert [cluster.size for cluster in model.clusters_] == [219, 70, 244]
+assert [cluster.size for cluster in model.clusters_] == [219, 70, 533]
 
 # %%
-# The two planes lie inside the law. A row belongs to the lowest flat that holds it, so the law
-# keeps only the rows of neither plane.
+# The two planes lie inside the law. The law lists all rows that obey it, but a row's label is the
+# lowest flat that holds it.
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-for number, cluster in enumerate(model.clusters_):
-    rows = workers.iloc[cluster.rows]
+for number in range(len(model.clusters_)):
+    rows = workers[model.labels_ == number]
     left.scatter(rows["age"], rows["experience"], s=10, label=f"cluster {number}")
 left.set(xlabel="age", ylabel="experience")
 left.legend()

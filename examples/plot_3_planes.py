@@ -10,6 +10,7 @@ points in space, and ask CASH for the planes among them.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.patches import Patch
 from skimage.data import stereo_motorcycle
 
 import gpusub
@@ -29,22 +30,21 @@ points = pd.DataFrame(
 )
 
 # %%
-# With no argument, CASH gives each plane the thickness of its own points, and the whole motorcycle
-# passes for one thick plane. We want only true surfaces, so we say how far a point may lie from its
-# plane: one centimetre.
+# With no argument, CASH gives each plane the thickness of its own points. These are exact to a
+# millimetre, so the floor, which bends by two degrees, would be three planes. We allow a centimetre
+# instead, and keep to the large planes.
 
 model = gpusub.CASH(tolerance=0.01, min_size=8000, random_state=0).fit(points)
 for number, cluster in enumerate(model.clusters_):
     print(number, cluster.describe())
 
 floor = model.clusters_[0]
-assert floor.size > 90_000
+assert floor.size > 80_000
 assert points["up"].iloc[floor.rows].mean() < points["up"].mean()
 
 # %%
-# The largest plane is the floor. Two more are the front of the shelves and the boxes on them. A
-# plane has no edges, so the other three are slices through the side of the motorcycle. CASH marks
-# two of those as not distinct, since about as many points lie right next to them.
+# The largest plane is the floor. A point counts for a plane only if the points around it face the
+# same way, so no plane is a slice through the motorcycle.
 
 planes = np.full(disparity.shape, np.nan)
 planes[row, column] = np.where(model.labels_ >= 0, model.labels_, np.nan)
@@ -53,5 +53,7 @@ left.imshow(photo)
 right.imshow(photo.mean(axis=2), cmap="gray", alpha=0.4)
 right.imshow(planes, cmap="tab10", vmin=-0.5, vmax=9.5, interpolation="nearest")
 left.set(title="The scene", xticks=[], yticks=[])
-right.set(title="A colour for each plane", xticks=[], yticks=[])
+right.set(title="The planes", xticks=[], yticks=[])
+marks = [Patch(color=f"C{k}", label=str(k)) for k in range(min(len(model.clusters_), 10))]
+right.legend(handles=marks, title="cluster", loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()

@@ -21,9 +21,10 @@ for number, cluster in enumerate(model.clusters_):
     print(number, cluster.describe())
 
 # %%
-# A percentage follows a value that fewer than nine in ten of the block's rows have. The first block
-# is the advertisements that ask for no experience or education. The second recovers the design of
-# the study: the applications of high quality were given volunteer work and an email address.
+# Each line starts with the fewest values that pick out the block, and how well they do. The values
+# after "mostly also" complete the block. The first block is the advertisements that ask for no
+# experience or education. The second recovers the design of the study: the applications of high
+# quality were given volunteer work and an email address.
 
 assert {"quality", "volunteer", "email"} <= set(model.clusters_[1].columns)
 

@@ -83,7 +83,7 @@ class FlatCluster(Cluster):
             origin=origin + unit * self.origin,
             basis=np.linalg.qr((self.basis * unit).T)[0].T,
             coefficients=coefficients,
-            constants=_constants(coefficients, origin + unit * self.origin, 0),
+            constants=constants_of(coefficients, origin + unit * self.origin),
             _scatter=self._scatter
             and tuple(Scatter(*self._scatter).in_units(origin[self.dims], unit[self.dims])),
         )
@@ -110,7 +110,7 @@ def flat_fields(
     thickness = np.linalg.norm(root @ normals.T, axis=0).min() / math.sqrt(len(own))
     basis = null_space(normals)
     errors = thickness * np.linalg.norm(basis @ np.linalg.pinv(root @ basis), axis=1)
-    rows = _echelon(normals, errors.clip(1e-11, 0.02 / math.sqrt(len(dims)))) / unit
+    rows = _echelon(normals, pivot_errors(errors)) / unit
     coefficients = np.zeros((len(rows), d))
     coefficients[:, dims] = rows / rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)][:, None]
     origin = np.nansum(members, axis=0) / np.count_nonzero(members == members, axis=0).clip(min=1)
@@ -124,9 +124,14 @@ def flat_fields(
         "origin": origin,
         "basis": along,
         "coefficients": coefficients,
-        "constants": _constants(coefficients, origin, 0),
+        "constants": constants_of(coefficients, origin),
         "_scatter": tuple(scatter.only(used, unit, own, normals[:0] if given is None else given)),
     }
+
+
+def pivot_errors(errors: Floats) -> Floats:
+    """A normal's standard errors, bounded so that some entry always stands clear of its own."""
+    return np.asarray(errors.clip(1e-11, 0.02 / math.sqrt(errors.shape[-1])))
 
 
 def _echelon(normals: Floats, errors: Floats) -> Floats:
@@ -145,9 +150,10 @@ def _echelon(normals: Floats, errors: Floats) -> Floats:
     return np.asarray(rows)
 
 
-def _constants(coefficients: Floats, origin: Floats, error: float) -> Floats:
+def constants_of(coefficients: Floats, origin: Floats) -> Floats:
+    """The right sides of equations through a point."""
     constants = coefficients @ origin
-    negligible = np.abs(constants) <= 1e-11 * (np.abs(coefficients) @ np.abs(origin)) + error
+    negligible = np.abs(constants) <= 1e-11 * (np.abs(coefficients) @ np.abs(origin))
     return np.where(negligible, 0.0, constants)
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from gpusub.backends import Matrix
 from gpusub.backends.types import Floats, Ints
-from gpusub.cash.equations import flat_fields
 from gpusub.cash.placing import Flats, Found, Placing
-from gpusub.mixture.flats.component import principal_axes
+from gpusub.cash.planes import plane_fields
 from gpusub.mixture.flats.laws import find_laws
 from gpusub.mixture.flats.search import NEARLY_ALL
 from gpusub.mixture.flats.standing import FLATNESS
@@ -17,11 +16,8 @@ from gpusub.tables.sampling import even_ranks
 
 SCAN_PARTS = 400  # By default a plane has this part of the points or more.
 LEAST_SAMPLE = 20_000  # which holds 50 of them
-_MEMBERS = 2048  # give a plane's equation to a fiftieth of its noise
-_LIKE, _FLOOR = (
-    10,
-    25,
-)  # A floor's sides are within the one ratio, and exceed its noise by the other.
+# A floor's sides are within the one ratio, and exceed its noise by the other.
+_LIKE, _FLOOR = 10, 25
 
 
 class Scan(NamedTuple):
@@ -44,16 +40,17 @@ def search_scan(
     rng = np.random.default_rng(seed)
     if not (surfaces := find_surfaces(sample, dims, share, tolerance, connected, kernels, rng)):
         return None
-    (anchors, labels), found, shapes = surfaces, [], []
-    order = np.argsort(labels.astype(np.min_scalar_type(-len(anchors.planes))), kind="stable")
-    parts = np.split(order, np.bincount(labels + 1, minlength=len(anchors.planes) + 1).cumsum())
-    for k, rows in enumerate(parts[1:-1]):
-        members = sample[rows[even_ranks(len(rows), _MEMBERS)]].astype(np.float64)
-        shapes.append(shape := principal_axes(members[:, dims]))
-        fields = flat_fields(members, dims, shape[2][2:], np.ones(3), dims, sample.dtype)
-        fields["tolerance"] = tolerance or float(anchors.tolerances[k] / anchors.frame[3])
-        is_law = len(anchors.planes) == 1 and len(rows) >= NEARLY_ALL * len(sample)
-        found.append(Found(fields, k, int(rows[0]), is_law))
+    (anchors, labels), count = surfaces, len(surfaces.anchors.planes)
+    rows = np.flatnonzero(labels >= 0)
+    rows = rows[np.argsort(labels[rows].astype(np.min_scalar_type(count)), kind="stable")]
+    sizes = np.bincount(labels[rows], minlength=count)
+    planes, thicknesses = plane_fields(sample.take(rows, axis=0), sizes, dims)
+    tolerances = np.full(count, tolerance or anchors.tolerances / anchors.frame[3]).tolist()
+    is_law = count == 1 and len(rows) >= NEARLY_ALL * len(sample)
+    found = [
+        Found(planes[k] | {"tolerance": tolerances[k]}, k, first, is_law)
+        for k, first in enumerate(rows[sizes.cumsum() - sizes].tolist())
+    ]
     flats = Flats(Placing(None, np.arange(len(found)), None, anchors), found)
     values = sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims].astype(np.float64)
     if len(found) == 1 and find_laws(values, float(np.finfo(sample.dtype).eps), 3, rng):
@@ -61,7 +58,7 @@ def search_scan(
     if tolerance or connected:  # Either says that the columns have like units.
         return Scan(flats, True)
     spreads = np.nanstd(values, axis=0)
-    thickness = shapes[np.argmax(list(map(len, parts[1:-1])))][1][2]
+    thickness = thicknesses[sizes.argmax()]
     if FLATNESS * thickness > spreads.min():  # A column in small units makes any table look flat.
         narrow, middle, wide = np.sort(spreads)
         return Scan(flats, False) if wide < _LIKE * middle > _LIKE * _FLOOR * narrow else None

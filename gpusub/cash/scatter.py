@@ -11,6 +11,11 @@ _SLACK = 1.05  # times an equation's own miss, which a simpler form may have
 _EXACT_DIGITS = 1e-7  # of its terms' spread, by which a printed exact equation may miss
 
 
+def rounding_error(size: Floats, dtype: Any) -> Floats:
+    """Of values of some size, as floats of ``dtype``."""
+    return np.asarray(size * max(float(np.finfo(dtype).eps) / 2, 1e-15) + 1e-150)
+
+
 class Scatter(NamedTuple):
     """In the flat's own columns. The fields are part of the saved format."""
 
@@ -29,7 +34,7 @@ class Scatter(NamedTuple):
         centre = rows[0] + (rows - rows[0]).mean(axis=0)
         root = np.asarray(np.linalg.qr(rows - centre, mode="r")) / math.sqrt(len(rows))
         size = np.sqrt(np.mean(rows**2, axis=0))
-        return cls(centre, root, size * max(np.finfo(dtype).eps / 2, 1e-15) + 1e-150, len(rows))
+        return cls(centre, root, rounding_error(size, dtype), len(rows))
 
     def in_units(self, origin: Floats, unit: Floats) -> "Scatter":
         """The same of ``origin + unit * rows``."""

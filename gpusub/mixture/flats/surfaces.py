@@ -60,9 +60,10 @@ def _finished(
     regions: Regions, near: Neighbourhoods, dims: Ints, reach: float, *, is_given: bool
 ) -> tuple[Anchors, Ints]:
     limits = np.full(len(regions.planes), reach) if is_given else _limits(regions, near, reach)
-    labels, planes, _ = near.cloud.grown(*regions[:2], reach, -1.0, _EDGE_ROUNDS)
+    regions = near.cloud.grown(*regions[:2], reach, -1.0, _EDGE_ROUNDS)
+    labels, planes, _ = only(regions, is_left := regions.sums[:, 0] > 0)
     where = dims.astype(np.int32), near.frame, near.points, _choices(labels, near.neighbours)
-    return Anchors(*where, planes, limits), labels
+    return Anchors(*where, planes, limits[is_left]), labels
 
 
 def _grown(near: Neighbourhoods, tolerance: float, thin: float) -> Regions:

@@ -12,11 +12,15 @@ from gpusub.backends.portable.clouds import (
     planes_of,
     variance_along,
 )
+from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.flats.neighbourhoods import Neighbourhoods
-from gpusub.mixture.flats.standing import FLATNESS
 
 _LEADING = 0.3  # of a smallest plane. Any two smaller patches nearly lie in some plane.
+# times its thickness. A noisy line has 1, or up to 2 once a plane's reach has trimmed it. A window
+# frame has little more.
+_WIDE = 3
+_PAIRS_AT_ONCE = 4096  # stay in the cache
 
 
 def only(regions: Regions, keep: Bools) -> Regions:
@@ -40,17 +44,26 @@ def coplanar_joined(regions: Regions, noise: float, least: float) -> Regions:
     """The largest first. In the common plane, neither may be thicker by more than the noise."""
     sums, numbers = regions.sums.copy(), np.arange(len(regions.sums))
     allowed, is_free = _variances(sums, regions.planes) + noise**2, np.ones(len(sums), dtype=bool)
+
+    def fit(a: Ints, b: Ints) -> Bools:
+        both = planes_of(sums[a] + sums[b])
+        return np.all([_variances(regions.sums[k], both) <= allowed[k] for k in (a, b)], axis=0)
+
     order = np.argsort(-sums[:, 0], kind="stable")
-    for k in order[sums[order, 0] >= _LEADING * least]:
-        others, is_free[k] = order[is_free[order] & (order != k) & is_free[k]], False
-        while len(others):
-            both = planes_of(sums[others] + sums[k])
-            fits = _variances(sums[others], both) <= allowed[others]
-            others = others[fits & (_variances(regions.sums[k], both) <= allowed[k])]
-            for j in others[:1]:
+    leaders = order[sums[order, 0] >= _LEADING * least]
+    for part in blocks(len(leaders), len(sums), _PAIRS_AT_ONCE):
+        smaller = order[part.start :]
+        pairs = np.meshgrid(leaders[part], smaller, indexing="ij")
+        partners = fit(*map(np.ravel, pairs)).reshape(-1, len(smaller))
+        for k, is_partner in zip(leaders[part], partners, strict=True):
+            others = smaller[is_partner & is_free[smaller] & (smaller != k) & is_free[k]]
+            is_free[k] = False
+            while len(others):
+                j, others = others[0], others[1:]
                 sums[k] += sums[j]
                 numbers[j], is_free[j] = k, False
-            others = others[1:]
+                # Each patch that joins holds the plane more firmly.
+                others = others[fit(np.full_like(others, k), others)] if len(others) else others
     labels = np.append(numbers, -1)[regions.labels]
     return only(Regions(labels, planes_of(sums), sums), numbers == np.arange(len(sums)))
 
@@ -59,7 +72,7 @@ def are_wide(regions: Regions) -> Bools:
     """Whether each spreads in two directions, unlike a pole or one ring of a lidar."""
     thin = _variances(regions.sums, regions.planes)
     middle, square = other_variances(covariance(regions.sums.T), thin)
-    return np.asarray(middle - np.sqrt(np.abs(square)) > FLATNESS**2 * thin)
+    return np.asarray(middle - np.sqrt(np.abs(square)) > _WIDE**2 * thin)
 
 
 def _numbers(keep: Bools) -> Ints:

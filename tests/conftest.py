@@ -1,6 +1,8 @@
+import gc
 import os
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from benchmarks.tables.public import DATA, NO_DATA
 from gpusub.backends.cuda.runtime import require_gpu
@@ -8,6 +10,16 @@ from gpusub.backends.errors import NoGpuError
 from tests.emulator import COMPILER, emulated_gpu
 
 collect_ignore = ["nodevice/plugin.py"]  # Importing it replaces the CUDA driver.
+_WORKER_IMPORTS = [
+    *("dask.dataframe", "distributed", "gpusub.backends.cpu.matrix", "gpusub.tables.dask.executor"),
+    *("gpusub.cash.estimator", "gpusub.sepc.estimator"),
+]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Each full collection would walk all that has been imported.
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        threadpool_limits(1)  # Idle threads spin on the other workers' cores.
 
 
 def lacking(reason):
@@ -53,7 +65,13 @@ def backend(request):
 @pytest.fixture(scope="module")
 def client():
     """A real Dask cluster of two worker processes."""
+    import dask
+    from distributed.utils import get_mp_context
+
     from benchmarks.harness.cluster import two_workers
 
-    with two_workers() as client:
-        yield client
+    # Workers are forked from a process that has done the imports, which take seconds.
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        get_mp_context().set_forkserver_preload(_WORKER_IMPORTS)
+        with two_workers() as client:
+            yield client

@@ -2,17 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 ASK_EXTRA := from gpusub.backends.cuda.advice import machine_extra; print(machine_extra() or '')
 BIN := $(VENV)/bin
+# In order, so that two workers seldom compile the same kernel at once.
+BY_FILE := $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 TORCH ?= 2.8
 TORCH_ENV := $(abspath $(VENV))/torch
 
-.PHONY: demo test test-cuda test-torch test-gpu cupy lint docs benchmark image image-cuda
+.PHONY: demo test test-slow test-cuda test-torch test-gpu cupy lint docs benchmark image image-cuda
 
 demo: $(VENV)/.runtime
 	$(BIN)/python examples/demo.py
 
-# By file and in order, so that two workers seldom compile the same kernel at once.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder -m "not nvrtc and not gpu and not torch"
+	$(BY_FILE) -m "not slow and not nvrtc and not gpu and not torch"
+
+# The kernels under sanitizers, sweeps over many tables, the browser, lost workers and installing.
+test-slow: $(VENV)/.dev
+	$(BY_FILE) -m "slow and not gpu"
 
 # Compiles every kernel for real GPUs, and runs the GPU tests on the real CuPy. Needs no GPU.
 test-cuda: $(VENV)/.nvrtc

@@ -11,6 +11,8 @@ import pytest
 
 from tests.cases import planted
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 

@@ -12,7 +12,10 @@ from gpusub import CASH
 from gpusub.datasets import make_cash
 from gpusub.metrics import matched_accuracy
 
-pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning"),
+]
 
 
 @pytest.mark.parametrize("name", SETS)

@@ -32,6 +32,7 @@ def table_tops(seed=0):
     return X + rng.normal(0, 0.004, X.shape), y
 
 
+@pytest.mark.slow
 def test_nearly_all_random_easy_scenes_come_out_right():
     scenes = map(easy_scene, range(200, 232))
     wrong = [s.recipe for s in scenes if not is_right(s, CASH(random_state=0).fit_predict(s.X))]

@@ -32,6 +32,7 @@ def write(name, X):
         frame.to_parquet(name, row_group_size=700)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", COMMANDS)
 def test_the_output_is_that_of_a_fit_in_memory(case, client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -52,6 +52,7 @@ def opened_in_chromium(page, folder):
     return done.stdout, [line for line in done.stderr.splitlines() if "CONSOLE" in line], requests
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_report_shows_the_clusters_with_no_error_and_no_request(name, tmp_path):
     hostile_table(name, tmp_path)

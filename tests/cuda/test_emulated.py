@@ -12,6 +12,7 @@ from gpusub.backends.selfcheck import CHECKS, agrees
 from tests.cases import CASES, assert_same_clusters, planted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("check", CHECKS)
 def test_kernels_equal_portable_under_the_sanitizers(emulator, check, dtype):
@@ -19,6 +20,7 @@ def test_kernels_equal_portable_under_the_sanitizers(emulator, check, dtype):
         assert agrees(check, "cuda", dtype)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_view_on_the_second_device_is_fitted_there_under_the_sanitizers(emulator, name):
     model, X = CASES[name]
@@ -31,6 +33,7 @@ def test_a_view_on_the_second_device_is_fitted_there_under_the_sanitizers(emulat
     assert_same_clusters(fitted, clone(model).fit(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "dims", "d"), [(1057, (0,), 1), (67, range(5, 2000, 40), 2000)])
 @pytest.mark.parametrize("refine", [True, False])
 def test_the_narrowest_and_widest_tables_are_fitted_alike(emulator, n, dims, d, refine):

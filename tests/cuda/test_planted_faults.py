@@ -9,6 +9,8 @@ from gpusub.backends.cuda import launching
 from gpusub.backends.selfcheck import agrees
 from tests.emulator import EmulatorError
 
+pytestmark = pytest.mark.slow
+
 
 def replacing(old, new):
     assert any(old in launching.source(file) for file in launching.KERNELS)

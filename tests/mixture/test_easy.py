@@ -11,6 +11,7 @@ from gpusub import SEPC, STATPC
 seeds = pytest.mark.parametrize("seed", range(3))
 
 
+@pytest.mark.slow
 def test_nearly_all_random_easy_tables_come_out_right():
     tables = map(easy_table, range(2000, 2060))
     wrong = [t.recipe for t in tables if not is_right(t, SEPC(random_state=0).fit_predict(t.X))]

@@ -62,6 +62,7 @@ def test_a_filtered_frame_is_fitted_and_its_columns_are_matched_by_name(client, 
     assert_array_equal(model.predict(shuffled), expected.predict(frame[kept]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SEPC", "SEPC, literal", "CASH", "CASH, literal"])
 def test_ending_a_worker_during_a_fit_leaves_the_result_unchanged(client, name, monkeypatch):
     client.wait_for_workers(2)

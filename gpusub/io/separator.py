@@ -25,6 +25,7 @@ def strict_separator(lines: Lines, given: str | None) -> str | None:
     last = max(int(lines.starts.searchsorted(lines.starts[first] + _STRICT_BYTES)), first + 30)
     last = min(last, first + _STRICT_LINES, len(lines))
     text = lines.data[lines.starts[first] : lines.starts[last]].decode()
+    has_one_column = False
     for separator in _SEPARATORS[:-1] if given is None else [given] * (given != " "):
         rows: list[list[str]] = []
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
@@ -37,7 +38,9 @@ def strict_separator(lines: Lines, given: str | None) -> str | None:
         if len(widths := set(map(len, rows))) == 1 and (min(widths) > 1 or given or is_quoted):
             is_decimal = separator == "," and not given and all(map(is_number, text.split()[:99]))
             return None if is_decimal and _has_decimal_commas(text.splitlines()) else separator
-    return None
+        has_one_column |= separator == "\t" and widths == {1}
+    plain = [line for line in text.splitlines() if not line.startswith("#")]
+    return "\t" if has_one_column and plain and find_separator(plain) == "\t" else None
 
 
 def find_separator(probe: list[str]) -> str:
@@ -45,12 +48,14 @@ def find_separator(probe: list[str]) -> str:
 
     def merit(separator: str) -> tuple[float, float]:
         rows = [row for text in probe if "".join(row := split(text, separator)).strip()]
-        if separator == " ":  # Words after the numbers are one label.
+        has_numbers = any(is_number(cell) for row in rows[-20:] for cell in row[:50])
+        if separator == " " and has_numbers:  # Words after the numbers are one label.
             rows = [row[: 1 + max(_count_numbers(row[-200:]) + len(row[:-200]), 1)] for row in rows]
+        elif separator == " " and len(set(map(len, rows))) > 1:  # a column of phrases
+            return 0, 0
         width, agree = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
         if width < 2 or agree < len(rows) / 2:
             return 0, 0
-        has_numbers = any(is_number(cell) for row in rows[-20:] for cell in row[:50])
         return 1 + has_numbers, round(agree / len(rows) - 0.2 * (separator == " "), 1)
 
     best = max(_SEPARATORS, key=merit)

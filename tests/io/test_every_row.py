@@ -4,6 +4,7 @@ import csv
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -96,3 +97,15 @@ def test_a_cell_that_cannot_be_read_for_sure_is_named(tmp_path, cells, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, ["a,b", *(f"{cell},1" for cell in cells)])
     assert read(tmp_path, ["a,b", "10%,1", "0,2"])[0]["a"].tolist() == [10, 0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_one_column_reads_back_as_the_csv_module_wrote_it(tmp_path, seed):
+    rng, text = np.random.default_rng(seed), io.StringIO()
+    phrases = ["Did not try", "Don't know", "Tried", "Tried, and failed"]
+    cells = rng.choice(phrases if seed % 2 else [1.5, 2.0, 30.25], 300).tolist()
+    cells[rng.integers(1, 300)] = None
+    csv.writer(text).writerows([each] for each in ["answer", *cells])
+    frame, _ = read(tmp_path, text.getvalue())
+    assert list(frame) == ["answer"]
+    assert [None if pd.isna(each) else each for each in frame["answer"]] == cells

@@ -21,10 +21,10 @@ class EasyTable(NamedTuple):
     recipe: str
 
 
-def easy_table(seed: int) -> EasyTable:
+def easy_table(seed: int, least_rows: int = 400) -> EasyTable:
     """Two to ten blobs or boxes, in half of the tables among noise, with up to three habits."""
     rng = np.random.default_rng([19, seed])
-    k, n = int(rng.integers(2, 11)), 400 * 25 ** rng.random()
+    k, n = int(rng.integers(2, 11)), least_rows * 25 ** rng.random()
     sizes = _FEWEST_ROWS + (n * rng.dirichlet(np.full(k, rng.choice([1, 10])))).astype(int)
     n_noise = int(rng.integers(2) * rng.uniform(0.05, 0.4) * sizes.sum())
     labels = np.repeat(np.arange(-1, k), [n_noise, *sizes])

@@ -11,9 +11,10 @@ _FIRST = 3000  # The tables before this one shaped the defaults.
 
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
-    seeds = range(_FIRST, _FIRST + bench.size(500, 2))
-    for method, target in ((SEPC, 95), (STATPC, None)):
-        tables = ((seed, easy_table(seed)) for seed in seeds)
+    for method, least_rows, count in ((SEPC, 400, 500), (STATPC, 400, 500), (SEPC, 10_000, 100)):
+        seeds = range(_FIRST, _FIRST + bench.size(count, 2 * (least_rows == 400)))
+        tables = ((seed, easy_table(seed, least_rows)) for seed in seeds)
         right = [is_right(t, fit(method(random_state=seed), t.X).labels_) for seed, t in tables]
-        figure = f"{method.__name__}: right, of {len(seeds)} tables"
-        bench.report(figure, 100 * np.mean(right), "%", at_least=target)
+        figure = f"{method.__name__}: right, of {len(seeds)} tables of {least_rows:,} rows or more"
+        if right:
+            bench.report(figure, 100 * np.mean(right), "%", at_least=95 if method is SEPC else None)

@@ -53,10 +53,12 @@ def still_save(sample: Sample, boxes: list[Component], labels: Ints, settings: S
     if np.count_nonzero(labels < 0) < settings.least_rows:
         return saves
     counts, numbers = sample.histograms_by(labels, len(boxes)), np.arange(len(boxes) + 1)
+    uses = np.zeros((len(numbers), sample.n_columns), dtype=bool)
+    for k, box in enumerate(boxes):
+        uses[k, box.dims] = True
     for k, (box, scores) in enumerate(zip(boxes, sample.scores(boxes), strict=True)):
-        alone = np.isin(numbers, [k, len(boxes)])
-        elsewhere = [*(not np.isin(other.dims, box.dims).any() for other in boxes), True]
-        saves[k] = sum(elsewhere) == len(boxes) or any(
+        alone, elsewhere = (numbers == k) | (numbers == len(boxes)), ~uses[:, box.dims].any(axis=1)
+        saves[k] = elsewhere.sum() == len(boxes) or any(
             saving(box, counts[among].sum(axis=0), scores[among[labels]], sample.bins)
             > -math.log(settings.significance)
             for among in (alone, alone | elsewhere)

@@ -33,15 +33,15 @@ class Gate(NamedTuple):
 
 def find_gates(sample: Sample, members: Bools) -> list[list[Gate]]:
     """``members`` is clusters by the sample's rows."""
-    search = _Search(sample, members)
+    search, unsettled = _Search(sample, members), list(range(len(members)))
     for _ in range(2):
-        waiting = list(range(len(members)))
+        waiting, moved = unsettled, set[int]()
         while waiting := [k for k in waiting if len(search.gates[k]) < MOST_RANGES]:
             waiting = search.add(waiting)
         for slot in reversed(range(MOST_RANGES)):
-            search.refit(
-                slot, [k for k, each in enumerate(search.gates) if len(each) > max(slot, 1)]
-            )
+            if some := [k for k in unsettled if len(search.gates[k]) > max(slot, 1)]:
+                moved.update(search.refit(slot, some))
+        unsettled = sorted(moved)
     return [
         [gate._replace(dim=int(search.dims[gate.dim])) for gate in each] for each in search.gates
     ]
@@ -57,34 +57,34 @@ class _Search:
         self.columns = np.ascontiguousarray(self.sample.codes.T)
         self.gates: list[list[Gate]] = [[] for _ in members]
         self.failures = np.zeros(members.shape, np.int8)  # the gates that each row does not pass
+        self.is_used = np.zeros((len(members), len(self.dims)), dtype=bool)
 
     def add(self, clusters: list[int]) -> list[int]:
         """Give each its best further range, and return those that got one."""
-        before, after, gate_of = self._best(clusters, self.candidates[clusters])
+        before, after, gates_at = self._best(clusters, self.candidates[clusters])
+        after[np.take_along_axis(self.is_used[clusters], self.candidates[clusters], axis=1)] = -1
         grown = []
-        for i, k in enumerate(clusters):
-            after[i, np.isin(self.candidates[k], [gate.dim for gate in self.gates[k]])] = -1
-            j = int(after[i].argmax())
-            if after[i, j] > (before[i] if self.gates[k] else -1):
-                self._put(k, len(self.gates[k]), gate_of(i, j))
+        for i, (k, gate) in enumerate(zip(clusters, gates_at(after.argmax(axis=1)), strict=True)):
+            if after[i].max() > (before[i] if self.gates[k] else -1):
+                self._put(k, len(self.gates[k]), gate)
                 grown.append(k)
         return grown
 
-    def refit(self, slot: int, clusters: list[int]) -> None:
-        """Move one range of each, or drop it if the others do as well."""
-        if not clusters:
-            return
-        old = [self.gates[k].pop(slot) for k in clusters]
-        for k, gate in zip(clusters, old, strict=True):
-            self.failures[k] -= self._fails(gate)
-        before, after, gate_of = self._best(clusters, np.array([[gate.dim] for gate in old]))
-        for i in np.flatnonzero(after[:, 0] > before).tolist():
-            self._put(clusters[i], slot, gate_of(i, 0))
+    def refit(self, slot: int, clusters: list[int]) -> list[int]:
+        """Move one range of each, or drop it if the others do as well. Returns those changed."""
+        old, changed = [self._take(k, slot) for k in clusters], []
+        before, after, gates_at = self._best(clusters, np.array([[gate.dim] for gate in old]))
+        for i, (k, gate) in enumerate(zip(clusters, gates_at(after.argmax(axis=1)), strict=True)):
+            if stays := after[i, 0] > before[i]:
+                self._put(k, slot, gate)
+            if not stays or gate[:3] != old[i][:3] or gate.levels is not None:
+                changed.append(k)
+        return changed
 
     def _best(
         self, clusters: list[int], dims: Ints
-    ) -> tuple[Floats, Floats, Callable[[int, int], Gate]]:
-        """Each cluster's F1 so far, that with a gate in each of its ``dims``, and that gate."""
+    ) -> tuple[Floats, Floats, Callable[[Ints], list[Gate]]]:
+        """Each cluster's F1 so far, that with a gate in each of its ``dims``, and those gates."""
         (hits, rows), sizes, bins = (
             self._counts(clusters, dims),
             self.sizes[clusters],
@@ -97,16 +97,25 @@ class _Search:
             after[i, j], chosen = _best_levels(hits[i, j, named], rows[i, j, named], sizes[i])
             sets[i, j] = named[chosen]
 
-        def gate_of(i: int, j: int) -> Gate:
-            if (i, j) in sets:
-                return Gate(int(dims[i, j]), 0, 0, None, None, sets[i, j])
-            return _gate(dims[i, j], hits[i, j], rows[i, j], sizes[i], *ends[:, i, j])
+        def gates_at(places: Ints) -> list[Gate]:
+            at = np.arange(len(clusters)), places
+            gates = _gates(dims[at], hits[at], rows[at], sizes, ends[0][at], ends[1][at])
+            return [
+                Gate(gate.dim, 0, 0, None, None, sets[i, j]) if (i, j) in sets else gate
+                for i, (j, gate) in enumerate(zip(places.tolist(), gates, strict=True))
+            ]
 
-        return before, after, gate_of
+        return before, after, gates_at
 
     def _put(self, k: int, slot: int, gate: Gate) -> None:
         self.gates[k].insert(slot, gate)
         self.failures[k] += self._fails(gate)
+        self.is_used[k, gate.dim] = True
+
+    def _take(self, k: int, slot: int) -> Gate:
+        self.failures[k] -= self._fails(gate := self.gates[k].pop(slot))
+        self.is_used[k, gate.dim] = False
+        return gate
 
     def _fails(self, gate: Gate) -> Bools:
         if gate.levels is not None:
@@ -178,16 +187,19 @@ def _best_levels(hits: Ints, rows: Ints, size: int) -> tuple[float, Ints]:
     return float(scores.max()), np.sort(order[: scores.argmax() + 1])
 
 
-def _gate(dim: int, hits: Ints, rows: Ints, size: int, first: int, stop: int) -> Gate:
-    below = np.zeros((2, N_BINS + 1))
-    below[:, 1:] = hits[:N_BINS].cumsum(), rows[:N_BINS].cumsum()
+def _gates(dims: Ints, hits: Ints, rows: Ints, sizes: Ints, first: Ints, stop: Ints) -> list[Gate]:
+    """One for each cluster, with the leeway of its ends."""
+    below, each = np.zeros((2, len(dims), N_BINS + 1)), np.arange(len(dims))
+    below[..., 1:] = hits[:, :N_BINS].cumsum(axis=1), rows[:, :N_BINS].cumsum(axis=1)
 
-    def leeway(inside: Floats, end: int) -> tuple[int, int] | None:
-        if not 0 < end < N_BINS:
-            return None
-        scores = 2 * inside[0] / (np.abs(inside[1]) + max(size, 1))
-        worse = np.r_[0, np.flatnonzero(scores < scores[end] - _LEEWAY), N_BINS]
-        return int(worse[worse < end].max()) + 1, int(worse[worse > end].min()) - 1
+    def leeways(inside: Floats, ends: Ints) -> list[tuple[int, int] | None]:
+        scores = 2 * inside[0] / (np.abs(inside[1]) + sizes.clip(min=1)[:, None])
+        is_worse, places = scores < scores[each, ends, None] - _LEEWAY, np.arange(N_BINS + 1)
+        least = np.where(is_worse & (places < ends[:, None]), places, 0).max(axis=1) + 1
+        most = np.where(is_worse & (places > ends[:, None]), places, N_BINS).min(axis=1) - 1
+        spans = zip(least.tolist(), ends.tolist(), most.tolist(), strict=True)
+        return [(low, high) if 0 < end < N_BINS else None for low, end, high in spans]
 
-    lower, upper = leeway(below[:, [stop]] - below, first), leeway(below - below[:, [first]], stop)
-    return Gate(int(dim), int(first), int(stop), lower, upper)
+    lower = leeways(below[:, each, stop, None] - below, first)
+    upper = leeways(below - below[:, each, first, None], stop)
+    return list(map(Gate, dims.tolist(), first.tolist(), stop.tolist(), lower, upper))

@@ -70,6 +70,8 @@ def _conditions(gate: Gate, bins: Bins, units: Units | None, is_single: bool) ->
         levels = np.flatnonzero(np.isin(bins.of_levels(gate.dim), gate.levels))
         return [Condition(gate.dim, "", "in", levels.tolist())]
     conditions, edges, values = [], bins.edges[gate.dim], bins.values[gate.dim]
+    margin = np.ptp(values) / 100
+    least, most = values[1] - margin, values[-2] + margin
     for relation, ends in zip(">≤", (gate.lower, gate.upper), strict=True):
         if ends is not None:
             # An edge may move half way to the values beside it, and stays near the column's own.
@@ -77,9 +79,7 @@ def _conditions(gate: Gate, bins: Bins, units: Units | None, is_single: bool) ->
                 (edges[ends[0] - 1] + values[ends[0] - 1]) / 2,
                 (edges[ends[1] - 1] + values[ends[1]]) / 2,
             )
-            low, high = np.sort([low, high]).clip(
-                values[1] - np.ptp(values) / 100, values[-2] + np.ptp(values) / 100
-            )
+            low, high = (min(max(each, least), most) for each in sorted([low, high]))
             shown = roundest(*from_units(np.array([low, high]), units, gate.dim))
             conditions.append(
                 Condition(

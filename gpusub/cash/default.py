@@ -40,10 +40,8 @@ def fit_default(
     def finished(flats: Flats, min_size: int) -> Fitted:
         return Fitted(*placed(table, flats, 1 if k else min_size, k), min_size, flats.ran_out)
 
-    scan, least = (
-        None,
-        arguments.min_size if arguments.single_columns else max(n // SCAN_PARTS, FEWEST_ROWS),
-    )
+    least = arguments.min_size if arguments.single_columns else max(n // SCAN_PARTS, FEWEST_ROWS)
+    scan = None
     if len(dims) == 3 and arguments.max_splits is None:
         ranks = draw_ranks(n, sample_size(n, least, LEAST_SAMPLE), rng)
         table.memory.check_sample(len(ranks), table.n_columns, "raise min_size", 16, _SCAN_BYTES)

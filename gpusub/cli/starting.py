@@ -29,6 +29,7 @@ def quick_imports() -> Iterator[None]:
 def is_quicker_in_numpy(model: Any, shape: tuple[int, int]) -> bool:
     """Whether the ``portable`` back end, which gives the same clusters, is the one to take."""
     n, d = shape
+    # Only the default fits of SEPC and STATPC take categories.
     is_plain = model._takes_levels() and not getattr(model, "n_trials", None)
     is_small = n <= _FEW_ROWS and d <= _FEW_COLUMNS and n * d <= _FEW_CELLS
     return model.backend == "auto" and is_plain and is_small and "numba" not in sys.modules

@@ -13,6 +13,8 @@ from gpusub.io.numbers import is_number, is_word
 from gpusub.io.totals import SUMMARY
 
 _UNIT_ROWS, _FOOTER_ROWS, _JUDGED_ROWS, _JUDGED_COLUMNS = 3, 40, 30, 200
+_BLANK, _RULE = ' \t"', ' \t"-=_+|:'  # what such lines are made of, beside separators
+_RULED = re.compile("---|===|___")
 _SHEET_ERROR = re.compile(r"#(n/a|(div/0|value|ref|num|name|null)[!?])", re.IGNORECASE)
 _SENTENCE = re.compile(r"^[*©†(!]|: | \S+ \S+ |^(source|notes?|quelle|end)\b", re.IGNORECASE)
 
@@ -45,10 +47,10 @@ def drop_preamble(lines: Lines, skip_rows: int) -> tuple[str | None, bool | None
 
 def drop_empty(lines: Lines, separator: str) -> None:
     """Spreadsheets save a blank row as a row of separators, and reports rule lines of dashes."""
-    blank, rule = f' \t"{separator}', f' \t"{separator}-=_+|:'
+    blank, rule = _BLANK + separator, _RULE + separator
     lines.drop(i for i in lines.having(blank, blank) if not lines.text(i).strip(blank))
     texts = ((i, lines.text(i)) for i in lines.having(rule, rule))
-    ruled = [i for i, text in texts if not text.strip(rule) and re.search("---|===|___", text)]
+    ruled = [i for i, text in texts if not text.strip(rule) and _RULED.search(text)]
     lines.drop(ruled, "a ruled line")
 
 
@@ -65,7 +67,7 @@ def drop_padding(lines: Lines, probe: list[Record], width: int, separator: str) 
 
     A line of nothing but separators could be one if each column has gaps in other rows too.
     """
-    blank, rule = f' \t"{separator}', f' \t"{separator}-=_+|:'
+    blank, rule = _BLANK + separator, _RULE + separator
     rows = [row for _, row in probe if len(row) == width and "".join(row).strip()]
     has_gaps = all(not all(map(str.strip, column)) for column in zip(*rows, strict=True))
     numeric = _numeric(rows)
@@ -74,7 +76,7 @@ def drop_padding(lines: Lines, probe: list[Record], width: int, separator: str) 
             cells = lines.cells(line, separator)
             if not text.strip(blank):
                 lines.drop([line] * (len(cells) != width or not (has_gaps or '"' in text)))
-            elif re.search("---|===|___", text) and (
+            elif _RULED.search(text) and (
                 len(cells) != width or any(is_word(cells[j]) for j in numeric)
             ):
                 lines.drop([line], "a ruled line")

@@ -13,9 +13,8 @@ from array_api_compat import array_namespace
 from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
 from gpusub.backends.types import Array, Floats, Ints
 
-GRID = (
-    1 << 19
-)  # The points lie within this of 0, so that the squares of 2**24 of them fit in int64.
+# The points lie within this of 0, so that the squares of 2**24 of them fit in int64.
+GRID = 1 << 19
 FARTHEST = 1 << 24  # of any other row
 NEIGHBOURS = 12  # give a normal to a few degrees, and fit into a GPU's registers
 LEAST_COSINE = 0.9  # of two normals that agree: 26 degrees, as in CGAL's RANSAC

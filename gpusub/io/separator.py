@@ -39,8 +39,9 @@ def strict_separator(lines: Lines, given: str | None) -> str | None:
             is_decimal = separator == "," and not given and all(map(is_number, text.split()[:99]))
             return None if is_decimal and _has_decimal_commas(text.splitlines()) else separator
         has_one_column |= separator == "\t" and widths == {1}
-    plain = [line for line in text.splitlines() if not line.startswith("#")]
-    return "\t" if has_one_column and plain and find_separator(plain) == "\t" else None
+    # In one column, a comment has as many cells as a row.
+    is_plain = has_one_column and "\n#" not in "\n" + text
+    return "\t" if is_plain and find_separator(text.splitlines()) == "\t" else None
 
 
 def find_separator(probe: list[str]) -> str:

@@ -109,3 +109,8 @@ def test_one_column_reads_back_as_the_csv_module_wrote_it(tmp_path, seed):
     frame, _ = read(tmp_path, text.getvalue())
     assert list(frame) == ["answer"]
     assert [None if pd.isna(each) else each for each in frame["answer"]] == cells
+
+
+def test_a_comment_over_one_column_is_not_its_name(tmp_path):
+    frame, _ = read(tmp_path, ["# exported", "city", "New York", "Rome", "San Luis Obispo"])
+    assert frame.to_dict("list") == {"city": ["New York", "Rome", "San Luis Obispo"]}

@@ -12,7 +12,7 @@ from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
 from gpusub.backends.cuda import categories as cuda_categories
-from gpusub.backends.cuda import readiness, runtime
+from gpusub.backends.cuda import launching, readiness, runtime
 from gpusub.backends.cuda.matrix import CudaMatrix
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.errors import GpuFailure
@@ -44,7 +44,7 @@ class Cost(NamedTuple):
         """Whether a GPU would be faster, if so many bytes had to cross to it."""
         seconds = self.seconds / min(thread_count(n_jobs), _USEFUL_THREADS)
         seconds -= _GPU_FIXED_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
-        seconds -= _GPU_START_SECONDS * (not readiness.has_started())
+        seconds -= _GPU_START_SECONDS * (not launching.has_compiled())
         return seconds > 0 and (
             not self.doubles or seconds * readiness.double_rate() > self.doubles
         )
@@ -140,11 +140,6 @@ def device_of(values: Array) -> AbstractContextManager[object]:
 def one_blas_thread() -> Any:
     """The host's matrices are small, and idle BLAS threads spin on the cores that kernels need."""
     return _thread_pools().limit(limits=1, user_api="blas")
-
-
-def one_openmp_thread() -> Any:
-    """For scikit-learn's routines, whose sums depend on the number of threads."""
-    return _thread_pools().limit(limits=1, user_api="openmp")
 
 
 @cache

@@ -53,7 +53,7 @@ def test_auto_takes_a_fit_to_the_gpu_where_that_pays(
     with (
         emulator() as gpu,
         mock.patch("gpusub.backends.choice.cpu_count", return_value=cores),
-        mock.patch.object(readiness, "has_started", return_value=has_started),
+        mock.patch.object(launching, "has_compiled", return_value=has_started),
     ):
         names = "MultiProcessorCount", "ClockRate", "SingleToDoublePrecisionPerfRatio"
         gpu.attributes = dict(zip(names, card, strict=True))

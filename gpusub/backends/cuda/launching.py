@@ -62,10 +62,8 @@ _C_TYPES = {np.float32: "<float>", np.float64: "<double>", np.int64: "<i64>"}
 _MOST_BLOCKS = 2**31 - 1
 _SLICE_BYTES = 64 << 20
 _WAITED_BYTES = 4 << 20  # Such a copy takes a hundred times as long as a wait.
-_lock, _under_way = (
-    Lock(),
-    list[tuple[Any, np.ndarray]](),
-)  # events, and the sources of their copies
+_lock = Lock()
+_under_way: list[tuple[Any, np.ndarray]] = []  # events, and the sources of their copies
 _FILES = {kernel.partition("<")[0]: file for file, kernels in KERNELS.items() for kernel in kernels}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import has_compiled, upload
+from gpusub.backends.cuda.launching import upload
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.cuda.placing import holds
 from gpusub.backends.errors import GpuFailure, NoGpuError
@@ -47,11 +47,6 @@ def is_usable() -> bool:
 def is_barred() -> bool:
     """Whether a job is starting again, after the GPU has failed it."""
     return _barred.get()
-
-
-def has_started() -> bool:
-    """Whether this process has run a kernel."""
-    return has_compiled()
 
 
 def double_rate() -> float:

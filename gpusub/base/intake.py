@@ -42,11 +42,8 @@ def like_input(labels: Array, X: Any) -> Array:
 
         return chunked_like(labels, X)
     try:
-        if is_cudf(X):
-            with runtime.on_device(None):
-                return upload(labels)
-        if runtime.holds(X):
-            with device_of(X):
+        if is_cudf(X) or runtime.holds(X):
+            with runtime.on_device(None if is_cudf(X) else X.device):
                 return upload(labels)
         return (
             array_namespace(X).asarray(labels, device=device(X)) if on_other_library(X) else labels

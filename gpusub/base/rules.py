@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
+MOST_CONDITIONS = 5  # columns in a short rule
+WORTH = 0.004  # of F1, which each bound or category has to add
 _OPERATORS = {">": ">", "≥": ">=", "≤": "<=", "=": "=="}
 _TURNED = {">": "<", "≥": "≤"}
 

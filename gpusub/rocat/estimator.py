@@ -25,7 +25,7 @@ from gpusub.rocat.paper.phases import published_model
 from gpusub.rocat.placing import Profile, as_placed, place, profile_of
 from gpusub.rocat.refined import refined_model
 from gpusub.rocat.rules import picking_out
-from gpusub.tables.levels import json_value
+from gpusub.tables.levels import json_value, needs_spelling
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,9 +47,8 @@ class CategoryCluster(RuledCluster):
         conditions = []
         for j, name, given in zip(self.dims.tolist(), self.columns, self.values, strict=True):
             value = json_value(given)
-            is_spelled = isinstance(value, str) and not isinstance(given, str)
             relation = "is missing" if value is None else "="
-            conditions.append(Condition(j, name, relation, value, None, is_spelled))
+            conditions.append(Condition(j, name, relation, value, None, needs_spelling(given)))
         return conditions
 
     def _rule(self) -> str:

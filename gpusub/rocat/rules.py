@@ -4,9 +4,7 @@ import numpy as np
 
 from gpusub.backends.portable.tallies import Tallies
 from gpusub.backends.types import Ints
-
-_MOST_CONDITIONS = 5
-_WORTH = 0.004  # of F1, which each has to add
+from gpusub.base.rules import MOST_CONDITIONS, WORTH
 
 
 def picking_out(
@@ -18,11 +16,11 @@ def picking_out(
     """
     rows: Ints = np.arange(tallies.values.shape[0])
     hits, chosen, best = members, list[int](), -1.0
-    for place in range(len(dims) if everyone is None else _MOST_CONDITIONS):
+    for place in range(len(dims) if everyone is None else MOST_CONDITIONS):
         if everyone is not None:
             counts = tallies.count(rows)[0] if chosen else everyone
             scores = 2 * tallies.count(hits)[0, values] / (counts[values] + len(members))
-            if scores[place := int(scores.argmax())] < best + _WORTH:
+            if scores[place := int(scores.argmax())] < best + WORTH:
                 break
             best = scores[place]
         chosen.append(place)

@@ -27,15 +27,13 @@ class Levels(NamedTuple):
         if len(counts) > min(max(_FEW, counts.sum() / 2), MOST_DIFFERENT):
             return cls([], [])
         values = list(map(json_value, counts.index))
-        is_spelled = any(
-            isinstance(a, str) != isinstance(b, str)
-            for a, b in zip(values, counts.index, strict=True)
-        )
         order = sorted(zip(-counts.to_numpy(), map(str, values), range(len(values)), strict=True))
         count = int(np.clip(np.sum(counts >= _FEWEST_ROWS), 1, _MOST_NAMED))
         named, rare = ([values[i] for *_, i in part] for part in (order[:count], order[count:]))
         has_order = not any(isinstance(each, str) for each in values)
-        return cls(sorted(named) if has_order else named, rare, is_spelled)
+        return cls(
+            sorted(named) if has_order else named, rare, any(map(needs_spelling, counts.index))
+        )
 
     def numbers(self, column: pd.Series) -> Floats:
         """NaN for a missing cell, and for a level that the fit has not seen."""
@@ -77,6 +75,11 @@ def json_value(value: Any) -> Any:
     value = value.item() if isinstance(value, np.number | np.bool_) else value
     plain = isinstance(value, int | str) or (isinstance(value, float) and np.isfinite(value))
     return value if plain else str(value)
+
+
+def needs_spelling(value: Any) -> bool:
+    """Whether JSON can hold a category only as its text."""
+    return not isinstance(value, str) and isinstance(json_value(value), str)
 
 
 def places_among(seen: Any, known: Any) -> Ints:

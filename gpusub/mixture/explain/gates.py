@@ -10,13 +10,12 @@ import numpy as np
 
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.base.rules import MOST_CONDITIONS, WORTH
 from gpusub.mixture.columns.bins import N_BINS
 from gpusub.mixture.columns.sample import Sample
 
-MOST_RANGES = 5
 _MOST_LEVELS = 8  # in one condition, as many as fit on a line
 _CANDIDATES = 12  # columns for each cluster: those that set it apart best alone
-_WORTH = 0.004  # of F1, which each bound has to add
 _LEEWAY = 0.002  # of F1, which a rounder bound may cost
 
 
@@ -36,9 +35,9 @@ def find_gates(sample: Sample, members: Bools) -> list[list[Gate]]:
     search, unsettled = _Search(sample, members), list(range(len(members)))
     for _ in range(2):
         waiting, moved = unsettled, set[int]()
-        while waiting := [k for k in waiting if len(search.gates[k]) < MOST_RANGES]:
+        while waiting := [k for k in waiting if len(search.gates[k]) < MOST_CONDITIONS]:
             waiting = search.add(waiting)
-        for slot in reversed(range(MOST_RANGES)):
+        for slot in reversed(range(MOST_CONDITIONS)):
             if some := [k for k in unsettled if len(search.gates[k]) > max(slot, 1)]:
                 moved.update(search.refit(slot, some))
         unsettled = sorted(moved)
@@ -174,16 +173,16 @@ def _best_ranges(hits: Ints, rows: Ints, sizes: Ints) -> tuple[Floats, Floats, I
         score = f1(first, stop)
     least, most = np.zeros_like(first), np.full_like(stop, N_BINS)
     forms = np.array([(least, stop), (first, most), (first, stop)])
-    scores = np.array([f1(*each) - n * _WORTH for each, n in zip(forms, (1, 1, 2), strict=True)])
+    scores = np.array([f1(*each) - n * WORTH for each, n in zip(forms, (1, 1, 2), strict=True)])
     chosen = scores.argmax(axis=0)
     return before, scores.max(axis=0), np.take_along_axis(forms, chosen[None, None], axis=0)[0]
 
 
 def _best_levels(hits: Ints, rows: Ints, size: int) -> tuple[float, Ints]:
     """The F1 of the best set of levels, less their price, and that set. The purest come first."""
-    order = np.argsort(-(hits - _WORTH * size) / rows.clip(min=1), kind="stable")[:_MOST_LEVELS]
+    order = np.argsort(-(hits - WORTH * size) / rows.clip(min=1), kind="stable")[:_MOST_LEVELS]
     scores = 2 * hits[order].cumsum() / (rows[order].cumsum() + size).clip(min=1)
-    scores -= _WORTH * np.arange(1, len(order) + 1)
+    scores -= WORTH * np.arange(1, len(order) + 1)
     return float(scores.max()), np.sort(order[: scores.argmax() + 1])
 
 

@@ -15,7 +15,7 @@ from tests.cases import CASES, assert_same_clusters
 
 SAMPLES = Path(__file__).parent / "format1"
 PICKLES = SAMPLES.with_name("pickles1")
-SAMPLES_2 = SAMPLES.with_name("format2")
+LATER_SAMPLES = sorted(SAMPLES.parent.glob("format[23]/[A-Z]*"))
 
 
 def fitted(name):
@@ -73,10 +73,10 @@ def test_the_stored_pickles_of_format_1_still_open(path, tmp_path):
         assert gpusub.load(tmp_path / "m").summary().equals(model.summary())
 
 
-@pytest.mark.parametrize("path", sorted(SAMPLES_2.glob("[A-Z]*")), ids=lambda path: path.name)
-def test_the_stored_models_and_pickles_of_format_2_still_open(path, tmp_path):
+@pytest.mark.parametrize("path", LATER_SAMPLES, ids=lambda path: "/".join(path.parts[-2:]))
+def test_the_stored_models_and_pickles_of_later_formats_still_open(path, tmp_path):
     """These files are never written again."""
-    expected = json.loads((SAMPLES_2 / "expected.json").read_text("utf-8"))[path.stem]
+    expected = json.loads(path.with_name("expected.json").read_text("utf-8"))[path.stem]
     opened = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else gpusub.load(path)
     gpusub.save(opened, tmp_path / "m")
     rows = pd.DataFrame(expected["rows"]).add_prefix("c")

@@ -1,13 +1,13 @@
 // The index that SEPC's trials prune with: 8-bit codes, and cumulative bitsets for each column.
 //
-// A block takes a tile of 1,024 positions by 32 columns. It reads with lanes across columns, as
+// A block takes a tile of 1,024 rows by 32 columns. It reads with lanes across columns, as
 // the table is laid out, and turns the tile in shared memory. Then a warp takes a column: ballots
-// slice 32 positions' bins into bit planes, each lane keeps the planes of one word, and so each
+// slice 32 rows' bins into bit planes, each lane keeps the planes of one word, and so each
 // bitset is written 32 words at a time.
 //
-//   values   [table rows][d]       rows     [n]: the table row at each position
+//   values   [n][d]
 //   origin   [d]                   scale    [d]
-//   codes    [n][code_words]       below    [d][n_edges][n_words]: positions whose bin < edge
+//   codes    [n][code_words]       below    [d][n_edges][n_words]: rows whose bin < edge
 //   n_below  [d][n_edges]: the popcounts of `below`; zero on entry
 
 #include "binning.cuh"
@@ -22,10 +22,9 @@ constexpr u8 NO_BIN = 0xff;  // a missing value, or past the last row
 
 template <typename T>
 __global__ void __launch_bounds__(INDEX_THREADS)
-    build_bitsets(const T* __restrict__ values, const i64* __restrict__ rows, int n, int d,
-                  const T* __restrict__ origin, const T* __restrict__ scale, int shift,
-                  u32* __restrict__ codes, int code_words, u32* __restrict__ below,
-                  int* __restrict__ n_below) {
+    build_bitsets(const T* __restrict__ values, int n, int d, const T* __restrict__ origin,
+                  const T* __restrict__ scale, int shift, u32* __restrict__ codes, int code_words,
+                  u32* __restrict__ below, int* __restrict__ n_below) {
   __shared__ u8 bins[WARP][TILE_PITCH];
   constexpr int WARPS = INDEX_THREADS / WARP;
   const int column_tiles = (d + WARP - 1) / WARP;
@@ -37,12 +36,12 @@ __global__ void __launch_bounds__(INDEX_THREADS)
 
   const int column = first_column + lane_id();
   for (int r = warp_id(); r < tile_words * WARP; r += WARPS) {
-    const i64 position = first_row + r;
+    const i64 row = first_row + r;
     u8 bin = NO_BIN;
-    if (position < n && column < d) {
-      const T value = values[rows[position] * d + column];
+    if (row < n && column < d) {
+      const T value = values[row * d + column];
       const int code = code_of(value, origin[column], scale[column]);
-      reinterpret_cast<u8*>(codes + position * code_words)[column] = static_cast<u8>(code);
+      reinterpret_cast<u8*>(codes + row * code_words)[column] = static_cast<u8>(code);
       if (value == value) bin = static_cast<u8>(code >> shift);
     }
     bins[lane_id()][r] = bin;

@@ -1,10 +1,10 @@
 // How a block counts the rows in one box, over the index of bitsets.cu. A thread takes 32 rows as
 // one word. Needs binning.cuh and common.cuh.
 //
-// A Source has `values`, `rows` and `d` as the index has them, and gives the box's intervals:
+// A Source has `values` and `d` as the index has them, and gives the box's intervals:
 // `interval_at(slot, out)` says whether one of its `slots()` holds one.
 
-constexpr int COUNT_THREADS = 128;  // a word each of the 4,096 rows that a round usually has
+constexpr int COUNT_THREADS = 128;  // two words each of a round's usual sample
 // Resident blocks to plan registers for. Left to aim higher, ptxas spills.
 constexpr int COUNT_BLOCKS = 4;
 constexpr int BOX_COLUMNS = 512;
@@ -58,7 +58,7 @@ __device__ inline u32 misses(const Source& source, const Interval<T>& interval, 
                          ~below[(interval.last - 1) * n_words + word]);
   for (; doubtful; doubtful &= doubtful - 1) {
     const int bit = __ffs(doubtful) - 1;
-    const T value = source.values[source.rows[word * WARP + bit] * source.d + interval.column];
+    const T value = source.values[(word * WARP + bit) * source.d + interval.column];
     if (value < interval.lower || value > interval.upper) missed |= 1u << bit;
   }
   return missed;

@@ -1,16 +1,17 @@
 // SEPC's trials (Olson and Lyons 2010, Figure 3), over the index of bitsets.cu.
 // gpusub/backends/portable/trials.py defines the results.
 //
+// draw_sets: a thread takes a trial, and draws its rows from a hash of its number.
 // screen_trials: a warp takes a trial, with its lanes across columns. It drops the trial if its
 //   codes allow too few columns, or its exact columns or their histograms too few rows. The
 //   others go on the list `live`.
 // count_trials: a block takes a live trial and puts its box in shared memory; a thread takes 32
-//   rows as one word. ANDs of bitsets bound the count. Only if the trial can still win are the
-//   rows in the bins at its bounds compared with the bounds. An atomic maximum reduces the batch.
+//   rows as one word. ANDs of bitsets bound the count. Only if the trial can still reach its floor
+//   are the rows in the bins at its bounds compared with the bounds. Then it goes on `hits`.
 //
-//   samples  [s][n_trials]: positions     width   [d]       floor  [d + 1]
+//   samples  [s][n_trials]: rows          width   [d]       floor  [d + 1]
 //   reach    [code_words]: 4 columns each live    [n_trials][2]: trial, number of columns
-//   keys     [d + 1]: count << 32 | ~trial        each    [2][n_trials], if keep_each
+//   lengths  [2]: of live and hits; zero  hits    [n_trials][3]: trial, columns, rows
 
 #include "binning.cuh"
 #include "common.cuh"
@@ -23,11 +24,10 @@ constexpr int SCREEN_BLOCKS = 4;  // as for COUNT_BLOCKS
 template <typename T>
 struct Trial {
   const T* __restrict__ values;
-  const i64* __restrict__ rows;
   const T* __restrict__ width;
   const T* __restrict__ origin;
   const T* __restrict__ scale;
-  const int* __restrict__ sample;  // s positions, n_trials apart
+  const int* __restrict__ sample;  // s rows, n_trials apart
   int s, n_trials, d, shift;
 
   __device__ int slots() const { return d; }
@@ -35,10 +35,11 @@ struct Trial {
   // Whether the sample congregates in a column, and if so its interval.
   __device__ bool interval_at(int column, Interval<T>& out) const {
     if (column >= d) return false;
-    T least = values[rows[sample[0]] * d + column], greatest = least;
+    T least = values[static_cast<i64>(sample[0]) * d + column], greatest = least;
     bool known = least == least;
     for (int m = 1; m < s; ++m) {
-      const T value = values[rows[sample[static_cast<i64>(m) * n_trials]] * d + column];
+      const i64 row = sample[static_cast<i64>(m) * n_trials];
+      const T value = values[row * d + column];
       known &= value == value;
       least = value < least ? value : least;
       greatest = value > greatest ? value : greatest;
@@ -49,15 +50,32 @@ struct Trial {
   }
 };
 
+// Floyd's algorithm, over SplitMix64.
+__global__ void __launch_bounds__(SCREEN_THREADS)
+    draw_sets(i64 seed, i64 first_trial, int n, int* __restrict__ samples, int s, int n_trials) {
+  const i64 number = static_cast<i64>(blockIdx.x) * SCREEN_THREADS + threadIdx.x;
+  if (number >= n_trials) return;
+  for (i64 i = 0; i < s; ++i) {
+    u64 state = static_cast<u64>(s * (first_trial + number) + i) * 0x9E3779B97F4A7C15ull + seed;
+    state = (state ^ state >> 30) * 0xBF58476D1CE4E5B9ull;
+    state = (state ^ state >> 27) * 0x94D049BB133111EBull;
+    const int top = static_cast<int>(n - s + i);
+    int drawn = static_cast<int>((state >> 32) * (top + 1) >> 32);
+    for (i64 before = 0; before < i; ++before) {
+      if (samples[before * n_trials + number] == drawn) drawn = top;
+    }
+    samples[i * n_trials + number] = drawn;
+  }
+}
+
 template <typename T>
 __global__ void __launch_bounds__(SCREEN_THREADS, SCREEN_BLOCKS)
-    screen_trials(const T* __restrict__ values, const i64* __restrict__ rows, int n, int d,
-                  const T* __restrict__ width, const T* __restrict__ origin,
-                  const T* __restrict__ scale, int shift, const int* __restrict__ samples, int s,
-                  int n_trials, const i64* __restrict__ floor, const u32* __restrict__ codes,
+    screen_trials(const T* __restrict__ values, int n, int d, const T* __restrict__ origin,
+                  const T* __restrict__ scale, int shift, const T* __restrict__ width,
+                  const i64* __restrict__ floor, const int* __restrict__ samples, int s,
+                  int n_trials, int* __restrict__ live, int* lengths, const u32* __restrict__ codes,
                   const u32* __restrict__ reach, int code_words, int least_dims,
-                  const int* __restrict__ n_below, int* __restrict__ live,
-                  int* __restrict__ n_live) {
+                  const int* __restrict__ n_below) {
   const int number = blockIdx.x * (SCREEN_THREADS / WARP) + warp_id();
   if (number >= n_trials) return;
 
@@ -65,8 +83,8 @@ __global__ void __launch_bounds__(SCREEN_THREADS, SCREEN_BLOCKS)
   for (int word = lane_id(); word < code_words; word += WARP) {
     u32 least = ~0u, greatest = 0;
     for (int m = 0; m < s; ++m) {
-      const i64 position = samples[static_cast<i64>(m) * n_trials + number];
-      const u32 four = codes[position * code_words + word];
+      const i64 row = samples[static_cast<i64>(m) * n_trials + number];
+      const u32 four = codes[row * code_words + word];
       least = __vminu4(least, four);
       greatest = __vmaxu4(greatest, four);
     }
@@ -74,7 +92,7 @@ __global__ void __launch_bounds__(SCREEN_THREADS, SCREEN_BLOCKS)
   }
   if (warp_sum(close) < least_dims) return;
 
-  const Trial<T> trial{values, rows, width, origin, scale, samples + number, s, n_trials, d, shift};
+  const Trial<T> trial{values, width, origin, scale, samples + number, s, n_trials, d, shift};
   int k = 0, bound = n;
   for (int first = 0; first < d; first += WARP) {
     Interval<T> interval;
@@ -83,7 +101,7 @@ __global__ void __launch_bounds__(SCREEN_THREADS, SCREEN_BLOCKS)
     k += __popc(__ballot_sync(ALL_LANES, congregates));
   }
   if (warp_min(bound) >= floor[k] && lane_id() == 0) {
-    const i64 slot = atomicAdd(n_live, 1);
+    const i64 slot = atomicAdd(&lengths[0], 1);
     live[2 * slot] = number;
     live[2 * slot + 1] = k;
   }
@@ -91,34 +109,23 @@ __global__ void __launch_bounds__(SCREEN_THREADS, SCREEN_BLOCKS)
 
 template <typename T>
 __global__ void __launch_bounds__(COUNT_THREADS, COUNT_BLOCKS)
-    count_trials(const T* __restrict__ values, const i64* __restrict__ rows, int n, int d,
-                 const T* __restrict__ width, const T* __restrict__ origin,
-                 const T* __restrict__ scale, int shift, const int* __restrict__ samples, int s,
-                 int n_trials, const i64* __restrict__ floor, const u32* __restrict__ below,
-                 const int* __restrict__ live, const int* __restrict__ n_live, int first_trial,
-                 u64* keys, int keep_each, int* __restrict__ each) {
+    count_trials(const T* __restrict__ values, int n, int d, const T* __restrict__ origin,
+                 const T* __restrict__ scale, int shift, const T* __restrict__ width,
+                 const i64* __restrict__ floor, const int* __restrict__ samples, int s,
+                 int n_trials, const int* __restrict__ live, int* lengths,
+                 const u32* __restrict__ below, int* __restrict__ hits) {
   __shared__ BoxTile<T> box;
-  __shared__ i64 need;
   // The grid is sized without knowing how many trials are live, so that the host need not wait.
-  for (i64 slot = blockIdx.x; slot < *n_live; slot += gridDim.x) {
+  for (i64 slot = blockIdx.x; slot < lengths[0]; slot += gridDim.x) {
     const int number = live[2 * slot], k = live[2 * slot + 1];
-    const Trial<T> trial{values,           rows, width,    origin, scale,
-                         samples + number, s,    n_trials, d,      shift};
-    __syncthreads();  // the previous `need` has been read
-    if (threadIdx.x == 0) {
-      // A tie with the best so far is still counted: this trial may be the earlier one.
-      const i64 best = keep_each ? 0 : static_cast<i64>(atomicMax(&keys[k], u64{0}) >> 32);
-      need = max(floor[k], best);
-    }
+    const Trial<T> trial{values, width, origin, scale, samples + number, s, n_trials, d, shift};
     if (d <= BOX_COLUMNS) box.load(trial, 0);
-    const int bound = count_rows<false>(trial, box, below, n);  // its barriers publish `need`
-    if (bound < need) continue;
+    if (count_rows<false>(trial, box, below, n) < floor[k]) continue;
     const int count = count_rows<true>(trial, box, below, n);
-    if (count < need || threadIdx.x != 0) continue;
-    atomicMax(&keys[k], static_cast<u64>(count) << 32 | ~static_cast<u32>(first_trial + number));
-    if (keep_each) {
-      each[number] = k;
-      each[static_cast<i64>(n_trials) + number] = count;
-    }
+    if (count < floor[k] || threadIdx.x != 0) continue;
+    int* hit = hits + 3 * static_cast<i64>(atomicAdd(&lengths[1], 1));
+    hit[0] = number;
+    hit[1] = k;
+    hit[2] = count;
   }
 }

@@ -89,7 +89,7 @@ def _rates(bench: Bench) -> tuple[float, float]:
 
 
 def _on_boxes(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
-    matrix, (n, d), placing = open_matrix(X, "cpu", 1), X.shape, model._mixture
+    matrix, n, placing = open_matrix(X, "cpu", 1), len(X), model._mixture
     encode = partial(matrix.encode, placing.dims, placing.edges.astype(X.dtype))
     codes, lookups, rows = encode(), placing.lookups, np.arange(n)
     cells, sums, owners = codes.codes.size, n * len(lookups.dims), codes.assign(lookups) + 1
@@ -101,7 +101,7 @@ def _on_boxes(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
     some, anchors = codes.codes[:50_000], np.arange(min(n, 1000))
     nearest = partial(matrix.neighbours(some).nearest, anchors, 24)
     yield "near rows", Work(nearest, some.size, 4 * some.size * len(anchors), 1)
-    index = partial(matrix.trials, rows, np.full(d, 0.1))
+    index = matrix.trials
     yield "SEPC's index", Work(index, X.nbytes, 7 * X.size, 4)
     ends = ((c.dims, c.lower, c.upper) for c in model.clusters_)
     dims, lower, upper = map(np.concatenate, zip(*ends, strict=True))

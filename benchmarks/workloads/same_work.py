@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness.bench import SAME_WORK, Bench
 from benchmarks.harness.timing import once
 from gpusub.backends import Matrix, open_matrix
+from gpusub.backends.portable.trials import Draws
 from gpusub.datasets import make_cash, make_sepc, make_statpc
-from gpusub.sepc.paper.plan import TrialPlan
-from gpusub.sepc.paper.rounds import draw_batches, size_floor
+from gpusub.sepc.paper.bounds import size_floor
 from gpusub.statpc.paper.candidates import windows
 
 _MIN_DIMS, _WIDTH = 20, 10.0  # the paper's first setting
@@ -65,12 +65,12 @@ def _on(X: np.ndarray, backend: str, work: Callable[[Matrix], np.ndarray]) -> np
 
 def _trials(bench: Bench, rng: np.random.Generator) -> Job:
     X = make_sepc(bench.size(100_000, 2000), sigma=2.0, random_state=0)[0]
-    plan, d = TrialPlan(4, bench.size(100_000, 500)), X.shape[1]
-    samples, floor = np.hstack(list(draw_batches(len(X), plan, rng))), size_floor(1, _MIN_DIMS, d)
+    draws, d = Draws(0, 4, 0, bench.size(100_000, 500)), X.shape[1]
+    samples, floor = draws.sets(np.arange(draws.stop), len(X)), size_floor(1, _MIN_DIMS, d)
     return (
         X,
-        lambda m: m.trials(np.arange(len(X)), np.full(d, _WIDTH)).counts(samples, floor)[1],
-        lambda: numpy_trials(X, X.T.copy(), samples),
+        lambda m: m.trials().hits(draws, np.full(d, _WIDTH), floor)[:, 2],
+        lambda: (counts := numpy_trials(X, X.T.copy(), samples))[counts > 0],
     )
 
 

@@ -14,20 +14,18 @@ from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.portable.near_flats import N_BANDS
 from gpusub.backends.portable.points import AXIS_UNIT, UNKNOWN, WEIGHT_STEP, Coordinates, Normals
 from gpusub.backends.portable.transfer import to_host
-from gpusub.backends.portable.trials import Boxes
+from gpusub.backends.portable.trials import Boxes, Draws
 from gpusub.backends.types import Box, Flat
 
 
 def _trials(table: Matrix, rng: np.random.Generator) -> list[Any]:
-    rows = np.arange(1, table.n_rows)
-    kernel = table.trials(rows, np.full(table.n_columns, 1.25))
-    samples = rng.integers(len(rows), size=(3, 200), dtype=np.int32)
-    floor = rng.integers(1, 4, table.n_columns + 1)
-    return [*kernel.counts(samples, floor), *kernel.winners(samples, floor)]
+    width, floor = np.full(table.n_columns, 1.25, table.dtype), rng.integers(1, 9, 14)
+    return [table.trials().hits(Draws(2**62 + 1, 3, 2**40, 2**40 + 200), width, floor)]
 
 
 def _given_boxes(table: Matrix, rng: np.random.Generator) -> list[Any]:
-    kernel = table.trials(np.arange(1, table.n_rows), np.ones(table.n_columns))
+    span = np.repeat([[-3], [3]], table.n_columns, axis=1).astype(table.dtype)
+    kernel = table.part(np.arange(1, table.n_rows), rng.permutation(table.n_columns)).trials(span)
     used = rng.random((60, table.n_columns)) < 0.15
     lower = (rng.integers(-12, 4, used.sum()) / 4).astype(table.dtype)
     starts = np.append(0, np.cumsum(used.sum(axis=1)))
@@ -179,7 +177,7 @@ def _categories(table: Matrix, rng: np.random.Generator) -> list[Any]:
 
 CHECKS: dict[str, Callable[[Matrix, np.random.Generator], list[Any]]] = {
     "SEPC trials": _trials,
-    "SEPC trials in blocks": _given_boxes,
+    "SEPC boxes": _given_boxes,
     "guided trials": _neighbours,
     "mixture": _mixture,
     "pieces": _pieces,

@@ -13,7 +13,7 @@ from gpusub.backends import Cost, falling_back
 from gpusub.backends.types import Array, Flat
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
-from gpusub.base.progress import progress_bar
+from gpusub.base.progress import Progress
 from gpusub.cash.default import FEWEST_ROWS, fit_default
 from gpusub.cash.equations import FlatCluster, flat_fields
 from gpusub.cash.paper.budget import Budget
@@ -150,7 +150,7 @@ class CASH(SubspaceClusterer):
             # A constant column is no evidence, so the flats lie in the others.
             self._dims = np.flatnonzero(table.extent.upper > table.extent.lower)
             self._flats, self._mixture = [], None
-            with progress_bar(self.verbose, "CASH", "cells") as bar:
+            with Progress(self.verbose, "CASH", "cells") as bar:
                 search = self._refined if self.refine else self._as_published
                 clusters, labels, ran_out = search(table, bar.update, rng)
             self._report(table.n_rows, len(clusters), ran_out)
@@ -185,7 +185,7 @@ class CASH(SubspaceClusterer):
             self.n_clusters,
             self.connected,
         )
-        budget = Budget(self.max_cells_, table.reporting(on_cells))
+        budget = Budget(self.max_cells_, on_cells)
         records, labels, self._mixture, self.min_size_, ran_out = fit_default(
             table, dims, arguments, budget, rng
         )

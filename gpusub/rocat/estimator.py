@@ -15,7 +15,7 @@ from gpusub.base.checks import check_flag, make_rng
 from gpusub.base.estimator import SubspaceClusterer, first_holder
 from gpusub.base.frames import plain_table
 from gpusub.base.intake import in_this_process, like_input
-from gpusub.base.progress import progress_bar
+from gpusub.base.progress import Progress
 from gpusub.base.records import RuledCluster
 from gpusub.base.rules import Condition
 from gpusub.rocat.categories import Categories, Column, factorized
@@ -154,7 +154,7 @@ class ROCAT(SubspaceClusterer):
             self._profiles: list[Profile] = []
             lengths = [0.0]
             if table.n_columns:
-                with progress_bar(self.verbose, "ROCAT", "steps") as bar:
+                with Progress(self.verbose, "ROCAT", "steps") as bar:
                     self._profiles, blocks, lengths = self._search(table, rng, bar.update)
             self.description_length_, self.description_lengths_ = lengths[-1], np.array(lengths)
             clusters = self._records(table, blocks, given) if blocks else []

@@ -1,7 +1,6 @@
 """The scikit-learn front of SEPC."""
 
 import warnings
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,18 +9,18 @@ from gpusub.backends import Cost, falling_back
 from gpusub.backends.portable.centres import Centres
 from gpusub.backends.types import Array, Floats
 from gpusub.base.checks import check_count, check_flag, check_share, make_rng, on_host
-from gpusub.base.progress import progress_bar
+from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
 from gpusub.mixture import settings as mixture
 from gpusub.mixture.estimator import BoxClusterer, box_rules, members_of
 from gpusub.mixture.fit import Fitted, fit_mixture
 from gpusub.mixture.planning import default_min_size, sample_size
 from gpusub.sepc.paper.outliers import centres_of
-from gpusub.sepc.paper.plan import plan_trials
-from gpusub.sepc.paper.rounds import Settings
+from gpusub.sepc.paper.plan import TrialPlan, plan_for_pool, plan_trials, pool_size
+from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.sepc.paper.search import find_boxes, least_size
 from gpusub.sepc.proposals import Proposals
-from gpusub.sepc.width import usual_width
+from gpusub.sepc.width import column_ranges, fitted_to_width, usual_width, warn_of_low_beta
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
@@ -95,8 +94,11 @@ class SEPC(BoxClusterer):
         The smallest cluster that the search looked for.
     width_ : float or ndarray of shape (n_features,)
         The width that was given or estimated. An estimate is 0 for a constant column.
+    beta_ : float
+        The ``beta`` that was used. Without ``refine`` and ``width``, it is raised as far as the
+        estimated width needs.
     sample_size_, n_trials_ : int
-        The trial plan.
+        The rows in a trial, and the trials in a round.
     backend_ : str
         The back end that ran.
 
@@ -116,7 +118,7 @@ class SEPC(BoxClusterer):
     _record = BoxCluster
     _takes_blocks = True
     _centres: Centres | None
-    _estimates = ("width", "sample_size", "n_trials", "min_size")
+    _estimates = ("width", "beta", "sample_size", "n_trials", "min_size")
 
     def __init__(
         self,
@@ -183,27 +185,25 @@ class SEPC(BoxClusterer):
             return self._labels(table, self._placing(), X)
 
     def _cluster(self, table: Table, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
-        with progress_bar(self.verbose, "SEPC", "trials") as bar:
-            settings = replace(
-                self._settings(table),
-                on_trials=table.reporting(bar.update) if self.refine else bar.update,
-            )
-            result = (self._refined if self.refine else self._as_published)(table, settings, rng)
-        self.sample_size_, self.n_trials_ = settings.plan
-        return result
+        with Progress(self.verbose, "SEPC", "trials") as bar:
+            fit = self._refined if self.refine else self._as_published
+            return fit(table, self._settings(table, bar), rng)
 
     def _refined(
-        self, table: Table, settings: Settings, rng: np.random.Generator
+        self, table: Table, settings: TrialSettings, rng: np.random.Generator
     ) -> tuple[list[BoxCluster], Array]:
         fitted = self._fit_mixture(table, settings, rng, self.assign_outliers)
         self._keep(fitted)
         self.min_size_, self._centres = fitted.min_size, None
-        self._set_width(usual_width(table, fitted.found) if self.width is None else settings.width)
+        if self.width is None:
+            width = usual_width(column_ranges(table), [each.box for each in fitted.found])
+            settings = settings._replace(width=width)
+        self._set_estimates(settings)
         records = map(self._fields, fitted.found, fitted.rows, fitted.rules)
         return [BoxCluster(**fields) for fields in records], fitted.labels
 
     def _fit_mixture(
-        self, table: Table, settings: Settings, rng: np.random.Generator, assign_outliers: bool
+        self, table: Table, settings: TrialSettings, rng: np.random.Generator, assign_outliers: bool
     ) -> Fitted:
         proposals = Proposals(settings, has_width=self.width is not None)
         arguments = mixture.Settings(
@@ -222,13 +222,21 @@ class SEPC(BoxClusterer):
         return fit_mixture(table, arguments, rng)
 
     def _as_published(
-        self, table: Table, settings: Settings, rng: np.random.Generator
+        self, table: Table, settings: TrialSettings, rng: np.random.Generator
     ) -> tuple[list[BoxCluster], Array]:
         if self.width is None:
             found = self._fit_mixture(table, settings, rng, assign_outliers=False).found
-            settings = replace(settings, width=usual_width(table, found))
+            ranges = column_ranges(table)
+            width = usual_width(ranges, [each.box for each in found])
+            settings = fitted_to_width(settings, ranges, width)
+        else:
+            names = self._names(table.extent.dims)
+            warn_of_low_beta(table.extent, settings.width, self.beta, names)
+        plan = self._plan(table.n_rows, int(sum(settings.width >= 0)), settings.beta)
+        settings = settings._replace(plan=plan)
+        self.min_size_ = least_size(table.n_rows, settings)
         boxes = find_boxes(table, settings, rng)
-        held = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size or 1)
+        held = members_of(table, boxes, overlapping=self.overlapping, min_size=self.min_size_)
         self._keep(None, [box for box, _ in held])
         self._centres = (
             centres_of(held, settings.width, rng) if self.assign_outliers and held else None
@@ -241,8 +249,7 @@ class SEPC(BoxClusterer):
                 )
                 for number, rows in enumerate(members)
             ]
-        self.min_size_ = least_size(table.n_rows, settings)
-        self._set_width(settings.width)
+        self._set_estimates(settings)
         clusters = [
             BoxCluster(
                 rows=rows,
@@ -258,9 +265,17 @@ class SEPC(BoxClusterer):
         ]
         return clusters, table.labels(labels)
 
-    def _set_width(self, width: Floats) -> None:
+    def _set_estimates(self, settings: TrialSettings) -> None:
         given = on_host(self.width)
-        self.width_ = given if np.isscalar(given) else width.clip(min=0)
+        self.width_ = given if np.isscalar(given) else settings.width.clip(min=0)
+        self.beta_, (self.sample_size_, self.n_trials_) = settings.beta, settings.plan
+
+    def _plan(self, n_rows: int, n_columns: int, beta: float) -> TrialPlan:
+        given = self.sample_size, self.n_trials
+        plan = plan_trials(n_columns, self.alpha, beta, self.epsilon, *given)
+        if self.refine or self.n_trials or (n_pool := pool_size(n_rows, self.alpha)) == n_rows:
+            return plan
+        return plan_for_pool(plan, n_pool, self.alpha, self.epsilon)
 
     def _placing(self) -> Expression:
         first = super()._placing()
@@ -271,6 +286,7 @@ class SEPC(BoxClusterer):
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
         super()._set_predictor(saved)
+        self.beta_ = self.beta_ or self.beta  # Older models used the argument as it was.
         self._centres = saved["centres"] and Centres(*saved["centres"])
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
@@ -303,7 +319,7 @@ class SEPC(BoxClusterer):
         for name in ("overlapping", "assign_outliers", "refine"):
             check_flag(name, getattr(self, name))
 
-    def _settings(self, table: Table) -> Settings:
+    def _settings(self, table: Table, progress: Progress) -> TrialSettings:
         d = table.n_columns
         if self.min_dims > d:
             raise ValueError(f"min_dims is {self.min_dims}, but X has {d} feature(s). Lower it.")
@@ -323,12 +339,13 @@ class SEPC(BoxClusterer):
                 stacklevel=4,
             )
             plan = plan._replace(n_trials=_MOST_CELLS // d)
-        return Settings(
+        return TrialSettings(
             width=np.where(varies, self._given_width(varies), -1.0),
             plan=plan,
             alpha=float(self.alpha),
             beta=float(self.beta),
             epsilon=float(self.epsilon),
+            progress=progress,
             min_dims=self.min_dims,
             min_size=self.min_size,
             n_clusters=self.n_clusters,

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from gpusub.backends import Matrix
 from gpusub.backends.types import Box, Floats, Ints
 from gpusub.mixture.boxes.guided import guided_sets
 from gpusub.mixture.columns.sample import Sample
+from gpusub.sepc.paper.bounds import size_floor
 from gpusub.sepc.paper.outliers import gap
-from gpusub.sepc.paper.rounds import Settings, best_trials, size_floor, trial_box
+from gpusub.sepc.paper.rounds import TrialSettings, ranked, run_trials
 from gpusub.tables.sampling import draw_ranks
 
 _ALPHA_ROWS = 200  # The blind trials' rows hold this many of a cluster that the plan promises.
@@ -22,14 +24,14 @@ _BOX_SHARE = 0.25  # A trial's box holds only part of its cluster.
 class Proposals:
     """Without a width of the user's, trials run on ranks."""
 
-    settings: Settings
+    settings: TrialSettings
     has_width: bool
 
     def __call__(
         self, part: Sample, smallest: int, is_last: bool, rng: np.random.Generator
     ) -> Iterator[Iterator[Ints]]:
         """As a ``Proposer``."""
-        yield guided_sets(part, smallest, self.settings.epsilon, rng, self.settings.on_trials)
+        yield guided_sets(part, smallest, self.settings.epsilon, rng, self.settings.progress.update)
         if is_last:
             yield self._blind_sets(part, rng)
 
@@ -42,22 +44,20 @@ class Proposals:
     def _start(self, part: Sample, k: int, rng: np.random.Generator) -> Ints:
         """For each row, the nearest of the boxes that ``k`` of the paper's rounds take out."""
         settings, points = self.settings, self._values(part)
-        table, free, boxes = part.kernels.like(points), np.arange(part.n_rows), list[Box]()
+        free, boxes = np.arange(part.n_rows), list[Box]()
         while len(boxes) < k and len(free) >= settings.plan.sample_size:
             own = points[free]
-            kernel, fetch = table.trials(free, settings.width), own.__getitem__
             # Half an even share first: the best score often goes to a few rows in many columns.
             floors = (
                 size_floor(part.n_rows // (k * less), settings.min_dims, part.n_columns)
                 for less in (2, 8, part.n_rows)
             )
-            if (
-                best := next(
-                    (b for f in floors for b in best_trials(kernel, fetch, f, settings, rng)), None
-                )
-            ) is None:
+            found = (
+                b for f in floors for b in _best_boxes(part.kernels, own, f, settings, rng, True)
+            )
+            if (best := next(found, None)) is None:
                 break
-            boxes.append(trial_box(own[best.sample], settings.width))
+            boxes.append(best)
             free = free[~boxes[-1].holds(own)]
         return np.argmin(
             [gap(points, box, settings.width) for box in boxes] or [np.zeros(part.n_rows)], axis=0
@@ -76,15 +76,31 @@ class Proposals:
             )
         rows = draw_ranks(part.n_rows, math.ceil(_ALPHA_ROWS / settings.alpha), rng)
         some = points[rows].astype(part.kernels.dtype)
-        kernel = part.kernels.like(some).trials(np.arange(len(rows)), width)
         least = max(
             math.ceil(_BOX_SHARE * settings.alpha * len(rows)), 2 * settings.plan.sample_size
         )
         floor = size_floor(least, max(2, settings.min_dims), part.n_columns)
-        own = replace(settings, width=width)
-        for trial in best_trials(kernel, some.__getitem__, floor, own, rng, runners_up=True):
-            yield np.flatnonzero(trial_box(some[trial.sample], width).holds(points))
+        for box in _best_boxes(
+            part.kernels, some, floor, settings._replace(width=width), rng, False
+        ):
+            yield np.flatnonzero(box.holds(points))
 
     @staticmethod
     def _values(part: Sample) -> Floats:
         return part.look_up(part.bins.values.astype(part.kernels.dtype), missing=np.nan)
+
+
+def _best_boxes(
+    kernels: Matrix,
+    points: Floats,
+    rows: Ints,
+    settings: TrialSettings,
+    rng: np.random.Generator,
+    rises: bool,
+) -> list[Box]:
+    """Return a round's best box or, unless ``rises``, its best for each number of columns."""
+    floor, draws, n = settings.floor(rows, rises=rises), settings.draws(rng), len(points)
+    if n < max(draws.sample_size, rows.min()):
+        return []
+    counted = run_trials(draws, floor, n, settings._replace(overlapping=False), kernels, points)[0]
+    return [box for box, _ in ranked(counted.listed(), floor)]

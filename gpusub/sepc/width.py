@@ -1,27 +1,60 @@
-"""The width of the clusters that a fit found, for a user who gave none."""
+"""The width for a user who gave none, and the ``beta`` that a width needs (section 4.4)."""
+
+import math
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
-from gpusub.backends.types import Floats
-from gpusub.mixture.explain.found import Found
+from gpusub.backends.types import Box, Floats
+from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.tables import Rows, Table
 from gpusub.tables.sampling import even_ranks
 
 _ROWS = 1024
-_WITHOUT_CLUSTERS = 0.25  # standard deviations: a tenth of a normal column's rows
-_WIDEST = 2  # half of any column's rows
+_WITHOUT_CLUSTERS = 0.05  # of a column's range: a tenth of a normal column's rows
+_WIDEST = 0.5  # A box is up to twice as wide.
+_WIDE_END = 0.9  # quantile: one width has to hold the wider clusters too
 _SHARE_OF_BOX = 0.6  # The rows that a trial draws seldom include a cluster's outermost ones.
+# The paper's wider setting (section 5.2). A larger beta soon needs billions of trials.
+_WIDE_SHARE, _WIDE_BETA = 0.15, 0.35
 
 
-def usual_width(table: Table, found: list[Found]) -> Floats:
-    """One multiple of each column's standard deviation; -1 for a constant column."""
+def column_ranges(table: Table) -> Floats:
+    """Return each column's range without its extreme values, or 0 for a constant column."""
     values = np.sort(Rows(table).fetch(even_ranks(table.n_rows, _ROWS)).astype(np.float64), axis=0)
     known, columns = np.count_nonzero(values == values, axis=0), np.arange(table.n_columns)
-    cut = known // 100  # so that a wild cell has no say
-    drawn_in = values.clip(values[cut, columns], values[known - 1 - cut, columns])
-    spread = np.ma.masked_invalid(drawn_in).std(axis=0).filled(0)
-    extent = table.extent.upper - table.extent.lower
-    spread = np.where(spread > 1e-9 * extent, spread, extent / 100)
-    ratios = [(box.upper - box.lower) / spread[box.dims].clip(min=1e-300) for box, *_ in found]
-    factor = _SHARE_OF_BOX * np.median(np.concatenate(ratios)) if found else 0
-    return np.where(extent > 0, min(factor or _WITHOUT_CLUSTERS, _WIDEST) * spread, -1)
+    cut, extent = known // 100, (table.extent.upper - table.extent.lower).clip(min=0)
+    inner = values[known - 1 - cut, columns] - values[cut, columns]
+    return np.where(inner > 1e-9 * extent, inner, extent)
+
+
+def usual_width(ranges: Floats, boxes: list[Box]) -> Floats:
+    """Return a width that suits some clusters, as one share of each range; -1 where that is 0."""
+    ratios = [(box.upper - box.lower) / ranges[box.dims].clip(min=1e-300) for box in boxes]
+    factor = _SHARE_OF_BOX * np.quantile(np.concatenate(ratios), _WIDE_END) if boxes else 0
+    return np.where(ranges > 0, min(factor or _WITHOUT_CLUSTERS, _WIDEST) * ranges, -1)
+
+
+def fitted_to_width(settings: TrialSettings, ranges: Floats, width: Floats) -> TrialSettings:
+    """Raise ``beta`` until no column pays by chance, and narrow a width that would need more."""
+    needed = float(_shares(ranges, width).max() * _WIDE_BETA / _WIDE_SHARE)
+    beta = max(settings.beta, min(math.ceil(100 * needed) / 100, _WIDE_BETA))
+    width = width * beta / max(needed, beta)
+    return settings._replace(width=width, beta=beta, chance_share=min(needed, beta))
+
+
+def warn_of_low_beta(extent: Box, width: Floats, beta: float, names: Sequence[str]) -> None:
+    """Warn if a box would gain by a column that means nothing."""
+    shares = 2 * _shares(extent.upper - extent.lower, width)
+    if count := np.count_nonzero(shares > beta):
+        warnings.warn(
+            f"beta={beta:g} is below 2 * width / range in {count} column(s); that is "
+            f'{shares.max():.2g} in "{names[int(shares.argmax())]}". A box gains by adding such a '
+            "column by chance, so clusters may come in pieces. Raise beta, or lower width.",
+            stacklevel=6,
+        )
+
+
+def _shares(ranges: Floats, width: Floats) -> Floats:
+    return np.asarray(width.clip(min=0) / np.where(ranges > 0, ranges, 1))

@@ -12,7 +12,7 @@ from gpusub.backends import Cost, falling_back
 from gpusub.backends.types import Array, Bools, Box
 from gpusub.base.checks import check_flag, check_share, make_rng
 from gpusub.base.estimator import first_holder
-from gpusub.base.progress import progress_bar
+from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
 from gpusub.mixture.estimator import BoxClusterer, box_rules
 from gpusub.mixture.explain.found import Found
@@ -151,7 +151,7 @@ class STATPC(BoxClusterer):
         rng = make_rng(self.random_state)
         with (
             self._open(X, fitting=True) as table,
-            progress_bar(self.verbose, "STATPC", "anchors") as bar,
+            Progress(self.verbose, "STATPC", "anchors") as bar,
         ):
             search = self._refined if self.refine else self._as_published
             self._publish(X, *search(table, rng, bar.update), table.name)

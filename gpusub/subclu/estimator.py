@@ -13,7 +13,7 @@ from gpusub.backends.types import Array, Floats, Ints
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.intake import like_input
-from gpusub.base.progress import progress_bar
+from gpusub.base.progress import Progress
 from gpusub.base.records import Cluster
 from gpusub.base.statistics import without_wild
 from gpusub.subclu.paper.lattice import Dense, Limits, as_masks, core_rows, dense_clusters
@@ -106,7 +106,7 @@ class SUBCLU(SubspaceClusterer):
         self._check_arguments()
         with (
             self._open(X, fitting=True) as table,
-            progress_bar(self.verbose, "SUBCLU", "subspaces") as bar,
+            Progress(self.verbose, "SUBCLU", "subspaces") as bar,
         ):
             n, d = table.n_rows, table.n_columns
             if self.min_dims > d:

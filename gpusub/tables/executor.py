@@ -20,8 +20,6 @@ FAN_IN = 16  # partial results combined at once
 class Executor:
     """Runs each task at once, so a handle is its own value. Dask's executor overrides all this."""
 
-    is_local = True
-
     def __init__(self, blocks: Sequence[Block], kernels: Matrix) -> None:
         self.blocks = blocks
         self.kernels = kernels  # a matrix on this process's back end, for work on samples

@@ -1,6 +1,6 @@
 """A set of a table's rows, held as an expression rather than as a list."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -49,8 +49,8 @@ class Rows:
     def __len__(self) -> int:
         return int(self.counts.sum())
 
-    def where_present(self, task: Callable[..., Any]) -> dict[int, Callable[..., Any]]:
-        """A task for only the blocks that have any of them."""
+    def where_present(self, task: Any) -> dict[int, Any]:
+        """A task, or its argument, for only the blocks that have any of them."""
         return dict.fromkeys(np.flatnonzero(self.counts).tolist(), task)
 
     def positions(self, ranks: Ints) -> Ints:

@@ -1,6 +1,6 @@
 """The one type of table that the methods know."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,10 +47,6 @@ class Table:
         A job may be repeated after a failure, so it must change no argument.
         """
         return self.executor.get(self.executor.call_with_kernels(job, *handles))
-
-    def reporting(self, on_progress: Callable[[int], object]) -> Callable[[int], object]:
-        """A callback that ``run`` can take along. A job on another machine reports nothing."""
-        return on_progress if self.executor.is_local else int
 
     def labels(self, expression: Expression) -> Array:
         """An expression's labels for all rows."""

@@ -6,7 +6,9 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 from gpusub.backends import open_matrix
+from gpusub.backends.portable.trials import Draws
 from gpusub.backends.selfcheck import CHECKS, agrees
+from gpusub.backends.types import Box
 from tests.cases import CASES, assert_same_clusters
 
 pytestmark = pytest.mark.gpu
@@ -39,8 +41,9 @@ def test_offsets_reach_past_two_billion_cells(cupy):
     tail = rng.random((500, 64), dtype=np.float32)
     X = cupy.zeros((2**25 + 500, 64), dtype=np.float32)
     X[-500:] = cupy.asarray(tail)
-    width, batch = np.full(64, 0.6), (rng.integers(500, size=(2, 99)), np.ones(65, dtype=int))
+    table, rows, dims = open_matrix(X, "cuda"), 2**25 + np.arange(500), np.arange(64)
+    batch = Draws(0, 2, 0, 99), np.full(64, 0.6, np.float32), np.ones(65, dtype=int)
     assert_array_equal(
-        open_matrix(X, "cuda").trials(2**25 + np.arange(500), width).counts(*batch),
-        open_matrix(tail, "cpu").trials(np.arange(500), width).counts(*batch),
+        table.part(rows, dims).trials().hits(*batch), open_matrix(tail, "cpu").trials().hits(*batch)
     )
+    assert table.holds(Box(dims, np.full(64, 1e-30), np.ones(64))).sum() == 500

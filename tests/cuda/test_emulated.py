@@ -8,6 +8,7 @@ from sklearn.base import clone
 from gpusub import SEPC
 from gpusub.backends import Cost, open_matrix
 from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.portable.trials import Draws
 from gpusub.backends.selfcheck import CHECKS, agrees
 from tests.cases import CASES, assert_same_clusters, planted
 
@@ -68,28 +69,23 @@ def test_host_waits_do_not_grow_with_the_rows_and_the_table_stays_on_the_device(
     assert large["bytes to host"] - small["bytes to host"] < 280_000 * 8 * 8 / 10
 
 
-def winners(backend):
+def hits(backend):
     X, _ = planted(2000)
-    samples = np.random.default_rng(0).integers(2000, size=(2, 3000), dtype=np.int32)
-    table = open_matrix(X, backend)
+    table, floor = open_matrix(X, backend), np.array([9999] * 3 + [1] * 6)
     with table.in_use():
-        kernel, floor = (
-            table.trials(np.arange(2000), np.full(8, 6.0)),
-            np.array([9999] * 3 + [1] * 6),
-        )
-        return np.hstack([*kernel.winners(samples, floor), *kernel.counts(samples, floor)])
+        return table.trials().hits(Draws(0, 2, 0, 3000), np.full(8, 6.0), floor)
 
 
 def test_batches_are_sized_from_free_memory(emulator):
     with emulator(memory=300_000) as gpu:
-        assert_array_equal(winners("cuda"), winners("cpu"))
+        assert_array_equal(hits("cuda"), hits("cpu"))
     assert gpu.ledger["kernel launches"] > 5
     assert gpu.ledger["refused allocations"] == 0
 
 
 def test_out_of_memory_coarsens_the_index_and_halves_the_batch(emulator):
-    with emulator(memory=235_000, claimed_memory=1 << 30) as gpu:
-        assert_array_equal(winners("cuda"), winners("cpu"))
+    with emulator(memory=205_000, claimed_memory=1 << 30) as gpu:
+        assert_array_equal(hits("cuda"), hits("cpu"))
     assert gpu.ledger["refused allocations"] > 3
     assert gpu.ledger["kernel launches"] > 5
 
@@ -100,7 +96,7 @@ def test_when_nothing_fits_the_error_says_what_to_do(emulator, memory):
         emulator(memory=memory),
         pytest.raises(MemoryError, match='float32, or run with backend="cpu"'),
     ):
-        winners("cuda")
+        hits("cuda")
 
 
 def test_auto_takes_host_input_to_the_gpu_only_for_a_large_job_that_fits(emulator):

@@ -56,7 +56,7 @@ def test_a_barrier_that_some_threads_skip_is_caught(emulator):
 @pytest.mark.parametrize(
     ("check", "old", "new"),
     [
-        ("SEPC trials", "position < n &&", "position <= n &&"),
+        ("SEPC trials", "row < n && column", "row <= n && column"),
         ("STATPC supports", "if (column >= d) continue;", ""),
         ("mixture", "if (row >= n) return;", ""),
         ("pieces", "if (at < n_taken)", "if (at <= n_taken)"),

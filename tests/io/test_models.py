@@ -15,6 +15,7 @@ from tests.cases import CASES, assert_same_clusters
 
 SAMPLES = Path(__file__).parent / "format1"
 PICKLES = SAMPLES.with_name("pickles1")
+SAMPLES_2 = SAMPLES.with_name("format2")
 LATER_SAMPLES = sorted(SAMPLES.parent.glob("format[23]/[A-Z]*"))
 
 

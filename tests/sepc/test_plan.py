@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from gpusub.sepc.paper.plan import TrialPlan, plan_trials
-from gpusub.sepc.paper.rounds import draw_batches
+from gpusub.backends.portable.trials import Draws
+from gpusub.sepc.paper.plan import DROPPING, plan_for_pool, plan_trials
 
 BETAS = (0.15, 0.2, 0.25, 0.3, 0.35)
 # Olson and Lyons 2010, Tables 1 and 2: s and k_trials at alpha = 0.1.
@@ -36,7 +36,19 @@ def test_a_hopeless_plan_is_refused_unless_the_trials_are_given():
 
 
 def test_discriminating_sets_are_uniform_and_without_replacement():
-    samples = np.hstack(list(draw_batches(6, TrialPlan(3, 20_000), np.random.default_rng(0))))
+    samples = Draws(0, 3, 0, 20_000).sets(np.arange(20_000), 6)
     counts = Counter(frozenset(sample) for sample in samples.T.tolist())
     assert (samples.shape, len(counts), {len(each) for each in counts}) == ((3, 20_000), 20, {3})
     assert chisquare(list(counts.values())).pvalue > 0.001
+
+
+def test_trials_drawn_from_a_sample_miss_a_cluster_no_more_often_than_epsilon_allows():
+    """A simulation, in a sample so small that the paper's plan alone would fall short."""
+    rng, (m, alpha, epsilon) = np.random.default_rng(0), (200, 0.1, 0.05)
+    paper = plan_trials(0, alpha, 0.25, epsilon, sample_size=3)
+    held = rng.hypergeometric(10**5, 9 * 10**5, m, size=400_000)
+    success = held * (held - 1) * (held - 2) / (m * (m - 1) * (m - 2))
+    plans = paper, plan_for_pool(paper, m, alpha, epsilon)
+    missed = [np.mean(rng.binomial(plan.n_trials, success) == 0) for plan in plans]
+    assert missed[0] > 2 * epsilon
+    assert missed[1] == pytest.approx((1 - DROPPING) * epsilon, abs=0.002)

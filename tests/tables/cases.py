@@ -31,6 +31,10 @@ FITS = {
     "SEPC, overlapping": (SEPC(width=6, overlapping=True, min_size=500), BOXES),
     "SEPC, outliers assigned": (SEPC(width=6, assign_outliers=True), BOXES.astype(np.float32)),
     "SEPC, literal": (SEPC(width=6, refine=False, min_dims=3), BOXES.astype(np.float32)),
+    "SEPC, literal on a sample": (
+        SEPC(width=6, refine=False, min_dims=3, n_trials=2000),
+        with_gaps(planted(60_000)[0]),
+    ),
     "SEPC, literal and overlapping": (
         SEPC(width=6, refine=False, overlapping=True, min_dims=3, n_trials=300),
         BOXES,

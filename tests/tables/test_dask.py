@@ -127,28 +127,6 @@ def test_sepcs_sample_comes_to_the_client_as_one_byte_a_cell(client):
     assert X.size < n_bytes < X.size + 2.5 * X[:4096].nbytes  # and the rows that set the bins
 
 
-def test_a_round_builds_each_blocks_index_once_on_its_worker(client):
-    def count_builds():
-        from gpusub.backends.cpu import trials
-
-        build, trials.built = trials.build_index, []
-        trials.build_index = lambda *a: trials.built.append(len(a[1])) or build(*a)
-
-    def builds():
-        from gpusub.backends.cpu import trials
-
-        return trials.built
-
-    client.wait_for_workers(2)
-    client.run(count_builds)
-    model = SEPC(width=6, refine=False, min_dims=3, n_clusters=1, n_trials=30_000)  # three batches
-    with dask.config.set({"optimization.fuse.active": False}):
-        model.fit(da.from_array(BOXES, chunks=(3000, -1)))
-    built = [size for each in client.run(builds).values() for size in each]
-    # Dask may move a block to an idle worker, which then indexes it too.
-    assert built in ([3000] * 2, [3000] * 3, [3000] * 4)
-
-
 def test_a_model_outlives_its_table_and_plots_it(client, tmp_path):
     np.save(path := tmp_path / "t.npy", BOXES)
     X = da.from_delayed(dask.delayed(np.load)(path), BOXES.shape, float).rechunk((999, -1))

@@ -1,20 +1,20 @@
-"""Sets of rows and trials over blocks, against NumPy on the whole table."""
+"""Sets of rows and boxes over blocks, against NumPy on the whole table."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from gpusub.backends import open_matrix
+from gpusub.backends.portable.trials import Boxes
 from gpusub.backends.types import Box
 from gpusub.tables import expressions
 from gpusub.tables.block import Block, Expression
+from gpusub.tables.boxes import count_boxes
 from gpusub.tables.local import streamed_table
 from gpusub.tables.memory import MemoryBudget, row_bytes
 from gpusub.tables.positions import gather
 from gpusub.tables.reader import RowReader
 from gpusub.tables.rows import Rows, shared
-from gpusub.tables.trials import open_trials
-from tests.backends.test_trials import brute_force
 
 
 def streamed(X, rows_each, backend="cpu", limit=None):
@@ -53,32 +53,39 @@ def test_a_set_of_rows_is_the_one_that_numpy_finds(seed):
     assert_array_equal(blocks.labels(expressions.first_of([a, b, c])), first)
 
 
+def end_to_end(boxes, dtype):
+    dims, lower, upper = map(np.concatenate, zip(*boxes, strict=True))
+    starts = np.cumsum([0, *(len(box.dims) for box in boxes)])
+    return Boxes(starts, dims.astype(np.int32), lower.astype(dtype), upper.astype(dtype))
+
+
 @pytest.mark.parametrize("rows_each", [37, 300])
-@pytest.mark.parametrize("seed", range(2))
-def test_trials_over_blocks_count_as_brute_force_does(backend, rows_each, seed):
-    rng = np.random.default_rng(seed)
-    X, width = table(rng), np.full(5, 2.0)
-    blocks, box = streamed(X, rows_each, backend), Box(np.array([0]), np.ones(1), np.ones(1))
-    blocks.memory.trials = 12_000  # several passes to a batch
-    own = X[~box.holds(X)]
-    samples = rng.integers(len(own), size=(2, 80), dtype=np.int32)
-    n_dims, counts = brute_force(own, samples, width)
-    floor = np.array([9999, 120, 70, 35, 20, 1])
-    matters = counts >= floor[n_dims]
-    assert 5 < matters.sum() < 75
+@pytest.mark.parametrize("n_ranks", [0, 150])
+def test_boxes_over_blocks_count_as_numpy_does(backend, rows_each, n_ranks):
+    rng = np.random.default_rng(n_ranks)
+    X = table(rng)
+    blocks, out = streamed(X, rows_each, backend), Box(np.array([0]), np.ones(1), np.ones(1))
+    blocks.memory.trials = 2000  # several parts to a block
+    own, ranks = X[~out.holds(X)], np.sort(rng.permutation(200)[:n_ranks])
+    boxes = [
+        Box(np.sort(rng.permutation(4)[:k]), low := rng.integers(-1, 2, k), low + 4)
+        for k in rng.integers(1, 4, 40)
+    ]
+    counts = np.array([box.holds(own[ranks] if n_ranks else own).sum() for box in boxes])
+    need = counts + rng.integers(-2, 3, 40)
     with blocks.kernels.in_use():
-        kernel = open_trials(Rows(blocks).without(expressions.in_box(box)), width)
-        assert_array_equal(kernel.counts(samples, floor), [n_dims * matters, counts * matters])
+        rows = Rows(blocks).without(expressions.in_box(out))
+        found = count_boxes(rows, ranks, end_to_end(boxes, float), need)
+    assert_array_equal(found, counts * (counts >= need))
 
 
 def test_a_given_box_may_have_more_columns_than_a_tile(backend):
     X = np.random.default_rng(0).random((70, 1200)).astype(np.float32)
     X[40:] = X[0]
     blocks = streamed(X, 33, backend)
-    samples = np.array([[0, 41, 5], [50, 42, 6]], dtype=np.int32)
+    boxes = end_to_end([Box(np.arange(1200), X[i], X[i] + 0.1) for i in (0, 5)], np.float32)
     with blocks.kernels.in_use():
-        found = open_trials(Rows(blocks), np.full(1200, 0.5)).counts(samples, np.ones(1201, int))
-    assert_array_equal(found, brute_force(X, samples, np.full(1200, 0.5, np.float32)))
+        assert count_boxes(Rows(blocks), np.arange(0), boxes, np.ones(2, int)).tolist() == [31, 1]
 
 
 @pytest.mark.parametrize("share", [0.01, 0.5, 1])

@@ -1,6 +1,7 @@
 """An index of a table's rows: 8-bit codes, and cumulative bitsets for each column."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +12,7 @@ from gpusub.backends.cpu.intrinsics import LANES, popcount
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.types import Floats, Ints
 
-# Below this, rows are copied side by side, where the cache and vector loads reach them best.
-_COPY_BYTES = 16 << 20
-_SMALL_INDEX_BYTES = 16 << 20
+_LEAST_INDEX_BYTES = 16 << 20
 _TILE_WORDS = 8  # of each bitset, written at once: a cache line
 _TILE = 64 * _TILE_WORDS
 
@@ -21,40 +20,40 @@ Bytes = NDArray[np.uint8]
 
 
 class Index(NamedTuple):
-    """Position i of the index is row ``rows[i]`` of ``values``."""
+    """A table with its codes and bitsets."""
 
     values: Floats
-    rows: Ints
     origin: Floats
     scale: Floats
     shift: int  # bin = code >> shift
-    codes: Bytes  # positions by columns, padded to whole vectors
-    below: NDArray[np.uint64]  # [j, b]: the positions whose bin in column j is less than b
+    codes: Bytes  # [g, row, j]: in column g * LANES + j, so that one group fits in the cache
+    below: NDArray[np.uint64]  # [j, b]: the rows whose bin in column j is less than b
     n_below: Ints  # the popcounts of `below`
 
 
-def build_index(values: Floats, rows: Ints, threads: Threads) -> Index:
-    """Index some rows of a table."""
-    n, d = len(rows), values.shape[1]
-    shift = bin_shift(n * d, max(values.nbytes // 2, _SMALL_INDEX_BYTES))
-    if n * d * values.itemsize <= _COPY_BYTES and (
-        n < len(values) or not values.flags.c_contiguous
-    ):
-        values, rows = np.ascontiguousarray(values[rows]), np.arange(n)
-        values.flags.writeable = False
-    n_edges, n_words = (N_CODES >> shift) + 1, -(-n // 64)
+def build_index(values: Floats, span: Floats | None, threads: Threads) -> Index:
+    """Index a table, with bins across ``span`` or else across the bulk of its values."""
+    (n, d), values = values.shape, np.ascontiguousarray(values).view()
+    values.flags.writeable = False  # so that no kernel is compiled twice over
+    shift = bin_shift(n * d, max(values.nbytes // 2, _LEAST_INDEX_BYTES))
+    n_edges, n_tiles = (N_CODES >> shift) + 1, -(-n // _TILE)
     index = Index(
         values,
-        np.array(rows, dtype=np.int64),
-        *code_map(values[rows[probe_rows(n)]]),
+        *code_map(values[probe_rows(n)] if span is None else span),
         shift,
-        np.zeros((n, -(-d // LANES) * LANES), dtype=np.uint8),
-        np.zeros((d, n_edges, n_words), dtype=np.uint64),
+        aligned_zeros((-(-d // LANES), n, LANES), np.uint8),
+        aligned_zeros((d, n_edges, n_tiles * _TILE_WORDS), np.uint64),
         np.zeros((d, n_edges), dtype=np.int64),
     )
-    counts = threads.map(lambda a, b: _encode(index, a, b), -(-n // _TILE), 4 * _TILE * d)
-    index.n_below[:] = sum(counts)
+    index.n_below[:] = sum(threads.map(lambda a, b: _encode(index, a, b), n_tiles, 4 * _TILE * d))
     return index
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Return zeros that start on a cache line, so that no vector load has to touch two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + LANES, np.uint8)
+    return raw[-raw.ctypes.data % LANES :][:size].view(dtype).reshape(shape)
 
 
 @inline
@@ -68,15 +67,19 @@ def code_of(value: float, origin: float, scale: float) -> int:
 @kernel
 def _encode(index: Index, first_tile: int, last_tile: int) -> Ints:
     """Fill in some tiles' codes and bitsets, and give their part of ``n_below``."""
-    values, rows, origin, scale, shift, codes, below, n_below = index
-    d, n_edges, n_words = below.shape
+    values, origin, scale, shift, codes, below, n_below = index
+    d, n_edges, _ = below.shape
     counts = np.zeros_like(n_below)
     edges, bits = np.empty((_TILE, d), np.uint8), np.empty((n_edges, _TILE_WORDS), np.uint64)
+    row_codes = np.zeros(len(codes) * LANES, np.uint8)
     for tile in range(first_tile, last_tile):
         start, word = tile * _TILE, tile * _TILE_WORDS
-        size = min(_TILE, len(rows) - start)
+        size = min(_TILE, len(values) - start)
         for i in range(size):
-            _encode_row(values[rows[start + i]], origin, scale, shift, codes[start + i], edges[i])
+            _encode_row(values[start + i], origin, scale, shift, row_codes, edges[i])
+            for group in range(len(codes)):
+                for j in range(LANES):
+                    codes[group, np.uint64(start + i), j] = row_codes[np.uint64(group * LANES + j)]
         edges[size:] = 0
         for j in range(d):
             bits[:] = 0
@@ -91,7 +94,7 @@ def _encode(index: Index, first_tile: int, last_tile: int) -> Ints:
                     bits[edge, w] |= bits[edge - 1, w]
                     count += popcount(bits[edge, w])
                 counts[j, edge] += count
-                for w in range(min(_TILE_WORDS, n_words - word)):
+                for w in range(_TILE_WORDS):
                     below[j, edge, np.uint64(word + w)] = bits[edge, w]
     return counts
 

@@ -42,6 +42,14 @@ def _meets(
 
 
 @kernel
+def gather(values: Floats, rows: Ints, dims: Ints, cells: Floats) -> None:
+    """Copy some rows' values in some columns to ``cells``."""
+    for i, row in enumerate(rows):
+        for k, j in enumerate(dims):
+            cells[i, k] = values[np.uint64(row), np.uint64(j)]
+
+
+@kernel
 def label_hulls(
     values: Floats, labels: Ints, starts: Ints, dims: Ints, start: int, stop: int
 ) -> Floats:

@@ -17,7 +17,7 @@ def count_boxes(
     index: Index, boxes: Boxes, need: Ints, start: int, stop: int, counts: Ints
 ) -> None:
     """Set ``counts[start:stop]`` to the rows in each box, if they reach its ``need``."""
-    values, rows, origin, scale, shift, _, below, n_below = index
+    values, origin, scale, shift, _, below, n_below = index
     d = values.shape[1]
     lower, upper = np.empty(d, values.dtype), np.empty(d, values.dtype)
     dims, first, last = np.empty(d, np.uint64), np.empty(d, np.uint64), np.empty(d, np.uint64)
@@ -28,10 +28,10 @@ def count_boxes(
             j = dims[i] = boxes.dims[at + i]
             lower[j], upper[j] = boxes.lower[at + i], boxes.upper[at + i]
         count = bin_box(
-            origin, scale, shift, n_below, len(rows), dims, k, lower, upper, first, last
+            origin, scale, shift, n_below, len(values), dims, k, lower, upper, first, last
         )
         if count >= least and k > 0:
-            count = count_rows(values, rows, below, dims, k, lower, upper, first, last, least, held)
+            count = count_rows(values, below, dims, k, lower, upper, first, last, least, held)
         counts[box] = count if count >= least else 0
 
 
@@ -67,7 +67,6 @@ def bin_box(
 @inline
 def count_rows(
     values: Floats,
-    rows: Ints,
     below: Words,
     dims: Words,
     k: int,
@@ -84,7 +83,7 @@ def count_rows(
         if count < need:
             break
         j = dims[i]
-        count -= _trim(values, rows, below, j, first[j], last[j], lower[j], upper[j], held)
+        count -= _trim(values, below, j, first[j], last[j], lower[j], upper[j], held)
     return count
 
 
@@ -111,7 +110,6 @@ def _intersect(
 @inline
 def _trim(
     values: Floats,
-    rows: Ints,
     below: Words,
     j: int,
     first: int,
@@ -128,7 +126,7 @@ def _trim(
         while doubtful:
             bit = lowest_bit(doubtful)
             doubtful &= doubtful - one
-            value = values[np.uint64(rows[w * 64 + bit]), j]
+            value = values[np.uint64(w * 64 + bit), j]
             misses = (value < lower) | (value > upper)
             held[w] ^= np.uint64(misses) << np.uint64(bit)
             dropped += misses

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 32
+LANES = 64  # bytes in a cache line, and in the widest vector
 TILE, GROUP = 64, 8  # rows in a vector, and columns that are summed as bytes
 
 
@@ -42,23 +42,24 @@ def _pick(builder: Any, order: str) -> Callable[[Any, Any], Any]:
 
 
 def _close_columns(
-    typing_context: Any, codes: Any, a: Any, b: Any, c: Any, e: Any, reach: Any, start: Any
+    typing_context: Any, codes: Any, a: Any, b: Any, c: Any, e: Any, reach: Any, group: Any
 ) -> Any:
-    """A bit for each of LANES columns from ``start``: do four rows span at most ``reach``?
+    """A bit for each of a group of LANES columns: do four rows span at most ``reach``?
 
     As a loop, LLVM widens each byte to the counter's size first, and is four times slower.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def load(position: int, *index: Any) -> Any:
-            first = address_of(context, builder, signature.args[position], args[position], *index)
+            at = args[6], *index, args[6].type(0)
+            first = address_of(context, builder, signature.args[position], args[position], *at)
             vector = ir.VectorType(ir.IntType(8), LANES)
             return builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
 
-        rows = [load(0, row, args[6]) for row in args[1:5]]
+        rows = [load(0, row) for row in args[1:5]]
         span = builder.sub(reduce(_pick(builder, ">"), rows), reduce(_pick(builder, "<"), rows))
-        close = builder.icmp_unsigned("<=", span, load(5, args[6]))
-        return builder.zext(builder.bitcast(close, ir.IntType(LANES)), ir.IntType(64))
+        close = builder.icmp_unsigned("<=", span, load(5))
+        return builder.bitcast(close, ir.IntType(LANES))
 
     return types.uint64(codes, *[types.intp] * 4, reach, types.intp), generate
 

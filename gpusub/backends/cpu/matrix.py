@@ -42,6 +42,15 @@ class CpuMatrix(Matrix):
     def like(self, host: Floats) -> Self:
         return self._with(_read_only(host))
 
+    def part(self, rows: Ints, dims: Ints) -> Self:
+        cells = np.empty((len(rows), len(dims)), self.dtype)
+        self.threads.map(
+            lambda a, b: boxes.gather(self.values, rows[a:b], dims, cells[a:b]),
+            len(rows),
+            8 * len(dims),
+        )
+        return self.like(cells)
+
     def _label_hulls(self, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
         if labels is None and self.n_columns < _LANES < self.n_rows and self._is_all(dims):
             return self._narrow_extent()
@@ -111,8 +120,8 @@ class CpuMatrix(Matrix):
     def tallies(self, n_values: int) -> CpuTallies:
         return CpuTallies(self.values, n_values, self.threads)
 
-    def trials(self, rows: Ints, width: Floats) -> CpuTrials:
-        return CpuTrials(self.values, rows, width.astype(self.dtype), self.threads)
+    def trials(self, span: Floats | None = None) -> CpuTrials:
+        return CpuTrials(self.values, span, self.threads)
 
 
 def _read_only(values: Floats) -> Floats:

@@ -14,27 +14,31 @@ from gpusub.backends.cpu.compiling import inline, kernel
 from gpusub.backends.cpu.counting import Words, bin_box, count_boxes, count_rows
 from gpusub.backends.cpu.intrinsics import LANES, close_columns, lowest_bit, popcount
 from gpusub.backends.cpu.threads import Threads
-from gpusub.backends.portable.trials import LAST_TRIAL, Boxes, Trials, Winners, unpack
+from gpusub.backends.portable.trials import GAMMA, MIX_1, MIX_2, Boxes, Draws, Trials
 from gpusub.backends.types import Floats, Ints
+
+_CHUNK = 1 << 15  # trials: enough to use each row's codes several times once they are in the cache
 
 
 class CpuTrials(Trials):
     """The trial kernel over a bitset index."""
 
-    def __init__(self, values: Floats, rows: Ints, width: Floats, threads: Threads) -> None:
-        self.index = build_index(values, rows, threads)
-        self.n_rows, self.n_columns = len(rows), values.shape[1]
-        self.width = width
+    def __init__(self, values: Floats, span: Floats | None, threads: Threads) -> None:
+        self.index = build_index(values, span, threads)
+        self.n_rows, self.n_columns = values.shape
         self.threads = threads
-        self.screen = code_screen(width, self.index.scale, self.index.codes.shape[1])
 
-    def counts(self, samples: Ints, floor: Ints) -> tuple[Ints, Ints]:
-        each = np.zeros((2, samples.shape[1]), dtype=np.int64)
-        self._run(samples, floor, each)
-        return each[0], each[1]
-
-    def winners(self, samples: Ints, floor: Ints) -> Winners:
-        return unpack(self._run(samples, floor, np.zeros((2, 0), dtype=np.int64)))
+    def hits(self, draws: Draws, width: Floats, floor: Ints) -> Ints:
+        (seed, s, start, stop), index = draws, self.index
+        screen = code_screen(width, index.scale, len(index.codes) * LANES)
+        reach = screen.reach.reshape(-1, LANES)
+        given = index, width, reach, screen.least_dims(floor, self.n_rows), floor
+        parts = self.threads.map(
+            lambda a, b: _run_trials(*given, np.uint64(seed), s, start + a, start + b),
+            stop - start,
+            self.n_columns * s,
+        )
+        return np.vstack([np.zeros((0, 3), np.int64), *parts])
 
     def count_boxes(self, boxes: Boxes, need: Ints) -> Ints:
         counts, need = np.zeros(len(need), dtype=np.int64), need.astype(np.int64)
@@ -46,16 +50,6 @@ class CpuTrials(Trials):
         )
         return counts
 
-    def _run(self, samples: Ints, floor: Ints, each: Ints) -> Ints:
-        samples = np.ascontiguousarray(samples, dtype=np.int32)
-        screen = (self.screen.reach, self.screen.least_dims(floor, self.n_rows))
-        keys = self.threads.map(
-            lambda a, b: _run_trials(self.index, self.width, *screen, samples, floor, a, b, each),
-            samples.shape[1],
-            self.n_columns * (len(samples) + self.n_rows // 256),
-        )
-        return np.max([np.zeros(self.n_columns + 1, dtype=np.int64), *keys], axis=0)
-
 
 @kernel
 def _run_trials(
@@ -63,89 +57,91 @@ def _run_trials(
     width: Floats,
     reach: Bytes,
     least_dims: int,
-    samples: Ints,
     floor: Ints,
+    seed: np.uint64,
+    s: int,
     start: int,
     stop: int,
-    each: Ints,
 ) -> Ints:
-    """The best key for each number of columns. Fills ``each`` too, unless it is empty."""
-    values, rows, origin, scale, shift, codes, below, n_below = index
-    d = values.shape[1]
-    keys = np.zeros(d + 1, np.int64)
+    """Return the number, columns and rows of each trial in a range that reaches its floor."""
+    values, origin, scale, shift, codes, below, n_below = index
+    n, d = values.shape
+    hits, n_hits = np.empty((stop - start, 3), np.int64), 0
     least, greatest = np.empty(d, values.dtype), np.empty(d, values.dtype)
-    dims, members = np.empty(d, np.uint64), np.empty(len(samples), np.uint64)
     lower, upper = np.empty(d, values.dtype), np.empty(d, values.dtype)
-    first, last = np.empty(d, np.uint64), np.empty(d, np.uint64)
+    dims, first, last = np.empty(d, np.uint64), np.empty(d, np.uint64), np.empty(d, np.uint64)
     held = np.empty(below.shape[2], np.uint64)
 
-    for trial in _screen(codes, reach, least_dims, samples, start, stop):
-        for m in range(len(members)):
-            members[m] = rows[samples[m, trial]]
-        n_candidates = _candidates(codes, reach, samples, trial, d, dims)
-        _span(values, members, dims, n_candidates, least, greatest)
-        k = 0
-        for i in range(n_candidates):
-            j = dims[k] = dims[i]
-            k += greatest[j] - least[j] <= width[j]
-        need = floor[k] if each.shape[1] else max(floor[k], (keys[k] >> 32) + 1)
-        if len(rows) < need:
-            continue
-        for i in range(k):
-            j = dims[i]
-            lower[j], upper[j] = greatest[j] - width[j], least[j] + width[j]
-        count = bin_box(
-            origin, scale, shift, n_below, len(rows), dims, k, lower, upper, first, last
-        )
-        if count >= need and k > 0:
-            count = count_rows(values, rows, below, dims, k, lower, upper, first, last, need, held)
-        if count >= need:
-            keys[k] = max(keys[k], (count << 32) | (LAST_TRIAL - trial))
-            if each.shape[1]:
-                each[0, trial], each[1, trial] = k, count
-    return keys
+    for base in range(start, stop, _CHUNK):
+        sets = _draw(seed, s, base, min(_CHUNK, stop - base), n)
+        for trial in _screen(codes, reach, least_dims, sets):
+            n_candidates = _candidates(codes, reach, sets, trial, d, dims)
+            _span(values, sets, trial, dims, n_candidates, least, greatest)
+            k = 0
+            for i in range(n_candidates):
+                j = dims[k] = dims[i]
+                k += greatest[j] - least[j] <= width[j]
+            need = floor[k]
+            if n < need:
+                continue
+            for i in range(k):
+                j = dims[i]
+                lower[j], upper[j] = greatest[j] - width[j], least[j] + width[j]
+            count = bin_box(origin, scale, shift, n_below, n, dims, k, lower, upper, first, last)
+            if count >= need and k > 0:
+                count = count_rows(values, below, dims, k, lower, upper, first, last, need, held)
+            if count >= need:
+                hits[n_hits, 0], hits[n_hits, 1], hits[n_hits, 2] = base + trial, k, count
+                n_hits += 1
+    return hits[:n_hits].copy()
 
 
 @kernel
-def _screen(
-    codes: Bytes,
-    reach: Bytes,
-    least_dims: int,
-    samples: Ints,
-    start: int,
-    stop: int,
-) -> Ints:
-    """The trials that may have ``least_dims`` columns, judged by up to four of their rows."""
-    live = np.empty(stop - start, np.int64)
-    n_live = 0
-    for trial in range(start, stop):
-        a, b, c, e = _four_rows(samples, trial)
-        k = 0
-        for j in range(0, codes.shape[1], LANES):
-            k += popcount(close_columns(codes, a, b, c, e, reach, j))
-        live[n_live] = trial
-        n_live += int(k >= least_dims)
-    return live[:n_live]
+def _draw(seed: np.uint64, s: int, base: int, count: int, n: int) -> Ints:
+    """Return what ``Draws.sets`` does, for ``count`` trials from number ``base``."""
+    sets, u = np.empty((s, count), np.uint32), np.uint64
+    for i in range(s):
+        top, drawn = np.uint32(n - s + i), sets[i]
+        for trial in range(count):
+            state = u(s * (base + trial) + i) * GAMMA + seed
+            state = (state ^ state >> u(30)) * MIX_1
+            state = (state ^ state >> u(27)) * MIX_2
+            drawn[trial] = (state >> u(32)) * u(np.uint32(top + 1)) >> u(32)
+        for before in sets[:i]:
+            for trial in range(count):
+                drawn[trial] = top if drawn[trial] == before[trial] else drawn[trial]
+    return sets
+
+
+@kernel
+def _screen(codes: Bytes, reach: Bytes, least_dims: int, sets: Ints) -> Ints:
+    """Return the trials that may have ``least_dims`` columns, by up to four of their rows."""
+    n_close = np.zeros(sets.shape[1], np.int32)
+    for group in range(len(codes)):
+        for trial in range(len(n_close)):
+            a, b, c, e = _four_rows(sets, trial)
+            n_close[trial] += popcount(close_columns(codes, a, b, c, e, reach, group))
+    return np.nonzero(n_close >= least_dims)[0]
 
 
 @inline
-def _four_rows(samples: Ints, trial: int) -> tuple[int, int, int, int]:
-    s = samples.shape[0]
+def _four_rows(sets: Ints, trial: int) -> tuple[int, int, int, int]:
+    s = sets.shape[0]
     return (
-        samples[0, trial],
-        samples[s - 1, trial],
-        samples[s // 2, trial],
-        samples[(s - 1) // 2, trial],
+        sets[0, trial],
+        sets[s - 1, trial],
+        sets[s // 2, trial],
+        sets[(s - 1) // 2, trial],
     )
 
 
 @inline
-def _candidates(codes: Bytes, reach: Bytes, samples: Ints, trial: int, d: int, dims: Words) -> int:
+def _candidates(codes: Bytes, reach: Bytes, sets: Ints, trial: int, d: int, dims: Words) -> int:
     """List in ``dims`` the columns that the codes do not rule out, and count them."""
-    a, b, c, e = _four_rows(samples, trial)
+    a, b, c, e = _four_rows(sets, trial)
     k = 0
     for start in range(0, d, LANES):
-        bits = close_columns(codes, a, b, c, e, reach, start)
+        bits = close_columns(codes, a, b, c, e, reach, start // LANES)
         bits &= ~np.uint64(0) >> np.uint64(64 - min(LANES, d - start))
         while bits:
             dims[k] = start + lowest_bit(bits)
@@ -156,14 +152,14 @@ def _candidates(codes: Bytes, reach: Bytes, samples: Ints, trial: int, d: int, d
 
 @inline
 def _span(
-    values: Floats, members: Words, dims: Words, k: int, least: Floats, greatest: Floats
+    values: Floats, sets: Ints, trial: int, dims: Words, k: int, least: Floats, greatest: Floats
 ) -> None:
-    """The extremes of some rows in the first k ``dims``. ``greatest`` is NaN if any value is."""
+    """Find the extremes of a trial's rows in the first k ``dims``. A NaN makes ``greatest`` NaN."""
     for i in range(k):
         j = dims[i]
-        low = high = probe = values[members[0], j]
-        for m in range(1, len(members)):
-            value = values[members[m], j]
+        low = high = probe = values[sets[0, trial], j]
+        for m in range(1, len(sets)):
+            value = values[sets[m, trial], j]
             low = value if value < low else low
             high = value if value > high else high
             probe *= value - value  # 0, or NaN for good

@@ -56,7 +56,7 @@ KERNELS = {
     "points": ("place_points", "take_points", "score_points", "sum_products"),
     "supports": ("count_pairs<>", "rank_pairs<>"),
     "tallies": ("tally_cells", "cover_cells", "sum_weights"),
-    "trials": ("screen_trials<>", "count_trials<>"),
+    "trials": ("draw_sets", "screen_trials<>", "count_trials<>"),
 }
 _C_TYPES = {np.float32: "<float>", np.float64: "<double>", np.int64: "<i64>"}
 _MOST_BLOCKS = 2**31 - 1

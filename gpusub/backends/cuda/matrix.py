@@ -97,5 +97,5 @@ class CudaMatrix(Matrix):
     def tallies(self, n_values: int) -> CudaTallies:
         return CudaTallies(self.values, n_values)
 
-    def trials(self, rows: Ints, width: Floats) -> CudaTrials:
-        return CudaTrials(self, rows, width.astype(self.dtype))
+    def trials(self, span: Floats | None = None) -> CudaTrials:
+        return CudaTrials(self, span)

@@ -55,6 +55,10 @@ class Matrix:
         """Some rows as a table of their own, on the same back end."""
         return self._with(self.take(rows))
 
+    def part(self, rows: Ints, dims: Ints) -> Self:
+        """Some rows in some columns as a table of their own, on the same back end."""
+        return self._with(self.xp.take(self.take(rows), asarray_like(dims, self.values), axis=1))
+
     def for_small_steps(self, rows: Ints) -> "Matrix":
         """``subset``, for thousands of steps that are each shorter than a wait for a GPU."""
         return self.subset(rows)
@@ -156,6 +160,9 @@ class Matrix:
         """ROCAT's kernels, for a table of value numbers rather than floats."""
         return Tallies(self.values, n_values)
 
-    def trials(self, rows: Ints, width: Floats) -> Trials:
-        """SEPC's kernel over some rows. A column of negative ``width`` takes no part."""
-        return Trials(self.take(rows), width.astype(self.dtype))
+    def trials(self, span: Floats | None = None) -> Trials:
+        """SEPC's kernel. ``span`` has the least and greatest bound that each column will meet.
+
+        That is a hint for a back end's index, and changes no count.
+        """
+        return Trials(self.values)

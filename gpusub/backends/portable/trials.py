@@ -8,15 +8,33 @@ from array_api_compat import array_namespace
 from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
 from gpusub.backends.types import Array, Floats, Ints
 
+# The increment and the two multipliers of SplitMix64 (Steele, Lea and Flood 2014).
+GAMMA, MIX_1, MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
-class Winners(NamedTuple):
-    """For each number of columns from 0 to d, the fullest box and the first trial that gave it.
 
-    Both are 0 where no trial reached its floor.
+class Draws(NamedTuple):
+    """The trials numbered from ``start`` up to ``stop``.
+
+    A trial's rows are a hash of the seed and its number. So a kernel draws them for itself, and
+    every back end draws the same ones, whatever the batches.
     """
 
-    size: Ints
-    trial: Ints
+    seed: int
+    sample_size: int
+    start: int
+    stop: int
+
+    def sets(self, numbers: Ints, n_rows: int) -> Ints:
+        """Return some trials' discriminating sets, one in each column (Floyd's algorithm)."""
+        s = self.sample_size
+        state = (s * numbers + np.arange(s)[:, None]).astype(np.uint64) * GAMMA + self.seed
+        state = (state ^ state >> 30) * MIX_1
+        state = (state ^ state >> 27) * MIX_2
+        sets = (state >> 32).astype(np.int64)
+        for i, top in enumerate(range(n_rows - s, n_rows)):
+            drawn = sets[i] * (top + 1) >> 32
+            sets[i] = np.where((sets[:i] == drawn).any(axis=0), top, drawn)
+        return sets
 
 
 class Boxes(NamedTuple):
@@ -33,7 +51,7 @@ class Boxes(NamedTuple):
         return np.diff(self.starts)
 
     def at(self, which: Ints) -> "Boxes":
-        """Some of the boxes."""
+        """Return some of the boxes."""
         sizes = self.n_dims[which]
         starts = np.append(0, np.cumsum(sizes))
         slots = np.repeat(self.starts[which] - starts[:-1], sizes) + np.arange(starts[-1])
@@ -48,50 +66,39 @@ def trial_bounds(sets: Array, width: Array) -> tuple[Array, Array, Array]:
 
 
 class Trials:
-    """Counts the boxes of many discriminating sets over a fixed set of rows.
+    """Counts the rows of a fixed table in many boxes.
 
-    ``counts`` and ``winners`` take
-
-    - ``samples``, int32, s by batch: each column is a discriminating set, as positions among the
-      rows of this object;
-    - ``floor``, int64, d + 1: a box of k columns matters only if it holds ``floor[k]`` rows, which
-      is at least 1. A back end may stop counting a box once it cannot matter.
-
-    A column congregates if no value of the set is missing and ``max - min <= width``. Its bounds
-    are ``max - width`` and ``min + width``, inclusive, in the table's own precision.
+    A column congregates if no value of a trial's set is missing and ``max - min <= width``. Its
+    bounds are ``max - width`` and ``min + width``, inclusive, in the table's own precision.
     """
 
-    def __init__(self, values: Array, width: Floats) -> None:
+    def __init__(self, values: Array) -> None:
         self.xp = array_namespace(values)
         self.values = values
-        self.width = asarray_like(width, values)
         self.n_rows, self.n_columns = values.shape
 
-    def counts(self, samples: Ints, floor: Ints) -> tuple[Ints, Ints]:
-        """Each trial's number of columns and of rows; both are 0 if it is below its floor."""
-        xp = self.xp
-        n_dims, counts = np.zeros((2, samples.shape[1]), dtype=np.int64)
-        for part in blocks(samples.shape[1], len(samples) * self.n_columns):
-            congregates, lower, upper = self._boxes(samples[:, part])
-            n_dims[part] = to_host(xp.count_nonzero(congregates, axis=1))
-            live = np.flatnonzero(floor[n_dims[part]] <= self.n_rows)
-            if len(live):
-                chosen = asarray_like(live, self.values)
-                counts[part.start + live] = self._count(
-                    *(xp.take(each, chosen, axis=0) for each in (congregates, lower, upper))
-                )
-        matters = counts >= floor[n_dims]
-        return n_dims * matters, counts * matters
+    def hits(self, draws: Draws, width: Floats, floor: Ints) -> Ints:
+        """Return the number, columns and rows of each trial that reaches its floor, in order.
 
-    def winners(self, samples: Ints, floor: Ints) -> Winners:
-        """The batch reduced to its best trial for each number of columns."""
-        n_dims, counts = self.counts(samples, floor)
-        keys = np.zeros(self.n_columns + 1, dtype=np.int64)
-        np.maximum.at(keys, n_dims, (counts << 32) | (LAST_TRIAL - np.arange(len(counts))))
-        return unpack(keys)
+        A box of k columns has to hold ``floor[k]`` rows, and a back end may stop counting one
+        that cannot. A column of negative ``width`` takes no part.
+        """
+        xp, found = self.xp, [np.zeros((0, 3), np.int64)]
+        for part in blocks(draws.stop - draws.start, draws.sample_size * self.n_columns):
+            numbers = draws.start + np.arange(part.start, part.stop)
+            sets = draws.sets(numbers, self.n_rows)
+            rows = xp.take(self.values, asarray_like(sets.ravel(), self.values), axis=0)
+            bounds = trial_bounds(xp.reshape(rows, (*sets.shape, -1)), asarray_like(width, rows))
+            n_dims = to_host(xp.count_nonzero(bounds[0], axis=1))
+            if len(live := np.flatnonzero(floor[n_dims] <= self.n_rows)):
+                chosen = asarray_like(live, rows)
+                counts = self._count(*(xp.take(each, chosen, axis=0) for each in bounds))
+                found.append(np.c_[numbers[live], n_dims[live], counts])
+        hits = np.vstack(found)
+        return np.asarray(hits[hits[:, 2] >= floor[hits[:, 1]]])
 
     def count_boxes(self, boxes: Boxes, need: Ints) -> Ints:
-        """The rows in each box; 0 where they are fewer than its ``need``, which is at least 1."""
+        """Return the rows in each box, or 0 where they are fewer than its ``need``."""
         counts = np.zeros(len(need), dtype=np.int64)
         for part in blocks(len(need), self.n_columns):
             some = boxes.at(np.arange(part.start, part.stop))
@@ -102,12 +109,6 @@ class Trials:
             counts[part] = self._count(*(asarray_like(array, self.values) for array in dense))
         return counts * (counts >= need)
 
-    def _boxes(self, samples: Ints) -> tuple[Array, Array, Array]:
-        xp = self.xp
-        rows = asarray_like(samples.ravel().astype(np.int64), self.values)
-        sets = xp.reshape(xp.take(self.values, rows, axis=0), (*samples.shape, self.n_columns))
-        return trial_bounds(sets, self.width)
-
     def _count(self, congregates: Array, lower: Array, upper: Array) -> Ints:
         xp = self.xp
         counts = []
@@ -116,13 +117,3 @@ class Trials:
             held = xp.all(met | ~congregates[part, None, :], axis=2)
             counts.append(xp.count_nonzero(held, axis=1))
         return to_host(xp.concat(counts))
-
-
-# A key is count << 32 | LAST_TRIAL - trial: the greatest key is the fullest, then the first.
-LAST_TRIAL = 0xFFFFFFFF
-
-
-def unpack(keys: Ints) -> Winners:
-    """The winners that a back end's keys stand for."""
-    size = keys >> 32
-    return Winners(size, np.where(size > 0, LAST_TRIAL - (keys & LAST_TRIAL), 0))

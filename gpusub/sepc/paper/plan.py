@@ -1,11 +1,19 @@
 """How many trials a round needs, and of what size (sections 4.1 and 4.2)."""
 
 import math
+from itertools import compress
 from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import binom
 
 # Minutes for each round on a CPU. A caller who wants more can say so with n_trials.
 MAX_TRIALS = 10**9
 _LARGEST_SAMPLE = 256
+DROPPING = 0.05  # the part of epsilon that is left for dropping a winner on a sample's evidence
+# A round's sample has this many rows of the smallest cluster that the plan promises, and this many
+# in all. With fewer it would need many more trials, and would tell few of them apart.
+_CLUSTER_ROWS, _LEAST_POOL = 200, 8192
 
 
 class TrialPlan(NamedTuple):
@@ -41,3 +49,24 @@ def plan_trials(
         )
     success = min(math.exp(log_success(s)), 1 - 1e-16)
     return TrialPlan(s, math.ceil(math.log(epsilon) / math.log1p(-success)))
+
+
+def pool_size(n_rows: int, alpha: float) -> int:
+    """Return the size of the sample that a round draws its trials from; a small table is whole."""
+    size = max(_LEAST_POOL, math.ceil(_CLUSTER_ROWS / alpha))
+    return size if 2 * size < n_rows else n_rows
+
+
+def plan_for_pool(plan: TrialPlan, n_pool: int, alpha: float, epsilon: float) -> TrialPlan:
+    """Add the trials that keep the guarantee of ``epsilon`` when they are drawn from a sample.
+
+    The sample has a binomial number of a cluster's rows, and a trial's chance of success follows
+    that number. The chance that all trials fail is the mean over it.
+    """
+    held, i = np.arange(min(n_pool, math.ceil(2 * alpha * n_pool)) + 1), np.arange(plan.sample_size)
+    luck = ((held[:, None] - i).clip(min=0) / (alpha * (n_pool - i))).prod(axis=1)
+    success = (-math.expm1(math.log(epsilon) / plan.n_trials) * luck).clip(max=1)
+    weights = binom.pmf(held, n_pool, alpha)
+    counts = np.ceil(plan.n_trials * np.geomspace(1, 100, 500))  # in steps of 1%
+    is_enough = (weights @ (1 - success) ** n <= (1 - DROPPING) * epsilon for n in counts)
+    return plan._replace(n_trials=int(next(compress(counts, is_enough), counts[-1])))

@@ -1,28 +1,32 @@
-"""One round of trials (Figure 3), in batches."""
+"""One round of trials (Figure 3): run on a sample, with the boxes that may win counted exactly."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gpusub.backends import Matrix
 from gpusub.backends.portable.transfer import blocks
-from gpusub.backends.portable.trials import Trials, trial_bounds
+from gpusub.backends.portable.trials import Boxes, Draws, trial_bounds
 from gpusub.backends.types import Box, Floats, Ints
-from gpusub.sepc.paper.plan import TrialPlan
+from gpusub.base.progress import Progress
+from gpusub.sepc.paper.bounds import Floor
+from gpusub.sepc.paper.plan import DROPPING, TrialPlan, pool_size
+from gpusub.tables import Rows
+from gpusub.tables.boxes import common_hull, count_boxes
+from gpusub.tables.expressions import in_box
+from gpusub.tables.sampling import draw_ranks
 
-# Batches grow, so that an early winner prunes the later ones. Their sizes fix the order of the
-# random draws, so they never depend on the back end.
-_FIRST_BATCH = 1 << 12
-_LARGEST_BATCH = 1 << 17
+# Batches grow while they have few hits, so that an early winner prunes the later trials.
+_FIRST_BATCH, _LARGEST_BATCH, _FEW_HITS = 1 << 10, 1 << 24, 1 << 12
+_MOST_INTERVALS = 1 << 19  # of the boxes that wait to be counted on all rows: 10 MB
+_LATER_SAMPLES = (1 << 13, 1 << 16)  # rows, between the first sample and all rows
+_N_BOUNDS = 2 * (1 + len(_LATER_SAMPLES))  # an upper and a lower one in each sample
 
-Fetch = Callable[[Ints], Floats]  # gives the rows of some ranks, on the host
 
-
-@dataclass(frozen=True)
-class Settings:
+class TrialSettings(NamedTuple):
     """The arguments of a search. A column of negative ``width`` takes no part."""
 
     width: Floats
@@ -30,116 +34,134 @@ class Settings:
     alpha: float
     beta: float
     epsilon: float
+    progress: Progress
     min_dims: int = 1
     min_size: int | None = None
     n_clusters: int | None = None
     overlapping: bool = False
     merging: bool = True
     k_sets: int | None = None
-    on_trials: Callable[[int], object] = lambda count: None
+    chance_share: float = 0.0  # of the rows for each column: a box has to hold more
+
+    def draws(self, rng: np.random.Generator) -> Draws:
+        """Seed a round's trials."""
+        return Draws(int(rng.integers(2**63)), self.plan.sample_size, 0, self.plan.n_trials)
+
+    def floor(self, rows: Ints, *, rises: bool) -> Floor:
+        """Return a round's floor, whose bounds together may fail with their part of ``epsilon``."""
+        chance = DROPPING * self.epsilon / _N_BOUNDS
+        return Floor(rows, self.beta, chance, self.plan.n_trials, self.plan.sample_size, rises)
 
 
-class Trial(NamedTuple):
-    """A discriminating set, as ranks among the round's rows, with the size of its box."""
+class Counted(NamedTuple):
+    """Boxes in the order of their trials, and the rows that each holds."""
 
-    sample: Ints
-    n_dims: int
-    size: int
-    number: int
+    boxes: Boxes
+    sizes: Ints
 
+    def reaching(self, floor: Ints) -> "Counted":
+        """Keep the boxes that hold as many rows as their columns need."""
+        which = np.flatnonzero(self.sizes >= floor[self.boxes.n_dims])
+        return Counted(self.boxes.at(which), self.sizes[which])
 
-def draw_batches(
-    n_rows: int, plan: TrialPlan, rng: np.random.Generator, multiple: int = 1
-) -> Iterator[Ints]:
-    """Discriminating sets without replacement, one in each column (Floyd's algorithm)."""
-    left, batch = plan.n_trials, _FIRST_BATCH
-    while left:
-        samples = np.empty(
-            (plan.sample_size, min(-(-batch // multiple) * multiple, left)), dtype=np.int32
-        )
-        for i, top in enumerate(range(n_rows - plan.sample_size, n_rows)):
-            drawn = rng.integers(top + 1, size=samples.shape[1], dtype=np.int32)
-            drawn[(samples[:i] == drawn).any(axis=0)] = top
-            samples[i] = drawn
-        yield samples
-        left -= samples.shape[1]
-        batch = min(4 * batch, _LARGEST_BATCH)
+    def listed(self) -> list[tuple[Box, int]]:
+        """Return each box with its size."""
+        starts, dims, *bounds = self.boxes
+        fields = dims.astype(np.int64), *(each.astype(np.float64) for each in bounds)
+        boxes = map(Box, *(np.split(field, starts[1:-1]) for field in fields))
+        return list(zip(boxes, self.sizes.tolist(), strict=False))
 
 
-def sets_to_count(
-    n_rows: int, fetch: Fetch, settings: Settings, rng: np.random.Generator
-) -> Iterator[Ints]:
-    """All sets; or of every ``k_sets``, the first with the most columns (section 4.5)."""
-    k = settings.k_sets or 1
-    for samples in draw_batches(n_rows, settings.plan, rng, k):
-        yield samples if k == 1 else _best_of_every(k, samples, fetch, settings.width)
-        settings.on_trials(samples.shape[1])
-
-
-def _best_of_every(k: int, samples: Ints, fetch: Fetch, width: Floats) -> Ints:
-    n_sets = samples.shape[1]
-    size = min(k, n_sets)
-    n_dims = np.full(math.ceil(n_sets / size) * size, -1)  # The last group may be short.
-    for part in blocks(n_sets, len(samples) * len(width)):
-        sets = fetch(samples[:, part])
-        n_dims[part] = trial_bounds(sets, width.astype(sets.dtype))[0].sum(axis=1)
-    best = np.arange(0, n_sets, size) + n_dims.reshape(-1, size).argmax(axis=1)
-    return np.ascontiguousarray(samples[:, best])
-
-
-def ranked(trials: list[Trial], beta: float) -> list[Trial]:
-    """Best score first, then earliest. Fractions keep ties exact and cannot overflow."""
-    gain = 1 / Fraction(str(beta))
-    return sorted(trials, key=lambda t: (-t.size * gain**t.n_dims, t.number))
-
-
-def rows_to_match(size: float, n_dims: int, beta: float, n_columns: int) -> Ints:
-    """For each number of columns, the rows needed to score as well as a given box, rounded down."""
-    log_rows = math.log(size) + (np.arange(n_columns + 1) - n_dims) * math.log(beta)
-    return np.ceil(np.exp(np.minimum(log_rows, 40)) * (1 - 1e-9)).astype(np.int64)
-
-
-def size_floor(min_size: int, min_dims: int, n_columns: int) -> Ints:
-    """The kernel's floor for boxes of at least these rows and columns."""
-    return np.where(np.arange(n_columns + 1) >= min_dims, max(min_size, 1), 1 << 62)
-
-
-def best_trials(
-    kernel: Trials,
-    fetch: Fetch,
-    floor: Ints,
-    settings: Settings,
-    rng: np.random.Generator,
-    *,
-    runners_up: bool = False,
-) -> list[Trial]:
-    """The best trial among the kernel's rows that reaches ``floor``, or nothing.
-
-    With ``runners_up``, the best for every other number of columns follows it.
-    """
-    if kernel.n_rows < max(settings.plan.sample_size, floor.min()):
+def run_round(
+    rows: Rows, floor: Floor, settings: TrialSettings, rng: np.random.Generator
+) -> list[tuple[Box, int]]:
+    """Return the boxes that reach the floor, with their sizes, by score and then by trial."""
+    n, draws, table = len(rows), settings.draws(rng), rows.table
+    if n < max(draws.sample_size, floor.rows.min()):
         return []
-    best: dict[int, Trial] = {}
-    floor, done = floor.copy(), 0
-    for samples in sets_to_count(kernel.n_rows, fetch, settings, rng):
-        sizes, numbers = kernel.winners(samples, floor)
-        for k in np.flatnonzero(sizes).tolist():
-            best[k] = Trial(
-                samples[:, numbers[k]].astype(int), k, int(sizes[k]), done + int(numbers[k])
-            )
-            floor[k] = sizes[k] + 1
-        if sizes.any() and not runners_up:
-            top = ranked(list(best.values()), settings.beta)[0]
-            match = rows_to_match(top.size, top.n_dims, settings.beta, kernel.n_columns)
-            floor = np.maximum(floor, match)
-        done += samples.shape[1]
-    return ranked(list(best.values()), settings.beta)[: None if runners_up else 1]
+    rng = np.random.default_rng(draws.seed)  # What the samples draw changes no later round.
+    ranks = draw_ranks(n, pool_size(n, settings.alpha), rng)
+    pool, found = table.executor.keep(rows.fetch_later(ranks)), list[tuple[Box, int]]()
+    while draws.start < draws.stop:
+        counted, floor, draws = table.run(partial(run_trials, draws, floor, n, settings), pool)
+        if len(ranks) < n and len(counted.sizes):
+            counted, floor = _count_exactly(rows, counted, floor, rng)
+        found = ranked(found + counted.listed(), floor)
+    return found
 
 
-def trial_box(sample: Floats, width: Floats) -> Box:
-    """The box of a discriminating set (lines 4 to 9), rounded as the kernel rounds it."""
-    width = width.astype(sample.dtype)
-    least, greatest = sample.min(axis=0), sample.max(axis=0)
-    dims = np.flatnonzero(greatest - least <= width)
-    lower, upper = greatest[dims] - width[dims], least[dims] + width[dims]
-    return Box(dims, lower.astype(np.float64), upper.astype(np.float64))
+def ranked(found: list[tuple[Box, int]], floor: Floor) -> list[tuple[Box, int]]:
+    """Sort boxes by score, and keep only the best if the floor rises. Fractions keep ties exact."""
+    gain = 1 / Fraction(str(floor.beta))
+    scores = {pair: -pair[0] * gain ** pair[1] for pair in {(n, len(box.dims)) for box, n in found}}
+    return sorted(found, key=lambda f: scores[f[1], len(f[0].dims)])[: 1 if floor.rises else None]
+
+
+def run_trials(
+    draws: Draws, floor: Floor, n_rows: int, settings: TrialSettings, kernels: Matrix, pool: Floats
+) -> tuple[Counted, Floor, Draws]:
+    """Run trials on a sample of ``n_rows`` rows, until they end or many boxes wait.
+
+    Returns the boxes that may reach the floor, the floor as they raise it, and the trials left.
+    """
+    kernel, m = kernels.like(pool).trials(), len(pool)
+    width, k = settings.width.astype(pool.dtype), settings.k_sets or 1
+    hits, need, size = np.zeros((0, 3), np.int64), floor.in_sample(m, n_rows), _FIRST_BATCH
+    while draws.start < draws.stop and hits[:, 1].sum() < _MOST_INTERVALS:
+        batch = draws._replace(stop=min(draws.start - size // -k * k, draws.stop))
+        new = kernel.hits(batch, width, need)
+        size = min(size * (4 if len(new) < _FEW_HITS else 1), _LARGEST_BATCH)
+        if k > 1:
+            new = _best_of_every(k, new, batch, pool, width)
+        if len(new):
+            floor = floor.raised(new[:, 1], new[:, 2], m, n_rows)
+            hits, need = np.vstack([hits, new]), floor.in_sample(m, n_rows)
+            hits = hits[hits[:, 2] >= need[hits[:, 1]]]
+        if m == n_rows and not settings.overlapping:
+            # Of the boxes with as many columns, only the first of the fullest can win.
+            order = np.argsort(-hits[:, 2], kind="stable")
+            hits = hits[np.sort(order[np.unique(hits[order, 1], return_index=True)[1]])]
+            need = need.copy()
+            need[hits[:, 1]] = hits[:, 2] + 1
+        settings.progress.update(batch.stop - batch.start)
+        draws = draws._replace(start=batch.stop)
+    parts = [
+        (np.nonzero(uses)[1].astype(np.int32), lower[uses], upper[uses])
+        for uses, lower, upper in _bounds(hits[:, 0], draws, pool, width)
+    ]
+    fields = map(np.concatenate, zip(*parts, strict=True))
+    return Counted(Boxes(np.append(0, hits[:, 1].cumsum()), *fields), hits[:, 2]), floor, draws
+
+
+def _bounds(numbers: Ints, draws: Draws, pool: Floats, width: Floats) -> Iterator[tuple]:
+    """Yield ``trial_bounds`` for some trials, as many at a time as stay in the cache."""
+    for part in blocks(len(numbers) or 1, draws.sample_size * len(width), 1 << 16):
+        yield trial_bounds(pool[draws.sets(numbers[part], len(pool))], width)
+
+
+def _best_of_every(k: int, hits: Ints, draws: Draws, pool: Floats, width: Floats) -> Ints:
+    """Keep a hit only if it is the first with most columns among its k trials (section 4.5)."""
+    groups = np.unique(hits[:, 0] // k)[:, None] * k
+    numbers = (groups + np.arange(min(k, draws.stop))).clip(max=draws.stop - 1)
+    n_dims = [uses.sum(axis=1) for uses, *_ in _bounds(numbers.ravel(), draws, pool, width)]
+    best = groups[:, 0] + np.concatenate(n_dims).reshape(numbers.shape).argmax(axis=1)
+    return hits[np.isin(hits[:, 0], best)]
+
+
+def _count_exactly(
+    rows: Rows, counted: Counted, floor: Floor, rng: np.random.Generator
+) -> tuple[Counted, Floor]:
+    """Count boxes on larger samples, dropping those that cannot win, and then on all rows.
+
+    Rival boxes differ only at the edges of one cluster. So each sample is drawn from the rows
+    in their common hull, where a small one tells them apart.
+    """
+    rows = rows.within(in_box(common_hull(counted.boxes)))
+    n = len(rows)
+    for size in [*(size for size in _LATER_SAMPLES if 2 * size < n), n]:
+        if len(counted.sizes) > (size < n):
+            boxes, ranks = counted.boxes, draw_ranks(n * (size < n), size, rng)
+            sizes = count_boxes(rows, ranks, boxes, floor.in_sample(size, n)[boxes.n_dims])
+            floor = floor.raised(boxes.n_dims, sizes, size, n)
+            counted = Counted(boxes, sizes).reaching(floor.in_sample(size, n))
+    return counted, floor

@@ -1,33 +1,23 @@
 """Rounds of trials, until no good box is left (sections 3 and 4)."""
 
 import math
-from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Box, Ints
+from gpusub.sepc.paper.bounds import rows_to_match, size_floor
 from gpusub.sepc.paper.merging import add_or_merge, merged
-from gpusub.sepc.paper.rounds import (
-    Settings,
-    Trial,
-    best_trials,
-    ranked,
-    rows_to_match,
-    sets_to_count,
-    size_floor,
-    trial_box,
-)
+from gpusub.sepc.paper.rounds import TrialSettings, run_round
 from gpusub.tables import Expression, Rows, Table
 from gpusub.tables.expressions import in_box
 from gpusub.tables.rows import shared
-from gpusub.tables.trials import open_trials
 
 # A box of just its own sample, in a few more columns, can outscore a true cluster. Without the
 # least size of section 4.4, a large table is taken apart a sample at a time.
 _LEAST_SHARE = 0.001
+_LEAST_SETS = 10  # so that a trial's own rows are a small part of its count
 # Two overlapping clusters are one if they share this much of their cells.
 _SUBSTANTIAL_OVERLAP = 0.5
 _COMPARED = 64  # boxes to a pass, at most
@@ -40,7 +30,7 @@ class _Candidate(NamedTuple):
     n_cells: int
 
 
-def find_boxes(table: Table, settings: Settings, rng: np.random.Generator) -> list[Box]:
+def find_boxes(table: Table, settings: TrialSettings, rng: np.random.Generator) -> list[Box]:
     """The clusters that score as well as ``alpha`` of the rows in ``min_dims`` columns."""
     d = table.n_columns
     floor = np.maximum(
@@ -51,20 +41,33 @@ def find_boxes(table: Table, settings: Settings, rng: np.random.Generator) -> li
     return search(table, floor, settings, rng)
 
 
-def least_size(n_rows: int, settings: Settings) -> int:
-    """The fewest rows in a cluster."""
-    return settings.min_size or math.ceil(_LEAST_SHARE * n_rows)
+def least_size(n_rows: int, settings: TrialSettings) -> int:
+    """Return the fewest rows in a cluster. The default admits any that ``alpha`` promises."""
+    own_rows = min(_LEAST_SETS * settings.plan.sample_size, settings.alpha * n_rows / 2)
+    return settings.min_size or math.ceil(max(_LEAST_SHARE * n_rows, own_rows))
 
 
-def _disjoint(table: Table, floor: Ints, settings: Settings, rng: np.random.Generator) -> list[Box]:
+def _round(
+    rows: Rows, floor: Ints, number: int, settings: TrialSettings, rng: np.random.Generator
+) -> list[tuple[Box, int]]:
+    settings.progress.begin(f"round {number}", settings.plan.n_trials)
+    by_chance = (len(rows) * settings.chance_share ** np.arange(len(floor))).astype(np.int64)
+    least = settings.floor(np.maximum(floor, by_chance), rises=not settings.overlapping)
+    return run_round(rows, least, settings, rng)
+
+
+def _disjoint(
+    table: Table, floor: Ints, settings: TrialSettings, rng: np.random.Generator
+) -> list[Box]:
     """Take the best box out of the table, and search again (section 3)."""
     boxes: list[Box] = []
     free = Rows(table)
-    while len(boxes) != settings.n_clusters and len(free) >= floor.min():
-        best = best_trials(open_trials(free, settings.width), free.fetch, floor, settings, rng)
-        if not best:
+    for number in count(1):
+        if len(boxes) == settings.n_clusters or len(free) < floor.min():
             break
-        box = trial_box(free.fetch(best[0].sample), settings.width)
+        if not (best := _round(free, floor, number, settings, rng)):
+            break
+        box = best[0][0]
         if settings.merging:
             box = add_or_merge(table, boxes, box, settings.min_dims)
         else:
@@ -74,13 +77,14 @@ def _disjoint(table: Table, floor: Ints, settings: Settings, rng: np.random.Gene
 
 
 def _overlapping(
-    table: Table, floor: Ints, settings: Settings, rng: np.random.Generator
+    table: Table, floor: Ints, settings: TrialSettings, rng: np.random.Generator
 ) -> list[Box]:
     """Keep each good box of a single round, unless it repeats a better one (Figure 3)."""
     kept: list[_Candidate] = []
     waiting: list[_Candidate] = []
-    trials = ranked(_good_trials(table, floor, settings, rng), settings.beta)
-    coming, at_once = _candidates(table, trials, settings), 1
+    good = _round(Rows(table), floor, 1, settings, rng)
+    columns, at_once = np.arange(table.n_columns), 1
+    coming = (_Candidate(b, in_box(b), np.isin(columns, b.dims), n * len(b.dims)) for b, n in good)
     while len(kept) != settings.n_clusters:
         new = (c for c in chain(waiting, coming) if all(merged(k.box, c.box) is None for k in kept))
         if not (waiting := list(islice(new, max(at_once, len(waiting))))):
@@ -90,30 +94,6 @@ def _overlapping(
         at_once = 1 if waiting else min(2 * at_once, _COMPARED)
         kept, waiting = kept + waiting[:1], waiting[1:]
     return [each.box for each in kept]
-
-
-def _candidates(table: Table, trials: list[Trial], settings: Settings) -> Iterator[_Candidate]:
-    each = 16 * settings.plan.sample_size * table.n_columns
-    for part in blocks(len(trials), each, min(1024 * each, table.memory.trials)):
-        sets = Rows(table).fetch(np.array([trial.sample for trial in trials[part]]))
-        for trial, sample in zip(trials[part], sets, strict=True):
-            box, uses = trial_box(sample, settings.width), np.zeros(table.n_columns, dtype=bool)
-            uses[box.dims] = True
-            yield _Candidate(box, in_box(box), uses, trial.size * trial.n_dims)
-
-
-def _good_trials(
-    table: Table, floor: Ints, settings: Settings, rng: np.random.Generator
-) -> list[Trial]:
-    if table.n_rows < settings.plan.sample_size:
-        return []
-    kernel = open_trials(Rows(table), settings.width)
-    good: list[Trial] = []
-    for samples in sets_to_count(table.n_rows, Rows(table).fetch, settings, rng):
-        n_dims, counts = kernel.counts(samples, floor)
-        for i in np.flatnonzero(counts):
-            good.append(Trial(samples[:, i].astype(int), int(n_dims[i]), int(counts[i]), len(good)))
-    return good
 
 
 def _repeats(table: Table, new: list[_Candidate], kept: list[_Candidate]) -> list[bool]:

@@ -47,8 +47,6 @@ def dask_table(X: Any, options: BlockOptions, memory: MemoryBudget) -> Table:
 class DaskExecutor(Executor):
     """Runs tasks on the active scheduler. A handle is a ``Delayed``."""
 
-    is_local = False
-
     def __init__(self, X: Any, options: BlockOptions) -> None:
         self.options = self.given = options
         self.parts = partitions(X)

@@ -1,73 +1,57 @@
 // CASH's cell counting; gpusub/backends/portable/cells.py defines the results.
 //
-// A block takes CELLS cells by CELL_THREADS points. A thread takes a point: it loads each of its
-// coordinates once, coalesced, and folds it into the bounds of all the block's cells, which it
-// keeps in registers. The cells' angles come through a shared tile that all lanes read at one
-// address. A ballot and a popcount turn a warp's answers into one atomic add.
+// A warp takes a cell, and has a histogram of its own in shared memory. A lane takes a point: it
+// finds the point's interval of distances, and adds 1 where that opens and -1 where it closes. The
+// warps of a block read the same points, coalesced, so most loads hit the cache. Last, each lane
+// runs through 32 bins, and one joins the 32 results into the greatest running sum.
 //
-//   columns  [d][n]                      angles  [n_cells][d - 1][4]: cos, sin at start; at end
-//   bands    [n_cells][n_bands][2]       counts  [n_cells][n_bands]: zero on entry
+//   columns  [d + 1][n]: coordinates, then lengths     counts  [n_cells]
+//   cells    [d + 1][n_cells]: normals, then radii
 
 #include "common.cuh"
 
 constexpr int CELL_THREADS = 128;
-constexpr int CELL_BLOCKS = 2;  // resident blocks to plan registers for
-constexpr int CELLS = 8;
-constexpr int TILE_ANGLES = 32;
+constexpr int CELL_WARPS = CELL_THREADS / WARP;
+constexpr int N_BINS = WARP * WARP;
 
-// The greatest p cos a + q sin a between two angles.
-template <typename T>
-__device__ inline T greatest_between(T p, T q, const T (&ends)[4]) {
-  const T cos0 = ends[0], sin0 = ends[1], cos1 = ends[2], sin1 = ends[3];
-  if (q * cos0 >= p * sin0 && q * cos1 <= p * sin1) return sqrt(p * p + q * q);
-  return max(p * cos0 + q * sin0, p * cos1 + q * sin1);
+__device__ inline int bin_of(float place) {
+  return static_cast<int>(min(max(place, 0.0f), static_cast<float>(N_BINS - 2)));
 }
 
-template <typename T>
-__global__ void __launch_bounds__(CELL_THREADS, CELL_BLOCKS)
-    count_cells(const T* __restrict__ columns, int n, int d, const T* __restrict__ angles,
-                const T* __restrict__ bands, int n_cells, int n_bands, int* __restrict__ counts) {
-  __shared__ T tile[CELLS][TILE_ANGLES][4];
-  const int point_tiles = (n - 1) / CELL_THREADS + 1;
-  const i64 first_cell = static_cast<i64>(blockIdx.x / point_tiles) * CELLS;
-  const i64 point = static_cast<i64>(blockIdx.x % point_tiles) * CELL_THREADS + threadIdx.x;
-  const bool is_point = point < n;
+__global__ void __launch_bounds__(CELL_THREADS)
+    count_cells(const float* __restrict__ columns, int n, int d, float margin,
+                const float* __restrict__ cells, int n_cells, int* __restrict__ counts) {
+  __shared__ int all_steps[CELL_WARPS][WARP][WARP + 1];  // padded, so that lanes share no bank
+  auto& steps = all_steps[warp_id()];
+  const i64 cell = static_cast<i64>(blockIdx.x) * CELL_WARPS + warp_id();
+  for (int row = 0; row < WARP; ++row) steps[row][lane_id()] = 0;
+  __syncthreads();  // the histograms are cleared
 
-  T greatest[CELLS], least_negated[CELLS];
-  const T innermost = is_point ? columns[static_cast<i64>(d - 1) * n + point] : T(0);
-#pragma unroll
-  for (int c = 0; c < CELLS; ++c) {
-    greatest[c] = innermost;
-    least_negated[c] = -innermost;
+  for (i64 point = lane_id(); point < n && cell < n_cells; point += WARP) {
+    float along = N_BINS / 2;
+    for (i64 j = 0; j < d; ++j) along += cells[j * n_cells + cell] * columns[j * n + point];
+    const float radius = cells[static_cast<i64>(d) * n_cells + cell];
+    const float slack = radius * columns[static_cast<i64>(d) * n + point] + margin;
+    const int opens = bin_of(along - slack), closes = bin_of(along + slack) + 1;
+    atomicAdd(&steps[opens / WARP][opens % WARP], 1);
+    atomicAdd(&steps[closes / WARP][closes % WARP], -1);
   }
+  __syncthreads();  // the intervals are counted
 
-  for (int end = d - 1; end > 0; end -= TILE_ANGLES) {
-    const int start = max(end - TILE_ANGLES, 0), length = 4 * (end - start);
-    __syncthreads();  // the previous angles have been read
-    for (int item = threadIdx.x; item < CELLS * length; item += CELL_THREADS) {
-      const int c = item / length, offset = item % length;
-      const i64 cell = min(first_cell + c, static_cast<i64>(n_cells - 1));
-      tile[c][offset / 4][offset % 4] = angles[(cell * (d - 1) + start) * 4 + offset];
-    }
-    __syncthreads();  // the angles are loaded
-    for (int i = end - 1; i >= start; --i) {
-      const T p = is_point ? columns[static_cast<i64>(i) * n + point] : T(0);
-#pragma unroll
-      for (int c = 0; c < CELLS; ++c) {
-        greatest[c] = greatest_between(p, greatest[c], tile[c][i - start]);
-        least_negated[c] = greatest_between(-p, least_negated[c], tile[c][i - start]);
-      }
-    }
+  int total = 0, peak = 0;
+  for (int column = 0; column < WARP; ++column) {
+    total += steps[lane_id()][column];
+    peak = max(peak, total);
   }
+  steps[lane_id()][0] = total;
+  steps[lane_id()][1] = peak;
+  __syncthreads();  // the rows are summed
 
-#pragma unroll
-  for (int c = 0; c < CELLS; ++c) {
-    for (int band = 0; band < n_bands && first_cell + c < n_cells; ++band) {
-      const i64 slot = (first_cell + c) * n_bands + band;
-      const bool crosses =
-          greatest[c] >= bands[2 * slot] && -least_negated[c] <= bands[2 * slot + 1];
-      const u32 ballot = __ballot_sync(ALL_LANES, is_point && crosses);
-      if (lane_id() == 0 && ballot) atomicAdd(&counts[slot], __popc(ballot));
-    }
+  if (lane_id() != 0 || cell >= n_cells) return;
+  int before = 0, best = 0;
+  for (int row = 0; row < WARP; ++row) {
+    best = max(best, before + steps[row][1]);
+    before += steps[row][0];
   }
+  counts[cell] = best;
 }

@@ -129,11 +129,6 @@ def _on_flats(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
     limits = np.geomspace(1e-6, 1e-2, N_BANDS, dtype=np.float32)
     flags = partial(matrix.near_flats(some.T).flags, X[:count], axes, limits)
     yield "proposed flats", Work(flags, some.nbytes, (25 + 4 * N_BANDS) * count * len(some), 4)
-    turns = rng.uniform(0, 3, (count, 2, 1)) + np.array([0, 0.1])
-    angles = np.stack([np.cos(turns), np.sin(turns)], axis=3).reshape(count, 2, 4)
-    cells = angles.astype(np.float32), np.tile(np.float32([0, 0.1]), (count, 1, 1))
-    counting = partial(matrix.cells(some).count, *cells)
-    yield "CASH's cells", Work(counting, some.nbytes, 4 * 19 * count * len(some), 4)
 
 
 def _others(fits: dict[str, tuple[Any, np.ndarray]]) -> Iterator[tuple[str, Work]]:

@@ -9,7 +9,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness.bench import SAME_WORK, Bench
 from benchmarks.harness.timing import once
 from gpusub.backends import Matrix, open_matrix
+from gpusub.backends.portable.cells import in_bins
 from gpusub.backends.portable.trials import Draws
+from gpusub.cash.paper.hough import enclosing_balls, halved, whole_space
 from gpusub.datasets import make_cash, make_sepc, make_statpc
 from gpusub.sepc.paper.bounds import size_floor
 from gpusub.statpc.paper.candidates import windows
@@ -75,13 +77,10 @@ def _trials(bench: Bench, rng: np.random.Generator) -> Job:
 
 
 def _cells(bench: Bench, rng: np.random.Generator) -> Job:
-    X = np.asfortranarray(make_cash(10_000, random_state=0)[0] - 0.5, np.float32)
-    count = bench.size(2000, 20)
-    ends = np.pi * (rng.integers(16, size=(count, 4, 1)) + np.arange(2)) / 16
-    angles = np.stack([np.cos(ends), np.sin(ends)], axis=3).reshape(count, 4, 4)
-    bands = (rng.integers(-8, 8, size=(count, 1, 1)) + np.arange(2)) / 16
-    cells = angles.astype(np.float32), bands.astype(np.float32)
-    return X, lambda m: m.cells(X).count(*cells), None
+    X, cells = make_cash(10_000, random_state=0)[0] - 0.5, whole_space(5)
+    for _ in range(bench.size(11, 4)):
+        cells = halved(cells)
+    return X, lambda m: m.cells(in_bins(X)).count(enclosing_balls(cells), 1.5), None
 
 
 def _windows(bench: Bench, rng: np.random.Generator) -> Job:

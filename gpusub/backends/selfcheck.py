@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusub.backends.choice import factorize_columns, open_matrix
+from gpusub.backends.portable.cells import in_bins
 from gpusub.backends.portable.centres import Centres
 from gpusub.backends.portable.clouds import Anchors
 from gpusub.backends.portable.codes import N_CODES, Lookups
@@ -96,18 +97,10 @@ def _neighbours(table: Matrix, rng: np.random.Generator) -> list[Any]:
 
 
 def _cells(table: Matrix, rng: np.random.Generator) -> list[Any]:
-    counts = []
-    for d in (3, 39):
-        points = np.nan_to_num(table.fetch(np.arange(900))).reshape(300, 39)[:, :d]
-        start = rng.uniform(0, 3, (21, d - 1))
-        ends = [trig(start + width) for width in (0, 0.1) for trig in (np.cos, np.sin)]
-        bands = np.sort(rng.normal(size=(21, 3, 2)), axis=2)
-        counts.append(
-            table.cells(points).count(
-                np.dstack(ends).astype(table.dtype), bands.astype(table.dtype)
-            )
-        )
-    return counts
+    points = np.nan_to_num(table.fetch(np.arange(300))) / 8
+    cells = rng.uniform(-0.5, 0.5, (14, 21)).astype(np.float32)
+    cells[-1] = np.geomspace(1e-4, 2, 21)
+    return [table.cells(in_bins(points)).count(cells, 1.5)]
 
 
 def _near_flats(table: Matrix, rng: np.random.Generator) -> list[Any]:

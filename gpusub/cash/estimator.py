@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -17,16 +16,15 @@ from gpusub.base.progress import Progress
 from gpusub.cash.default import FEWEST_ROWS, fit_default
 from gpusub.cash.equations import FlatCluster, flat_fields
 from gpusub.cash.paper.budget import Budget
-from gpusub.cash.paper.descent import find_flats, parents_of
-from gpusub.cash.paper.settings import Settings, rounding_of
-from gpusub.cash.paper.table_space import PROBE_ROWS
+from gpusub.cash.paper.descent import parents_of
+from gpusub.cash.paper.fit import default_max_cells, expected_seconds, place_rows, search_table
+from gpusub.cash.paper.settings import HoughSettings
 from gpusub.cash.placing import Placing
 from gpusub.cash.proposals import LARGEST_SHARE, triple_share
 from gpusub.cash.refined import Arguments, sample_size
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.memory import MemoryBudget
-from gpusub.tables.positions import gather
-from gpusub.tables.sampling import even_ranks
+from gpusub.tables.positions import gather_by_label
 
 _FIT_ROWS = 4096
 _REFINED_CELLS = 10**9
@@ -44,7 +42,7 @@ class CASH(SubspaceClusterer):
     ----------
     min_size : int, optional
         The least number of rows that a flat has of its own (the paper's m). By default 0.5% of the
-        rows, 0.25% of a scan's, or 4% without ``refine``; and at least 10.
+        rows, 0.25% of a scan's, or without ``refine`` 4% and two for each column; and at least 10.
     n_clusters : int, optional
         Exactly this many flats; rows near none of them are still -1. Without ``refine``, at most
         this many.
@@ -59,8 +57,8 @@ class CASH(SubspaceClusterer):
     refine : bool
         Let the mixture model decide. False is the paper's method.
     max_cells : int, optional
-        Stop after counting the rows of this many cells or proposed flats, keep what was found,
-        and warn. By default 10⁹, or without ``refine`` a few seconds' work for a CPU.
+        Count at most this many cells or proposed flats. A search that needs more keeps what it
+        found, and warns. By default 10⁹, or without ``refine`` about a minute of one core.
     memory_limit : str or int, optional
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
         blocks of rows, with the same result.
@@ -145,15 +143,16 @@ class CASH(SubspaceClusterer):
         Parquet file.
         """
         self._check_arguments()
-        rng = make_rng(self.random_state)
+        # The paper's method draws nothing at random, so without a seed it still gives one answer.
+        rng = make_rng(0 if self.random_state is None and not self.refine else self.random_state)
         with self._open(X, fitting=True) as table:
             # A constant column is no evidence, so the flats lie in the others.
             self._dims = np.flatnonzero(table.extent.upper > table.extent.lower)
             self._flats, self._mixture = [], None
             with Progress(self.verbose, "CASH", "cells") as bar:
                 search = self._refined if self.refine else self._as_published
-                clusters, labels, ran_out = search(table, bar.update, rng)
-            self._report(table.n_rows, len(clusters), ran_out)
+                clusters, labels, unsure_below = search(table, bar, rng)
+            self._report(table.n_rows, len(clusters), unsure_below)
             self.tolerance_ = on_host(self.tolerance) or max(
                 (c.tolerance for c in clusters), default=0.0
             )
@@ -170,12 +169,15 @@ class CASH(SubspaceClusterer):
             return self._labels(table, labels, X)
 
     def _refined(
-        self, table: Table, on_cells: Callable[[int], object], rng: np.random.Generator
-    ) -> tuple[list[FlatCluster], Expression, bool]:
+        self, table: Table, progress: Progress, rng: np.random.Generator
+    ) -> tuple[list[FlatCluster], Expression, int]:
         n, dims = table.n_rows, self._dims
-        self.min_size_, self.max_cells_ = self._min_size(n), self.max_cells or _REFINED_CELLS
+        self.min_size_, self.max_cells_ = (
+            self._min_size(n, len(dims)),
+            self.max_cells or _REFINED_CELLS,
+        )
         if len(dims) < 2 or n < max(self.min_size_ * (self.n_clusters is None), 4):
-            return [], expressions.first_of([]), False
+            return [], expressions.first_of([]), 0
         arguments = Arguments(
             self.min_size_,
             self.min_size_ / n,
@@ -185,7 +187,7 @@ class CASH(SubspaceClusterer):
             self.n_clusters,
             self.connected,
         )
-        budget = Budget(self.max_cells_, on_cells)
+        budget = Budget(self.max_cells_, progress)
         records, labels, self._mixture, self.min_size_, ran_out = fit_default(
             table, dims, arguments, budget, rng
         )
@@ -197,25 +199,24 @@ class CASH(SubspaceClusterer):
             ),
             n,
         )
-        return [self._record_of(**fields) for fields in records], labels, ran_out
+        return [self._record_of(**fields) for fields in records], labels, n * ran_out
 
     def _as_published(
-        self, table: Table, on_cells: Callable[[int], object], rng: np.random.Generator
-    ) -> tuple[list[FlatCluster], Expression, bool]:
+        self, table: Table, progress: Progress, rng: np.random.Generator
+    ) -> tuple[list[FlatCluster], Expression, int]:
         dims, rows = self._dims, Rows(table).within(expressions.complete(self._dims))
         _warn_of_gaps(table.n_rows - len(rows), table.n_rows)
-        self.min_size_, self.max_cells_ = (
-            self._min_size(len(rows)),
-            self._max_cells(len(rows), len(dims)),
-        )
-        budget, found = Budget(self.max_cells_, on_cells), []
-        if len(dims) > 1 and len(rows) >= max(self.min_size_, 3):
-            rounding = rounding_of(rows.fetch(even_ranks(len(rows), PROBE_ROWS))[:, dims])
-            settings = Settings(self.min_size_, on_host(self.tolerance), self.max_splits, rounding)
-            found = find_flats(rows, dims, settings, budget)
-        found = sorted(found, key=lambda each: -len(each[1]))[: self.n_clusters]
-        found.sort(key=lambda each: (each[0].dimension, -len(each[1]), each[1].first()))
-        self._flats, members = [flat for flat, _ in found], [own for _, own in found]
+        n, found, unsure_below = len(rows), list[Flat](), 0
+        self.min_size_ = self._min_size(n, len(dims))
+        self.max_cells_ = self.max_cells or default_max_cells(n, len(dims), self.min_size_)
+        if len(dims) > 1 and n >= max(self.min_size_, 3):
+            settings = HoughSettings(self.min_size_, on_host(self.tolerance), self.max_splits)
+            budget = Budget(self.max_cells_, progress)
+            found, unsure_below = search_table(rows, dims, settings, budget, rng)
+        self._flats, labels = place_rows(table, dims, found, self.min_size_, self.n_clusters)
+        members = [
+            Rows(table).within(expressions.labelled(labels, k)) for k in range(len(self._flats))
+        ]
         samples = [np.asarray(own.sample(_FIT_ROWS, rng), np.float64) for own in members]
         parents = parents_of(self._flats, [each[:, dims] for each in samples])
         clusters = [
@@ -228,26 +229,30 @@ class CASH(SubspaceClusterer):
                 ),
             )
             for flat, own, sample, outer in zip(
-                self._flats, gather(members), samples, parents, strict=True
+                self._flats,
+                gather_by_label(table, labels, len(members)),
+                samples,
+                parents,
+                strict=True,
             )
         ]
-        return clusters, expressions.first_of([own.mask for own in members]), budget.ran_out
+        return clusters, labels, unsure_below
 
     def _record_of(self, **fields: Any) -> FlatCluster:
         return FlatCluster(columns=self._names(fields["dims"]), **fields)
 
-    def _report(self, n_rows: int, n_found: int, ran_out: bool) -> None:
+    def _report(self, n_rows: int, n_found: int, unsure_below: int) -> None:
         if self.refine and self.n_clusters not in (None, n_found):
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but {self._shortage(n_rows, n_found)}. "
                 "Lower it, or leave it unset."
             )
-        if ran_out:
+        if unsure_below:
+            sizes = f" of fewer than {unsure_below} rows" * (unsure_below < n_rows)
             warnings.warn(
-                f"The search reached max_cells={self.max_cells_} and is incomplete: it found "
-                f"{n_found} cluster(s), and may have missed others, above all small ones of "
-                f"high dimension. Raise min_size (now {self.min_size_}), use fewer columns, or "
-                "raise max_cells.",
+                f"The search needs more than max_cells={self.max_cells_} and is incomplete: it "
+                f"found {n_found} cluster(s), and may have missed others{sizes}. Raise min_size "
+                f"(now {self.min_size_}), use fewer columns, or raise max_cells.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
@@ -285,13 +290,10 @@ class CASH(SubspaceClusterer):
         mixture = saved.get("mixture")
         self._mixture = mixture and Placing.restored(mixture)
 
-    def _min_size(self, n_rows: int) -> int:
-        return int(self.min_size or max(FEWEST_ROWS, n_rows // (200 if self.refine else 25)))
-
-    def _max_cells(self, n_rows: int, d: int) -> int:
-        # The paper's method needs a few paths at each level of its descent, however large they are.
-        work, least = max(n_rows * d + d**3 // 2, 1), max(20_000, 20 * d * d)
-        return int(self.max_cells or min(max(3 * 10**9 // work, least), 10**6))
+    def _min_size(self, n_rows: int, n_columns: int) -> int:
+        # Any d rows lie in a hyperplane, and the paper's method has no other test of chance.
+        least = n_rows // 200 if self.refine else max(n_rows // 25, 2 * n_columns)
+        return int(self.min_size or max(FEWEST_ROWS, least))
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
@@ -300,8 +302,10 @@ class CASH(SubspaceClusterer):
                 7e-8 * n_rows * n_columns + 5e-6 * seen + min(1e-4 * math.comb(n_columns, 3), 3)
             )
             return Cost(seconds, 3, 150 * n_rows * n_columns)  # as for 30 flats
-        tests = self._max_cells(n_rows, n_columns) * n_rows * n_columns
-        return Cost(1e-9 * tests, 50, 4 * tests)
+        return Cost(
+            expected_seconds(n_rows, n_columns, self._min_size(n_rows, n_columns), self.max_cells),
+            4,
+        )
 
     def _needs_like_units(self) -> bool:
         return self.tolerance is not None or not self.refine

@@ -16,9 +16,10 @@ from scipy.spatial.distance import cdist
 from gpusub.backends import Matrix
 from gpusub.backends.portable.near_flats import MOST_AXES, N_BANDS
 from gpusub.backends.types import Flat, Floats, Ints
-from gpusub.cash.paper.best_first import dense_leaves
+from gpusub.base.progress import Progress
 from gpusub.cash.paper.budget import Budget
-from gpusub.cash.paper.hough import SampleSpace, plan_grid
+from gpusub.cash.paper.descent import find_flats
+from gpusub.cash.paper.settings import HoughSettings
 from gpusub.mixture.flats.component import principal_axes
 from gpusub.mixture.flats.contrast import stands_out
 from gpusub.mixture.flats.settings import Candidate
@@ -32,6 +33,7 @@ _RADII = 0.004 * _WIDENING ** np.arange(N_BANDS)  # in spreads of a column
 _DRAWS = 24  # for each anchor
 _FLAG_WORK = 6e8  # flags times rows times numbers in a flag: some tenths of a second
 _LEAST_EVIDENCE = 7.0
+_PAPER_CELLS = 10**6  # about a second
 _TRIPLE_RADIUS = 0.05
 _TRIPLE_ROWS = 40  # of the smallest group sought
 _QUICK_SHARE, _THOROUGH_SHARE, LARGEST_SHARE = 0.25, 0.1, 0.6
@@ -66,7 +68,7 @@ class Proposals:
             if d > 3 and share < LARGEST_SHARE:
                 yield self._in_triples(points, max(share, smallest / len(points)), rng)
         if self.max_splits and thorough and len(dims) > 1 and len(rows) >= smallest:
-            yield placed(self._dense_leaves(complete, smallest))
+            yield placed(self._dense_flats(complete, smallest, rng))
 
     def _of_most_rows(self, points: Floats) -> Iterator[tuple[Flat, Ints]]:
         """The flat of all rows, or of their most concentrated half, if that is thin."""
@@ -138,18 +140,14 @@ class Proposals:
             if flat.dimension == 2 and len(near := rows[flat.distances(own) <= flat.radius]):
                 yield Candidate(triples[i], flat, near)
 
-    def _dense_leaves(self, points: Floats, smallest: int) -> Iterator[tuple[Flat, Ints]]:
-        """The paper's own search, for a user who has set its depth."""
-        n, d = points.shape
-        space = SampleSpace(
-            self.kernels, points, np.arange(n), Flat(np.zeros(d), np.eye(d)), np.ones(n, bool)
-        )
-        grid = plan_grid(space, smallest, self.max_splits, self.tolerance)
-        with self.budget.at_most(10**5):
-            for leaf in dense_leaves(space, grid, smallest, self.budget):
-                flat = space.hyperplane(*grid.centre(leaf))
-                near = np.argsort(distances := flat.distances(points), kind="stable")[:smallest]
-                yield flat._replace(radius=distances[near[-1]]), near
+    def _dense_flats(
+        self, points: Floats, smallest: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Flat, Ints]]:
+        """Run the paper's own search, for a user who has set its depth."""
+        settings = HoughSettings(smallest, self.tolerance, self.max_splits, self.rounding)
+        budget = Budget(self.budget.take(_PAPER_CELLS), Progress())
+        for flat in find_flats(self.kernels, points, settings, budget, rng):
+            yield flat, np.argsort(flat.distances(points), kind="stable")[:smallest]
 
 
 def triple_share(n_columns: int, thorough: bool) -> float:

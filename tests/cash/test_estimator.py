@@ -47,7 +47,7 @@ def test_every_back_end_gives_the_same_clusters(backend, mode, dtype):
     assert model.backend_ == backend
     assert_array_equal(model.labels_, reference.labels_)
     assert [c.describe() for c in model.clusters_] == [c.describe() for c in reference.clusters_]
-    assert worst_f1(y, model) > (0.97 if model.refine else 0.6)
+    assert worst_f1(y, model) > 0.97
 
 
 @pytest.mark.parametrize(

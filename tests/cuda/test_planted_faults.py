@@ -20,8 +20,9 @@ def replacing(old, new):
 BARRIERS = [
     ("STATPC supports", "the bitsets are whole"),
     ("STATPC supports", "the maxima are written"),
-    ("CASH cells", "the angles are loaded"),
-    ("CASH cells", "the previous angles have been read"),
+    ("CASH cells", "the histograms are cleared"),
+    ("CASH cells", "the intervals are counted"),
+    ("CASH cells", "the rows are summed"),
     ("mixture", "the values are loaded"),
     ("mixture", "the counts are cleared"),
     ("mixture", "the rows are counted"),
@@ -63,7 +64,7 @@ def test_a_barrier_that_some_threads_skip_is_caught(emulator):
         ("guided trials", "if (row < n) {", "if (row <= n) {"),
         ("point clouds", "if (i >= n) return;", ""),
         ("pieces", "j < n_categories;", "j <= n_categories;"),
-        ("CASH cells", "point < n;", "point <= n;"),
+        ("CASH cells", "point < n &&", "point <= n &&"),
     ],
 )
 def test_a_read_past_the_end_is_caught(emulator, check, old, new):

@@ -61,7 +61,7 @@ def test_a_host_table_streams_through_a_gpu_that_is_too_small(name, emulator, pa
     assert fitted.clusters_
 
 
-def test_cells_are_counted_block_by_block_on_a_gpu(emulator):
+def test_flats_are_found_in_a_table_that_reaches_the_gpu_in_blocks(emulator):
     X = FITS["CASH, literal"][1][::10]
     model = CASH(min_size=90, max_splits=9, refine=False, max_cells=150)
     with emulator() as gpu:

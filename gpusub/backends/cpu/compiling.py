@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,3 +21,8 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper that is merged into its callers, so that its arrays are not reference-counted."""
     return cast(Function, njit(inline="always", error_model="numpy")(function))
+
+
+def vector_code(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Make an intrinsic: a helper whose definition returns its signature and writes its LLVM."""
+    return cast(Callable[..., Any], intrinsic(definition))

@@ -24,10 +24,46 @@ def _lowest_bit(typing_context: Any, word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-def address_of(context: Any, builder: Any, kind: Any, value: Any, *index: Any) -> Any:
-    """A pointer to an element of an array."""
-    array = context.make_array(kind)(context, builder, value)
-    return cgutils.get_item_pointer(context, builder, kind, array, list(index))
+class Lanes:
+    """Writes code on vectors of one kind. An intrinsic's array is named by its position."""
+
+    def __init__(self, vector: Any, context: Any, builder: Any, signature: Any, args: Any) -> None:
+        self.context, self.builder, self.kinds, self.args = context, builder, signature.args, args
+        self.vector = vector
+
+    def number(self, value: Any) -> Any:
+        """Return an index as LLVM's."""
+        return self.context.get_constant(types.intp, value) if isinstance(value, int) else value
+
+    def length(self, array: int, axis: int) -> Any:
+        """Return the length of an array's axis."""
+        return self.builder.extract_value(self._array(array).shape, axis)
+
+    def address(self, array: int, *index: Any) -> Any:
+        """Return a pointer to an element of an array."""
+        given = self.kinds[array], self._array(array), list(map(self.number, index))
+        return cgutils.get_item_pointer(self.context, self.builder, *given)
+
+    def load(self, array: int, *index: Any, kind: Any = None) -> Any:
+        """Return the vector at the start of an array's last axis."""
+        pointer = (kind or self.vector).as_pointer()
+        return self.builder.load(
+            self.builder.bitcast(self.address(array, *index, 0), pointer), align=1
+        )
+
+    def store(self, value: Any, array: int, *index: Any) -> None:
+        """Write a vector at the start of an array's last axis."""
+        line = self.builder.bitcast(self.address(array, *index, 0), value.type.as_pointer())
+        self.builder.store(value, line, align=1)
+
+    def spread(self, array: int, *index: Any) -> Any:
+        """Return a vector of one element of an array."""
+        value = self.builder.load(self.address(array, *index))
+        return in_all_lanes(self.builder, value, self.vector)
+
+    def _array(self, array: int) -> Any:
+        make = self.context.make_array(self.kinds[array])
+        return make(self.context, self.builder, self.args[array])
 
 
 def in_all_lanes(builder: Any, value: Any, vector: Any) -> Any:
@@ -50,15 +86,10 @@ def _close_columns(
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def load(position: int, *index: Any) -> Any:
-            at = args[6], *index, args[6].type(0)
-            first = address_of(context, builder, signature.args[position], args[position], *at)
-            vector = ir.VectorType(ir.IntType(8), LANES)
-            return builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
-
-        rows = [load(0, row) for row in args[1:5]]
+        lanes = Lanes(ir.VectorType(ir.IntType(8), LANES), context, builder, signature, args)
+        rows = [lanes.load(0, args[6], row) for row in args[1:5]]
         span = builder.sub(reduce(_pick(builder, ">"), rows), reduce(_pick(builder, "<"), rows))
-        close = builder.icmp_unsigned("<=", span, load(5))
+        close = builder.icmp_unsigned("<=", span, lanes.load(5, args[6]))
         return builder.bitcast(close, ir.IntType(LANES))
 
     return types.uint64(codes, *[types.intp] * 4, reach, types.intp), generate
@@ -74,25 +105,18 @@ def _nearer_rows(
         bytes_, words = ir.VectorType(byte, TILE), ir.VectorType(word, TILE)
         larger, smaller = _pick(builder, ">"), _pick(builder, "<")
 
-        def address(position: int, *index: Any) -> Any:
-            return address_of(context, builder, signature.args[position], args[position], *index)
-
-        number = args[1].type
-        d = builder.extract_value(context.make_array(tiles)(context, builder, args[0]).shape, 1)
+        lanes, number = Lanes(bytes_, context, builder, signature, args), args[1].type
+        d = lanes.length(0, 1)
         limit = in_all_lanes(builder, builder.trunc(args[4], byte), bytes_)
         total = cgutils.alloca_once_value(builder, words(None))
         with cgutils.for_range_slice(builder, number(0), d, number(GROUP)) as (start, _):
             group = bytes_(None)
             for j in (builder.add(start, number(k)) for k in range(GROUP)):
-                column = builder.bitcast(address(0, args[1], j, number(0)), bytes_.as_pointer())
-                x = builder.load(column, align=1)
-                y = in_all_lanes(builder, builder.load(address(2, args[3], j)), bytes_)
+                x, y = lanes.load(0, args[1], j), lanes.spread(2, args[3], j)
                 group = builder.add(group, smaller(builder.sub(larger(x, y), smaller(x, y)), limit))
             builder.store(builder.add(builder.load(total), builder.zext(group, words)), total)
         distances = builder.load(total)
-        builder.store(
-            distances, builder.bitcast(address(6, number(0)), words.as_pointer()), align=4
-        )
+        lanes.store(distances, 6)
         nearer = builder.icmp_signed("<", distances, in_all_lanes(builder, args[5], words))
         return builder.bitcast(nearer, ir.IntType(TILE))
 

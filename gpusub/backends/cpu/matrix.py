@@ -108,8 +108,8 @@ class CpuMatrix(Matrix):
     def neighbours(self, places: Bytes) -> CpuNeighbours:
         return CpuNeighbours(places, self.threads)
 
-    def cells(self, points: Floats) -> CpuCells:
-        return CpuCells(points, self.threads)
+    def cells(self, columns: Floats) -> CpuCells:
+        return CpuCells(columns, self.threads)
 
     def supports(self, points: Floats) -> CpuSupports:
         return CpuSupports(points, self.threads)

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gpusub.backends.cpu.intrinsics import address_of, in_all_lanes
+from gpusub.backends.cpu.intrinsics import Lanes, in_all_lanes
 from gpusub.backends.portable.points import FARTHEST
 
 # Eight registers of sums hide the latency of two multiply-add units, and leave room for the rest.
@@ -21,34 +21,8 @@ _UNROLLED = (4, 8, 12, 16)  # axes, so few that a loop would cost as much as the
 _FLOATS = ir.VectorType(ir.FloatType(), TILE_ROWS)
 
 
-class _Lanes:
-    """Writes code in which a lane is a row of the tile. An array is named by its position."""
-
-    def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
-        self.context, self.builder, self.kinds, self.args = context, builder, signature.args, args
-
-    def number(self, value: Any) -> Any:
-        return self.context.get_constant(types.intp, value) if isinstance(value, int) else value
-
-    def length(self, array: int, axis: int) -> Any:
-        made = self.context.make_array(self.kinds[array])
-        shape = made(self.context, self.builder, self.args[array]).shape
-        return self.builder.extract_value(shape, axis)
-
-    def address(self, array: int, *index: Any) -> Any:
-        given = self.kinds[array], self.args[array], *map(self.number, index)
-        return address_of(self.context, self.builder, *given)
-
-    def load(self, array: int, *index: Any, kind: Any = _FLOATS) -> Any:
-        line = self.builder.bitcast(self.address(array, *index, 0), kind.as_pointer())
-        return self.builder.load(line, align=4)
-
-    def store(self, value: Any, array: int, *index: Any) -> None:
-        line = self.builder.bitcast(self.address(array, *index, 0), value.type.as_pointer())
-        self.builder.store(value, line, align=4)
-
-    def spread(self, array: int, *index: Any) -> Any:
-        return in_all_lanes(self.builder, self.builder.load(self.address(array, *index)), _FLOATS)
+class _Lanes(Lanes):
+    """Writes code in which a lane is a row of the tile."""
 
     def call(self, name: str, *operands: Any) -> Any:
         kind, name = ir.FunctionType(_FLOATS, [_FLOATS] * len(operands)), f"llvm.{name}"
@@ -79,7 +53,7 @@ def _distances(
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes, k = _Lanes(context, builder, signature, args), args[3]
+        lanes, k = _Lanes(_FLOATS, context, builder, signature, args), args[3]
         d, totals = lanes.length(0, 1), lanes.zeros(2)
 
         def residual(j: Any) -> Any:
@@ -140,7 +114,7 @@ def _whitened_distances(typing_context: Any, rows: Any, means: Any, k: Any, out:
     """As ``distances``, from rows and means that are whitened already."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = _Lanes(context, builder, signature, args)
+        lanes = _Lanes(_FLOATS, context, builder, signature, args)
         totals = lanes.zeros(2)
         with lanes.blocks_of_axes(lanes.length(0, 0)) as (first, _):
             for i in range(AXES_AT_ONCE):
@@ -158,7 +132,7 @@ def _add_scaled(typing_context: Any, sums: Any, i: Any, weight: Any, tile: Any, 
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes, weight = (
-            _Lanes(context, builder, signature, args),
+            _Lanes(_FLOATS, context, builder, signature, args),
             in_all_lanes(builder, args[2], _FLOATS),
         )
         terms = weight, lanes.load(3, 0, args[4]), lanes.load(0, args[1])
@@ -173,7 +147,7 @@ def _keep_best(typing_context: Any, squares: Any, offset: Any, k: Any, winners: 
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes, words = (
-            _Lanes(context, builder, signature, args),
+            _Lanes(_FLOATS, context, builder, signature, args),
             ir.VectorType(args[1].type, TILE_ROWS),
         )
         squares, limit = lanes.load(0), _FLOATS([float(FARTHEST)] * TILE_ROWS)

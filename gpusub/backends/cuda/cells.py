@@ -8,26 +8,23 @@ from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Floats, Ints
 
-_CELL_THREADS, _CELLS = 128, 8  # as in cells.cu
+_CELL_THREADS = 128  # as in cells.cu
 
 
 class CudaCells(Cells):
     """The cell kernel on a GPU. The host waits once for each batch."""
 
-    def __init__(self, points: Floats) -> None:
-        self.dtype = points.dtype.type
-        self.columns = upload(points.T)
-
-    def count(self, angles: Floats, bands: Floats) -> Ints:
-        cupy, (d, n), (n_cells, n_bands, _) = runtime.library(), self.columns.shape, bands.shape
+    def count(self, cells: Floats, margin: float) -> Ints:
+        points = self.columns, self.columns.shape[1], len(cells) - 1, np.float32(margin)
 
         def batch(start: int, stop: int) -> Ints:
-            counts = cupy.zeros((stop - start, n_bands), np.int32)
-            there = (upload(each[start:stop]) for each in (angles, bands))
-            blocks = ceil_div(stop - start, _CELLS) * ceil_div(n, _CELL_THREADS)
-            arguments = (self.columns, n, d, *there, stop - start, n_bands, counts)
-            launch("count_cells", self.dtype, blocks, _CELL_THREADS, *arguments)
-            return to_host(counts).astype(np.int64)
+            size = stop - start
+            counts = runtime.library().empty(size, np.int32)
+            arguments = *points, upload(cells[:, start:stop]), size, counts
+            launch(
+                "count_cells", None, ceil_div(32 * size, _CELL_THREADS), _CELL_THREADS, *arguments
+            )
+            return to_host(counts)
 
-        parts = in_batches(batch, n_cells, 32 * d + 20 * n_bands, ceil_div(n, _CELL_THREADS))
-        return np.concatenate([np.zeros((0, n_bands), dtype=np.int64), *parts])
+        parts = in_batches(batch, cells.shape[1], 4 * len(cells) + 4)
+        return np.concatenate([np.zeros(0, dtype=np.int64), *parts])

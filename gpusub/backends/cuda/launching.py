@@ -30,7 +30,7 @@ KERNELS = {
         "place_values<>",
         "place_values<i64>",
     ),
-    "cells": ("count_cells<>",),
+    "cells": ("count_cells",),
     "clouds": (
         "nearest_points",
         "nearest_plane<>",

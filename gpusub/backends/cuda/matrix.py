@@ -85,8 +85,8 @@ class CudaMatrix(Matrix):
     def neighbours(self, places: Bytes) -> CudaNeighbours:
         return CudaNeighbours(places)
 
-    def cells(self, points: Floats) -> CudaCells:
-        return CudaCells(points)
+    def cells(self, columns: Floats) -> CudaCells:
+        return CudaCells(upload(columns))
 
     def supports(self, points: Floats) -> CudaSupports:
         return CudaSupports(points)

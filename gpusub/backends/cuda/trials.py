@@ -28,8 +28,7 @@ class CudaTrials(Trials):
         self.codes = cupy.zeros((n, ceil_div(d, 4)), np.uint32)
         shift, self.below = self._allocate_bitsets()
         self.n_below = cupy.zeros(self.below.shape[:2], np.int32)
-        values = cupy.ascontiguousarray(table.values)
-        self.index = (values, n, d, upload(origin), upload(self.scale), shift)
+        self.index = (table.values, n, d, upload(origin), upload(self.scale), shift)
         launch(
             "build_bitsets",
             self.dtype,

@@ -1,8 +1,9 @@
-"""CASH's kernel: how many points' functions cross each cell (Achtert et al. 2008, section 3.3).
+"""CASH's kernel: the most points that one hyperplane of each cell could hold.
 
-A point's function is ``f = p[0] cos a[0] + sin a[0] (p[1] cos a[1] + sin a[1] (... p[d-1]))``. As
-no sine is negative, its extremes over a box of angles fold from the inside out in O(d): for each
-angle they lie at an end of its interval, or are a hypotenuse if the slope changes sign between.
+A cell is a set of unit normals, all within some radius of its central one. Over the cell, a point
+p's distance ``normal @ p`` stays within ``radius * |p|`` of its value at the centre. So each point
+allows an interval of distances, and the cell's count is the most intervals that share a bin
+(interval stabbing; Zhang, Peng, Xu and Kneip, arXiv 2304.05156).
 """
 
 import numpy as np
@@ -11,43 +12,38 @@ from array_api_compat import array_namespace
 from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
 from gpusub.backends.types import Array, Floats, Ints
 
+N_BINS = 1024  # of the distances from -1 to 1. The end bins take all beyond.
+MIDDLE, LAST_BIN = N_BINS // 2, N_BINS - 2  # One is spare, for intervals to end before it.
+
+
+def in_bins(points: Floats) -> Floats:
+    """Return the kernel's columns for some host points: their coordinates and length, in bins."""
+    return np.ascontiguousarray(MIDDLE * np.c_[points, np.linalg.norm(points, axis=1)].T, "float32")
+
 
 class Cells:
-    """Counts cells over a fixed set of points, n by d."""
+    """Counts cells over fixed ``in_bins`` columns, d + 1 by n."""
 
-    def __init__(self, points: Array) -> None:
-        self.points = points
+    def __init__(self, columns: Array) -> None:
+        self.columns = columns
 
-    def count(self, angles: Floats, bands: Floats) -> Ints:
-        """For each cell and band, the points whose function takes a value in the band.
+    def count(self, cells: Floats, margin: float) -> Ints:
+        """Return each cell's count, where a hyperplane holds the points within ``margin`` bins.
 
-        ``angles`` is cells by d - 1 by 4: the cosine and sine of an interval's start, then of its
-        end. ``bands`` is cells by bands by 2: closed intervals of the distance from the origin.
-        Both have the points' precision, and every back end rounds each step as this one does.
+        ``cells`` is float32, d + 1 by cells: each one's central normal, and then its radius. Every
+        back end rounds each step as this one does.
         """
-        xp = array_namespace(self.points)
-        there, limits = asarray_like(angles, self.points), asarray_like(bands, self.points)
-        counts = [asarray_like(np.zeros((0, bands.shape[1]), dtype=np.int64), self.points)]
-        for part in blocks(len(angles), 16 * self.points.shape[0]):
-            crossing = crosses(self.points, there[part, ...], limits[part, ...])
-            counts.append(xp.astype(xp.count_nonzero(crossing, axis=2), xp.int64))
-        return to_host(xp.concat(counts))
-
-
-def crosses(points: Array, angles: Array, bands: Array) -> Array:
-    """Cells by bands by points: whether the point's function crosses."""
-    xp = array_namespace(points)
-    least = greatest = xp.broadcast_to(points[:, -1], (angles.shape[0], points.shape[0]))
-    for i in reversed(range(points.shape[1] - 1)):
-        ends = [angles[:, i, k, None] for k in range(4)]
-        greatest = _greatest(points[:, i], greatest, *ends)
-        least = -_greatest(-points[:, i], -least, *ends)
-    return (greatest[:, None, :] >= bands[..., :1]) & (least[:, None, :] <= bands[..., 1:])
-
-
-def _greatest(p: Array, q: Array, cos0: Array, sin0: Array, cos1: Array, sin1: Array) -> Array:
-    """The greatest ``p cos a + q sin a`` between two angles."""
-    xp = array_namespace(q)
-    peaks = (q * cos0 >= p * sin0) & (q * cos1 <= p * sin1)
-    at_ends = xp.maximum(p * cos0 + q * sin0, p * cos1 + q * sin1)
-    return xp.where(peaks, xp.sqrt(p * p + q * q), at_ends)
+        xp, columns, counts = array_namespace(self.columns), self.columns, [np.zeros(0, np.int64)]
+        for part in blocks(cells.shape[1], 8 * columns.shape[1]):
+            own, along = asarray_like(cells[:, part, None], columns), MIDDLE
+            for j in range(len(cells) - 1):
+                along = along + own[j, ...] * columns[j, :]
+            slack = own[-1, ...] * columns[-1, :] + margin
+            first, last = (
+                xp.astype(xp.clip(end, 0, LAST_BIN), xp.int16)
+                for end in (along - slack, along + slack)
+            )
+            # Even events open an interval, and odd ones close it.
+            events = xp.sort(xp.concat([2 * first, 2 * last + 1], axis=1), axis=1)
+            counts.append(to_host(xp.max(xp.cumulative_sum(1 - 2 * (events & 1), axis=1), axis=1)))
+        return np.concatenate(counts)

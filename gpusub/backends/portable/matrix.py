@@ -144,9 +144,9 @@ class Matrix:
         """The guided trials' kernel over some host rows."""
         return Neighbours(asarray_like(places, self.values))
 
-    def cells(self, points: Floats) -> Cells:
-        """CASH's kernel over some host points."""
-        return Cells(asarray_like(points, self.values))
+    def cells(self, columns: Floats) -> Cells:
+        """CASH's kernel over some host points, as ``in_bins`` gives them."""
+        return Cells(asarray_like(columns, self.values))
 
     def supports(self, points: Floats) -> Supports:
         """STATPC's kernel over some host points."""

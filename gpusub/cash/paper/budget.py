@@ -1,38 +1,23 @@
 """The limit on cells that keeps a search from hanging."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from gpusub.base.progress import Progress
 
 
 class Budget:
-    """Cells left for a whole fit, and whether any search had to stop for want of them."""
+    """Cells left for a whole fit, and what any search had to leave undone for want of them."""
 
-    def __init__(self, max_cells: int, on_cells: Callable[[int], object]) -> None:
-        self.left, self.ran_out = max_cells, False
-        self._on_cells = on_cells
+    def __init__(self, max_cells: int, progress: Progress) -> None:
+        self.left, self.progress, self.ran_out = max_cells, progress, False
+        self.unsure_below = 0  # the rows of a sample that a flat needed, to be found for certain
 
     def copy(self) -> "Budget":
-        """An unspent one of the same size."""
-        return Budget(self.left, self._on_cells)
-
-    def spend(self, n_cells: int) -> None:
-        """Account for counted cells."""
-        self.left -= n_cells
-        self._on_cells(n_cells)
+        """Return an unspent one of the same size."""
+        return Budget(self.left, self.progress)
 
     def take(self, n_cells: int) -> int:
-        """Spend as many of some cells as are left."""
-        granted = max(min(n_cells, self.left), 0)
+        """Spend as many of some cells as are left, and return that number."""
+        granted = min(n_cells, self.left)
         self.ran_out |= granted < n_cells
-        self.spend(granted)
+        self.left -= granted
+        self.progress.update(granted)
         return granted
-
-    @contextmanager
-    def at_most(self, n_cells: int) -> Iterator[None]:
-        """Hold back the rest from a search that could go on without end."""
-        held = max(self.left - n_cells, 0)
-        self.left -= held
-        try:
-            yield
-        finally:
-            self.left += held

@@ -164,9 +164,11 @@ METHODS = [
             click.Choice(["bonferroni", "fdr"]),
             "How --alpha-0 allows for the many subspaces.  [default: bonferroni]",
         ),
+        _value("--min-size", int, "The least rows in a cluster.  [default: 0.1% of the rows]"),
         _REFINE,
         _TREE,
         _CATEGORIES,
+        *scale_options(),
     ),
     _method(
         "SUBCLU",

@@ -50,7 +50,7 @@ def predict(
             raise ValueError(f"{out} holds the result of a fit. Choose another folder for --out.")
         if memory_limit or scheduler:
             if not fitted._takes_blocks:
-                raise ValueError("Only SEPC and CASH take --memory-limit or --scheduler.")
+                raise ValueError("Only SEPC, CASH and STATPC take --memory-limit or --scheduler.")
             fitted.set_params(memory_limit=memory_limit or fitted.memory_limit)._check_arguments()
         with connected(scheduler):
             data = for_model(fitted, file, listed_names(keep), scheduler is not None, dialect)

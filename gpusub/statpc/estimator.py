@@ -1,7 +1,7 @@
 """The scikit-learn front of STATPC."""
 
 import math
-from collections.abc import Callable
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -10,24 +10,24 @@ import numpy as np
 
 from gpusub.backends import Cost, falling_back
 from gpusub.backends.types import Array, Bools, Box
-from gpusub.base.checks import check_flag, check_share, make_rng
-from gpusub.base.estimator import first_holder
+from gpusub.base.checks import check_count, check_flag, check_share, make_rng
 from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
 from gpusub.mixture.estimator import BoxClusterer, box_rules
 from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.rules import Rule
 from gpusub.mixture.fit import fit_mixture
+from gpusub.mixture.planning import default_min_size, sample_size
 from gpusub.mixture.settings import Settings
-from gpusub.statpc.paper.choice import chosen_regions
-from gpusub.statpc.paper.domain import Domain
-from gpusub.statpc.paper.search import reduced_candidates
+from gpusub.statpc.paper.fit import find_regions, plan_search
 from gpusub.statpc.paper.significance import CORRECTIONS, Levels, significant
 from gpusub.statpc.proposals import proposals
-from gpusub.tables import Rows, Table
+from gpusub.tables import Table
+from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
 
-_DOMAIN_ROWS = 4096  # enough to see the step between a column's values
+_LONG_SECONDS = 600  # A longer search is announced.
+_ANCHOR_SECONDS = 2e-6  # on the host, for each sampled row, where most anchors grow a box
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,15 +77,20 @@ class STATPC(BoxClusterer):
         How ``alpha_0`` allows for the many subspaces of a box's size. "bonferroni" divides it by
         their number. "fdr" bounds the false discovery rate, and so accepts weaker boxes when
         several are found.
+    min_size : int, optional
+        The least number of rows in a cluster, which sets the size of the search's sample. By
+        default a thousandth of the rows; without ``refine``, 5% of them in a large table.
     refine : bool
         Let the mixture model decide, with each column's own distribution as chance. False is the
-        paper's method: chance is uniform, the time is quadratic in the rows, and no cluster has
-        more than 30% of them.
+        paper's method: chance is uniform, and no cluster has more than about 30% of the rows.
+    memory_limit : str or int, optional
+        The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
+        blocks of rows, with the same result.
     backend : {"auto", "cuda", "cpu", "portable"}
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
-        A seed gives the same clusters on every back end and thread count.
+        A seed gives the same clusters on every back end, thread count and block size.
     verbose : bool
         Show a progress bar.
 
@@ -119,6 +124,7 @@ class STATPC(BoxClusterer):
     """
 
     _record = SignificantBox
+    _takes_blocks = True
     _estimates = ("min_size",)
 
     def __init__(
@@ -128,7 +134,9 @@ class STATPC(BoxClusterer):
         alpha_k: float = 1e-3,
         alpha_h: float = 1e-3,
         correction: str = "bonferroni",
+        min_size: int | None = None,
         refine: bool = True,
+        memory_limit: str | int | None = None,
         backend: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -138,7 +146,9 @@ class STATPC(BoxClusterer):
         self.alpha_k = alpha_k
         self.alpha_h = alpha_h
         self.correction = correction
+        self.min_size = min_size
         self.refine = refine
+        self.memory_limit = memory_limit
         self.backend = backend
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -146,7 +156,10 @@ class STATPC(BoxClusterer):
 
     @falling_back
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters of ``X``, an array or DataFrame. ``y`` is ignored."""
+        """Find the clusters of ``X``. ``y`` is ignored.
+
+        ``X`` is an array or DataFrame, Dask's included, or the path of an ``.npy`` or Parquet file.
+        """
         self._check_arguments()
         rng = make_rng(self.random_state)
         with (
@@ -154,7 +167,7 @@ class STATPC(BoxClusterer):
             Progress(self.verbose, "STATPC", "anchors") as bar,
         ):
             search = self._refined if self.refine else self._as_published
-            self._publish(X, *search(table, rng, bar.update), table.name)
+            self._publish(X, *search(table, rng, bar), table.name)
         return self
 
     @falling_back
@@ -164,7 +177,7 @@ class STATPC(BoxClusterer):
             return self._labels(table, self._placing(), X)
 
     def _refined(
-        self, table: Table, rng: np.random.Generator, on_anchors: Callable[[int], object]
+        self, table: Table, rng: np.random.Generator, progress: Progress
     ) -> tuple[list[SignificantBox], Array]:
         def accepts(found: list[Found]) -> Bools:
             # A group's columns were not chosen among all subsets, so it needs no correction.
@@ -173,7 +186,8 @@ class STATPC(BoxClusterer):
             return significant(log_p, subspaces, table.n_columns, self._significance())
 
         settings = Settings(
-            partial(proposals, on_anchors),
+            partial(proposals, progress.update),
+            min_size=self.min_size,
             column_significance=self.alpha_k,
             overlapping=True,
             units=self._coming_units,
@@ -186,12 +200,21 @@ class STATPC(BoxClusterer):
         return clusters, fitted.labels
 
     def _as_published(
-        self, table: Table, rng: np.random.Generator, on_anchors: Callable[[int], object]
+        self, table: Table, rng: np.random.Generator, progress: Progress
     ) -> tuple[list[SignificantBox], Array]:
-        domain = Domain(table, Rows(table).sample(_DOMAIN_ROWS, rng))
-        levels = self._significance()
-        best = reduced_candidates(domain, levels, rng, on_anchors) if len(domain.dims) else []
-        regions = chosen_regions([each.box for each in best], domain, levels)
+        plan = plan_search(table.n_rows, self.min_size)
+        seconds = (
+            plan.n_anchors * plan.n_rows * _ANCHOR_SECONDS
+            + self._cost(table.n_rows, table.n_columns).seconds
+        )
+        if seconds > _LONG_SECONDS:
+            warnings.warn(
+                f"Seeking clusters of {plan.min_size} rows may take {seconds / 60:,.0f} minutes of "
+                "one core. Raise min_size, or use fewer columns.",
+                stacklevel=4,
+            )
+        regions = find_regions(table, plan, self._significance(), progress, rng)
+        regions = [region for region in regions if len(region.rows) >= (self.min_size or 1)]
         clusters = [
             self._record_of(
                 Found(box, len(rows), True, True, order, log_p),
@@ -201,8 +224,8 @@ class STATPC(BoxClusterer):
             for box, rows, order, log_p in regions
         ]
         self._keep(None, [Box(c.dims, c.lower, c.upper) for c in clusters])
-        self.min_size_ = 1
-        return clusters, first_holder([c.rows for c in clusters], table.n_rows)
+        self.min_size_ = plan.min_size
+        return clusters, table.labels(self._placing())
 
     def _record_of(self, found: Found, rows: Any, rule: Rule) -> SignificantBox:
         return SignificantBox(
@@ -216,13 +239,16 @@ class STATPC(BoxClusterer):
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            seen = min(n_rows, 50_000)
+            seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
             return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 2e-5 * n_columns))
-        return Cost(3 * n_rows**2 * n_columns**2 * 4e-12)
+        seen, anchors, _ = plan_search(n_rows, self.min_size)
+        return Cost(anchors * seen * n_columns * (2e-10 + 2e-12 * n_columns))
 
     def _check_arguments(self) -> None:
         for name in ("alpha_0", "alpha_k", "alpha_h"):
             check_share(name, getattr(self, name))
         if not isinstance(self.correction, str) or self.correction not in CORRECTIONS:
             raise ValueError(f'correction must be "bonferroni" or "fdr", not {self.correction!r}.')
+        check_count("min_size", self.min_size, optional=True)
         check_flag("refine", self.refine)
+        MemoryBudget(self.memory_limit)

@@ -1,3 +1,6 @@
+import re
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -9,9 +12,10 @@ from gpusub import STATPC
 from gpusub.backends.types import Box
 from gpusub.datasets import make_statpc
 from gpusub.metrics import e4sc
-from gpusub.statpc.paper.choice import chosen_regions
+from gpusub.statpc.paper.choice import chosen_candidates
 from gpusub.statpc.paper.domain import Domain
-from gpusub.statpc.paper.significance import Levels
+from gpusub.statpc.paper.explain import Candidate
+from gpusub.statpc.paper.significance import Levels, log_p_of
 from tests.cases import as_table, assert_same_clusters, planted
 
 
@@ -90,11 +94,12 @@ def test_as_published_fdr_keeps_them_too(monkeypatch):
     assert len(fit(X, refine=False, correction="fdr").clusters_) == 3
     # At a level this strict, any one box would explain the others.
     monkeypatch.setattr("gpusub.statpc.paper.choice.greedy_choice", lambda c, *_: range(len(c)))
-    domain = Domain(as_table(X), X)
+    domain = Domain(as_table(X).extent, X)
     boxes = [domain.scaled(Box(c.dims, c.lower, c.upper)) for c in fit(X).clusters_]
-    weakest = chosen_regions(boxes, domain, Levels(1e-10, 0, 0))[-1].log_p
+    found = [Candidate(box, box.holds(domain.points(X)).sum()) for box in boxes]
+    weakest = max(log_p_of(*each, 300, domain) for each in found)
     levels = (Levels(np.exp(weakest) * 28 / 1.5, 0, 0, c) for c in ("bonferroni", "fdr"))
-    assert [len(chosen_regions(boxes, domain, each)) for each in levels] == [2, 3]
+    assert [len(chosen_candidates(found, 300, domain, each)) for each in levels] == [2, 3]
 
 
 def test_the_papers_significance_is_the_binomial_tail_of_the_bounding_box():
@@ -119,7 +124,7 @@ def test_by_default_chance_is_each_columns_own_distribution():
     assert fit(X, alpha_0=10 ** (cluster.log10_p - 5)).clusters_ == []
 
 
-@pytest.mark.parametrize("name", ["alpha_0", "alpha_k", "alpha_h", "refine"])
+@pytest.mark.parametrize("name", ["alpha_0", "alpha_k", "alpha_h", "refine", "memory_limit"])
 def test_a_wrong_argument_is_named(name):
     with pytest.raises(ValueError, match=name):
         fit(np.eye(3), **{name: 2})
@@ -133,3 +138,34 @@ def test_most_faint_clusters_in_two_of_fifty_columns_are_found():
     tables = [make_statpc(n_dims=2, random_state=seed) for seed in range(4)]
     scores = [e4sc(truth, STATPC(random_state=0).fit(X).clusters_) for X, _, truth in tables]
     assert np.mean(scores) > 0.75
+
+
+def test_the_papers_search_of_a_large_table_counts_all_rows_and_says_what_it_sought(capsys):
+    X, _, truth = make_statpc(100_000, 30, random_state=0)
+    model = fit(X, refine=False, verbose=True)
+    assert e4sc(truth, model.clusters_) > 0.9
+    for cluster in model.clusters_:
+        assert_array_equal(
+            cluster.rows, np.flatnonzero(Box(cluster.dims, cluster.lower, cluster.upper).holds(X))
+        )
+    assert "clusters of 5000 rows or more" in model._repr_html_()
+    assert re.search(r"search: .*/1.00k \[.*<", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_min_size_leaves_out_smaller_clusters(refine):
+    X, y = planted(4000, share=0.25)
+    X = X[(y != 1) | (np.arange(4000) < 1300)]
+    sizes = [[c.size for c in fit(X, refine=refine, min_size=m).clusters_] for m in (200, 600)]
+    assert [max(sizes[0]) > 800, min(sizes[0]) < 400, min(sizes[1]) >= 600] == [True] * 3
+    with pytest.raises(ValueError, match="min_size"):
+        fit(X, refine=refine, min_size=0)
+
+
+def test_a_very_long_search_is_announced_before_it_starts():
+    X = np.random.default_rng(0).random((200_000, 20))
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(UserWarning, match="Raise min_size"),
+    ):
+        fit(X, refine=False, min_size=50, backend="cpu")

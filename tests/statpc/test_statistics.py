@@ -24,7 +24,7 @@ from tests.cases import as_table
 def unit_domain(d):
     """[0, 1] in each column, with next to no resolution."""
     X = np.outer([0, 1e-11, 1], np.ones(d))
-    return Domain(as_table(X), X)
+    return Domain(as_table(X).extent, X)
 
 
 def box(**intervals):

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
-from gpusub import CASH, SEPC
+from gpusub import CASH, SEPC, STATPC
 from gpusub.datasets import make_cash
 from tests.cases import assert_same_clusters, planted
 
@@ -39,6 +39,8 @@ FITS = {
         SEPC(width=6, refine=False, overlapping=True, min_dims=3, n_trials=300),
         BOXES,
     ),
+    "STATPC": (STATPC(min_size=500), BOXES),
+    "STATPC, literal": (STATPC(min_size=1000, refine=False), BOXES),
     "CASH": (CASH(min_size=500, max_cells=20_000), FLATS),
     "CASH, literal": (CASH(min_size=900, max_splits=12, refine=False), FLATS.astype(np.float32)),
 }

@@ -140,7 +140,7 @@ def test_a_model_outlives_its_table_and_plots_it(client, tmp_path):
         assert_same_fit(copy, in_memory("SEPC"))
 
 
-@pytest.mark.parametrize("name", ["STATPC", "SUBCLU", "ROCAT"])
+@pytest.mark.parametrize("name", ["SUBCLU", "ROCAT"])
 def test_the_other_methods_gather_a_table_that_fits_and_refuse_one_that_does_not(client, name):
     model, X = CASES[name]
     frame = pd.DataFrame(X).add_prefix("c")

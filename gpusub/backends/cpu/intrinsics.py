@@ -61,6 +61,13 @@ class Lanes:
         value = self.builder.load(self.address(array, *index))
         return in_all_lanes(self.builder, value, self.vector)
 
+    def call(self, name: str, *operands: Any, result: Any = None) -> Any:
+        """Call one of LLVM's own functions on vectors."""
+        kind = ir.FunctionType(result or self.vector, [self.vector] * len(operands))
+        name = f"llvm.{name}.v{self.vector.count}{self.vector.element.intrinsic_name}"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, operands)
+
     def _array(self, array: int) -> Any:
         make = self.context.make_array(self.kinds[array])
         return make(self.context, self.builder, self.args[array])

@@ -1,56 +1,96 @@
 """STATPC's ranking. Intervals are bitsets of rows, and supports their popcount Gram matrix."""
 
-import numpy as np
+from typing import Any
 
-from gpusub.backends.cpu.compiling import kernel
-from gpusub.backends.cpu.intrinsics import popcount
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from gpusub.backends.cpu.bitsets import aligned_zeros
+from gpusub.backends.cpu.compiling import kernel, vector_code
+from gpusub.backends.cpu.intrinsics import Lanes
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.supports import LAST_PAIR, Supports
 from gpusub.backends.types import Floats, Ints
 
+_WORD, _WORDS = 64, 8  # rows in a word, and words in a vector
+_WINDOWS = 8  # that share one reading of a column
+
 
 class CpuSupports(Supports):
-    """The ranking kernel over sorted columns, so that an interval touches only its own rows."""
+    """The ranking kernel over columns in words of rows. NaN pads them, and is in no interval."""
 
     def __init__(self, points: Floats, threads: Threads) -> None:
-        columns = np.ascontiguousarray(points.T)
-        self.order = np.argsort(columns, axis=1)
-        self.sorted = np.take_along_axis(columns, self.order, axis=1)
-        self.n_columns, self.threads = points.shape[1], threads
+        (n, self.n_columns), self.threads = points.shape, threads
+        shape = self.n_columns, -(-n // (_WORD * _WORDS)) * _WORDS, _WORD
+        self.columns = aligned_zeros(shape, points.dtype)
+        flat = self.columns.reshape(self.n_columns, shape[1] * _WORD)
+        flat[:, :n], flat[:, n:] = points.T, np.nan
 
     def _keys(self, lower: Floats, upper: Floats, top: int) -> Ints:
-        start = np.stack([c.searchsorted(x) for c, x in zip(self.sorted, lower.T, strict=True)], 1)
-        stop = np.stack(
-            [c.searchsorted(x, "right") for c, x in zip(self.sorted, upper.T, strict=True)], 1
-        )
-        stop[np.isnan(upper)] = 0
-        keys = np.zeros((len(lower), top), dtype=np.int64)
-        self.threads.map(
-            lambda a, b: _rank(self.order, start[a:b], stop[a:b], keys[a:b]),
-            len(keys),
-            self.order.size * (1 + self.n_columns // 128),
-        )
+        keys, (d, n_words, _) = np.zeros((len(lower), top), np.int64), self.columns.shape
+
+        def rank(a: int, b: int) -> None:
+            bits = aligned_zeros((_WINDOWS, d, n_words // _WORDS, _WORDS), np.uint64)
+            _rank(self.columns, lower[a:b], upper[a:b], bits, keys[a:b])
+
+        self.threads.map(rank, len(keys), self.columns.size * (1 + d // 128) // 8)
         return keys
 
 
 @kernel
-def _rank(order: Ints, start: Ints, stop: Ints, keys: Ints) -> None:
-    d, n = order.shape
-    bits = np.empty((d, (n + 63) // 64), np.uint64)
-    for window in range(len(keys)):
-        bits[:] = 0
+def _rank(columns: Floats, lower: Floats, upper: Floats, bits: Ints, keys: Ints) -> None:
+    d, n_words, _ = columns.shape
+    words = bits.reshape(_WINDOWS, d, n_words)
+    for first in range(0, len(keys), _WINDOWS):
+        size = min(_WINDOWS, len(keys) - first)
         for j in range(d):
-            for place in range(start[window, j], stop[window, j]):
-                row = np.uint64(order[j, place])
-                bits[j, row >> np.uint64(6)] |= np.uint64(1) << (row & np.uint64(63))
-        for i in range(d):
-            for j in range(i + 1, d):
-                support = 0
-                for word in range(bits.shape[1]):
-                    support += popcount(bits[i, word] & bits[j, word])
-                key, place = support << 32 | (LAST_PAIR - (i * d + j)), keys.shape[1] - 1
-                if key > keys[window, place]:
-                    while place > 0 and keys[window, place - 1] < key:
-                        keys[window, place] = keys[window, place - 1]
-                        place -= 1
-                    keys[window, place] = key
+            for k in range(size):
+                for word in range(n_words):
+                    words[k, j, word] = _inside(columns, lower, upper, j, word, first + k)
+        for k in range(size):
+            best = keys[first + k]
+            for i in range(d):
+                for j in range(i + 1, d):
+                    key, place = (
+                        _support(bits, k, i, j) << 32 | (LAST_PAIR - (i * d + j)),
+                        len(best) - 1,
+                    )
+                    if key > best[place]:
+                        while place > 0 and best[place - 1] < key:
+                            best[place] = best[place - 1]
+                            place -= 1
+                        best[place] = key
+
+
+@vector_code
+def _inside(_: Any, columns: Any, lower: Any, upper: Any, j: Any, word: Any, window: Any) -> Any:
+    """Return a bit for each row of a word: is it in a window's interval on column j?"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floats = ir.VectorType(context.get_value_type(columns.dtype), _WORD)
+        lanes = Lanes(floats, context, builder, signature, args)
+        values = lanes.load(0, *args[3:5])
+        tests = (
+            builder.fcmp_ordered(order, values, lanes.spread(end, args[5], args[3]))
+            for order, end in ((">=", 1), ("<=", 2))
+        )
+        return builder.bitcast(builder.and_(*tests), ir.IntType(_WORD))
+
+    return types.uint64(columns, lower, upper, *[types.intp] * 3), generate
+
+
+@vector_code
+def _support(_: Any, bits: Any, k: Any, i: Any, j: Any) -> Any:
+    """Count the bits that window k has in both of two columns. Numba would leave a scalar tail."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = Lanes(ir.VectorType(ir.IntType(_WORD), _WORDS), context, builder, signature, args)
+        total = cgutils.alloca_once_value(builder, lanes.vector(0))
+        with cgutils.for_range(builder, lanes.length(0, 2)) as loop:
+            both = builder.and_(*(lanes.load(0, args[1], own, loop.index) for own in args[2:]))
+            builder.store(builder.add(builder.load(total), lanes.call("ctpop", both)), total)
+        return lanes.call("vector.reduce.add", builder.load(total), result=lanes.vector.element)
+
+    return types.int64(bits, *[types.intp] * 3), generate

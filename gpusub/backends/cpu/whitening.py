@@ -24,13 +24,6 @@ _FLOATS = ir.VectorType(ir.FloatType(), TILE_ROWS)
 class _Lanes(Lanes):
     """Writes code in which a lane is a row of the tile."""
 
-    def call(self, name: str, *operands: Any) -> Any:
-        kind, name = ir.FunctionType(_FLOATS, [_FLOATS] * len(operands)), f"llvm.{name}"
-        function = cgutils.get_or_insert_function(
-            self.builder.module, kind, f"{name}.v{TILE_ROWS}f32"
-        )
-        return self.builder.call(function, operands)
-
     def zeros(self, count: int) -> list[Any]:
         return [cgutils.alloca_once_value(self.builder, _FLOATS(None)) for _ in range(count)]
 

@@ -10,9 +10,11 @@ from scipy.stats import hypergeom
 from gpusub.backends.types import Box, Floats, Ints
 from gpusub.statpc.paper.domain import Domain
 from gpusub.statpc.paper.significance import relevant
+from gpusub.tables.sampling import even_ranks
 
 DELTAS = np.array([0.05, 0.1, 0.15])
 _THETAS = (2, 3, 4)
+_TESTED_ROWS = 512  # More would make a column relevant for a few rows of another cluster.
 
 
 def windows(anchors: Floats) -> tuple[Floats, Floats]:
@@ -56,7 +58,8 @@ def candidate_subspace(
 ) -> tuple[Ints, Floats] | None:
     """Refine signalled columns. Returns the subspace, and the points that showed it."""
     while len(dims):
-        support = points[window.only(np.isin(window.dims, dims)).holds(points)]
+        rows = _in_window(points, window, dims)
+        support = points[rows[even_ranks(len(rows), _TESTED_ROWS)]]
         grown = np.flatnonzero(relevant(support, window.dims, domain, alpha_k))
         if not np.isin(dims, grown).all():
             break
@@ -64,9 +67,17 @@ def candidate_subspace(
             return dims, support
         dims, shown = grown, support
         # A window on every column of a cluster can hold too few rows to confirm them.
-        if np.count_nonzero(window.only(np.isin(window.dims, dims)).holds(points)) < 5:
+        if len(_in_window(points, window, dims)) < 5:
             return dims, shown
     return None
+
+
+def _in_window(points: Floats, window: Box, dims: Ints) -> Ints:
+    rows = np.arange(len(points))
+    for j in dims:
+        own = points[:, j][rows]
+        rows = rows[(own >= window.lower[j]) & (own <= window.upper[j])]
+    return rows
 
 
 def recommendation(support: Floats, dims: Ints, anchor: Floats) -> Floats | None:
@@ -74,8 +85,10 @@ def recommendation(support: Floats, dims: Ints, anchor: Floats) -> Floats | None
     n_bins = math.ceil(1 + math.log2(len(support)))  # Sturges' rule
     centre, commits = [], True
     for j in dims:
-        counts = np.histogram(support[:, j], n_bins, (0, 1))[0]
-        ends = np.flatnonzero(np.diff(np.pad(counts > counts.mean(), 1))).reshape(-1, 2)
+        own = support[:, j][~np.isnan(support[:, j])]
+        counts = np.bincount((own * n_bins).astype(int).clip(0, n_bins - 1), minlength=n_bins)
+        is_dense = np.concatenate([[False], counts * n_bins > len(own), [False]])
+        ends = np.flatnonzero(is_dense[1:] != is_dense[:-1]).reshape(-1, 2)
         around = (ends[:, 0] <= anchor[j] * n_bins) & (anchor[j] * n_bins <= ends[:, 1])
         commits &= bool(around.any())
         regions = ends[around] if around.any() else ends

@@ -3,7 +3,6 @@
 import numpy as np
 
 from gpusub.backends.types import Box, Floats
-from gpusub.tables import Table
 
 
 class Domain:
@@ -12,13 +11,9 @@ class Domain:
     So a box on one tied value has a volume, and evenly used whole numbers are uniform.
     """
 
-    def __init__(self, table: Table, sample: Floats) -> None:
-        self.table = table
-        self.dims = np.flatnonzero(table.extent.upper > table.extent.lower)
-        least, span = (
-            table.extent.lower[self.dims],
-            (table.extent.upper - table.extent.lower)[self.dims],
-        )
+    def __init__(self, extent: Box, sample: Floats) -> None:
+        self.dims = np.flatnonzero(extent.upper > extent.lower)
+        least, span = extent.lower[self.dims], (extent.upper - extent.lower)[self.dims]
         gaps = np.diff(np.sort(sample[:, self.dims].astype(np.float64), axis=0), axis=0)
         # Gaps of mere rounding, as between 0.1 + 0.2 and 0.3, are ties.
         step = np.min(gaps, axis=0, where=gaps > 1e-12 * span, initial=np.inf).clip(max=span)
@@ -59,5 +54,5 @@ class Domain:
 
     def shares(self, box: Box) -> Floats:
         """The share of uniform rows in each interval of a box."""
-        start, end = self.cells(box)
-        return np.asarray((end - start)[box.dims].clip(min=1e-300))
+        half = self.resolution[box.dims] / 2
+        return np.maximum(np.minimum(box.upper + half, 1) - np.maximum(box.lower - half, 0), 1e-300)

@@ -8,35 +8,35 @@ from gpusub.statpc.paper.explain import Candidate, overlap_shares
 from gpusub.statpc.paper.significance import Levels, log_p_of, relevant
 
 _LARGEST_SHARE = 0.3
+_STEADY_ROWS = 32  # A box takes one row at a time, and one more for each so many that it has.
 
 
 def local_optimum(
     points: Floats, anchor: int, dims: Ints, domain: Domain, levels: Levels
 ) -> Candidate | None:
     """The cluster, among the boxes that grow from an anchor, that explains the others best."""
-    own = points[:, dims]
-    own = own[~np.isnan(own).any(axis=1)]
+    own = np.ascontiguousarray(points[:, dims][~np.isnan(points[:, dims]).any(axis=1)].T)
     lower = upper = points[anchor, dims]
-    gaps = (own - lower) ** 2
     sure: list[Candidate] = []
     # Under "fdr" a weaker box may pass in the end, if enough other anchors find one.
     doubtful: list[Candidate] = []
     strict, lenient = (levels.log_level(points.shape[1], len(dims), k) for k in (1, len(points)))
     while True:
-        distances = gaps.sum(axis=1)  # MINDIST
+        gaps = own - np.minimum(np.maximum(own, lower[:, None]), upper[:, None])
+        distances = np.einsum("ij,ij->j", gaps, gaps)  # MINDIST
         held = distances == 0
         box, support = Box(dims, lower, upper), int(np.count_nonzero(held))
-        if (log_p := log_p_of(box, support, len(points), domain)) <= lenient:
-            members = np.zeros((support, points.shape[1]))
-            members[:, dims] = own[held]
-            if relevant(members, dims, domain, levels.alpha_k).all():
-                (sure if log_p <= strict else doubtful).append(Candidate(box, support))
-        if support >= min(_LARGEST_SHARE * len(points), len(own)):
+        log_p = log_p_of(box, support, len(points), domain)
+        if (
+            log_p <= lenient
+            and relevant(own.compress(held, axis=1).T, dims, domain, levels.alpha_k).all()
+        ):
+            (sure if log_p <= strict else doubtful).append(Candidate(box, support))
+        if support >= min(_LARGEST_SHARE * len(points), len(held)):
             return best_explainer(sure or doubtful, len(points), domain)
-        nearest = own[np.where(held, np.inf, distances).argmin()]
-        moved = np.flatnonzero((nearest < lower) | (nearest > upper))
-        lower, upper = np.minimum(lower, nearest), np.maximum(upper, nearest)
-        gaps[:, moved] = (own[:, moved] - own[:, moved].clip(lower[moved], upper[moved])) ** 2
+        size = min(support + 1 + support // _STEADY_ROWS, len(held))
+        nearest = own.compress(distances <= np.partition(distances, size - 1)[size - 1], axis=1)
+        lower, upper = nearest.min(axis=1), nearest.max(axis=1)
 
 
 def best_explainer(clusters: list[Candidate], n_rows: int, domain: Domain) -> Candidate | None:

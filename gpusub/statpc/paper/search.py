@@ -1,10 +1,10 @@
 """The paper's set R_reduced (Figure 2, step 1)."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from gpusub.backends import Matrix
 from gpusub.backends.types import Box, Floats, Ints
+from gpusub.base.progress import Progress
 from gpusub.statpc.paper.candidates import (
     DELTAS,
     candidate_subspace,
@@ -17,20 +17,17 @@ from gpusub.statpc.paper.domain import Domain
 from gpusub.statpc.paper.explain import Candidate
 from gpusub.statpc.paper.local import best_explainer, local_optimum
 from gpusub.statpc.paper.significance import Levels
-from gpusub.tables import Rows
 
 _ANCHORS = 256  # ranked ahead in one kernel call
 
 
 def reduced_candidates(
-    domain: Domain, levels: Levels, rng: np.random.Generator, on_anchors: Callable[[int], object]
+    kernels: Matrix, points: Floats, order: Ints, domain: Domain, levels: Levels, progress: Progress
 ) -> list[Candidate]:
-    """The best box around each anchor, until no row is left that could be one."""
-    table = domain.table
-    points = domain.points(Rows(table).fetch(np.arange(table.n_rows)))
-    n, d = points.shape
-    kernel = table.kernels.supports(points.astype(table.dtype))
-    order, eligible = rng.permutation(n), np.ones(n, dtype=bool)
+    """Return the best box around each anchor of ``order`` that is in no box yet."""
+    (n, d), kernel = points.shape, kernels.supports(points.astype(kernels.dtype))
+    eligible = np.isin(np.arange(n), order)
+    progress.begin("search", len(order))
     rankings: dict[int, Ints] = {}
     found, recommended = [], None
     while eligible.any():
@@ -39,7 +36,7 @@ def reduced_candidates(
         if anchor not in rankings:
             batch = [anchor, *(a for a in waiting[: _ANCHORS - 1].tolist() if a not in rankings)]
             lower, upper = (
-                each.reshape(-1, d).astype(table.dtype) for each in windows(points[batch])
+                each.reshape(-1, d).astype(kernels.dtype) for each in windows(points[batch])
             )
             pairs, _ = kernel.rank(lower, upper, top := max(top_sizes(d, levels.alpha_h)))
             rankings.update(zip(batch, pairs.reshape(len(batch), len(DELTAS), top, 2), strict=True))
@@ -54,7 +51,7 @@ def reduced_candidates(
             recommended = int(
                 np.flatnonzero(eligible)[np.nan_to_num(distances[eligible], nan=d).argmin()]
             )
-        on_anchors(1)
+        progress.update(len(waiting) - int(eligible.sum()))
     return found
 
 

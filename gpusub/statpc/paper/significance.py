@@ -23,6 +23,7 @@ class Levels(NamedTuple):
     alpha_k: float
     alpha_h: float
     correction: str = "bonferroni"
+    min_share: float = 0.0  # of the rows, that a cluster has to hold
 
     def log_level(self, n_columns: int, n_dims: int, n_found: int = 1) -> float:
         """Definition 1's level for a box, were clusters found in so many subspaces of its size."""
@@ -69,10 +70,11 @@ def ks_critical(n: int, alpha: float) -> float:
 
 
 def relevant(members: Floats, dims: Ints, domain: Domain, alpha_k: float) -> Bools:
-    """Definition 2: whether the members are not uniform, in each of some columns."""
-    ordered, half = np.sort(members[:, dims], axis=0), domain.resolution[dims] / 2
-    known = np.count_nonzero(ordered == ordered, axis=0)
-    rank = np.arange(len(ordered))[:, None] / np.maximum(known, 1)
-    gaps = np.fmax(rank + 1 / np.maximum(known, 1) - (ordered + half), ordered - half - rank)
-    critical = [ks_critical(n, alpha_k) for n in known.tolist()]
-    return np.asarray(np.fmax.reduce(gaps, axis=0, initial=0) > critical)
+    """Definition 2: whether some rows, given in the columns ``dims``, are not uniform in each."""
+    ordered = np.sort(np.ascontiguousarray(members.T), axis=1)
+    known = np.count_nonzero(ordered == ordered, axis=1)
+    step = 1 / np.maximum(known, 1)
+    ordered -= np.arange(len(members)) * step[:, None]
+    above, below = (pick.reduce(ordered, axis=1, initial=np.nan) for pick in (np.fmax, np.fmin))
+    gaps = np.fmax(above, step - below) - domain.resolution[dims] / 2
+    return np.asarray(gaps > [ks_critical(n, alpha_k) for n in known.tolist()])

@@ -28,7 +28,7 @@ def gathered(X: Any, method: str) -> Any:
         raise MemoryError(
             f"{method} needs the whole table in this process, and {_COPIES} times its "
             f"{size / 1e9:,.1f} GB to gather it, but {room / 1e9:,.1f} GB are free. Fit a sample "
-            "of the rows, or use SEPC or CASH, which leave the table on the workers."
+            "of the rows, or use STATPC, SEPC or CASH, which leave the table on the workers."
         )
     return X.compute()
 

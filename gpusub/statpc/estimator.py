@@ -213,7 +213,8 @@ class STATPC(BoxClusterer):
                 "one core. Raise min_size, or use fewer columns.",
                 stacklevel=4,
             )
-        regions = find_regions(table, plan, self._significance(), progress, rng)
+        levels = self._significance()._replace(min_share=(self.min_size or 0) / table.n_rows)
+        regions = find_regions(table, plan, levels, progress, rng)
         regions = [region for region in regions if len(region.rows) >= (self.min_size or 1)]
         clusters = [
             self._record_of(

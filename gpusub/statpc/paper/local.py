@@ -17,6 +17,7 @@ def local_optimum(
     """The cluster, among the boxes that grow from an anchor, that explains the others best."""
     own = np.ascontiguousarray(points[:, dims][~np.isnan(points[:, dims]).any(axis=1)].T)
     lower = upper = points[anchor, dims]
+    largest = max(_LARGEST_SHARE, 2 * levels.min_share)
     sure: list[Candidate] = []
     # Under "fdr" a weaker box may pass in the end, if enough other anchors find one.
     doubtful: list[Candidate] = []
@@ -27,12 +28,10 @@ def local_optimum(
         held = distances == 0
         box, support = Box(dims, lower, upper), int(np.count_nonzero(held))
         log_p = log_p_of(box, support, len(points), domain)
-        if (
-            log_p <= lenient
-            and relevant(own.compress(held, axis=1).T, dims, domain, levels.alpha_k).all()
-        ):
+        is_full = log_p <= lenient and support >= levels.min_share * len(points)
+        if is_full and relevant(own.compress(held, axis=1).T, dims, domain, levels.alpha_k).all():
             (sure if log_p <= strict else doubtful).append(Candidate(box, support))
-        if support >= min(_LARGEST_SHARE * len(points), len(held)):
+        if support >= min(largest * len(points), len(held)):
             return best_explainer(sure or doubtful, len(points), domain)
         size = min(support + 1 + support // _STEADY_ROWS, len(held))
         nearest = own.compress(distances <= np.partition(distances, size - 1)[size - 1], axis=1)

@@ -31,6 +31,7 @@ WORKLOADS = (
     "cash_paper",
     "statpc_paper",
     "rocat_paper",
+    "paper_searches",
     "same_work",
     "kernels",
     "gpu",

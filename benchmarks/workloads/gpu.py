@@ -11,32 +11,34 @@ from benchmarks.harness.bench import Bench, fit, same_clusters
 from benchmarks.harness.class_scores import ami
 from benchmarks.harness.timing import Timing, once, repeated
 from benchmarks.peers.cuml_kmeans import k_means
+from benchmarks.tables.public import f1_scores
 from benchmarks.workloads.gpu_jobs import JOBS, job
 from benchmarks.workloads.kernels import kernel_seconds
 from gpusub.backends.cuda import launching, runtime
 from gpusub.backends.portable.transfer import to_host
 
-_SHARES = {"SEPC, rare groups": 85, "CASH, many small planes": 85}  # per cent, in kernels
 _NONE = "not measured"
 
 
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
     for_peer = []
-    for name, (*_, full, quick) in JOBS.items():
-        model, X, y = job(name, bench.size(full, quick))
-        timings = bench.time_fit(name, model, X, 3, portable=False)
+    for name in JOBS:
+        model, X, y = job(name, bench.quick)
+        timings = bench.time_fit(name, model, X, 1, portable=False)
         ours = timings["cpu"]
         line = {"Job": name, "Table": f"{len(X):,} × {X.shape[1]}", "All cores": _seconds(ours)}
         line |= dict.fromkeys(["GPU", "GPU, table there already", "Ratio", "Same clusters"], _NONE)
-        line["AMI"] = "" if y is None else f"{ami(y, ours.result.labels_):.2f}"
-        line["cuML's KMeans, told k"] = "" if y is None else _NONE
+        f1 = np.mean(f1_scores(y, [c.rows for c in ours.result.clusters_]))
+        bench.check(f"{name}: F1", f1, at_least=0.9)
+        line |= {"AMI": f"{ami(y, ours.result.labels_):.2f}", "cuML's KMeans, told k": _NONE}
         bench.results.summary.append(line)
-        if name.startswith(("SEPC", "CASH")):
-            seconds, spent = kernel_seconds(model, X)
-            figure, note = f"{name}: one thread's time in kernels", f"of {seconds:.3g} s"
-            share = 100 * spent.total() / seconds
-            bench.report(figure, share, "%", at_least=_SHARES.get(name), note=note)
+        seconds, spent = kernel_seconds(model, X)
+        figure, note = f"{name}: one thread's time in kernels", f"of {seconds:.3g} s"
+        bench.report(figure, 100 * spent.total() / seconds, "%", at_least=95, note=note)
+        ratio = model._cost(*X.shape).seconds / seconds
+        figure, note = f'{name}: error of the estimate of "auto"', f"it is {ratio:.2f} of the time"
+        bench.report(figure, max(ratio, 1 / ratio), "x", at_most=3, note=note)
         if "cuda" in timings:
             resident = on_device(bench, name, model, launching.upload(X))
             is_same = all(
@@ -48,18 +50,18 @@ def run(bench: Bench) -> None:
             )
             line["Ratio"] = f"{ours.median / timings['cuda'].median:.2g}"
             line["Same clusters"] = "yes" if is_same else "NO"
-            for_peer += [] if y is None else [(line, len(X))]
+            for_peer.append(line)
     if "cuda" not in bench.compiled:
         bench.skip("times and bandwidths on a GPU", "no GPU; see gpusub doctor", "cuda")
     # Last, since importing cuML changes CuPy's allocator.
-    for line, n_rows in for_peer:
-        _beside_k_means(bench, line, *job(line["Job"], n_rows)[1:])
+    for line in for_peer:
+        _beside_k_means(bench, line, *job(line["Job"], bench.quick)[1:])
 
 
 def _beside_k_means(bench: Bench, line: dict[str, str], X: np.ndarray, y: np.ndarray) -> None:
     figure, run = (
         f"{line['Job']}: cuML's KMeans",
-        partial(k_means, launching.upload(X), y.max() + 1),
+        partial(k_means, launching.upload(X), len(set(y))),
     )
     try:
         run()

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.tables.planted import boxes, flats
 from benchmarks.workloads.rare_groups import MODEL, rare_table
 from gpusub import CASH, ROCAT, SEPC, SUBCLU
-from gpusub.datasets import make_cash, make_rocat, make_sepc, make_subclu
+from gpusub.datasets import make_cash, make_rocat, make_subclu
 
 
 def many_boxes(n_rows: int) -> np.ndarray:
@@ -26,17 +26,38 @@ def village(n_rows: int) -> np.ndarray:
     return X[np.lexsort(houses.T)]
 
 
-# A model; its table by the number of rows, alone or with its classes; and that number in full and
-# in a quick run.
-JOBS: dict[str, tuple[Any, Callable[[int], Any], int, int]] = {
-    "SEPC, rare groups": (MODEL, rare_table, 1_000_000, 2000),
+def _small_alpha(quick: bool) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Five clusters of 1% of the rows, each in 30 of 200 columns: 10⁸ trials a round."""
+    (n, d, k, alpha), rng = (
+        (400, 20, 8, 0.15) if quick else (200_000, 200, 30, 0.01),
+        np.random.default_rng(0),
+    )
+    X, y = rng.uniform(0, 100, (n, d)), rng.permutation(np.arange(n) // round(alpha * n))
+    y[y >= 5] = -1
+    for number in range(5):
+        cells = np.ix_(y == number, rng.permutation(d)[:k])
+        X[cells] = rng.normal(rng.uniform(10, 90, k), 1.5, X[cells].shape)
+    return SEPC(width=10, alpha=alpha, min_dims=2 * k // 3, refine=False, random_state=0), X, y
+
+
+def _hyperplanes(quick: bool) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Two hyperplanes of 10% of the rows in five columns, and the proof that no third has 8.5%."""
+    n, d, noise = (400, 3, 0.3) if quick else (1_000_000, 5, 0.8)
+    X, y, _ = make_cash(n, d, dimensions=[d - 1] * 2, noise=noise, random_state=0)
+    least = round(0.425 * (1 - noise) * n)
+    return CASH(min_size=least, tolerance=0.003, refine=False, random_state=0), X, y
+
+
+# Jobs that are hard by nature. Each gives a model, its table and its classes, in full or quick.
+JOBS: dict[str, Callable[[bool], tuple[Any, np.ndarray, np.ndarray]]] = {
+    "SEPC, small alpha": _small_alpha,
+    "CASH, complete search": _hyperplanes,
+}
+# Default fits of large tables: a model, its table by the number of rows, and that number in full
+# and in a quick run.
+DEFAULT_FITS: dict[str, tuple[Any, Callable[[int], np.ndarray], int, int]] = {
+    "SEPC, rare groups": (MODEL, lambda n: rare_table(n)[0], 1_000_000, 2000),
     "SEPC, 100 clusters": (SEPC(random_state=0), many_boxes, 1_000_000, 2000),
-    "SEPC, refine=False": (
-        SEPC(width=10, min_dims=20, refine=False, random_state=0),
-        lambda n: make_sepc(n, sigma=2.0, random_state=0)[:2],
-        1_000_000,
-        300,
-    ),
     "CASH, many small planes": (
         CASH(connected=True, min_size=100, random_state=0),
         village,
@@ -44,19 +65,18 @@ JOBS: dict[str, tuple[Any, Callable[[int], Any], int, int]] = {
         1500,
     ),
     "CASH, 30 planes": (CASH(random_state=0), lambda n: flats(n, 30, 2, 0)[0], 5_000_000, 600),
-    "CASH, refine=False": (
-        CASH(refine=False, random_state=0),
-        lambda n: make_cash(n, 3, dimensions=[1, 2, 2], random_state=0)[0],
-        200_000,
-        200,
-    ),
     "ROCAT": (ROCAT(random_state=0), lambda n: make_rocat(n, random_state=0)[0], 100_000, 500),
     "SUBCLU": (SUBCLU(), lambda n: make_subclu(n, 10, random_state=0)[0], 100_000, 200),
 }
 
 
-def job(name: str, n_rows: int) -> tuple[Any, np.ndarray, np.ndarray | None]:
-    """A model, its table in float32, and the classes if KMeans could be asked for them."""
-    model, table, *_ = JOBS[name]
-    X, y = made if isinstance(made := table(n_rows), tuple) else (made, None)
+def job(name: str, quick: bool) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Return a hard job's model, its table in float32, and its classes."""
+    model, X, y = JOBS[name](quick)
     return model, X.astype(np.float32), y
+
+
+def default_fit(name: str, n_rows: int) -> tuple[Any, np.ndarray]:
+    """Return a default fit's model, and its table in float32."""
+    model, table, *_ = DEFAULT_FITS[name]
+    return model, table(n_rows).astype(np.float32)

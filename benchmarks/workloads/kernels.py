@@ -18,11 +18,16 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness.bench import Bench, fit
 from benchmarks.harness.timing import once
-from benchmarks.workloads.gpu_jobs import JOBS, job
+from benchmarks.workloads.gpu_jobs import DEFAULT_FITS, default_fit
 from gpusub.backends import open_matrix
 from gpusub.backends.cpu.threads import Threads
+from gpusub.backends.portable.cells import N_BINS, in_bins
 from gpusub.backends.portable.near_flats import N_BANDS
-from gpusub.backends.portable.trials import Boxes
+from gpusub.backends.portable.trials import Boxes, Draws
+from gpusub.cash.paper.hough import enclosing_balls, halved, whole_space
+from gpusub.sepc.paper.bounds import size_floor
+
+_TARGETS = {"rows to pieces": 3, "SEPC's trials": 4, "CASH's cells": 4, "STATPC's windows": 4}
 
 
 class Work(NamedTuple):
@@ -37,10 +42,11 @@ class Work(NamedTuple):
 def run(bench: Bench) -> None:
     """Report the workload's figures."""
     fits = {}
-    for name, (*_, full, quick) in JOBS.items():
-        model, X, _ = job(name, bench.size(full, quick))
+    for name, (*_, full, quick) in DEFAULT_FITS.items():
+        model, X = default_fit(name, bench.size(full, quick))
         fits[name] = fit(model, X), X
         seconds, spent = kernel_seconds(model, X)
+        bench.report(f"{name}: in kernels", 100 * spent.total() / seconds, "%")
         for kernel, own in spent.most_common(4):
             bench.report(
                 f"{name}: in {kernel}", 100 * own / seconds, "%", note=f"of {seconds:.3g} s"
@@ -53,6 +59,7 @@ def run(bench: Bench) -> None:
         *_on_pieces(*fits["SEPC, rare groups"]),
         *_on_flats(*fits["CASH, 30 planes"]),
         *_others(fits),
+        *_on_papers(bench),
     ):
         seconds = bench.warm(work.call, 3).median
         limits = {
@@ -61,7 +68,7 @@ def run(bench: Bench) -> None:
         }
         bound = max(limits, key=limits.get)
         note = f"{seconds:.3g} s; bound by {bound}"
-        target = 3 if name == "rows to pieces" else None
+        target = _TARGETS.get(name)
         figure = f"{name}: time over the limit"
         bench.report(figure, seconds / limits[bound], "x", at_most=target, note=note)
 
@@ -101,14 +108,6 @@ def _on_boxes(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
     some, anchors = codes.codes[:50_000], np.arange(min(n, 1000))
     nearest = partial(matrix.neighbours(some).nearest, anchors, 24)
     yield "near rows", Work(nearest, some.size, 4 * some.size * len(anchors), 1)
-    index = matrix.trials
-    yield "SEPC's index", Work(index, X.nbytes, 7 * X.size, 4)
-    ends = ((c.dims, c.lower, c.upper) for c in model.clusters_)
-    dims, lower, upper = map(np.concatenate, zip(*ends, strict=True))
-    starts = np.cumsum([0, *(len(c.dims) for c in model.clusters_)])
-    boxes = Boxes(starts, dims.astype(np.int32), lower.astype(X.dtype), upper.astype(X.dtype))
-    count = partial(index().count_boxes, boxes, np.ones(len(starts) - 1, np.int64))
-    yield "SEPC's trials", Work(count, len(dims) * n / 4, len(dims) * n / 4, 1)  # two bitsets each
 
 
 def _on_pieces(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
@@ -133,9 +132,7 @@ def _on_flats(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
 
 def _others(fits: dict[str, tuple[Any, np.ndarray]]) -> Iterator[tuple[str, Work]]:
     X = fits["SEPC, 100 clusters"][1][:10_000]
-    matrix, (n, d), lower = open_matrix(X, "cpu", 1), X.shape, X[:1000] - np.float32(0.1)
-    rank = partial(matrix.supports(X).rank, lower, lower + np.float32(0.2), 20)
-    yield "STATPC's windows", Work(rank, X.nbytes, len(lower) * n * d * (2 + 3 * d / 64), 4)
+    n = len(X)
     points = X[:, :4].astype(np.float64)
     density, allowed = open_matrix(points, "cpu", 1).density(0.1), np.ones((1, n), bool)
     dbscan = partial(density.dbscan, np.arange(4)[None], allowed, 10)
@@ -143,3 +140,39 @@ def _others(fits: dict[str, tuple[Any, np.ndarray]]) -> Iterator[tuple[str, Work
     values = (fits["ROCAT"][1] + 6 * np.arange(52)).astype(np.int32)
     count = partial(open_matrix(values, "cpu", 1).tallies(6 * 52).count, np.arange(len(values)))
     yield "ROCAT's counts", Work(count, 6 * values.size, 4 * values.size, 4)
+
+
+def _on_papers(bench: Bench) -> Iterator[tuple[str, Work]]:
+    """The three searches' kernels, on samples of the sizes that their rounds and passes have."""
+    rng, count = np.random.default_rng(0), bench.size(10**7, 1000)
+    X = rng.uniform(0, 100, (8192, 200)).astype(np.float32)
+    matrix, (n, d), s = open_matrix(X, "cpu", 1), X.shape, 4
+    yield "SEPC's index", Work(matrix.trials, X.nbytes, 7 * X.size, 4)
+    # As in most of a round, no set lies in a cluster. Each column's code takes a least, a greatest,
+    # a difference and a comparison; and each row drawn, ten operations on 8 bytes.
+    given = Draws(0, s, 0, count), np.full(d, 10, np.float32), size_floor(80, 20, d)
+    hits = partial(matrix.trials().hits, *given)
+    yield "SEPC's trials", Work(hits, X.size, count * (2 * s * d + 80 * s), 1)
+    # Rival boxes on the rows of their hull: they cut only its tails. Each column has two bitsets.
+    X, k = rng.normal(0, 2, (50_000, 40)).astype(np.float32), bench.size(2000, 5)
+    lower = rng.normal(-8, 1, 40 * k).astype(np.float32)
+    boxes = Boxes(
+        40 * np.arange(k + 1), np.tile(np.arange(40, dtype=np.int32), k), lower, lower + 16
+    )
+    index = open_matrix(X, "cpu", 1).trials(np.tile(np.float32([[-12], [12]]), 40))
+    counting = partial(index.count_boxes, boxes, np.ones(k, np.int64))
+    yield "SEPC's exact counts", Work(counting, k * X.size / 4, k * X.size / 4, 1)
+
+    X, cells = rng.random((3200, 5)) - 0.5, whole_space(5)
+    for _ in range(bench.size(17, 4)):
+        cells = halved(cells)
+    counting = partial(matrix.cells(in_bins(X)).count, enclosing_balls(cells), 1.5)
+    # A product and a sum for each column and for the slack; two ends, each clipped, rounded and
+    # counted; and a sum and a comparison for each bin.
+    operations = cells.shape[1] * (len(X) * (2 * 6 + 2 * 5) + 2 * N_BINS)
+    yield "CASH's cells", Work(counting, X.nbytes, operations, 4)
+
+    X = rng.random((10_000, 50), np.float32)
+    (n, d), lower = X.shape, X[: bench.size(1000, 10)] - np.float32(0.1)
+    rank = partial(matrix.supports(X).rank, lower, lower + np.float32(0.2), 20)
+    yield "STATPC's windows", Work(rank, X.nbytes, len(lower) * n * d * (2 + 3 * d / 64), 4)

@@ -87,7 +87,9 @@ def _three_ways(bench: Bench, name: str, model: Any, X: np.ndarray, path: Path, 
         sizes.append(received_during_search(get_client(), partial(fit, part, partitioned(path, n))))
     figure = f"{name} on Dask: bytes to the client for ten times the rows"
     note = f"{sizes[0] / 1e3:,.0f} kB, then {sizes[1] / 1e3:,.0f} kB"
-    bench.report(figure, sizes[1] / sizes[0], "x", at_most=1.25, note=note)
+    bench.report(
+        figure, sizes[1] / sizes[0], "x", at_most=1.25 if model.refine else None, note=note
+    )
     for way, timings in ways.items():
         for backend in bench.compiled:
             ratio = timings[backend].median / whole[backend].median

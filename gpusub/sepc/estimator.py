@@ -16,7 +16,14 @@ from gpusub.mixture.estimator import BoxClusterer, box_rules, members_of
 from gpusub.mixture.fit import Fitted, fit_mixture
 from gpusub.mixture.planning import default_min_size, sample_size
 from gpusub.sepc.paper.outliers import centres_of
-from gpusub.sepc.paper.plan import TrialPlan, plan_for_pool, plan_trials, pool_size
+from gpusub.sepc.paper.plan import (
+    USUAL_ROUNDS,
+    TrialPlan,
+    plan_for_pool,
+    plan_trials,
+    pool_size,
+    round_seconds,
+)
 from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.sepc.paper.search import find_boxes, least_size
 from gpusub.sepc.proposals import Proposals
@@ -290,16 +297,16 @@ class SEPC(BoxClusterer):
         self._centres = saved["centres"] and Centres(*saved["centres"])
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
-        given = (self.sample_size, self.n_trials)
         try:
-            n_trials = plan_trials(n_columns, self.alpha, self.beta, self.epsilon, *given).n_trials
+            plan = self._plan(n_rows, n_columns, self.beta)
         except ValueError:  # It is raised again, unless constant columns were the cause.
             return Cost()
         if self.refine:
             seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
-            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 3e-9 * n_trials), 4)
-        rounds = 1 + (self.n_clusters or 5)
-        return Cost(rounds * n_trials * n_columns * (1e-9 + 1e-13 * n_rows), 10 * rounds)
+            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 3e-9 * plan.n_trials), 4)
+        rounds = 1 if self.overlapping else self.n_clusters or USUAL_ROUNDS
+        seconds = round_seconds(plan, n_rows, n_columns, self.alpha, self.beta, self.min_dims)
+        return Cost(rounds * seconds, 4 * rounds)
 
     def _takes_levels(self) -> bool:
         return self.refine and self.width is None

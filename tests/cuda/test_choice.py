@@ -33,7 +33,7 @@ def nothing_said_yet(monkeypatch):
 L4, A100, WEAK = (58, 2.04e6, 64), (108, 1.41e6, 2), (2, 1e6, 64)
 
 
-@pytest.mark.parametrize("cores", [2, 64])
+@pytest.mark.parametrize("cores", [2, 16, 64])
 @pytest.mark.parametrize(
     ("model", "shape", "card", "has_started", "expected"),
     [
@@ -45,6 +45,10 @@ L4, A100, WEAK = (58, 2.04e6, 64), (108, 1.41e6, 2), (2, 1e6, 64)
         (CASH(), (5_000_000, 3), WEAK, True, "cpu"),
         (CASH(min_size=100), (5_000_000, 3), L4, False, "cuda"),
         (CASH(), (100_000, 3), A100, True, "cpu"),
+        (SEPC(width=10, alpha=0.01, min_dims=20, refine=False), (200_000, 200), L4, False, "cuda"),
+        (SEPC(width=10, min_dims=20, refine=False), (1_000_000, 200), L4, False, "cpu"),
+        (CASH(min_size=75_000, tolerance=0.003, refine=False), (10**6, 5), L4, False, "cuda"),
+        (CASH(refine=False), (1_000_000, 3), L4, False, "cpu"),
     ],
 )
 def test_auto_takes_a_fit_to_the_gpu_where_that_pays(

@@ -17,7 +17,6 @@ from sklearn import cluster
 from sklearn.base import clone
 
 from benchmarks.__main__ import main
-from benchmarks.workloads.gpu_jobs import JOBS
 from gpusub import ROCAT, SEPC, plot
 from gpusub.backends import open_matrix
 from gpusub.backends.cuda import launching, readiness
@@ -263,11 +262,8 @@ def test_the_benchmark_gives_one_table_and_each_kernel_of_a_fit(cupy, monkeypatc
             return self
 
     monkeypatch.setitem(sys.modules, "cuml.cluster", SimpleNamespace(KMeans=KMeans))
-    for name in set(JOBS) - {"SEPC, rare groups", "SUBCLU"}:
-        monkeypatch.delitem(JOBS, name)
     done = CliRunner().invoke(main, ["gpu", "--quick", "--answers-only", "--out", tmp_path])
     assert done.exit_code == 0, done.output
-    assert "SUBCLU: link_cores, of the bandwidth" in done.output
-    rare, dense = (tmp_path / "gpu.md").read_text().splitlines()[-2:]
-    assert re.search(r"\| yes \| [\d.]+ \| [\d.]+ s, AMI [\d.]+ \|$", rare)
-    assert dense.endswith("| yes |  |  |")
+    assert "CASH, complete search: count_cells, of the bandwidth" in done.output
+    for line in (tmp_path / "gpu.md").read_text().splitlines()[-2:]:
+        assert re.search(r"\| yes \| [\d.]+ \| [\d.]+ s, AMI [\d.]+ \|$", line)

@@ -157,7 +157,7 @@ def test_min_size_leaves_out_smaller_clusters(refine):
     X, y = planted(4000, share=0.25)
     X = X[(y != 1) | (np.arange(4000) < 1300)]
     sizes = [[c.size for c in fit(X, refine=refine, min_size=m).clusters_] for m in (200, 600)]
-    assert [max(sizes[0]) > 800, min(sizes[0]) < 400, min(sizes[1]) >= 600] == [True] * 3
+    assert 200 <= min(sizes[0]) <= 320 < 600 <= min(sizes[1])
     with pytest.raises(ValueError, match="min_size"):
         fit(X, refine=refine, min_size=0)
 

@@ -22,7 +22,7 @@ _MISS = 1e-3  # the chance that it has too few of them
 _PATIENCE = 60  # seconds
 # Measured by the benchmark's workload `gpu`. A point's two additions to the histogram take as long
 # as 12 of its columns, and a cell's own work as long as some hundreds of points.
-_STEP_SECONDS, _CELL_OVERHEAD, _SIDE_PER_SHARE = 6e-11, 300, 2.2
+_STEP_SECONDS, _CELL_OVERHEAD, _SIDE_PER_SHARE = 5e-11, 300, 2.2
 
 
 def sample_rows(n_rows: int, min_size: int) -> int:
@@ -46,7 +46,7 @@ def expected_seconds(n_rows: int, n_columns: int, min_size: int, max_cells: int 
     side = _SIDE_PER_SHARE * min_size / n_rows / math.sqrt(k * (k + 1))
     cells = 2 * math.exp(min(log_area - k * math.log(side), 100))
     limit = max_cells or default_max_cells(n_rows, n_columns, min_size)
-    return (cells if cells < limit else limit / 8) * _cell_seconds(n_rows, n_columns, min_size)
+    return (cells if cells < limit else limit / 4) * _cell_seconds(n_rows, n_columns, min_size)
 
 
 def _cell_seconds(n_rows: int, n_columns: int, min_size: int) -> float:

@@ -13,6 +13,7 @@ from gpusub.cash.paper.refit import refit_hyperplane
 from gpusub.cash.paper.settings import bulk_of
 
 _FIRST_BEAM, _WIDENING = 256, 16  # cells kept at each level, and how that number grows
+_HOPELESS = 8  # A search that cannot end takes one part in so many of its cells, for a wide beam.
 _BATCH_ANGLES = 1 << 17  # cells times columns: a few MB, and enough to fill a GPU
 _REFIT_CELLS = 256  # that take as long to count as one refit does
 _ROUNDING_BINS = 0.01  # far more than float32 errs by
@@ -58,12 +59,16 @@ class HyperplaneSearch:
             self.budget.progress.begin(stage, math.ceil(total))
             if (found := self._descend(width, reserve, rng)) or self.is_complete or not width:
                 return found
-            total = _WIDENING * (before - self.budget.left)
-            left = self.budget.left - reserve
-            if self.forecast <= min(left, _WIDENING * total):
+            spent, left = before - self.budget.left, self.budget.left - reserve
+            growth = (
+                _WIDENING
+                if self.forecast <= left
+                else min(_WIDENING, left // _HOPELESS // (spent or 1))
+            )
+            if self.forecast <= min(left, _WIDENING**2 * spent):
                 width, total = 0, self.forecast
-            elif left and (self.forecast <= left or _WIDENING * total < left):
-                width *= _WIDENING
+            elif left and growth > 1:
+                width, total = growth * width, growth * spent
             else:
                 return None
 

@@ -14,6 +14,10 @@ DROPPING = 0.05  # the part of epsilon that is left for dropping a winner on a s
 # A round's sample has this many rows of the smallest cluster that the plan promises, and this many
 # in all. With fewer it would need many more trials, and would tell few of them apart.
 _CLUSTER_ROWS, _LEAST_POOL = 200, 8192
+USUAL_ROUNDS = 8  # for five clusters, two of their tails, and the round that finds nothing
+# Seconds of one core, from the benchmark: for a cell of a trial's set, for a sampled row of a trial
+# that has columns enough to be counted, and for a cell of the table.
+_SCREEN_SECONDS, _COUNT_SECONDS, _PASS_SECONDS = 3e-11, 2e-10, 1.5e-9
 
 
 class TrialPlan(NamedTuple):
@@ -70,3 +74,13 @@ def plan_for_pool(plan: TrialPlan, n_pool: int, alpha: float, epsilon: float) ->
     counts = np.ceil(plan.n_trials * np.geomspace(1, 100, 500))  # in steps of 1%
     is_enough = (weights @ (1 - success) ** n <= (1 - DROPPING) * epsilon for n in counts)
     return plan._replace(n_trials=int(next(compress(counts, is_enough), counts[-1])))
+
+
+def round_seconds(
+    plan: TrialPlan, n_rows: int, n_columns: int, alpha: float, beta: float, min_dims: int
+) -> float:
+    """Estimate one core's time for a round, if the width is one that suits ``beta``."""
+    s = plan.sample_size
+    counted = binom.sf(min_dims - 1, n_columns, s * (beta / 2.5) ** (s - 1))
+    each = s * n_columns * _SCREEN_SECONDS + counted * pool_size(n_rows, alpha) * _COUNT_SECONDS
+    return float(plan.n_trials * each + n_rows * n_columns * _PASS_SECONDS)

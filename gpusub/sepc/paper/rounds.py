@@ -20,8 +20,8 @@ from gpusub.tables.expressions import in_box
 from gpusub.tables.sampling import draw_ranks
 
 # Batches grow while they have few hits, so that an early winner prunes the later trials.
-_FIRST_BATCH, _LARGEST_BATCH, _FEW_HITS = 1 << 10, 1 << 24, 1 << 12
-_MOST_INTERVALS = 1 << 19  # of the boxes that wait to be counted on all rows: 10 MB
+_FIRST_BATCH, _LARGEST_BATCH, _FEW_HITS = 1 << 10, 1 << 24, 1 << 10
+_MOST_INTERVALS = 1 << 18  # of the boxes that wait to be counted on all rows: 5 MB
 _LATER_SAMPLES = (1 << 13, 1 << 16)  # rows, between the first sample and all rows
 _N_BOUNDS = 2 * (1 + len(_LATER_SAMPLES))  # an upper and a lower one in each sample
 

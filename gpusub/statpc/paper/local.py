@@ -8,7 +8,8 @@ from gpusub.statpc.paper.explain import Candidate, overlap_shares
 from gpusub.statpc.paper.significance import Levels, log_p_of, relevant
 
 _LARGEST_SHARE = 0.3
-_STEADY_ROWS = 32  # A box takes one row at a time, and one more for each so many that it has.
+# A box takes one row at a time, as in the paper, until it has so many; then this share more.
+_STEADY_ROWS, _GROWTH = 300, 0.05
 
 
 def local_optimum(
@@ -33,9 +34,10 @@ def local_optimum(
             (sure if log_p <= strict else doubtful).append(Candidate(box, support))
         if support >= min(largest * len(points), len(held)):
             return best_explainer(sure or doubtful, len(points), domain)
-        size = min(support + 1 + support // _STEADY_ROWS, len(held))
-        nearest = own.compress(distances <= np.partition(distances, size - 1)[size - 1], axis=1)
-        lower, upper = nearest.min(axis=1), nearest.max(axis=1)
+        size = min(support + 1 + int(_GROWTH * max(support - _STEADY_ROWS, 0)), len(held))
+        near = np.flatnonzero(~held & (distances <= np.partition(distances, size - 1)[size - 1]))
+        new = own[:, near[np.argsort(distances[near], kind="stable")[: size - support]]]
+        lower, upper = np.minimum(lower, new.min(axis=1)), np.maximum(upper, new.max(axis=1))
 
 
 def best_explainer(clusters: list[Candidate], n_rows: int, domain: Domain) -> Candidate | None:

@@ -28,6 +28,22 @@ def different_rows(values: Floats) -> Floats:
     return values[np.unique(kinds(_canonical(values)), return_index=True)[1]]
 
 
+def entered_once(values: Floats) -> Ints:
+    """Return the rows of a table that was entered several times over, as if entered once."""
+    kind = kinds(_canonical(values))
+    copies = np.bincount(kind)
+    return np.flatnonzero(_copy_numbers(kind) < (copies // _times_entered(copies))[kind])
+
+
+def _copy_numbers(kind: Ints) -> Ints:
+    return np.asarray(pd.Series(kind).groupby(kind).cumcount())
+
+
+def _times_entered(copies: Ints) -> int:
+    """Return how often a table was entered: the factor that all its rows' counts share."""
+    return int(np.gcd.reduce(copies)) if len(copies) >= _FEW_KINDS else 1
+
+
 def counted_once(values: Floats) -> Bools:
     """Which of a sample's rows count."""
     return counted(values, different_rows(values), len(values))
@@ -40,7 +56,7 @@ def counted(values: Floats, different: Floats, n_rows: int) -> Bools:
     """
     kind = kinds(_canonical(values))
     copies = np.bincount(kind)
-    copy_number = pd.Series(kind).groupby(kind).cumcount().to_numpy()
+    copy_number = _copy_numbers(kind)
     repeated = np.flatnonzero(copies > 1)
     if len(repeated) == 0:
         return np.ones(len(values), dtype=bool)
@@ -49,9 +65,7 @@ def counted(values: Floats, different: Floats, n_rows: int) -> Bools:
         ordered = np.sort(column)
         ties = ordered.searchsorted(own, "right") - ordered.searchsorted(own)
         log_expected += np.log(np.maximum(ties, 1) / len(ordered))
-    # A table that was entered several times over has every count in common.
-    whole = len(values) == n_rows and len(copies) >= _FEW_KINDS
-    times = np.gcd.reduce(copies) if whole else 1
+    times = _times_entered(copies) if len(values) == n_rows else 1
     allowed = copies // times
     allowed[repeated[log_expected < np.log(_BY_CHANCE * times)]] = 1
     return np.asarray(copy_number < allowed[kind])

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusub.backends import Matrix
 from gpusub.backends.types import Bools, Ints
-from gpusub.base.repeats import counted_once
+from gpusub.base.repeats import counted_once, entered_once
 from gpusub.rocat.merging import dissolve, hand_over
 from gpusub.rocat.moves import reassign
 from gpusub.rocat.paper.coding import Coding
@@ -32,8 +32,9 @@ def refined_model(
     """The phases see a sample without repeats, whose clusters are extended."""
     n_values = int(sizes.sum())
     sample = table.for_small_steps(at_most(np.arange(table.n_rows), _SAMPLE_ROWS, rng))
-    counts = counted_once(sample.fetch(np.arange(sample.n_rows)).astype(np.float32))
-    sample = sample.subset(np.flatnonzero(counts)) if counts.mean() <= _FEW_REPEATS else sample
+    values = sample.fetch(np.arange(sample.n_rows)).astype(np.float32)
+    counts = counted_once(values[rows := entered_once(values)])
+    sample = sample.subset(rows[counts] if counts.mean() <= _FEW_REPEATS else rows)
     small = Model(sample.tallies(n_values), Coding(sample.n_rows, sizes))
     _run_phases(small, is_known, on_step)
     if sample.n_rows == table.n_rows:
@@ -41,7 +42,8 @@ def refined_model(
     model = Model(table.tallies(n_values), Coding(table.n_rows, sizes))
     members = place(table.tallies(n_values + 1), [profile_of(b, small) for b in small.blocks])
     model.replace([], [(own, b.dims) for own, b in zip(members, small.blocks, strict=True)])
-    reassign(model, on_step)
+    if len(values) < table.n_rows:  # Further copies of the rows are no evidence.
+        reassign(model, on_step)
     return model
 
 

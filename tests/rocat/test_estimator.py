@@ -161,6 +161,13 @@ def test_repeated_rows_do_not_multiply_the_clusters(times):
     assert [tuple(c.dims) for c in again.clusters_] == [tuple(c.dims) for c in once.clusters_]
 
 
+@pytest.mark.parametrize("times", [2, 3])
+def test_a_real_table_that_is_entered_several_times_keeps_its_labels(data, times):
+    X = read_table(data / "uci/vote.arff").iloc[:, :-1]
+    once, again = (ROCAT(random_state=0).fit(each) for each in (X, pd.concat([X] * times)))
+    assert_array_equal(again.labels_, np.tile(once.labels_, times))
+
+
 @pytest.mark.parametrize("name", ["vote", "wisconsin"])
 def test_predict_repeats_the_fit_on_real_tables(data, name):
     X = read_table(data / f"uci/{name}.arff").iloc[:, :-1]

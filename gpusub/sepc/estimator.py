@@ -1,6 +1,7 @@
 """The scikit-learn front of SEPC."""
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpusub.base.checks import check_count, check_flag, check_share, make_rng, o
 from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
 from gpusub.mixture import settings as mixture
+from gpusub.mixture.boxes.guided import guided_proposer
 from gpusub.mixture.estimator import BoxClusterer, box_rules, members_of
 from gpusub.mixture.fit import Fitted, fit_mixture
 from gpusub.mixture.planning import default_min_size, sample_size
@@ -26,7 +28,7 @@ from gpusub.sepc.paper.plan import (
 )
 from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.sepc.paper.search import find_boxes, least_size
-from gpusub.sepc.proposals import Proposals
+from gpusub.sepc.starts import starting_labels
 from gpusub.sepc.width import column_ranges, fitted_to_width, usual_width, warn_of_low_beta
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.memory import MemoryBudget
@@ -38,9 +40,11 @@ _MOST_CELLS = 2 * 10**10  # trials times columns: some ten seconds of a CPU
 class SEPC(BoxClusterer):
     """Find boxes of rows that are narrow in some columns and free in the rest.
 
-    Each trial draws a few rows, keeps the columns in which they lie close, and counts the rows in
-    the box that they define. A mixture model then decides which boxes are clusters, and fits their
-    columns and rows. The search goes on among the rows that are left.
+    By default, sets of similar rows propose boxes. A mixture model decides which are clusters, and
+    fits Gaussian components to the other rows. ``refine=False`` runs the paper's trials instead.
+    Each draws a few rows, keeps the columns in which they lie close, and counts the rows in the box
+    that they define. ``alpha``, ``beta``, ``sample_size``, ``n_trials`` and ``k_sets`` govern those
+    trials, which a default fit runs only if it is given both ``width`` and ``n_clusters``.
 
     Parameters
     ----------
@@ -49,7 +53,7 @@ class SEPC(BoxClusterer):
         its own widths, and no column's unit matters.
     alpha : float
         A trial falls in a cluster with this share of the remaining rows with probability
-        ``1 - epsilon``. With ``refine``, trials among near rows find smaller ones.
+        ``1 - epsilon``.
     beta : float
         In a trial's score, one more column is worth keeping this share of the rows. Keep it above
         ``2 * width`` as a share of a column's range.
@@ -73,8 +77,7 @@ class SEPC(BoxClusterer):
         trials that meets ``alpha``, ``beta`` and ``epsilon``.
     k_sets : int, optional
         Of every so many trials, count only the one whose rows lie close in most columns (section
-        4.5 of the paper). That gives up the guarantee of ``epsilon``. With ``refine``, it does not
-        affect the trials among near rows.
+        4.5 of the paper). That gives up the guarantee of ``epsilon``.
     memory_limit : str or int, optional
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
         blocks of rows, with the same result.
@@ -212,9 +215,8 @@ class SEPC(BoxClusterer):
     def _fit_mixture(
         self, table: Table, settings: TrialSettings, rng: np.random.Generator, assign_outliers: bool
     ) -> Fitted:
-        proposals = Proposals(settings, has_width=self.width is not None)
         arguments = mixture.Settings(
-            proposals,
+            partial(guided_proposer, settings.epsilon, settings.progress.update),
             significance=settings.epsilon,
             min_size=self.min_size,
             min_dims=self.min_dims,
@@ -224,8 +226,9 @@ class SEPC(BoxClusterer):
             units=self._coming_units,
             n_levels=self._n_levels(),
         )
-        if proposals.has_width:
-            arguments = arguments._replace(width=settings.width, start=proposals.starts)
+        if self.width is not None:
+            start = partial(starting_labels, settings)
+            arguments = arguments._replace(width=settings.width, start=start)
         return fit_mixture(table, arguments, rng)
 
     def _as_published(
@@ -303,7 +306,7 @@ class SEPC(BoxClusterer):
             return Cost()
         if self.refine:
             seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
-            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 3e-9 * plan.n_trials), 4)
+            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2), 4)
         rounds = 1 if self.overlapping else self.n_clusters or USUAL_ROUNDS
         seconds = round_seconds(plan, n_rows, n_columns, self.alpha, self.beta, self.min_dims)
         return Cost(rounds * seconds, 4 * rounds)
@@ -338,11 +341,11 @@ class SEPC(BoxClusterer):
         plan = plan_trials(
             int(varies.sum()), self.alpha, self.beta, self.epsilon, self.sample_size, self.n_trials
         )
-        if self.refine and self.n_trials is None and plan.n_trials * d > _MOST_CELLS:
+        has_starts = self.refine and self.n_clusters and self.width is not None
+        if has_starts and self.n_trials is None and plan.n_trials * d > _MOST_CELLS:
             warnings.warn(
-                f"In {d} columns, alpha={self.alpha:g} needs {plan.n_trials:,} blind trials, of "
-                f"which {_MOST_CELLS // d:,} run. The guided trials are not affected, but a "
-                "cluster in very few columns may be missed. Set n_trials to run more.",
+                f"In {d} columns, alpha={self.alpha:g} needs {plan.n_trials:,} trials, of which "
+                f"{_MOST_CELLS // d:,} run. A cluster may be missed. Set n_trials to run more.",
                 stacklevel=4,
             )
             plan = plan._replace(n_trials=_MOST_CELLS // d)

@@ -37,3 +37,15 @@ def guided_sets(
     worth = ((2 * np.arange(size + 1) - size).clip(0) ** 2).astype(np.uint16)
     narrowness = worth[agreeing[:, varies]].sum(axis=1, dtype=np.int64)
     yield from sets[np.argsort(-narrowness, kind="stable")[: np.count_nonzero(narrowness)]]
+
+
+def guided_proposer(
+    miss: float,
+    on_anchors: Callable[[int], object],
+    part: Sample,
+    smallest: int,
+    _: bool,
+    rng: np.random.Generator,
+) -> list[Iterator[Ints]]:
+    """Return the guided trials as a search's only source of candidates."""
+    return [guided_sets(part, smallest, miss, rng, on_anchors)]

@@ -62,11 +62,11 @@ def test_the_density_is_near_the_true_one_in_the_columns_units():
 
 
 def test_a_grid_search_needs_no_scoring_and_prefers_enough_clusters():
-    X = np.random.default_rng(0).permutation(touching_groups([300] * 4, 6, 0, 12)[0])
-    model = SEPC(assign_outliers=True, random_state=0)
-    assert GridSearchCV(model, {"n_clusters": [1, 4]}, cv=2).fit(X).best_params_ == {
-        "n_clusters": 4
-    }
+    search = GridSearchCV(SEPC(assign_outliers=True, random_state=0), {"n_clusters": [1, 4]}, cv=2)
+    tables = (touching_groups([300] * 4, 6, seed, 12)[0] for seed in range(6))
+    shuffled = map(np.random.default_rng(0).permutation, tables)
+    one, four = np.mean([search.fit(X).cv_results_["mean_test_score"] for X in shuffled], axis=0)
+    assert four > one + 0.3
 
 
 @pytest.mark.parametrize("table", ["groups", "boxes"])

@@ -14,7 +14,7 @@ from gpusub.mixture.columns.dependence import dependent_columns, tilt
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
 
-MOST_TILT = 1.5  # as of two columns with a correlation of 0.5
+_MOST_TILT = 1.5  # as of two columns with a correlation of 0.5
 _NEAR = 6 * NAT  # A row that scores this little short of a member lies at the box's rim.
 _NEXT_TO_NONE = 0.02  # rows at the rim, for each member
 # Nats a row, in a column: a box there holds under a third of all rows. A wider cluster in a cloud
@@ -74,4 +74,5 @@ def _is_isolated(scores: Ints) -> bool:
 def _is_upright(sample: Sample, dims: Ints, is_member: Bools) -> bool:
     """Whether its own columns are independent, and the others too or as in the other rows."""
     members = sample.where(is_member)
-    return tilt(members) <= MOST_TILT or tilt(members, sample.where(~is_member), dims) <= MOST_TILT
+    others = sample.where(~is_member)
+    return tilt(members) <= _MOST_TILT or tilt(members, others, dims) <= _MOST_TILT

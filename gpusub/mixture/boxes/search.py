@@ -7,7 +7,7 @@ from itertools import chain, compress, islice
 import numpy as np
 
 from gpusub.backends.types import Bools, Ints
-from gpusub.mixture.boxes.fitness import MOST_TILT, are_boxes, may_be_box
+from gpusub.mixture.boxes.fitness import are_boxes, may_be_box
 from gpusub.mixture.boxes.growth import Candidate, components_of, grow
 from gpusub.mixture.boxes.narrow import narrow_columns
 from gpusub.mixture.boxes.refit import joined, settled
@@ -15,7 +15,7 @@ from gpusub.mixture.boxes.saving import saving, still_save
 from gpusub.mixture.boxes.separation import Separation
 from gpusub.mixture.boxes.spikes import inner_sets, spike_sets
 from gpusub.mixture.columns.components import Component
-from gpusub.mixture.columns.dependence import dependent_columns, tilt
+from gpusub.mixture.columns.dependence import dependent_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
 from gpusub.tables.sampling import at_most
@@ -39,15 +39,12 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
     found_little = False
     while len(free) > settings.least_rows:
         part = sample.part(free if len(free) < 2 * limit else at_most(free, limit, rng))
-        is_cloud = tilt(part) > MOST_TILT
-        if found_little and (
-            (is_cloud and part.n_rows == len(free)) or _mostly_depend(part, settings)
-        ):
+        if found_little and _mostly_depend(part, settings):
             break
         is_last, n_before = part.n_rows == len(free), len(free)
         smallest = settings.least_rows * part.n_rows // len(free)
         smallest = smallest if is_last else max(smallest, ROWS_NEEDED)
-        if new := _new_clusters(part, smallest, is_last and not is_cloud, settings, rng):
+        if new := _new_clusters(part, smallest, is_last, settings, rng):
             clusters, labels = settled(sample, clusters + new, settings)
             free = np.flatnonzero(labels < 0)
         if is_last and len(free) > n_before - settings.least_rows / 2:

@@ -42,6 +42,12 @@ def test_overlapping_clusters_of_opensubspace_are_found(data, name):
     assert model.membership_.sum(axis=1).max() == 2
 
 
+def test_overlapping_clusters_in_few_columns_are_found_with_most_seeds(data):
+    X, truth = opensubspace("D05")
+    fits = (SEPC(overlapping=True, random_state=seed).fit(X) for seed in range(5))
+    assert np.mean([e4sc(truth, each.clusters_) for each in fits]) > 0.95
+
+
 def test_a_cluster_among_skewed_columns_is_found():
     X = np.random.default_rng(0).lognormal(3, 0.8, (3000, 30))
     X[:400, :5] = np.random.default_rng(1).normal(60, 2, (400, 5))

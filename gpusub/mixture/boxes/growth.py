@@ -45,6 +45,7 @@ def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[Candi
         )
         offsets = np.log(sizes / (sample.n_rows - sizes + 1))
         if opening:
+            columns = _narrowest(columns)
             offsets += _reach(columns, offsets, sample)
         if not (fitted := components_of(columns, offsets)):
             break
@@ -77,6 +78,17 @@ def _reach(columns: Columns, offsets: Floats, sample: Sample) -> Floats:
     margin = np.bincount(columns.owners, columns.gains, len(offsets)) + offsets
     in_cloud = np.bincount(columns.owners, ~sample.is_even[columns.dims], len(offsets)) > 0
     return np.where(in_cloud, _REACH, (margin - _REACH).clip(0, _REACH))
+
+
+def _narrowest(columns: Columns) -> Columns:
+    """Those that gain half as much as a set's second best.
+
+    Rows that were drawn for being alike are also somewhat alike in any correlated columns, which
+    would hold the candidate to one slice of its cluster.
+    """
+    order = np.lexsort((-columns.gains, columns.owners))
+    second = (columns.owners.searchsorted(columns.owners) + 1).clip(max=len(order) - 1)
+    return columns.only(2 * columns.gains >= columns.gains[order][second])
 
 
 def _without_twins(words: Words) -> Bools:

@@ -12,6 +12,7 @@ WORKLOADS = (
     "other_tables",
     "large_tables",
     "mixed_tables",
+    "suite",
     "easy_tables",
     "rare_groups",
     "hard_tables",

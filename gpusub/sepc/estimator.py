@@ -108,7 +108,7 @@ class SEPC(BoxClusterer):
         The ``beta`` that was used. Without ``refine`` and ``width``, it is raised as far as the
         estimated width needs.
     sample_size_, n_trials_ : int
-        The rows in a trial, and the trials in a round.
+        The rows in a trial, and the trials in a round; 0 if none were needed or given.
     backend_ : str
         The back end that ran.
 
@@ -283,7 +283,7 @@ class SEPC(BoxClusterer):
     def _plan(self, n_rows: int, n_columns: int, beta: float) -> TrialPlan:
         given = self.sample_size, self.n_trials
         plan = plan_trials(n_columns, self.alpha, beta, self.epsilon, *given)
-        if self.refine or self.n_trials or (n_pool := pool_size(n_rows, self.alpha)) == n_rows:
+        if self.n_trials or (n_pool := pool_size(n_rows, self.alpha)) == n_rows:
             return plan
         return plan_for_pool(plan, n_pool, self.alpha, self.epsilon)
 
@@ -300,13 +300,13 @@ class SEPC(BoxClusterer):
         self._centres = saved["centres"] and Centres(*saved["centres"])
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
+        if self.refine:
+            seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
+            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2), 4)
         try:
             plan = self._plan(n_rows, n_columns, self.beta)
         except ValueError:  # It is raised again, unless constant columns were the cause.
             return Cost()
-        if self.refine:
-            seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
-            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2), 4)
         rounds = 1 if self.overlapping else self.n_clusters or USUAL_ROUNDS
         seconds = round_seconds(plan, n_rows, n_columns, self.alpha, self.beta, self.min_dims)
         return Cost(rounds * seconds, 4 * rounds)
@@ -338,11 +338,10 @@ class SEPC(BoxClusterer):
                 f"sample_size is {self.sample_size}, but X has {table.n_rows} row(s). Lower it."
             )
         varies = table.extent.upper > table.extent.lower
-        plan = plan_trials(
-            int(varies.sum()), self.alpha, self.beta, self.epsilon, self.sample_size, self.n_trials
-        )
-        has_starts = self.refine and self.n_clusters and self.width is not None
-        if has_starts and self.n_trials is None and plan.n_trials * d > _MOST_CELLS:
+        has_trials = not self.refine or (self.n_clusters and self.width is not None)
+        given = self.sample_size, self.n_trials or (None if has_trials else 0)
+        plan = plan_trials(int(varies.sum()), self.alpha, self.beta, self.epsilon, *given)
+        if self.refine and self.n_trials is None and plan.n_trials * d > _MOST_CELLS:
             warnings.warn(
                 f"In {d} columns, alpha={self.alpha:g} needs {plan.n_trials:,} trials, of which "
                 f"{_MOST_CELLS // d:,} run. A cluster may be missed. Set n_trials to run more.",

@@ -56,7 +56,7 @@ def test_scaled_results_are_in_the_files_units(table, scale, width):
         (["--columns", "a,city"], '"city" (text) out of --columns'),
         (["--beta", 2], "beta must be"),
         (["--width", "wide"], "--width"),
-        (["--alpha", 1e-9], "too many"),
+        (["--alpha", 1e-9, "--no-refine"], "too many"),
     ],
 )
 def test_bad_arguments_exit_with_status_2(table, arguments, message):

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 
 from gpusub import SEPC
 from gpusub.backends.types import Box
+from gpusub.datasets import make_sepc
 from gpusub.metrics import matched_accuracy
 from gpusub.sepc.paper.merging import add_or_merge
 from tests.cases import as_table, assert_same_clusters, planted
@@ -161,6 +162,14 @@ def test_progress_goes_to_standard_error_only_when_asked(capsys):
     sepc(verbose=True).fit(planted()[0])
     out, err = capsys.readouterr()
     assert (out, "trials" in err) == ("", True)
+
+
+def test_a_default_fit_is_not_refused_for_trials_that_it_does_not_run():
+    X = make_sepc(1000, 60, n_clusters=3, random_state=0)[0]
+    with pytest.raises(ValueError, match="too many to finish"):
+        SEPC(width=10, alpha=1e-5, refine=False).fit(X)
+    model = SEPC(alpha=1e-5, random_state=0).fit(X)
+    assert (model.n_trials_, len(model.clusters_)) == (0, 3)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends SIGINT")

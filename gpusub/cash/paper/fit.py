@@ -79,7 +79,8 @@ def place_rows(
         lowest = min((flats[k].dimension for k in order if sizes[k] < min_size), default=0)
         kept = [k for k in order if sizes[k] >= min_size or flats[k].dimension > lowest]
         if not lowest:
-            kept = [k for k in order if k in np.argsort(-sizes, kind="stable")[:n_clusters]]
+            largest = np.argsort(-sizes, kind="stable")[:n_clusters]
+            kept = [k for k in order if k in largest]
         if kept == list(range(len(flats))):
             return flats, labels
         flats = [flats[k] for k in kept]

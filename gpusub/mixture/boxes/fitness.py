@@ -74,5 +74,6 @@ def _is_isolated(scores: Ints) -> bool:
 def _is_upright(sample: Sample, dims: Ints, is_member: Bools) -> bool:
     """Whether its own columns are independent, and the others too or as in the other rows."""
     members = sample.where(is_member)
-    others = sample.where(~is_member)
-    return tilt(members) <= _MOST_TILT or tilt(members, others, dims) <= _MOST_TILT
+    if tilt(members) <= _MOST_TILT:
+        return True
+    return tilt(members, sample.where(~is_member), dims) <= _MOST_TILT

@@ -83,10 +83,6 @@ class Rows:
         tasks = {i: partial(_fetch, expression, own) for i, own in self.by_block(ranks).items()}
         return self.table.executor.later(tasks, np.concatenate)
 
-    def hull(self, dims: Ints) -> Box:
-        """The smallest box on ``dims`` around them."""
-        return hulls([self], [dims])[0]
-
     def by_block(self, ranks: Ints) -> dict[int, Ints]:
         """Sorted ranks, as ranks within the blocks that have any."""
         starts = np.cumsum(self.counts) - self.counts

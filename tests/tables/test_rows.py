@@ -14,7 +14,7 @@ from gpusub.tables.local import streamed_table
 from gpusub.tables.memory import MemoryBudget, row_bytes
 from gpusub.tables.positions import gather
 from gpusub.tables.reader import RowReader
-from gpusub.tables.rows import Rows, shared
+from gpusub.tables.rows import Rows, hulls, shared
 
 
 def streamed(X, rows_each, backend="cpu", limit=None):
@@ -46,7 +46,7 @@ def test_a_set_of_rows_is_the_one_that_numpy_finds(seed):
     assert_array_equal(gather([rows])[0], expected)
     assert_array_equal(rows.fetch(ranks), X[expected[ranks]])
     assert_array_equal(
-        rows.hull(np.arange(5))[1:], [f(X[expected], 0) for f in (np.nanmin, np.nanmax)]
+        hulls([rows], [np.arange(5)])[0][1:], [f(X[expected], 0) for f in (np.nanmin, np.nanmax)]
     )
     assert_array_equal(shared(blocks, [a, b], [b, c]), masks[:2].astype(int) @ masks[1:].T)
     first = np.where(masks.any(axis=0), masks.argmax(axis=0), -1)

@@ -1,4 +1,4 @@
-"""The width for a user who gave none, and the ``beta`` that a width needs (section 4.4)."""
+"""Estimating SEPC's ``width``, and keeping ``beta`` large enough for it (paper's section 4.4)."""
 
 import math
 import warnings

@@ -44,7 +44,10 @@ def _span(boxes: Boxes) -> Floats:
 def _count(
     rows: Expression, limit: int, boxes: Boxes, spare: Ints, ranks: Ints, block: Block
 ) -> Ints:
-    """Count one block's rows, a few at a time. A box is given up once it misses over ``spare``."""
+    """Count how many of a block's chosen rows lie in each box.
+
+    A box with more than ``spare`` rows outside it cannot win, so its count is left unfinished.
+    """
     positions, counts = block.positions(rows)[ranks], np.zeros(len(spare), np.int64)
     dims, places = np.unique(boxes.dims, return_inverse=True)
     span, boxes = _span(boxes)[:, dims], boxes._replace(dims=places.astype(np.int32))

@@ -66,7 +66,7 @@ def _rank(columns: Floats, lower: Floats, upper: Floats, bits: Ints, keys: Ints)
 
 @vector_code
 def _inside(_: Any, columns: Any, lower: Any, upper: Any, j: Any, word: Any, window: Any) -> Any:
-    """Return a bit for each row of a word: is it in a window's interval on column j?"""
+    """Return a bit mask of which of 64 rows lie between a window's bounds in column j."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         floats = ir.VectorType(context.get_value_type(columns.dtype), _WORD)
@@ -83,7 +83,10 @@ def _inside(_: Any, columns: Any, lower: Any, upper: Any, j: Any, word: Any, win
 
 @vector_code
 def _support(_: Any, bits: Any, k: Any, i: Any, j: Any) -> Any:
-    """Count the bits that window k has in both of two columns. Numba would leave a scalar tail."""
+    """Count the rows that lie in window k's intervals on both column i and column j.
+
+    Numba's own loop would count the last words one at a time, and not as a vector.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = Lanes(ir.VectorType(ir.IntType(_WORD), _WORDS), context, builder, signature, args)

@@ -25,7 +25,10 @@ class Draws(NamedTuple):
     stop: int
 
     def sets(self, numbers: Ints, n_rows: int) -> Ints:
-        """Return some trials' discriminating sets, one in each column (Floyd's algorithm)."""
+        """Return the row indices that some trials draw, of shape (sample_size, len(numbers)).
+
+        A trial draws without replacement, by Floyd's algorithm.
+        """
         s = self.sample_size
         state = (s * numbers + np.arange(s)[:, None]).astype(np.uint64) * GAMMA + self.seed
         state = (state ^ state >> 30) * MIX_1

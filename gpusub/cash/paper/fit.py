@@ -31,7 +31,7 @@ def sample_rows(n_rows: int, min_size: int) -> int:
 
 
 def default_max_cells(n_rows: int, n_columns: int, min_size: int) -> int:
-    """Return the cells that one core counts in about a minute."""
+    """Return the default ``max_cells``: about a minute of search on one CPU core."""
     return int(_PATIENCE / _cell_seconds(n_rows, n_columns, min_size))
 
 

@@ -121,7 +121,11 @@ def _pop(stack: list[Floats], count: int) -> Floats:
 
 
 def _thinned(cells: Floats, kept: Ints, counts: Ints, beam: int, rng: np.random.Generator) -> Ints:
-    """Keep the fullest cells, and as many at random that stand for the rest (Knuth 1975)."""
+    """Choose ``beam`` cells to split further: half with the most points, and half at random.
+
+    The random ones' weights are raised in place, so that the weights estimate the size of a
+    complete search (Knuth 1975).
+    """
     fullest, rest = np.split(kept[np.argsort(-counts, kind="stable")], [(beam + 1) // 2])
     drawn = rng.choice(rest, beam // 2, replace=False)
     cells[-1, drawn] = cells[-1, drawn].clip(max=1e20) * (len(rest) / max(len(drawn), 1))

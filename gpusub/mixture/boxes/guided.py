@@ -47,5 +47,5 @@ def guided_proposer(
     _: bool,
     rng: np.random.Generator,
 ) -> list[Iterator[Ints]]:
-    """Return the guided trials as a search's only source of candidates."""
+    """Propose clusters from sets of similar rows alone; ``guided_sets`` as a ``Proposer``."""
     return [guided_sets(part, smallest, miss, rng, on_anchors)]

@@ -1,6 +1,5 @@
 """The scikit-learn front of SUBCLU."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, Self
@@ -9,14 +8,14 @@ import numpy as np
 
 from gpusub.backends import falling_back
 from gpusub.backends.portable.transfer import to_host
-from gpusub.backends.types import Array, Floats, Ints
+from gpusub.backends.types import Array, Ints
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.intake import like_input
 from gpusub.base.progress import Progress
 from gpusub.base.records import Cluster
-from gpusub.base.statistics import without_wild
 from gpusub.subclu.paper.lattice import Dense, Limits, as_masks, core_rows, dense_clusters
+from gpusub.subclu.radius import default_eps
 from gpusub.subclu.repeats import unrepeated
 
 
@@ -29,7 +28,8 @@ class SUBCLU(SubspaceClusterer):
     ----------
     eps : float, optional
         The distance within which rows are neighbours, in the data's units. By default, the one at
-        which evenly spread rows have a tenth of ``min_samples`` neighbours in two columns.
+        which evenly spread rows have a tenth of ``min_samples`` neighbours in two columns. In two
+        or three columns it is raised if nearly all rows then form several clusters.
     min_samples : int, optional
         The neighbours of a core row, itself included. By default 2% of the rows, and at least 5.
     min_dims, max_dims : int
@@ -116,7 +116,7 @@ class SUBCLU(SubspaceClusterer):
             columns = np.flatnonzero(table.extent.upper > table.extent.lower)
             self._points = table.kernels.take(np.arange(n))  # It stays on its device.
             self.min_samples_ = int(self.min_samples or max(5, n // 50))
-            self.eps_ = on_host(self.eps) or _default_eps(
+            self.eps_ = on_host(self.eps) or default_eps(
                 table.kernels.fetch(np.arange(0, n, 1 + n // 10_000))[:, columns],
                 self.min_samples_ / n,
             )
@@ -201,13 +201,6 @@ class SUBCLU(SubspaceClusterer):
         check_flag("maximal", self.maximal)
         check_count("max_subspaces", self.max_subspaces)
         make_rng(self.random_state)
-
-
-def _default_eps(sample: Floats, share: float) -> float:
-    known = (np.sort(column[column == column]) for column in sample.T.astype(np.float64))
-    spreads = [without_wild(column).std() for column in known if len(column)]
-    side = math.sqrt(12) * float(np.median(spreads)) if spreads else 0.0  # of a uniform column
-    return (side or 1.0) * math.sqrt(share / (10 * math.pi))
 
 
 def _strongest_first(found: list[Dense], n_rows: int) -> tuple[list[int], Ints]:

@@ -1,6 +1,10 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.datasets import make_circles, make_moons
+from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.harness.memory import peak_bytes
 from benchmarks.tables.public import labelled, opensubspace
@@ -133,3 +137,15 @@ def test_rows_at_exactly_eps_are_judged_alike_on_every_back_end(backend, origin,
     fits = [SUBCLU(eps=unit, min_samples=3, backend=each).fit(X) for each in (backend, "portable")]
     assert_same_clusters(*fits)
     assert_array_equal(*(each.predict(X + unit) for each in fits))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("shapes", [make_moons, partial(make_circles, factor=0.4)])
+def test_the_defaults_find_moons_and_rings(shapes, seed):
+    X, y = shapes(1000, noise=0.05, random_state=seed)
+    assert adjusted_rand_score(y, SUBCLU().fit(X).labels_) > 0.97
+
+
+def test_the_default_radius_is_not_raised_for_noise_in_two_columns():
+    X = np.random.default_rng(0).random((1000, 2))
+    assert not SUBCLU(min_dims=2).fit(X).clusters_

@@ -64,6 +64,7 @@ def _mixture(table: Matrix, rng: np.random.Generator) -> list[Any]:
         codes.assign(lookups),
         counts,
         *codes.claims(lookups),
+        codes.pair_histograms(np.array([[0, 1], [3, 12]], np.int32)),
     ]
 
 

@@ -55,6 +55,19 @@ def test_scores_labels_and_histograms_equal_brute_force(backend, n, d, k):
         assert_array_equal(codes.histograms(np.arange(n), labels + 1, k + 1), counts)
 
 
+@pytest.mark.parametrize(("n", "d"), [(1, 2), (300, 5), (4100, 3)])
+def test_histograms_of_pairs_of_columns_are_numpys(backend, n, d):
+    host = np.random.default_rng(n).integers(N_CODES, size=(n, d), dtype=np.uint8)
+    pairs, edges = (
+        np.argwhere(~np.eye(d, dtype=bool)).astype(np.int32),
+        np.arange(0, N_CODES + 1, 2),
+    )
+    table = open_matrix(np.zeros((1, 1)), backend)
+    with table.in_use():
+        counts = table.codes(host).pair_histograms(pairs)
+    assert_array_equal(counts, [np.histogram2d(*host.T[pair], edges)[0] for pair in pairs])
+
+
 @pytest.mark.parametrize(("n", "d", "size"), [(1, 1, 1), (200, 3, 24), (65, 41, 32)])
 def test_neighbours_equal_brute_force(backend, n, d, size):
     places = 13 * np.random.default_rng(n).integers(20, size=(n, d), dtype=np.uint8)

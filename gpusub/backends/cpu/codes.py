@@ -1,13 +1,17 @@
 """The mixture's kernels. A chunk of rows stays in the cache while every component scores it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gpusub.backends.cpu.compiling import inline, kernel
+from gpusub.backends.cpu.pairs import count_pairs
 from gpusub.backends.cpu.points import CpuPoints, place
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.codes import (
     MISSING,
     N_CODES,
+    PAIR_BINS,
     SCORE_LIMIT,
     Bytes,
     Codes,
@@ -50,6 +54,18 @@ class CpuCodes(Codes):
 
     def points(self, coordinates: Coordinates) -> CpuPoints:
         return place(self.codes, coordinates, self.threads)
+
+    @cached_property
+    def _columns(self) -> Bytes:
+        return np.ascontiguousarray(self.codes.T)
+
+    def pair_histograms(self, pairs: Ints) -> Ints:
+        counts, columns = np.zeros((len(pairs), PAIR_BINS**2), np.int32), self._columns
+        pairs = np.array(pairs, order="C")
+        self.threads.map(
+            lambda a, b: count_pairs(columns, pairs[a:b], counts[a:b]), len(pairs), self.n_rows
+        )
+        return counts.reshape(-1, PAIR_BINS, PAIR_BINS)
 
     def scores(self, lookups: Lookups) -> Ints:
         scores = np.empty((len(lookups.offsets), self.n_rows), np.int32)

@@ -1,4 +1,4 @@
-"""Launches the mixture's kernels, ``codes.cu``."""
+"""Launches the mixture's kernels, ``codes.cu`` and ``pairs.cu``."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import numpy as np
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, one_each, upload
 from gpusub.backends.cuda.points import CudaPoints, place
-from gpusub.backends.portable.codes import N_CODES, Bytes, Codes, Lookups, Words
+from gpusub.backends.portable.codes import N_CODES, PAIR_BINS, Bytes, Codes, Lookups, Words
 from gpusub.backends.portable.points import Coordinates
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Floats, Ints
 
-_THREADS, _COUNT_ROWS = 256, 16384  # as in codes.cu
+_THREADS, _COUNT_ROWS = 256, 16384  # as in codes.cu and pairs.cu
 
 
 def encode(values: Array, dtype: Any, dims: Ints, edges: Floats) -> "CudaCodes":
@@ -37,6 +37,15 @@ class CudaCodes(Codes):
 
     def points(self, coordinates: Coordinates) -> CudaPoints:
         return place(self.columns, coordinates)
+
+    def pair_histograms(self, pairs: Ints) -> Ints:
+        def batch(start: int, stop: int) -> Ints:
+            counts = runtime.library().empty((stop - start, PAIR_BINS, PAIR_BINS), np.int32)
+            arguments = *self._table, upload(pairs[start:stop]), counts
+            launch("pair_histograms", None, stop - start, _THREADS, *arguments)
+            return to_host(counts)
+
+        return np.concatenate(in_batches(batch, len(pairs), 4 * PAIR_BINS**2))
 
     def scores(self, lookups: Lookups) -> Ints:
         def batch(start: int, stop: int) -> Ints:

@@ -52,6 +52,7 @@ KERNELS = {
     "likeliest": ("likeliest_flat<>",),
     "near_flats": ("count_flags", "best_triples"),
     "neighbours": ("nearest_rows",),
+    "pairs": ("pair_histograms",),
     "placing": ("mark_box<>", "lowest_flat<>", "nearest_centre<>"),
     "points": ("place_points", "take_points", "score_points", "sum_products"),
     "supports": ("count_pairs<>", "rank_pairs<>"),

@@ -17,6 +17,7 @@ Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
 N_CODES = 128
 MISSING = N_CODES - 1
+PAIR_BINS = N_CODES // 2
 SCORE_LIMIT = 1 << 30
 
 
@@ -116,6 +117,15 @@ class Codes:
             found = xp.unique_counts(xp.astype(own, xp.int64) + asarray_like(first, self.codes))
             counts[to_host(found.values)] += to_host(found.counts)
         return counts.reshape(n_owners, d, N_CODES)
+
+    def pair_histograms(self, pairs: Ints) -> Ints:
+        """Count the rows by their halved codes in each pair of columns, as int32."""
+        xp, counts = self.xp, np.zeros((len(pairs), PAIR_BINS**2), np.int32)
+        for own, pair in zip(counts, pairs.tolist(), strict=True):
+            first, second = (xp.astype(self.codes[:, j], xp.int64) // 2 for j in pair)
+            found = xp.unique_counts(first * PAIR_BINS + second)
+            own[to_host(found.values)] = to_host(found.counts)
+        return counts.reshape(-1, PAIR_BINS, PAIR_BINS)
 
     def _score(self, one: Lookups) -> Array:
         xp, k = self.xp, len(one.dims)

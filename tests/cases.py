@@ -55,3 +55,12 @@ def as_table(X):
 
 def as_sample(X):
     return draw_sample(as_table(X), len(X), np.random.default_rng(0))
+
+
+HARMLESS_CHANGES = {
+    "order of columns": lambda X, rng: X[:, rng.permutation(X.shape[1])],
+    "signs of columns": lambda X, rng: X * rng.choice([-1, 1], X.shape[1]),
+    "one missing cell": lambda X, rng: np.where(np.arange(X.size).reshape(X.shape) == 7, np.nan, X),
+    "a column of noise": lambda X, rng: np.c_[X, rng.random(len(X))],
+    "each row twice": lambda X, rng: np.r_[X, X],
+}

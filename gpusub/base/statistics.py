@@ -7,6 +7,7 @@ from scipy.special import bdtrc, gammaln, xlogy
 
 from gpusub.backends.types import Floats, Ints
 
+TINY = 1e-9  # keeps a divisor, or the argument of a logarithm, above 0
 WILD_GAP = 3  # times the range of the other values, which hardly any tail leaves empty
 _WILD_SHARE = 0.05  # More values than this at one end are part of the column.
 

@@ -89,8 +89,8 @@ def _for_pieces(
         offset += np.log(_spreads(axes[: len(steps)]) / steps).sum()
         return Component(rest.dims[at], rest.tables[at], offset)
     dims, values = dims[:count], values[:count]
-    inner = np.maximum.accumulate(values[:, 1 : N_BINS - 1], axis=1) / steps[:, None]
-    lengths = gaussian_filter1d(np.gradient(inner, axis=1), 1.5, axis=1).clip(min=1e-3)
+    inner = np.abs(np.gradient(values[:, 1 : N_BINS - 1] / steps[:, None], axis=1))
+    lengths = gaussian_filter1d(inner, 1.5, axis=1).clip(min=1e-3)
     tables = np.log(lengths / marginal[dims, 1:-1] / np.sqrt(2 * np.pi))
     others = ~np.isin(rest.dims, dims)
     tables = np.r_[np.pad(tables, [(0, 0), (1, 1)]), rest.tables[others]]

@@ -11,7 +11,6 @@ import numpy as np
 from gpusub.backends import Matrix
 from gpusub.backends.types import Array, Bools
 from gpusub.mixture.boxes.overlap import are_intersections, sharing
-from gpusub.mixture.boxes.peaks import peak_components
 from gpusub.mixture.columns.components import lookups
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.density import Density, density_of
@@ -22,7 +21,8 @@ from gpusub.mixture.explain.rules import Rule, short_rules
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.nearest import nearest_clusters
 from gpusub.mixture.placing import Placed, Placing
-from gpusub.mixture.planning import fewest_rows, planned
+from gpusub.mixture.planning import counts_pairs, fewest_rows, planned
+from gpusub.mixture.proposers.pairs import fullest_windows
 from gpusub.mixture.search import search
 from gpusub.mixture.settings import Settings
 from gpusub.tables import Expression, Rows, Table, expressions
@@ -49,11 +49,9 @@ def fit_mixture(
 ) -> Fitted:
     """The clusters of a table, but for any that a method does not accept."""
     sample, min_size, settings = planned(table, settings, rng)
+    if counts_pairs(table.n_rows, table.n_columns, settings.min_size):
+        settings = settings._replace(windows=fullest_windows(table, sample))
     mixture, rng = table.run(partial(_searched, sample.to_send(), settings, rng))
-    if settings.min_dims == 1 and mixture.groups is None:
-        mixture = Mixture(
-            mixture.boxes + peak_components(table, sample, mixture.boxes, settings, rng)
-        )
     boxes, used, bins = mixture.boxes, mixture.dims, sample.bins
     pieces, leaves = mixture.on(sample)
     read = readings(sample, mixture, leaves, settings)

@@ -9,6 +9,7 @@ from gpusub.mixture.settings import ROWS_NEEDED, Settings
 from gpusub.tables import Table
 
 _DEFAULT_SHARE = 1e-3
+_RARE = 0.01  # of the rows. A larger box shows in the sample.
 _LEAST_SAMPLE = 8192
 
 
@@ -25,6 +26,11 @@ def fewest_rows(n_rows: int, n_columns: int) -> int:
 def sample_size(n_rows: int, min_size: int) -> int:
     """The rows that the search works on."""
     return min(n_rows, max(_LEAST_SAMPLE, ROWS_NEEDED * n_rows // min_size))
+
+
+def counts_pairs(n_rows: int, n_columns: int, min_size: int | None) -> bool:
+    """Return whether clusters so rare are sought that only all rows' histograms would show them."""
+    return bool(min_size and min_size <= _RARE * n_rows and n_columns > 2)
 
 
 def planned(

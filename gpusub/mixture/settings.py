@@ -11,9 +11,8 @@ from gpusub.tables.units import Units
 
 ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.
 
-# Takes unexplained rows, the fewest of them in a cluster, and whether this is the last look. Gives,
-# for each of its ways of proposing, sets of rows that may lie in one cluster, best first.
-Proposer = Callable[[Sample, int, bool, np.random.Generator], Iterable[Iterable[Ints]]]
+# Takes unexplained rows, and yields sets of them that may lie in one box, the best first.
+Proposer = Callable[[Sample, np.random.Generator], Iterable[Ints]]
 # Takes rows and a number of groups, and gives some labellings from which to fit the groups.
 Start = Callable[[Sample, int, np.random.Generator], Iterable[Ints]]
 
@@ -21,11 +20,11 @@ Start = Callable[[Sample, int, np.random.Generator], Iterable[Ints]]
 class Settings(NamedTuple):
     """The arguments of a search."""
 
-    propose: Proposer
+    on_anchors: Callable[[int], object]  # reports progress
+    propose: Proposer = lambda *_: ()  # a method's own, beside those that all methods use
     significance: float = 0.01  # the accepted chance of a false cluster
-    column_significance: float = (
-        1.0  # and of a false column, if that is to be less than its price gives
-    )
+    # The same for a false column, if that is to be less than its parameter cost gives.
+    column_significance: float = 1.0
     min_size: int | None = None  # in the table, if the user set it
     least_rows: int = 0  # the same in the sample, which the fit works out
     min_dims: int = 1
@@ -33,7 +32,8 @@ class Settings(NamedTuple):
     overlapping: bool = False
     assign_outliers: bool = False
     width: Floats | None = None
-    start: Start | None = None
+    start: Start = lambda *_: ()
+    windows: Ints = np.empty(0, int)  # in pairs of columns, where a rare box may lie
     units: Units | None = None  # in which rules are round
     n_levels: Ints | None = None  # of each column, or 0 if it holds numbers
 

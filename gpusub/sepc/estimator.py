@@ -13,10 +13,9 @@ from gpusub.base.checks import check_count, check_flag, check_share, make_rng, o
 from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
 from gpusub.mixture import settings as mixture
-from gpusub.mixture.boxes.guided import guided_proposer
 from gpusub.mixture.estimator import BoxClusterer, box_rules, members_of
 from gpusub.mixture.fit import Fitted, fit_mixture
-from gpusub.mixture.planning import default_min_size, sample_size
+from gpusub.mixture.planning import counts_pairs, default_min_size, sample_size
 from gpusub.sepc.paper.outliers import centres_of
 from gpusub.sepc.paper.plan import (
     USUAL_ROUNDS,
@@ -216,7 +215,7 @@ class SEPC(BoxClusterer):
         self, table: Table, settings: TrialSettings, rng: np.random.Generator, assign_outliers: bool
     ) -> Fitted:
         arguments = mixture.Settings(
-            partial(guided_proposer, settings.epsilon, settings.progress.update),
+            settings.progress.update,
             significance=settings.epsilon,
             min_size=self.min_size,
             min_dims=self.min_dims,
@@ -302,7 +301,8 @@ class SEPC(BoxClusterer):
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
             seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
-            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2), 4)
+            pairs = n_columns * counts_pairs(n_rows, n_columns, self.min_size)
+            return Cost(n_columns * ((2.5e-8 + 3e-10 * pairs) * n_rows + 3e-12 * seen**2), 4)
         try:
             plan = self._plan(n_rows, n_columns, self.beta)
         except ValueError:  # It is raised again, unless constant columns were the cause.

@@ -21,7 +21,7 @@ from gpusub.mixture.planning import default_min_size, sample_size
 from gpusub.mixture.settings import Settings
 from gpusub.statpc.paper.fit import find_regions, plan_search
 from gpusub.statpc.paper.significance import CORRECTIONS, Levels, significant
-from gpusub.statpc.proposals import proposals
+from gpusub.statpc.proposals import fullest_windows
 from gpusub.tables import Table
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
@@ -186,7 +186,8 @@ class STATPC(BoxClusterer):
             return significant(log_p, subspaces, table.n_columns, self._significance())
 
         settings = Settings(
-            partial(proposals, progress.update),
+            progress.update,
+            partial(fullest_windows, progress.update),
             min_size=self.min_size,
             column_significance=self.alpha_k,
             overlapping=True,

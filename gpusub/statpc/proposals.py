@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusub.backends.types import Box, Floats, Ints
 from gpusub.base.statistics import excess
-from gpusub.mixture.boxes.guided import draw_anchors, guided_sets
 from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.proposers.guided import draw_anchors
 from gpusub.mixture.settings import ROWS_NEEDED
 from gpusub.statpc.paper.candidates import DELTAS, windows
 from gpusub.tables.sampling import draw_ranks
@@ -17,23 +17,12 @@ _MISS = 0.01
 _PAIRS = 2  # of each window
 
 
-def proposals(
-    on_anchors: Callable[[int], object],
-    part: Sample,
-    smallest: int,
-    is_last: bool,
-    rng: np.random.Generator,
-) -> Iterator[Iterator[Ints]]:
-    """A ``Proposer``. Guided trials go first: two columns cannot part clusters that share them."""
-    yield guided_sets(part, smallest, _MISS, rng, on_anchors)
-    if (is_last or part.n_rows <= _ROWS) and part.n_columns > 1:
-        yield _fullest_windows(part, rng, on_anchors)
-
-
-def _fullest_windows(
-    part: Sample, rng: np.random.Generator, on_anchors: Callable[[int], object]
+def fullest_windows(
+    on_anchors: Callable[[int], object], part: Sample, rng: np.random.Generator
 ) -> Iterator[Ints]:
-    """The rows in the pairs of columns that most exceed an even share."""
+    """Yield the rows of the windows, in pairs of columns, that most exceed an even share."""
+    if part.n_columns < 2:
+        return
     dtype, d = part.kernels.dtype, part.n_columns
     points = _even_columns(part, rng).astype(dtype)
     some = points[draw_ranks(len(points), _ROWS, rng)]
@@ -49,7 +38,7 @@ def _fullest_windows(
 
 
 def _even_columns(part: Sample, rng: np.random.Generator) -> Floats:
-    """Ranks, so that a column's own shape fills all windows of one size alike.
+    """Return the cells as ranks, so that a column's own shape fills all windows of one size alike.
 
     A column that is nearly even keeps its values, since ranks would also flatten a cluster's bump.
     """

@@ -75,7 +75,7 @@ def test_a_rule_names_levels_and_runs():
     for each in (frame, frame.drop(columns=["flag", "size"])):
         assert_rules_run(each, model := SEPC(random_state=0).fit(each))
         assert all(" in {" in cluster.describe() for cluster in model.clusters_)
-    rules = SEPC(random_state=0).fit(frame).tree_.query("cluster < 0")["rule"]
+    rules = SEPC(random_state=0).fit(each).tree_.query("cluster < 0")["rule"]
     assert any(" in {" in rule for rule in rules)
 
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_array_equal
 from scipy.stats import spearmanr
 
 from benchmarks.tables.planted import NOISE
-from gpusub.mixture.columns.dependence import dependent_columns, tilt
+from gpusub.mixture.columns.dependence import dependent_columns
 from gpusub.mixture.columns.filled import filled_value
-from gpusub.mixture.columns.valleys import columns_with_valleys
+from gpusub.mixture.columns.modes import multimodal_columns
 from tests.cases import as_sample
 
 
@@ -51,22 +51,11 @@ def test_dependent_columns_are_those_that_spearmans_test_or_a_shared_spread_show
 @pytest.mark.parametrize("kind", NOISE)
 def test_independent_columns_of_one_peak_are_background(kind):
     sample = as_sample(NOISE[kind](np.random.default_rng(0), (2500, 20)).astype(float))
-    assert len(dependent_columns(sample, 0.01)) == len(columns_with_valleys(sample, 0.01)) == 0
-
-
-@pytest.mark.parametrize("correlation", [0, 0.3, 0.8])
-def test_tilt_is_the_largest_eigenvalue_of_spearmans_matrix_over_that_of_chance(correlation):
-    rng = np.random.default_rng(0)
-    X = (
-        rng.normal(size=(1000, 6)) * (1 - correlation) ** 0.5
-        + rng.normal(size=(1000, 1)) * correlation**0.5
-    )
-    largest = np.linalg.eigvalsh(spearmanr(X).statistic)[-1]
-    assert tilt(as_sample(X)) == pytest.approx(largest / (1 + (6 / 1000) ** 0.5) ** 2, rel=0.05)
+    assert len(dependent_columns(sample, 0.01)) == len(multimodal_columns(sample, 0.01)) == 0
 
 
 def test_only_two_separate_peaks_make_a_valley():
     rng = np.random.default_rng(0)
     X, side = rng.normal(size=(2000, 4)), rng.random(2000) < 0.3
     X[:, 0], X[:, 1], X[:, 2] = X[:, 0] + 8 * side, X[:, 1] + 2 * side, X[:, 2].clip(max=1.2)
-    assert_array_equal(columns_with_valleys(as_sample(X), 0.01), [0])
+    assert_array_equal(multimodal_columns(as_sample(X), 0.01), [0])

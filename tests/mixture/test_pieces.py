@@ -19,7 +19,7 @@ from gpusub.mixture.pieces.groups import find_groups
 from gpusub.mixture.pieces.halving import halved
 from gpusub.mixture.pieces.normals import labelled_moments, moments_of, pooled, pooled_covariance
 from gpusub.mixture.pieces.space import space_of
-from gpusub.mixture.pieces.told import told_groups
+from gpusub.mixture.pieces.told import fit_fixed_k
 from gpusub.mixture.pieces.tree import join
 from gpusub.mixture.shared_rows import shared_rows
 from tests.cases import as_sample
@@ -105,7 +105,7 @@ def test_a_group_of_a_thousandth_of_the_rows_gets_pieces_of_its_own():
     assert f1_table(y, labels).max(axis=1).min() > 0.9
 
 
-@pytest.mark.parametrize("shape", [(3000, 2), (3000, 25), (600, 5)])
+@pytest.mark.parametrize("shape", [(3000, 6), (3000, 25), (600, 5)])
 def test_slices_of_one_normal_cloud_become_one_group(shape):
     rng = np.random.default_rng(0)
     points, space = placed(rng.normal(size=shape) + rng.normal(size=(shape[0], 1)))
@@ -116,14 +116,14 @@ def test_slices_of_one_normal_cloud_become_one_group(shape):
 @pytest.mark.parametrize(("gap", "expected"), [(2.0, False), (7.0, True)])
 def test_two_groups_are_distinct_if_the_rows_thin_out_between_them(gap, expected):
     X = np.random.default_rng(0).normal(size=(1000, 3)) + gap / 3**0.5 * (np.c_[:1000] % 2)
-    labels = labels_of(groups := told_groups(*placed(X), 2))
+    labels = labels_of(groups := fit_fixed_k(*placed(X), 2))
     members = [np.flatnonzero(labels == k) for k in range(2)]
     assert are_distinct(as_sample(X), groups, members).tolist() == [expected] * 2
 
 
 @pytest.mark.parametrize("k", [2, 4, 9])
-def test_told_groups_join_or_divide_the_true_ones(k):
+def test_fit_fixed_k_join_or_divide_the_true_ones(k):
     X, y = touching_groups([200] * 4, 6, 0, 14)
-    labels = labels_of(told_groups(*placed(X), k))
+    labels = labels_of(fit_fixed_k(*placed(X), k))
     assert set(labels) - {-1} == set(range(k))
     assert len(set(zip(y[labels >= 0], labels[labels >= 0], strict=True))) == max(k, 4)

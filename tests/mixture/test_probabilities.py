@@ -61,12 +61,10 @@ def test_the_density_is_near_the_true_one_in_the_columns_units():
     assert spearmanr(model.score_samples(X), true)[0] > 0.85
 
 
-def test_a_grid_search_needs_no_scoring_and_prefers_enough_clusters():
-    search = GridSearchCV(SEPC(assign_outliers=True, random_state=0), {"n_clusters": [1, 4]}, cv=2)
-    tables = (touching_groups([300] * 4, 6, seed, 12)[0] for seed in range(6))
-    shuffled = map(np.random.default_rng(0).permutation, tables)
-    one, four = np.mean([search.fit(X).cv_results_["mean_test_score"] for X in shuffled], axis=0)
-    assert four > one + 0.3
+def test_a_grid_search_needs_no_scoring_and_prefers_a_model_that_finds_the_boxes():
+    search = GridSearchCV(SEPC(random_state=0), {"min_size": [50, 2000]}, cv=2)
+    found, missed = search.fit(boxes([600] * 3, 600, 12, 4, 0)[0]).cv_results_["mean_test_score"]
+    assert found > missed + 1
 
 
 @pytest.mark.parametrize("table", ["groups", "boxes"])

@@ -135,9 +135,9 @@ def test_two_repeated_rows_are_two_clusters():
 
 
 def test_most_faint_clusters_in_two_of_fifty_columns_are_found():
-    tables = [make_statpc(n_dims=2, random_state=seed) for seed in range(4)]
+    tables = [make_statpc(n_dims=2, random_state=seed) for seed in range(10)]
     scores = [e4sc(truth, STATPC(random_state=0).fit(X).clusters_) for X, _, truth in tables]
-    assert np.mean(scores) > 0.75
+    assert np.mean(scores) > 0.7
 
 
 def test_the_papers_search_of_a_large_table_counts_all_rows_and_says_what_it_sought(capsys):

@@ -1,24 +1,26 @@
 """The columns in which a set of rows is narrow, and its lookup tables there.
 
-In such a column the members follow the background times a bell, but for a share of outliers that
-follow the background alone. The bell is drawn over the mean of a bin's rank in the background and
-its place in the range, which absorbs skew, zeros and whole numbers.
+In such a column the members follow the background times a normal curve, but for a share of
+outliers that follow the background alone. The curve is drawn over the mean of a bin's rank in the
+background and its place in the range, which absorbs skew, zeros and whole numbers.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusub.backends.portable.codes import N_CODES
 from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, WILD, Bins, is_uniform
-from gpusub.mixture.columns.components import BARRED, column_price
+from gpusub.mixture.columns.components import BARRED, Component, column_price
 from gpusub.mixture.settings import Settings
 
 _LEAST_GAIN = 0.5  # nats a row: what a normal curve gains if it is 0.4 times as wide as the column
 _STEPS = 3
-_FLAT_TOP = math.gamma(1 / 6) / math.gamma(3 / 6)  # the variance of exp(-x^6), inverted
+_MOST_COLUMNS = 128  # are plenty to tell a candidate's rows; a box is then refitted in all
 _MOST_OUTLIERS = 0.2
 _TAIL = 0.05  # the most weight that a table gives to outlier_share
 # Sums each eight bins, and leaves out missing cells.
@@ -36,7 +38,7 @@ class Columns(NamedTuple):
     gains: Floats  # nats a row
 
     def only(self, keep: Bools) -> "Columns":
-        """Some of the pairs."""
+        """Select some of the pairs."""
         return Columns(self.owners[keep], self.dims[keep], self.tables[keep], self.gains[keep])
 
 
@@ -48,15 +50,13 @@ def narrow_columns(
     *,
     weights: Floats | None = None,
     roughly: bool = False,
-    least_spread: float = 0.0,
-    most: int | None = None,
 ) -> Columns:
-    """From histograms of sets by columns by bins.
+    """Fit each set's narrow columns, from histograms of sets by columns by bins.
 
     A set's background is ``everyone`` without its own rows, which count ``weights`` times in that.
     ``roughly`` is for sets that are still part of a cluster, or half of which are other rows.
-    With ``most``, only so many of a set's likeliest columns are fitted.
     """
+    most = _MOST_COLUMNS if weights is None else members.shape[1]
     weights = np.ones(members.shape[:2]) if weights is None else weights
     owners, dims = _worth_fitting(members, everyone, weights, most)
     member_counts = members[owners, dims, :N_BINS].astype(np.float32)
@@ -70,14 +70,11 @@ def narrow_columns(
     ) / (n_rest + 1)
     place = (rest.cumsum(axis=1) - rest / 2 + bins.places[dims]) / 2
     most_outliers = 0.5 if roughly else _MOST_OUTLIERS
-    bell = _Bell(member_counts, rest.astype(np.float32), place.astype(np.float32), size)
-    # A value stands for the space up to its neighbours, so a bell reaches the next whole number.
-    variance_floor = (
-        least_spread**2 + _sums(member_counts * np.square(rest + uniform_density)) / 48
-    ).astype(np.float32)
-    ratio, outlier_share, gains = bell.fitted(
-        variance_floor, most_outliers / 4, may_be_flat=not roughly
-    )
+    # A value stands for the space up to its neighbours, and a uniform bin has a variance of 1 / 12.
+    # A rough fit is twice as wide, so that it reaches the next whole number.
+    floor = _sums(member_counts * np.square((rest + uniform_density) / (2 - roughly))) / 12
+    given = (each.astype(np.float32) for each in (member_counts, rest, place, size, floor))
+    ratio, outlier_share, gains = _fit_normal_curves(*given)
     # At half their share, outliers that are really the background's die out, and a true tail stays.
     tail, size = (outlier_share / 2).clip(max=_TAIL), size[:, 0]
     tables = np.log((1 - tail) * ratio + tail)
@@ -95,57 +92,51 @@ def narrow_columns(
     return Columns(owners, dims, tables, gains).only(keep)
 
 
+def boxes_of(columns: Columns, offsets: Floats) -> dict[int, Component]:
+    """Return the box of each set that has two columns or more: one is explained by itself."""
+    ends = columns.owners.searchsorted(np.arange(len(offsets) + 1))
+    return {
+        i: Component(columns.dims[a:b], columns.tables[a:b], float(offsets[i]))
+        for i, (a, b) in enumerate(pairwise(ends))
+        if b - a > 1
+    }
+
+
 def _of_levels(shares: Floats, rest: Floats, size: Floats) -> tuple[Floats, Floats, Floats]:
-    """For categories, whose levels have no order: the tables, the gains and the further price."""
+    """Return the tables, the gains and the further parameter cost of categorical columns."""
     tail = (1 / (size[:, None] + 1)).clip(min=_TAIL / 2)
-    tables = np.log((1 - tail) * shares / rest.clip(min=1e-9) + tail)
+    tables = np.log((1 - tail) * shares / rest.clip(min=TINY) + tail)
     n_shares = (np.count_nonzero(shares, axis=1) - 2).clip(min=0)
     return tables, _sums(shares * tables)[:, 0], n_shares * np.log(size + 1) / 2
 
 
-class _Bell(NamedTuple):
-    """Pairs by bins: the members' shares, the background's, and where each bin lies."""
+def _fit_normal_curves(
+    shares: Floats, rest: Floats, place: Floats, size: Floats, floor: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Fit a normal curve with outliers to each histogram of ``shares``, by EM.
 
-    member_counts: Floats
-    rest: Floats
-    place: Floats
-    size: Floats
+    Returns its ratio to the background ``rest``, the share of outliers, and the gain of a row.
+    """
 
-    def fitted(
-        self, variance_floor: Floats, first_outlier_share: float, *, may_be_flat: bool
-    ) -> tuple[Floats, Floats, Floats]:
-        """Its ratio to the background, the share of outliers, and the gain of a row. By EM."""
-        member_counts, place, below = (
-            self.member_counts,
-            self.place,
-            self.member_counts.cumsum(axis=1),
-        )
-        quartiles = ((below >= q).argmax(axis=1)[:, None] for q in (0.25, 0.5, 0.75))
-        low, centre, high = (np.take_along_axis(place, at, 1) for at in quartiles)
-        variance, outlier_share = (
-            ((high - low) / 1.35) ** 2 + 4 * variance_floor,
-            np.full_like(low, first_outlier_share),
-        )
-        squares = np.square(place - centre)
-        for _ in range(_STEPS):
-            core = (1 - outlier_share) * self._ratio(squares / (2 * variance))
-            core *= member_counts / (core + outlier_share)
-            share = _sums(core).clip(1e-9, 1)
-            squares = np.square(place - _sums(core * place) / share)
-            variance = _sums(core * squares) / share * (1 + 3 / self.size) + variance_floor
-            outlier_share = np.maximum(1 - share, 0.2 / self.size).clip(max=0.99)
-        ratio = self._ratio(squares / (2 * variance))
-        gains = _sums(member_counts * np.log((1 - outlier_share) * ratio + outlier_share))
-        if may_be_flat:  # as in a cluster that ends sharply; but the middle of any cluster is too
-            squares /= _FLAT_TOP * variance
-            flat = self._ratio(squares * squares * squares)
-            other = _sums(member_counts * np.log((1 - outlier_share) * flat + outlier_share))
-            ratio, gains = np.where(other > gains, flat, ratio), np.maximum(gains, other)
-        return ratio, outlier_share, gains[:, 0]
+    def ratio(depth: Floats) -> Floats:
+        curve = np.exp(-np.minimum(depth, 40))  # Less would be subnormal.
+        return np.asarray(curve / _sums(curve * rest))
 
-    def _ratio(self, depth: Floats) -> Floats:
-        curve = np.exp(-np.minimum(depth, 40))
-        return np.asarray(curve / _sums(curve * self.rest))
+    below = shares.cumsum(axis=1)
+    quartiles = ((4 * below >= q).argmax(axis=1)[:, None] for q in range(1, 4))
+    low, centre, high = (np.take_along_axis(place, at, 1) for at in quartiles)
+    variance = ((high - low) / 1.35) ** 2 + 4 * floor  # A normal's quartiles are 1.35 apart.
+    squares, outlier_share = np.square(place - centre), np.full_like(low, 2 * _TAIL)
+    for _ in range(_STEPS):
+        core = (1 - outlier_share) * ratio(squares / (2 * variance))
+        core *= shares / (core + outlier_share)
+        share = _sums(core).clip(TINY, 1)
+        squares = np.square(place - _sums(core * place) / share)
+        variance = _sums(core * squares) / share * (1 + 3 / size) + floor
+        outlier_share = np.maximum(1 - share, _MOST_OUTLIERS / size).clip(max=0.99)
+    last = ratio(squares / (2 * variance))
+    gains = _sums(shares * np.log((1 - outlier_share) * last + outlier_share))
+    return last, outlier_share, gains[:, 0]
 
 
 def _sums(by_bin: Floats) -> Floats:
@@ -153,9 +144,9 @@ def _sums(by_bin: Floats) -> Floats:
 
 
 def _worth_fitting(
-    members: Ints, everyone: Floats | Ints, weights: Floats, most: int | None
+    members: Ints, everyone: Floats | Ints, weights: Floats, most: int
 ) -> tuple[Ints, Ints]:
-    """The pairs that may gain enough. The log of how much more often two members meet bounds it."""
+    """Return the pairs of a set and a column that may gain enough, by their collision entropy."""
     member_counts = (members.reshape(-1, N_CODES).astype(np.float32) @ _COARSE).reshape(
         *weights.shape, 16
     )
@@ -164,10 +155,10 @@ def _worth_fitting(
     meetings = (
         member_counts
         * (member_counts - 1)
-        / (rest + member_counts / size[..., None].clip(min=1) + 1e-9)
+        / (rest + member_counts / size[..., None].clip(min=1) + TINY)
     ).sum(axis=2)
     enough = 0.9 * math.exp(_LEAST_GAIN) * size * (size - 1)
-    promise = np.where(n_rest > 1e-3, meetings * (n_rest + 1) / enough.clip(min=1e-9), 0)
-    least = 1 if most is None or promise.shape[1] <= most else np.sort(promise)[:, -1 - most, None]
+    promise = np.where(n_rest > 1e-3, meetings * (n_rest + 1) / enough.clip(min=TINY), 0)
+    least = 1 if promise.shape[1] <= most else np.sort(promise)[:, -1 - most, None]
     owners, dims = np.nonzero(promise > np.maximum(least, 1))
     return owners, dims

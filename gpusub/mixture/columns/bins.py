@@ -4,11 +4,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import rel_entr
 
 from gpusub.backends.portable.codes import MISSING, N_CODES, Lookups
 from gpusub.backends.types import Bools, Box, Floats, Ints
-from gpusub.base.statistics import WILD_GAP, without_wild
+from gpusub.base.statistics import TINY, WILD_GAP, without_wild
 from gpusub.mixture.columns.filled import filled_value
 
 # The first and last bin are for wild cells, such as -9999 or a column's total.
@@ -16,7 +16,7 @@ N_BINS = N_CODES - 2
 WILD = [0, N_BINS - 1]
 _QUANTILES = 1500  # a dozen to a bin
 _SHAPE_CELLS = 7
-_CLIPPED = 0.005  # at each end of a column's range, so that a long tail does not take all bins
+_CLIPPED = 0.001  # at each end of a column's range, so that a long tail does not take all bins
 # Off the round fractions on which a lattice's values fall, where rounding would choose the bin.
 _GRID = (np.arange(1, N_BINS - 2) + np.pi / 1000) / (N_BINS - 2)
 
@@ -48,11 +48,16 @@ class Bins:
                     self._divide(j, np.arange(self.n_levels[j], dtype=np.float64), None)
                     continue
                 known = without_wild(known)
+                # A column is binned with its long tail to the right, so that its sign is no matter.
+                is_mirrored = np.mean(((known - known.mean()) / (np.ptp(known) or 1)) ** 3) < 0
+                known = -known[::-1] if is_mirrored else known
                 if (filled := filled_value(known)) is not None:
                     known = known[known != filled]
                 if len(known) > _QUANTILES:
                     known = known[np.linspace(0, len(known) - 1, _QUANTILES).astype(int)]
                 self._divide(j, known, filled)
+                if is_mirrored:
+                    self._mirror(j)
 
     @property
     def is_category(self) -> Bools:
@@ -66,7 +71,7 @@ class Bins:
     @cached_property
     def uniform_density(self) -> Floats:
         """The share of each bin, were a column's rows spread evenly over its range."""
-        lengths = np.diff(self.borders, axis=1) + 1e-12
+        lengths = np.diff(self.borders, axis=1) + TINY
         return np.asarray(lengths / lengths.sum(axis=1, keepdims=True))
 
     def bulk(self, counts: Floats | Ints, dims: Ints) -> tuple[Floats, Floats]:
@@ -107,6 +112,13 @@ class Bins:
         edges[self.varies, : N_BINS - 1] = edges[self.varies, : N_BINS - 1].clip(low, high)
         return edges
 
+    def _mirror(self, j: int) -> None:
+        self.edges[j, : N_BINS - 1] = np.nextafter(-self.edges[j, N_BINS - 2 :: -1], np.inf)
+        self.values[j] = -self.values[j, ::-1]
+        self.places[j], self.borders[j] = 1 - self.places[j, ::-1], 1 - self.borders[j, ::-1]
+        if self.filled[j] != MISSING:
+            self.filled[j] = N_BINS - 1 - self.filled[j]
+
     def _divide(self, j: int, column: Floats, filled: float | None) -> None:
         n, cut = len(column), int(_CLIPPED * len(column))
         low, high = column[[cut, -1 - cut] if column[cut] < column[-1 - cut] else [0, -1]]
@@ -138,14 +150,20 @@ def _framed(first: Any, middle: np.ndarray, last: Any, times: int = 1) -> np.nda
     return np.concatenate([[first] * times, middle, [last] * times])
 
 
-def is_uniform(counts: Floats | Ints, uniform_density: Floats) -> Bools:
-    """Whether histograms are too near a uniform density to pay for a shape of their own."""
+def shape_gain(counts: Floats | Ints, uniform_density: Floats) -> Floats:
+    """Return the nats that each coarse histogram saves against a uniform density, beyond chance."""
     starts = np.arange(0, N_BINS, N_BINS // _SHAPE_CELLS)
-    seen, expected = (np.add.reduceat(each, starts, axis=1) for each in (counts, uniform_density))
-    size = seen.sum(axis=1, keepdims=True) + 1e-9
-    gain = xlogy(seen, seen / size / expected).sum(axis=1)
-    # Akaike's price is a nat for each number. A few rows could show no shape at all.
-    return np.asarray((gain < _SHAPE_CELLS) & (size[:, 0] >= 5 * _SHAPE_CELLS))
+    seen, expected = (
+        np.add.reduceat(each, starts, axis=1) + TINY for each in (counts, uniform_density)
+    )
+    expected *= (seen.sum(axis=1) / expected.sum(axis=1))[:, None]
+    return np.asarray(rel_entr(seen, expected).sum(axis=1) - _SHAPE_CELLS / 2)
+
+
+def is_uniform(counts: Floats | Ints, uniform_density: Floats) -> Bools:
+    """Return whether each histogram has rows enough to show a shape, and gains nothing by one."""
+    has_rows = counts.sum(axis=1) >= 5 * _SHAPE_CELLS  # the usual rule for a chi-squared test
+    return np.asarray(has_rows & (shape_gain(counts, uniform_density) < _SHAPE_CELLS / 2))  # AIC
 
 
 def mid_ranks(counts: Floats | Ints) -> Floats:
@@ -161,7 +179,7 @@ def standardised(by_bin: Floats, counts: Ints) -> Floats:
     centred = by_bin - (by_bin * known).sum(axis=1, keepdims=True) / n_known
     n_rows = counts.sum(axis=1, keepdims=True).clip(1)
     spread = np.sqrt((centred**2 * known).sum(axis=1, keepdims=True) / n_rows)
-    return np.asarray(centred / np.where(spread > 1e-9, spread, np.inf))
+    return np.asarray(centred / np.where(spread > TINY, spread, np.inf))
 
 
 def in_precision(edges: Floats, dtype: Any) -> Floats:

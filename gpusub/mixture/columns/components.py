@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusub.backends.portable.codes import N_CODES, Lookups
-from gpusub.backends.types import Box, Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.columns.bins import N_BINS
 
 NAT = 64  # in fixed point
@@ -19,7 +19,6 @@ class Component(NamedTuple):
     dims: Ints
     tables: Floats  # dims by N_BINS: log(component / background)
     offset: float  # the log of its rows over the background's
-    gate: Box | None = None  # exact bounds, where bins are too coarse
 
 
 def lookups(components: Sequence[Component]) -> Lookups:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import xlog1py
 
 from gpusub.backends.portable.transfer import blocks
@@ -12,11 +11,8 @@ from gpusub.mixture.columns.bins import N_BINS, mid_ranks, standardised
 from gpusub.mixture.columns.sample import Sample
 
 _TESTED_ROWS = 16_384  # show a correlation of 0.05
-_MEASURED_ROWS = 1024  # give a correlation to 0.03
-_POWER_STEPS = 12
+_POLYNOMIALS, _MOST_DEGREE = 32, 8  # in all columns, and in one; each has at least two
 _TESTED_LEVELS = 12  # of a category, the commonest
-_MOST_COMPARED = 256  # columns: more have too many correlations to estimate from those rows
-_RIDGE = 0.1  # keeps the inverse of an estimated correlation matrix steady
 
 
 def dependent_columns(sample: Sample, significance: float) -> Ints:
@@ -39,47 +35,16 @@ def dependent_columns(sample: Sample, significance: float) -> Ints:
         correlations = sizes[np.arange(len(sizes)), partners].astype(np.float64) / n
         evidence[part] = _evidence(correlations, skew[part] * skew[partners], n)
     enough = math.log(2 * count / significance)
-    # The best pair is named among all pairs, and pays for its coefficient too.
-    is_sure = evidence.max() >= enough + math.log(count / 4) + math.log(n) / 2
+    # The best pair is named among all pairs, and pays for a rough coefficient too.
+    is_sure = evidence.max() >= enough + math.log(count / 4) + math.log(n) / 3
     return np.unique(owners[(evidence > enough) & is_sure])
-
-
-def tilt(sample: Sample, like: Sample | None = None, but_for: Ints | None = None) -> float:
-    """The largest variance of the ranks in any direction, over the most that chance would give.
-
-    That is about 1 for independent columns (Marchenko and Pastur 1967). With ``like``, chance has
-    those rows' correlations, ``but_for`` some columns that are still independent.
-    """
-    dims = np.flatnonzero(sample.bins.varies)
-    ranks = _ranks(sample, dims)
-    if like is not None and len(dims) <= _MOST_COMPARED:
-        theirs = _ranks(like, dims) * ~np.isin(dims, () if but_for is None else but_for)
-        correlations = (1 - _RIDGE) * theirs.T @ theirs / max(len(theirs), 1)
-        np.fill_diagonal(correlations, 1)
-        ranks = solve_triangular(np.linalg.cholesky(correlations), ranks.T, lower=True).T
-    along = leading_component(ranks)
-    return float(along @ along) / (math.sqrt(len(ranks)) + math.sqrt(len(dims))) ** 2
-
-
-def leading_component(values: Floats) -> Floats:
-    """Centred rows along the direction of their largest variance, by power iteration."""
-    axis = np.asarray(np.random.default_rng(0).normal(size=values.shape[1]), values.dtype)
-    for _ in range(_POWER_STEPS):
-        axis = (values @ axis) @ values
-        axis /= np.linalg.norm(axis) or 1
-    return np.asarray(values @ axis)
-
-
-def _ranks(sample: Sample, dims: Ints) -> Floats:
-    sample = sample.thinned(_MEASURED_ROWS)
-    counts = sample.marginal[dims]
-    return sample.look_up(standardised(mid_ranks(counts), counts).astype(np.float32), dims)
 
 
 def _shapes(sample: Sample, dims: Ints) -> tuple[Ints, Floats]:
     """Two tables by bin for each column of numbers, and one for each level; with their columns."""
     numbers = dims[~sample.bins.is_category[dims]]
-    owners, shapes = [numbers, numbers], [*_rank_and_spread(sample.marginal[numbers])]
+    shapes = _polynomials(sample.marginal[numbers])
+    owners = [numbers] * len(shapes)
     for j in dims[sample.bins.is_category[dims]]:
         counts = sample.marginal[j]
         common = np.argsort(-counts[:N_BINS], kind="stable")[:_TESTED_LEVELS]
@@ -89,17 +54,22 @@ def _shapes(sample: Sample, dims: Ints) -> tuple[Ints, Floats]:
     return np.concatenate(owners), np.concatenate(shapes)
 
 
-def _rank_and_spread(counts: Ints) -> Floats:
-    """By column and bin: the rank, and the part of its square that the rank does not explain.
+def _polynomials(counts: Ints) -> list[Floats]:
+    """Return orthonormal polynomials of each rank, by bin; fewer in many columns or few rows.
 
-    A blob amid noise, or blobs placed symmetrically, show only in the second.
+    A blob amid noise, or blobs placed symmetrically, show only in those of a higher degree.
     """
-    ranks = standardised(mid_ranks(counts), counts)
-    slope = (ranks**3 * counts[:, :N_BINS]).sum(axis=1, keepdims=True) / counts.sum(
-        axis=1, keepdims=True
-    )
-    has_three_values = np.count_nonzero(counts[:, :N_BINS], axis=1)[:, None] > 2
-    return np.array([ranks, standardised(ranks**2 - slope * ranks, counts) * has_three_values])
+    shares = counts[:, :N_BINS] / counts.sum(axis=1, keepdims=True)
+    most = min(_POLYNOMIALS // max(len(counts), 1), counts[:1].sum() // _POLYNOMIALS, _MOST_DEGREE)
+    found = [standardised(mid_ranks(counts), counts)]
+    for degree in range(2, max(most, 2) + 1):
+        power = found[0] * found[-1]
+        for lower in found:
+            power = power - (power * lower * shares).sum(axis=1, keepdims=True) * lower
+        found.append(
+            standardised(power, counts) * (np.count_nonzero(shares, axis=1) > degree)[:, None]
+        )
+    return found
 
 
 def _evidence(correlation: Floats, skew: Floats, n: int) -> Floats:

@@ -17,6 +17,7 @@ from gpusub.mixture.columns.kinds import KINDS_ROWS, Kinds, column_kinds
 from gpusub.tables import Block, Rows, Table
 from gpusub.tables.sampling import draw_ranks, even_ranks
 
+# A normal column's ranks first lag behind its places and then run ahead, by 0.15 each way.
 _NEARLY_EVEN = 0.25
 _PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they are cheap
 
@@ -50,12 +51,11 @@ class Sample:
     @cached_property
     def is_even(self) -> Bools:
         """Whether each column has few ties, and fills its range about evenly but for some bumps."""
-        counts = self.marginal[:, :N_BINS]
-        ranks = (counts.cumsum(axis=1) - counts / 2) / counts.sum(axis=1)[:, None].clip(1)
-        gaps = (ranks - self.bins.places) * (counts > 0)
-        # A bell's ranks first lag behind its places and then run ahead, by 0.15 each way.
-        is_near = np.ptp(gaps, axis=1) < _NEARLY_EVEN
-        return np.asarray(is_near & (2 * (counts > 0).sum(axis=1) > min(N_BINS, self.n_rows)))
+        is_used = self.marginal[:, :N_BINS] > 0
+        gaps = np.ptp((mid_ranks(self.marginal) - self.bins.places) * is_used, axis=1)
+        return np.asarray(
+            (gaps < _NEARLY_EVEN) & (2 * is_used.sum(axis=1) > min(N_BINS, self.n_rows))
+        )
 
     def part(self, rows: Ints) -> "Sample":
         """Some of the rows."""

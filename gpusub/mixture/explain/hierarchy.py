@@ -12,7 +12,7 @@ from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.ranges import Ranges, node_ranges
 from gpusub.mixture.model import Mixture
-from gpusub.mixture.pieces.tree import Joins, join, lifts_of
+from gpusub.mixture.pieces.tree import Joins, join
 from gpusub.mixture.placing import Placed
 from gpusub.tables import Block, Expression, Table, expressions
 from gpusub.tables.executor import value_of
@@ -69,7 +69,7 @@ def hierarchy_of(
     lifts = _LIKENESS * _likeness(counts[:-1], sample.marginal[dims])
     if mixture.groups is not None:
         pieces = kept[is_piece := kept >= len(mixture.boxes)] - len(mixture.boxes)
-        lifts[np.ix_(is_piece, is_piece)] += lifts_of(mixture.groups.shared)[np.ix_(pieces, pieces)]
+        lifts[np.ix_(is_piece, is_piece)] += mixture.groups.likeness[np.ix_(pieces, pieces)]
     joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters), weights)
     ranges = node_ranges(joins.sums(counts[:-1]), sample.marginal[dims], dims, sample.bins)
     return Hierarchy(joins.children, sizes, clusters, ranges, by_row)

@@ -8,7 +8,7 @@ from scipy.special import rel_entr
 from gpusub.backends.portable.codes import MISSING, N_CODES
 from gpusub.backends.types import Bools, Box, Floats, Ints
 from gpusub.base.statistics import log_tail
-from gpusub.mixture.columns.bins import N_BINS
+from gpusub.mixture.columns.bins import N_BINS, shape_gain
 from gpusub.mixture.columns.components import column_price
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.model import Mixture
@@ -43,7 +43,7 @@ def readings(sample: Sample, mixture: Mixture, leaves: Ints, settings: Settings)
         list[Reading](),
     )
     for box, member_counts in zip(mixture.boxes, counts, strict=False):
-        gate = box.gate or _gate(sample, member_counts, box.dims, _TAILS, settings)
+        gate = _gate(sample, member_counts, box.dims, _TAILS, settings)
         others = sample.marginal[box.dims] - member_counts[box.dims]
         log_p = 0.0
         if sample.bins.is_category[box.dims].any():  # The box around its members says little.
@@ -60,12 +60,16 @@ def readings(sample: Sample, mixture: Mixture, leaves: Ints, settings: Settings)
     gains[:, at] = _level_gains(
         counts[first:-1, used[at], :N_BINS], sample.marginal[used[at], :N_BINS]
     )
-    must_be_shown = len(counts) > 2 or settings.exactly
+    must_be_shown = bool(groups.numbers.any()) or settings.exactly
     for member_counts, member_rows, gain, distinct in zip(
         counts[first:], members, gains, are_distinct(sample, groups, members), strict=False
     ):
         size = int(member_counts[0].sum())
         dims: Ints = used[_telling(gain, size, sample.n_columns, must_be_shown, settings)]
+        # Uniform noise is Gaussian on principal axes, so there it gets components of its own.
+        shapes = shape_gain(member_counts[used, :N_BINS], sample.bins.uniform_density[used])
+        if not (groups.space.has_background or settings.exactly or shapes.mean() > _TELLING * size):
+            dims = dims[:0]
         if settings.width is not None and len(dims):
             dims = _within_width(sample, member_counts, settings)
         gate = _gate(sample, member_counts, dims, _REACH, settings)

@@ -30,5 +30,6 @@ def are_distinct(sample: Sample, groups: Groups, members: Sequence[Ints]) -> Boo
         is_member, scores = groups.numbers == k, parts[k] / PIECE_NAT
         margins = (scores - excess)[:, is_member].max(axis=1) - scores[:, ~is_member].max(axis=1)
         rim, low, high = np.quantile(margins, [_RIM, 0.25, 0.75])
-        verdicts[k] = _CONTRAST * _RIM * (high - low) < 0.5 * rim
+        has_valley = groups.likeness[np.ix_(is_member, ~is_member)].max() < 1
+        verdicts[k] = has_valley or _CONTRAST * _RIM * (high - low) < 0.5 * rim
     return verdicts

@@ -11,6 +11,7 @@ from gpusub.mixture.pieces.space import FEWEST_ROWS, Space
 from gpusub.tables.sampling import even_ranks
 
 _MOST_PIECES = 160  # at first: four for each population of a large cytometry panel
+_ROWS_AN_AXIS, _SMALL_COUNT = 15, 20  # of each component in a small table, and their number at most
 _FIRST_ROWS = 100  # for each piece, until they have covariances of their own
 _POOLED_STEPS, _SEPARATE_STEPS = 10, 2
 _FIRST_BACKGROUND = 0.1  # of the rows
@@ -18,14 +19,18 @@ _TAILS = 0.03  # of the rows: a background of fewer is only the clusters' own ta
 _NO_BACKGROUND = 0.01  # rows, so that one which is far from every piece still joins none
 
 
-def piece_count(n_rows: int) -> int:
-    """6 for 150 rows, 50 for 5,000. As rows are added, pieces grow both in number and in size."""
-    return min(max(int(0.3 * n_rows**0.6), 4), _MOST_PIECES)
+def piece_count(n_rows: int, n_axes: int) -> int:
+    """Return the number of Gaussian components to fit, which grows as ``n_rows**0.6``.
+
+    A small table in few columns gets more, since each component there needs few rows.
+    """
+    if_small = min(n_rows // (_ROWS_AN_AXIS * max(n_axes, 2)), _SMALL_COUNT)
+    return min(max(int(0.3 * n_rows**0.6), if_small, 4), _MOST_PIECES)
 
 
 def fit_pieces(points: Points, space: Space) -> tuple[Moments, Normals]:
     """Pieces for the bulk of the rows, and then some for rare groups."""
-    count = piece_count(points.n_rows)
+    count = piece_count(points.n_rows, points.n_axes)
     moments, background_rows = _beside_background(points, space, _started(points, space, count))
     if background_rows > _FIRST_BACKGROUND * points.n_rows / 2:
         # Noise has used up pieces that the clusters need.

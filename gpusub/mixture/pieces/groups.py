@@ -10,14 +10,15 @@ from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.pieces.fit import fit_pieces
 from gpusub.mixture.pieces.normals import Moments, level_odds
 from gpusub.mixture.pieces.space import Space
-from gpusub.mixture.pieces.tree import Joins, overlaps, tree_of
+from gpusub.mixture.pieces.tree import Joins, join, lifts_of, overlaps
+from gpusub.mixture.pieces.valleys import basins
 
 # Two nodes are one group if they share this much of what chance would give. It is the resolution
 # of modularity, by which Leiden parts a graph.
 _LEAST_LIFT = 0.6
-# Nats a row. Cutting a normal cloud in halves loses 0.19, and cutting an even one loses nothing.
+# Nats a row. Cutting a normal distribution in halves loses 0.19, and a uniform one loses nothing.
 _NORMAL_LOSS = 0.09
-_RARE = 0.003  # of the rows: half of what a piece of the bulk has, at the least
+_RARE = 0.005  # of the rows: less than a component of the bulk has
 # Of a rare group's rows. Pieces that tile a cloud share a third or more, and those in a long tail a
 # fifth, as does a rare group that touches others. So that passes only if the user asks for it.
 _MOST_SHARED, _IF_ASKED = 0.1, 0.25
@@ -31,7 +32,13 @@ class Groups(NamedTuple):
     normals: Normals
     numbers: Ints
     shared: Floats  # pieces by pieces
+    likeness: Floats  # the same: the similarity that their tree is built from
     labels: Ints  # each row's piece, or -1
+
+    @property
+    def joins(self) -> Joins:
+        """The tree of the pieces."""
+        return join(self.likeness, self.shared.sum(axis=1) + 1e-9)
 
 
 def find_groups(
@@ -40,24 +47,31 @@ def find_groups(
     """With ``whole_clouds``, groups that are only slices of one normal cloud become one."""
     moments, normals = fit_pieces(points, space)
     labels = points.assign(normals)[0]
-    joins = tree_of(shared := overlaps(points, normals, labels))
-    count = 1 + int(np.sum(joins.lifts < _LEAST_LIFT))
+    shared = overlaps(points, space, normals, labels)
+    (parts, wholes), lifts = basins(points, space, labels, len(shared)), lifts_of(shared)
+    # It is below 1 across a deep valley, and highest where there is no valley at all.
+    likeness = np.where(parts[:, None] == parts, 1 + lifts, lifts / (1 + lifts))
+    likeness += likeness.max() * (wholes[:, None] == wholes)
+    joins = join(likeness, shared.sum(axis=1) + 1e-9)
+    count = 1 + int(np.sum(joins.lifts < 1 + _LEAST_LIFT))
     numbers = _whole_clouds(moments, space, joins, count) if whole_clouds else joins.groups(count)
+    numbers = np.unique(numbers * len(parts) + parts, return_inverse=True)[1]
     if _RARE * points.n_rows >= (fewest := _FOUND * least_rows):
-        sharp = overlaps(points, normals, labels, sharp_in=space)
+        sharp = overlaps(points, space, normals, labels, temperature=1)
         for is_member in _rare_nodes(
             moments, space, joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED
         ):
             numbers = np.unique(numbers + is_member * len(numbers), return_inverse=True)[1]
-    return Groups(space, normals, numbers, shared, labels)
+    return Groups(space, normals, numbers, shared, likeness, labels)
 
 
 def _rare_nodes(
     moments: Moments, space: Space, joins: Joins, shared: Floats, fewest: float, most_shared: float
 ) -> Iterator[Bools]:
-    """The leaves of each small node that keeps its rows to itself, and is no slice of its parent.
+    """Yield the leaves of each rare node that keeps its rows to itself, and is no slice.
 
-    The cut would miss it, since next to none of the rows is much for so small a node to share.
+    The cut would miss it, since next to none of the
+    rows is much for so small a node to share.
     """
     leaves, by_leaf = joins.sums(np.eye(len(shared), dtype=bool)), joins.sums(shared)
     sizes, outside = by_leaf.sum(axis=1), (by_leaf * ~leaves).sum(axis=1)

@@ -1,11 +1,11 @@
 """Where pieces start. No step depends on the seed."""
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
 
 from gpusub.backends.portable.points import LARGEST, UNKNOWN, Points
+from gpusub.base.statistics import TINY
 from gpusub.mixture.pieces.normals import Moments, labelled_moments, moments_of, spherical
-from gpusub.mixture.pieces.space import Space
+from gpusub.mixture.pieces.space import Space, principal_axes
 
 _NEAREST_STEPS = 3
 _HALF_MEAN = 0.8  # of half a normal curve, in standard deviations
@@ -54,10 +54,9 @@ def _as_numbers(points: Points, space: Space) -> tuple[Points, Space]:
         dummies[-1] = 0
         columns.append(dummies.astype(np.float32)[levels])
     table = np.hstack(columns)
-    left, lengths, _ = randomized_svd(table, min(_AXES, *table.shape), random_state=0)
-    step = LARGEST / max(float(np.abs(left * lengths).max()), 1e-9)
-    steps = np.full(len(lengths), step)
-    stand_ins = points.like(np.rint(left * lengths * step).astype(np.int8))
+    table = table @ principal_axes(table, _AXES)
+    steps = np.full(table.shape[1], LARGEST / (np.abs(table).max() + TINY))
+    stand_ins = points.like(np.rint(table * steps).astype(np.int8))
     return stand_ins, Space(space.coordinates, steps, steps**-2, False)
 
 

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag, eigh
 from gpusub.backends.portable.codes import MISSING, N_CODES
 from gpusub.backends.portable.points import AXIS_UNIT, LARGEST, MOST_AXES, UNKNOWN, Coordinates
 from gpusub.backends.types import Floats, Ints
+from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, WILD, mid_ranks, standardised
 from gpusub.mixture.columns.sample import Sample
 
@@ -50,6 +51,10 @@ class Space(NamedTuple):
 
 def space_of(sample: Sample, dims: Ints) -> Space:
     """An axis for each column of numbers, and then a coordinate for each category's level."""
+    # Rounding depends on the order of the axes, so their histograms set it and not the table.
+    dims = dims[
+        np.argsort(np.square(sample.marginal[dims], dtype=float).sum(axis=1), kind="stable")
+    ]
     is_category = sample.bins.is_category[dims]
     space, categories = _of_numbers(sample, dims[~is_category]), dims[is_category]
     if not len(categories):
@@ -73,7 +78,7 @@ def _of_numbers(sample: Sample, dims: Ints) -> Space:
     if len(dims) > MOST_AXES:
         return _projected(sample, dims, by_bin)
     low, span = by_bin.min(axis=1, keepdims=True), np.ptp(by_bin, axis=1, keepdims=True)
-    steps = 2 * LARGEST / np.maximum(span, 1)
+    steps = (2 * LARGEST / np.maximum(span, 1)).round(2)  # so that no last bit decides a tie
     coordinates = _coordinates(sample, dims, (by_bin - low) * steps - LARGEST, UNKNOWN)
     coordinates.values[:, WILD] = np.where(
         counts[:, WILD] > 0, coordinates.values[:, WILD], UNKNOWN
@@ -88,24 +93,31 @@ def blended(sample: Sample, dims: Ints) -> Floats:
     blend = _RANK_WEIGHT * mid_ranks(counts) + (1 - _RANK_WEIGHT) * _places(
         counts, sample.bins.places[dims]
     )
-    return standardised(blend, counts)
+    values = standardised(blend, counts)
+    # The long tail goes to the right, since ties in rounding would let a column's sign matter.
+    return np.where((values**3 * counts[:, :N_BINS]).sum(axis=1)[:, None] < 0, -values, values)
 
 
 def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
     """The principal axes keep their variances, so that the weak ones count for little."""
     coordinates = _coordinates(sample, dims, STEPS_A_DEVIATION * by_bin, 0)
     values = sample.thinned(_AXES_ROWS).look_up(coordinates.values[:, :N_BINS].astype(float), dims)
-    (n, d), count = values.shape, min(max(len(values) // _ROWS_AN_AXIS, 1), _PRINCIPAL_AXES)
-    products = values @ values.T if n < d else values.T @ values
-    axes = eigh(products, subset_by_index=[len(products) - count, len(products) - 1])[1][:, ::-1]
-    axes = values.T @ axes if n < d else axes
-    axes /= np.linalg.norm(axes, axis=0).clip(min=1e-9)
+    axes = principal_axes(values, min(max(len(values) // _ROWS_AN_AXIS, 1), _PRINCIPAL_AXES))
     points = values @ axes
     spread = max(float(np.sqrt(np.square(points).mean())), 1.0)
     scale = LARGEST / np.abs(points).max(axis=0).clip(min=spread)
     weights = np.ascontiguousarray(np.rint(AXIS_UNIT * axes * scale).T, np.int32)
     # Noise lies at the centre of the principal axes, and not all over them.
     return Space(coordinates._replace(axes=weights), scale * spread, (scale * spread) ** -2, False)
+
+
+def principal_axes(values: Floats, count: int) -> Floats:
+    """Return up to ``count`` principal axes of centred rows, as unit columns."""
+    n, d = values.shape
+    products = values @ values.T if n < d else values.T @ values
+    axes = eigh(products, subset_by_index=[max(min(n, d) - count, 0), min(n, d) - 1])[1][:, ::-1]
+    axes = values.T @ axes if n < d else axes
+    return np.asarray(axes / np.linalg.norm(axes, axis=0).clip(min=TINY))
 
 
 def _coordinates(sample: Sample, dims: Ints, by_bin: Floats, missing: int) -> Coordinates:

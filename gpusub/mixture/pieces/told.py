@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import xlogy
 
 from gpusub.backends.portable.points import Normals, Points
-from gpusub.backends.types import Floats, Ints
+from gpusub.backends.types import Ints
 from gpusub.mixture.pieces.groups import Groups, find_groups
 from gpusub.mixture.pieces.halving import halved
 from gpusub.mixture.pieces.normals import (
@@ -21,49 +21,60 @@ from gpusub.mixture.pieces.normals import (
     with_costs,
 )
 from gpusub.mixture.pieces.space import Space
-from gpusub.mixture.pieces.tree import overlaps, tree_of
+from gpusub.mixture.pieces.tree import lifts_of, overlaps
 
 _SUBSTANTIAL = 0.2  # of an even share of the rows
 _REFIT_STEPS = 20
 
 
-def told_groups(points: Points, space: Space, k: int) -> Groups:
-    """``k`` groups, or fewer if the rows are too much alike.
+def fit_fixed_k(points: Points, space: Space, k: int) -> Groups:
+    """Cut the tree into ``k`` groups, or into fewer if the rows are too much alike.
 
-    More groups than the tree shows have to cut through clouds. One covariance for all does that
-    best, as in linear discriminant analysis.
+    More groups than the tree shows have to cut through unimodal ones. They are refitted with one
+    covariance for all, as in linear discriminant analysis, from that cut and from KMeans.
     """
     groups = find_groups(points, space, points.n_rows, whole_clouds=True)
-    found = len(np.unique(np.append(groups.numbers, -1)[groups.labels[groups.labels >= 0]]))
+    found = len(np.unique(groups.numbers[groups.labels[groups.labels >= 0]]))
     if found == groups.numbers.max() + 1 == k:
         return groups
-    if found > k and (numbers := _coarser(groups.shared, k)) is not None:
+    if found > k and (numbers := _coarser(groups, k)) is not None:
         return groups._replace(numbers=numbers)
     starts = [halved(points, space, k, growth) for growth in (1, 2)]
     if k <= len(groups.numbers):
-        cut = tree_of(groups.shared).groups(k)
+        cut = groups.joins.groups(k)
         starts.append(labelled_moments(points, space, np.append(cut, -1)[groups.labels]))
-    fits = [_refitted(points, space, each) for each in starts]
-    best = _as_groups(points, space, pooled(max(fits, key=lambda m: _merit(m, space)), space))
-    if len(np.unique(best.labels)) == k:
-        return best
+    best = max((_refitted(points, space, each) for each in starts), key=lambda m: _merit(m, space))
+    # One covariance may leave a group without rows, which the nearest mean does not.
+    if len(np.unique((groups := _as_groups(points, space, pooled(best, space))).labels)) == k:
+        return groups
     return _as_groups(
         points, space, with_costs(spherical(starts[0].means, space), starts[0], space)
     )
 
 
-def groups_from(points: Points, space: Space, k: int, starts: Iterable[Ints]) -> Groups:
-    """Refit some labellings, and keep the one that agrees best with the others."""
+def fit_from_starts(points: Points, space: Space, k: int, starts: Iterable[Ints]) -> Groups:
+    """Refit some labellings into ``k`` groups, and keep the one that agrees best with all."""
     fits = (_refitted(points, space, labelled_moments(points, space, each)) for each in starts)
     each = (_as_groups(points, space, pooled(fit, space)) for fit in fits)
     if not (whole := [groups for groups in each if len(np.unique(groups.labels)) == k]):
-        return told_groups(points, space, k)
+        return fit_fixed_k(points, space, k)
     return max(whole, key=lambda a: sum(_agreement(a.labels, b.labels, k) for b in whole))
 
 
-def _coarser(shared: Floats, k: int) -> Ints | None:
+def _as_groups(points: Points, space: Space, normals: Normals) -> Groups:
+    shared = overlaps(points, space, normals, labels := points.assign(normals)[0])
+    return Groups(space, normals, np.arange(len(shared)), shared, 1 + lifts_of(shared), labels)
+
+
+def _agreement(first: Ints, second: Ints, k: int) -> int:
+    """Count the rows with the same label, under the best match of the groups."""
+    both = np.bincount(first * k + second, minlength=k * k).reshape(k, k)
+    return int(both[linear_sum_assignment(both, maximize=True)].sum())
+
+
+def _coarser(groups: Groups, k: int) -> Ints | None:
     """The first cut with ``k`` substantial nodes. Each small one joins the nearest of those."""
-    weights, joins = shared.sum(axis=1) + 1e-9, tree_of(shared)
+    shared, weights, joins = groups.shared, groups.shared.sum(axis=1) + 1e-9, groups.joins
     for count in range(k, len(weights) + 1):
         sizes = np.bincount(cut := joins.groups(count), weights)
         if np.sum(is_large := sizes >= _SUBSTANTIAL * weights.sum() / k) == k:
@@ -72,11 +83,6 @@ def _coarser(shared: Floats, k: int) -> Ints | None:
             np.fill_diagonal(between, np.inf)
             return np.asarray(between[:, is_large].argmax(axis=1)[cut])
     return None
-
-
-def _as_groups(points: Points, space: Space, normals: Normals) -> Groups:
-    labels, numbers = points.assign(normals)[0], np.arange(len(normals.offsets))
-    return Groups(space, normals, numbers, overlaps(points, normals, labels), labels)
 
 
 def _refitted(points: Points, space: Space, moments: Moments) -> Moments:
@@ -93,9 +99,3 @@ def _merit(moments: Moments, space: Space) -> tuple[int, float]:
     volume = np.linalg.slogdet(pooled_covariance(moments, space))[1] / 2
     of_levels = (moments.levels * level_odds(moments, space)).sum() / moments.sizes.sum()
     return len(shares), float(xlogy(shares, shares).sum() - volume + of_levels)
-
-
-def _agreement(first: Ints, second: Ints, k: int) -> int:
-    """The rows with the same label, under the best match of the groups."""
-    both = np.bincount(first * k + second, minlength=k * k).reshape(k, k)
-    return int(both[linear_sum_assignment(both, maximize=True)].sum())

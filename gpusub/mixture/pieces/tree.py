@@ -10,7 +10,7 @@ from gpusub.mixture.pieces.normals import flattery
 from gpusub.mixture.pieces.space import Space
 from gpusub.mixture.shared_rows import shared_rows
 
-_TEMPERATURE = 3  # Scores are divided by it, so that a piece reaches into its neighbours.
+_TEMPERATURE = 2.5  # Scores are divided by it, so that a piece reaches into its neighbours.
 
 
 class Joins(NamedTuple):
@@ -37,20 +37,18 @@ class Joins(NamedTuple):
 
 
 def overlaps(
-    points: Points, normals: Normals, labels: Ints, sharp_in: Space | None = None
+    points: Points, space: Space, normals: Normals, labels: Ints, temperature: float = _TEMPERATURE
 ) -> Floats:
-    """Pieces by pieces: the rows that they share, if each row is shared out by its scores.
+    """Return the rows that each two components share, if each row is shared out by its scores.
 
-    Given their space, the scores are not blurred: that is as many as they would share of new rows.
+    A component overrates its own rows, so their scores are first lowered by Akaike's correction.
     """
     sizes = np.bincount(labels + 1, minlength=len(normals.offsets) + 1)[1:].clip(min=1)
 
     def log_odds(rows: Ints) -> Floats:
         scores = points.part(rows).scores(normals).astype(np.float32) / PIECE_NAT
-        if sharp_in is None:
-            return scores / _TEMPERATURE
-        scores[np.arange(len(rows)), labels[rows]] -= flattery(sizes, sharp_in)[labels[rows]]
-        return scores
+        scores[np.arange(len(rows)), labels[rows]] -= flattery(sizes, space)[labels[rows]]
+        return scores / temperature
 
     return shared_rows(labels, len(sizes), log_odds)
 
@@ -59,11 +57,6 @@ def lifts_of(shared: Floats) -> Floats:
     """The rows that two pieces share, over what their sizes would give by chance."""
     sizes = shared.sum(axis=1) + 1e-9
     return np.asarray(shared * sizes.sum() / np.outer(sizes, sizes))
-
-
-def tree_of(shared: Floats) -> Joins:
-    """The joins of some pieces."""
-    return join(lifts_of(shared), shared.sum(axis=1) + 1e-9)
 
 
 def join(lifts: Floats, sizes: Floats | Ints) -> Joins:

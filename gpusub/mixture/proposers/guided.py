@@ -5,47 +5,33 @@ cluster. A guided one needs only its anchor to.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from gpusub.backends.types import Ints
 from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.settings import Settings
 from gpusub.tables.sampling import draw_ranks
 
 _SET_ROWS = 24  # enough to tell a narrow column from chance, and half of the smallest cluster
 
 
 def draw_anchors(n_rows: int, smallest: int, miss: float, rng: np.random.Generator) -> Ints:
-    """Enough to hit a cluster; half as many again, since an anchor at its rim may fail."""
+    """Draw enough rows to hit a cluster, and half as many again: one at its rim may fail."""
     return draw_ranks(n_rows, math.ceil(-1.5 * math.log(miss) * n_rows / smallest), rng)
 
 
 def guided_sets(
-    part: Sample,
-    smallest: int,
-    miss: float,
-    rng: np.random.Generator,
-    on_anchors: Callable[[int], object],
+    part: Sample, smallest: int, settings: Settings, rng: np.random.Generator
 ) -> Iterator[Ints]:
-    """Each anchor's set, the narrowest first."""
+    """Yield the nearest rows of each of some drawn anchors, the narrowest set first."""
     n, varies = part.n_rows, part.bins.varies
-    anchors, size = draw_anchors(n, smallest, miss, rng), min(max(n // 8, 6), _SET_ROWS, n)
+    anchors = draw_anchors(n, smallest, settings.significance, rng)
+    size = min(max(n // 8, 6), _SET_ROWS, n)
     sets, agreeing = part.kernels.neighbours(part.ranks(rng) * varies).nearest(anchors, size)
-    on_anchors(len(anchors))
+    settings.on_anchors(len(anchors))
     # Only a column in which half the set agrees counts, and a unanimous one by far the most.
     worth = ((2 * np.arange(size + 1) - size).clip(0) ** 2).astype(np.uint16)
     narrowness = worth[agreeing[:, varies]].sum(axis=1, dtype=np.int64)
     yield from sets[np.argsort(-narrowness, kind="stable")[: np.count_nonzero(narrowness)]]
-
-
-def guided_proposer(
-    miss: float,
-    on_anchors: Callable[[int], object],
-    part: Sample,
-    smallest: int,
-    _: bool,
-    rng: np.random.Generator,
-) -> list[Iterator[Ints]]:
-    """Propose clusters from sets of similar rows alone; ``guided_sets`` as a ``Proposer``."""
-    return [guided_sets(part, smallest, miss, rng, on_anchors)]

@@ -1,28 +1,29 @@
-"""The description length: what a cluster saves, against columns that are independent."""
+"""The description length that a box saves against independent columns."""
 
 import math
 
 import numpy as np
 
-from gpusub.backends.types import Bools, Ints
+from gpusub.backends.types import Floats, Ints
+from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, Bins, is_uniform
 from gpusub.mixture.columns.components import NAT, Component, column_price
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
 
-def saving(component: Component, marginal: Ints, scores: Ints, bins: Bins) -> float:
-    """The nats that a component saves on rows with these histograms and scores.
+def gain_over_independence(box: Component, marginal: Ints, scores: Ints, bins: Bins) -> float:
+    """Return the nats that a box saves on rows with these histograms and scores.
 
-    A component also reshapes each of its columns, which their own histograms would have done for
+    A box also reshapes each of its columns, which their own histograms would have done for
     free. What is left after taking that off is the evidence that the columns go together.
     """
-    (dims, tables, offset, *_), n, size = component, len(scores), np.count_nonzero(scores > 0)
+    (dims, tables, offset), n, size = box, len(scores), np.count_nonzero(scores > 0)
     if not 0 < size < n:
         return 0.0
     counts, share = marginal[dims, :N_BINS], size / n
     ratios, scale = np.exp(tables), np.ones((len(dims), 1))
-    for _ in range(4):  # Find the background that, with the component, gives each histogram.
+    for _ in range(4):  # Find the background that, with the box, gives each histogram.
         mixed = 1 - share + share * ratios / scale
         background = counts / mixed
         total = background.sum(axis=1, keepdims=True)
@@ -38,29 +39,27 @@ def saving(component: Component, marginal: Ints, scores: Ints, bins: Bins) -> fl
     alone = np.where(is_even, ((counts * np.log(bump)).sum(axis=1) - price).clip(min=0), alone)
     scale = np.where(is_even[:, None], even_scale, scale)
     shift = math.log(size / (n - size)) - offset - np.log(scale).sum()
-    near = scores[scores > math.floor(-NAT * (12 + shift))]  # The others add next to nothing.
+    near = scores[scores > NAT * (math.log(TINY) - shift)]  # The others add next to nothing.
     joint = np.logaddexp(0, near / NAT + shift).sum() + n * math.log1p(-share)
     return float(joint - alone.sum() - len(dims) * price - math.log(n))
 
 
-def still_save(sample: Sample, boxes: list[Component], labels: Ints, settings: Settings) -> Bools:
-    """Whether each box saves once those that share a column with it are taken out.
+def gains_beside_others(
+    sample: Sample, boxes: list[Component], labels: Ints, settings: Settings
+) -> Floats:
+    """Return each box's gain without the rows of the boxes that share a column with it.
 
     Beside a large box, noise seems to go together: a row that is outside it in one column is so in
-    the next. A box that shares no column has passed this test already.
+    the next. With no background left there is nothing to compare with, and the gain is infinite.
     """
-    saves = np.ones(len(boxes), dtype=bool)
-    if np.count_nonzero(labels < 0) < settings.least_rows:
-        return saves
-    counts, numbers = sample.histograms_by(labels, len(boxes)), np.arange(len(boxes) + 1)
-    uses = np.zeros((len(numbers), sample.n_columns), dtype=bool)
-    for k, box in enumerate(boxes):
-        uses[k, box.dims] = True
-    for k, (box, scores) in enumerate(zip(boxes, sample.scores(boxes), strict=True)):
-        alone, elsewhere = (numbers == k) | (numbers == len(boxes)), ~uses[:, box.dims].any(axis=1)
-        saves[k] = elsewhere.sum() == len(boxes) or any(
-            saving(box, counts[among].sum(axis=0), scores[among[labels]], sample.bins)
-            > -math.log(settings.significance)
-            for among in (alone, alone | elsewhere)
-        )
-    return saves
+    gains = np.full(len(boxes), np.inf)
+    if np.count_nonzero(labels < 0) >= settings.least_rows:
+        counts = sample.histograms_by(labels, len(boxes))
+        uses = np.array([np.bincount(box.dims, minlength=sample.n_columns) for box in boxes])
+        for k, (box, scores) in enumerate(zip(boxes, sample.scores(boxes), strict=True)):
+            among = np.append(~uses[:, box.dims].any(axis=1), True)
+            if among.sum() < len(boxes):  # One that shares no column has passed already.
+                among[k] = True
+                marginal = counts[among].sum(axis=0)
+                gains[k] = gain_over_independence(box, marginal, scores[among[labels]], sample.bins)
+    return gains

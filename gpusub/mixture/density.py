@@ -11,12 +11,13 @@ from gpusub.backends.portable.codes import Lookups
 from gpusub.backends.portable.points import AXIS_UNIT, PIECE_NAT
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Box, Floats, Ints
+from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, WILD, in_precision
 from gpusub.mixture.columns.components import NAT, Component, lookups
 from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.gaussians.placing import Pieces
+from gpusub.mixture.gaussians.space import STEPS_A_DEVIATION
 from gpusub.mixture.model import Mixture
-from gpusub.mixture.pieces.placing import Pieces
-from gpusub.mixture.pieces.space import STEPS_A_DEVIATION
 from gpusub.tables import Block, Table
 
 _MARGIN = 0.1  # of a column's range: farther beyond its values, a cell is unheard of
@@ -47,10 +48,10 @@ def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: 
     high = np.minimum(extent.upper, bins.values[:, -2] + 3 * span) + span
     edges, used = bins.edges.copy(), every[bins.varies]
     edges[used, : N_BINS - 1] = edges[used, : N_BINS - 1].clip(low[used, None], high[used, None])
-    widths = np.diff(edges[used, : N_BINS - 1]).clip(min=1e-9 * span[used, None])
+    widths = np.diff(edges[used, : N_BINS - 1]).clip(min=TINY * span[used, None])
     marginal, is_category = np.ones((len(every), N_BINS)), bins.is_category
     edges[is_category], widths[is_category[used]] = bins.edges[is_category], 1
-    marginal[is_category] = 1e-9 + (sample.marginal[is_category, :N_BINS] > 0)
+    marginal[is_category] = TINY + (sample.marginal[is_category, :N_BINS] > 0)
     marginal[used] = _smoothed(sample.marginal[used], marginal[used], ~is_category[used])
     base = np.pad(np.log(marginal[used, 1:-1] / widths), [(0, 0), (1, 1)])
     base[:, WILD] = _UNHEARD_OF - np.log(n * (high - low)[used, None])

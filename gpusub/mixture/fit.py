@@ -16,7 +16,7 @@ from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.density import Density, density_of
 from gpusub.mixture.explain.found import Found, measured
 from gpusub.mixture.explain.hierarchy import Hierarchy, hierarchy_of
-from gpusub.mixture.explain.readings import readings
+from gpusub.mixture.explain.readings import describe_components
 from gpusub.mixture.explain.rules import Rule, short_rules
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.nearest import nearest_clusters
@@ -54,7 +54,7 @@ def fit_mixture(
     mixture, rng = table.run(partial(_searched, sample.to_send(), settings, rng))
     boxes, used, bins = mixture.boxes, mixture.dims, sample.bins
     pieces, leaves = mixture.on(sample)
-    read = readings(sample, mixture, leaves, settings)
+    read = describe_components(sample, mixture, leaves, settings)
     shared = sharing(sample, boxes, settings) if settings.overlapping else None
     placing = Placing(
         used,

@@ -7,8 +7,8 @@ import numpy as np
 from gpusub.backends.types import Ints
 from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
-from gpusub.mixture.pieces.groups import Groups
-from gpusub.mixture.pieces.placing import Pieces
+from gpusub.mixture.gaussians.groups import Groups
+from gpusub.mixture.gaussians.placing import Pieces
 
 
 class Mixture(NamedTuple):

@@ -4,9 +4,9 @@ import numpy as np
 
 from gpusub.backends.types import Ints
 from gpusub.mixture.columns.sample import Sample
-from gpusub.mixture.pieces.normals import labelled_moments, pooled
-from gpusub.mixture.pieces.placing import Pieces
-from gpusub.mixture.pieces.space import space_of
+from gpusub.mixture.gaussians.normals import labelled_moments, pooled
+from gpusub.mixture.gaussians.placing import Pieces
+from gpusub.mixture.gaussians.space import space_of
 from gpusub.tables.sampling import even_ranks
 
 _ROWS = 256  # of a cluster, which give its mean to a sixteenth of its spread

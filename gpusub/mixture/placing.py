@@ -8,8 +8,8 @@ import numpy as np
 from gpusub.backends.portable.codes import Codes, Lookups
 from gpusub.backends.types import Box, Floats, Ints
 from gpusub.mixture.columns.bins import in_precision
+from gpusub.mixture.gaussians.placing import Pieces
 from gpusub.mixture.model import boxes_first
-from gpusub.mixture.pieces.placing import Pieces
 from gpusub.tables import Block, Expression, expressions
 
 

@@ -11,10 +11,10 @@ from gpusub.mixture.columns.bins import N_BINS
 from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.informative import informative_columns
 from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.gaussians.groups import find_groups
+from gpusub.mixture.gaussians.space import blended, space_of
+from gpusub.mixture.gaussians.told import fit_from_starts
 from gpusub.mixture.model import Mixture
-from gpusub.mixture.pieces.groups import find_groups
-from gpusub.mixture.pieces.space import blended, space_of
-from gpusub.mixture.pieces.told import fit_from_starts
 from gpusub.mixture.settings import Settings
 
 _NARROW_VARIANCE = 0.45  # of a column's: two thirds of its spread

@@ -7,7 +7,7 @@ import numpy as np
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, Bins, is_uniform
-from gpusub.mixture.columns.components import NAT, Component, column_price
+from gpusub.mixture.columns.components import NAT, Component, column_cost
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
@@ -32,7 +32,7 @@ def gain_over_independence(box: Component, marginal: Ints, scores: Ints, bins: B
     alone = (counts * np.log(mixed * total / known)).sum(axis=1)
     # In a column that is otherwise uniform, the bump is evidence too, up to the price of a shape.
     # A bump of most of the rows is the column's own shape.
-    uniform_density, price = bins.uniform_density[dims], column_price(size, len(marginal))
+    uniform_density, price = bins.uniform_density[dims], column_cost(size, len(marginal))
     even_scale = (uniform_density * ratios).sum(axis=1, keepdims=True)
     bump = 1 - share + share * ratios / even_scale
     is_even = (share < 0.5) & is_uniform(counts, uniform_density * bump)

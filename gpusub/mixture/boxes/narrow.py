@@ -15,7 +15,7 @@ from gpusub.backends.portable.codes import N_CODES
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, WILD, Bins, is_uniform
-from gpusub.mixture.columns.components import BARRED, Component, column_price
+from gpusub.mixture.columns.components import BARRED, Component, column_cost
 from gpusub.mixture.settings import Settings
 
 _LEAST_GAIN = 0.5  # nats a row: what a normal curve gains if it is 0.4 times as wide as the column
@@ -80,9 +80,7 @@ def narrow_columns(
     tables = np.log((1 - tail) * ratio + tail)
     # A wild cell is turned away, so that no rule has to stretch to it; unless most are wild.
     tables[:, WILD] = np.where(member_counts[:, WILD] < 0.5, BARRED, tables[:, WILD])
-    price = np.maximum(
-        column_price(size, members.shape[1]), -math.log(settings.column_significance)
-    )
+    price = np.maximum(column_cost(size, members.shape[1]), -math.log(settings.column_significance))
     if (at := bins.is_category[dims]).any():
         tables[at], gains[at], shares_price = _of_levels(member_counts[at], rest[at], size[at])
         price[at], outlier_share[at] = price[at] + shares_price, 0

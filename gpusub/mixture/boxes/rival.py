@@ -13,13 +13,13 @@ from scipy.special import logsumexp
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS
-from gpusub.mixture.columns.components import Component, column_price
+from gpusub.mixture.columns.components import Component, column_cost
 from gpusub.mixture.columns.dependence import dependent_columns
 from gpusub.mixture.columns.informative import informative_columns
 from gpusub.mixture.columns.modes import multimodal_columns
 from gpusub.mixture.columns.sample import Sample
-from gpusub.mixture.pieces.fit import fit_pieces
-from gpusub.mixture.pieces.space import space_of
+from gpusub.mixture.gaussians.fit import fit_gaussians
+from gpusub.mixture.gaussians.space import space_of
 from gpusub.mixture.settings import ROWS_NEEDED
 from gpusub.tables.sampling import even_ranks
 
@@ -68,7 +68,7 @@ class Rival:
             own, others = self._places(chosen, self.dims[is_free]), self._values[is_other]
             gain -= _free_column_loss(own, others[:, is_free]) / (1 + 2 * is_plain)
         gain += (1 + 2 * is_plain) * _GAUSSIANS_COST * min(len(box.dims), count)
-        cost = len(narrowest) * column_price(m, self.sample.n_columns) - math.log(self.significance)
+        cost = len(narrowest) * column_cost(m, self.sample.n_columns) - math.log(self.significance)
         return bool(m * gain > cost)
 
     @cached_property
@@ -76,7 +76,7 @@ class Rival:
         """Rows by components, of which the uniform background is one."""
         space = space_of(self.some, self.dims)
         points = self.some.on_device.points(space.coordinates)
-        labels = points.assign(fit_pieces(points, space)[1])[0]
+        labels = points.assign(fit_gaussians(points, space)[1])[0]
         return np.asarray(labels[:, None] == np.unique(labels), np.float32)
 
     @cached_property

@@ -32,6 +32,6 @@ def lookups(components: Sequence[Component]) -> Lookups:
     return Lookups(starts, dims, tables, offsets, np.zeros_like(offsets))
 
 
-def column_price(n_members: Any, n_columns: int) -> Any:
+def column_cost(n_members: Any, n_columns: int) -> Any:
     """The nats that it takes to name a column, and to give a centre and a spread in it."""
     return np.log(np.maximum(n_members, 2)) + np.log(n_columns)

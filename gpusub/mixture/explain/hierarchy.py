@@ -11,8 +11,8 @@ from gpusub.mixture.columns.bins import N_BINS, mid_ranks
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.ranges import Ranges, node_ranges
+from gpusub.mixture.gaussians.tree import Joins, join
 from gpusub.mixture.model import Mixture
-from gpusub.mixture.pieces.tree import Joins, join
 from gpusub.mixture.placing import Placed
 from gpusub.tables import Block, Expression, Table, expressions
 from gpusub.tables.executor import value_of

@@ -9,11 +9,11 @@ from gpusub.backends.portable.codes import MISSING, N_CODES
 from gpusub.backends.types import Bools, Box, Floats, Ints
 from gpusub.base.statistics import log_tail
 from gpusub.mixture.columns.bins import N_BINS, shape_gain
-from gpusub.mixture.columns.components import column_price
+from gpusub.mixture.columns.components import column_cost
 from gpusub.mixture.columns.sample import Sample
+from gpusub.mixture.gaussians.distinct import are_distinct
+from gpusub.mixture.gaussians.space import blended
 from gpusub.mixture.model import Mixture
-from gpusub.mixture.pieces.distinct import are_distinct
-from gpusub.mixture.pieces.space import blended
 from gpusub.mixture.settings import Settings
 from gpusub.tables.sampling import even_ranks
 
@@ -35,7 +35,9 @@ class Reading(NamedTuple):
     log_p: float  # for a group or with categories, of the rows in its core
 
 
-def readings(sample: Sample, mixture: Mixture, leaves: Ints, settings: Settings) -> list[Reading]:
+def describe_components(
+    sample: Sample, mixture: Mixture, leaves: Ints, settings: Settings
+) -> list[Reading]:
     """One for each component, given each row's leaf."""
     labels = np.append(mixture.owners, -1)[leaves]
     counts, result = (
@@ -100,7 +102,7 @@ def _telling(
     gains: Floats, size: int, n_columns: int, must_be_shown: bool, settings: Settings
 ) -> Bools:
     """The columns in which a group is shifted or narrowed enough to be worth a mention."""
-    price = max(column_price(size, n_columns), -np.log(settings.column_significance))
+    price = max(column_cost(size, n_columns), -np.log(settings.column_significance))
     count = int(np.sum((gains >= _TELLING) & (gains * size > price)))
     if count >= settings.min_dims or (must_be_shown and settings.min_dims <= 2) or settings.exactly:
         count = max(count, settings.min_dims, 2)

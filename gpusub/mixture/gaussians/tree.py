@@ -6,8 +6,9 @@ import numpy as np
 
 from gpusub.backends.portable.points import PIECE_NAT, Normals, Points
 from gpusub.backends.types import Floats, Ints
-from gpusub.mixture.pieces.normals import flattery
-from gpusub.mixture.pieces.space import Space
+from gpusub.base.statistics import TINY
+from gpusub.mixture.gaussians.normals import aic_correction
+from gpusub.mixture.gaussians.space import Space
 from gpusub.mixture.shared_rows import shared_rows
 
 _TEMPERATURE = 2.5  # Scores are divided by it, so that a piece reaches into its neighbours.
@@ -47,7 +48,7 @@ def overlaps(
 
     def log_odds(rows: Ints) -> Floats:
         scores = points.part(rows).scores(normals).astype(np.float32) / PIECE_NAT
-        scores[np.arange(len(rows)), labels[rows]] -= flattery(sizes, space)[labels[rows]]
+        scores[np.arange(len(rows)), labels[rows]] -= aic_correction(sizes, space)[labels[rows]]
         return scores / temperature
 
     return shared_rows(labels, len(sizes), log_odds)
@@ -55,7 +56,7 @@ def overlaps(
 
 def lifts_of(shared: Floats) -> Floats:
     """The rows that two pieces share, over what their sizes would give by chance."""
-    sizes = shared.sum(axis=1) + 1e-9
+    sizes = shared.sum(axis=1) + TINY
     return np.asarray(shared * sizes.sum() / np.outer(sizes, sizes))
 
 

@@ -13,14 +13,14 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.harness.class_scores import f1_table
 from benchmarks.tables.planted import touching_groups
 from gpusub.backends.portable.points import PIECE_NAT
-from gpusub.mixture.pieces.distinct import are_distinct
-from gpusub.mixture.pieces.fit import fit_pieces
-from gpusub.mixture.pieces.groups import find_groups
-from gpusub.mixture.pieces.halving import halved
-from gpusub.mixture.pieces.normals import labelled_moments, moments_of, pooled, pooled_covariance
-from gpusub.mixture.pieces.space import space_of
-from gpusub.mixture.pieces.told import fit_fixed_k
-from gpusub.mixture.pieces.tree import join
+from gpusub.mixture.gaussians.distinct import are_distinct
+from gpusub.mixture.gaussians.fit import fit_gaussians
+from gpusub.mixture.gaussians.groups import find_groups
+from gpusub.mixture.gaussians.halving import halved
+from gpusub.mixture.gaussians.normals import labelled_moments, moments_of, pooled, pooled_covariance
+from gpusub.mixture.gaussians.space import space_of
+from gpusub.mixture.gaussians.told import fit_fixed_k
+from gpusub.mixture.gaussians.tree import join
 from gpusub.mixture.shared_rows import shared_rows
 from tests.cases import as_sample
 
@@ -95,7 +95,7 @@ def test_uniform_rows_around_tilted_groups_are_background():
     X, _ = touching_groups([500] * 3, 5, 0, 14)
     noise = np.random.default_rng(0).uniform(X.min(0) - 2, X.max(0) + 2, (500, 5))
     points, space = placed(np.r_[X, noise])
-    is_left = points.assign(fit_pieces(points, space)[1])[0] < 0
+    is_left = points.assign(fit_gaussians(points, space)[1])[0] < 0
     assert is_left[:1500].mean() < 0.03 < 0.85 < is_left[1500:].mean()
 
 

@@ -17,7 +17,8 @@ from gpusub.backends.portable.points import (
     Points,
 )
 from gpusub.backends.types import Bools, Floats, Ints
-from gpusub.mixture.pieces.space import Space
+from gpusub.base.statistics import TINY
+from gpusub.mixture.gaussians.space import Space
 
 _PRIOR_ROWS = 3  # for each axis: what the pooled covariance counts for in a piece's own
 _SHRINKAGE = 0.05  # of the pooled one toward its diagonal, so that no direction is razor-thin
@@ -94,7 +95,7 @@ def level_odds(moments: Moments, space: Space) -> Floats:
     """The log of each piece's share of each level, over that of all rows."""
     known = moments.levels.sum(axis=2, keepdims=True)
     prior = _PRIOR_LEVELS + _PRIOR_SHARE * known
-    ratios = (moments.levels / space.shares.clip(min=1e-9) + prior) / (known + prior)
+    ratios = (moments.levels / space.shares.clip(min=TINY) + prior) / (known + prior)
     return np.asarray(np.log(ratios) * (space.shares > 0))
 
 
@@ -137,16 +138,16 @@ def separate(
     return normals._replace(floor=round(PIECE_NAT * uniform_score(space, background_rows)))
 
 
-def flattery(sizes: Floats | Ints, space: Space) -> Floats:
+def aic_correction(sizes: Floats | Ints, space: Space) -> Floats:
     """The nats by which each piece scores a row of its own above a new one (Akaike 1974)."""
     d = len(space.steps)
     return np.asarray((d + space.n_shares) / sizes + d * (d + 1) / 2 / (sizes + _PRIOR_ROWS * d))
 
 
-def price(sizes: Floats, space: Space) -> Floats:
-    """The nats that each piece has to save: its flattery, and those to give its mean and size."""
+def parameter_cost(sizes: Floats, space: Space) -> Floats:
+    """Return the nats that each component has to save: for its AIC correction, mean and size."""
     count = len(space.steps) + space.n_shares + 1
-    return np.asarray(sizes * flattery(sizes, space) + count * np.log(sizes + math.e) / 2)
+    return np.asarray(sizes * aic_correction(sizes, space) + count * np.log(sizes + math.e) / 2)
 
 
 def uniform_score(space: Space, n_rows: float) -> float:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpusub.backends.portable.points import PIECE_NAT, Points
-from gpusub.mixture.pieces.halving import halved
-from gpusub.mixture.pieces.normals import Moments, moments_of, price, separate
-from gpusub.mixture.pieces.space import Space
+from gpusub.mixture.gaussians.halving import halved
+from gpusub.mixture.gaussians.normals import Moments, moments_of, parameter_cost, separate
+from gpusub.mixture.gaussians.space import Space
 
 _WORST_SHARE = 0.01
 _ROWS_A_PIECE = 25  # half of what the smallest cluster has in a sample
@@ -13,7 +13,7 @@ _MOST_PIECES = 400
 _STEPS = 3
 
 
-def with_rare_pieces(
+def with_rare_components(
     points: Points, space: Space, moments: Moments, background_rows: float
 ) -> Moments:
     """A new piece stays if it saves more than its price, against the old ones."""
@@ -33,5 +33,5 @@ def with_rare_pieces(
             return moments
         last, won = rare, worst.part(np.flatnonzero(gains))
         rare = moments_of(won, space, separate(rare, space, background_rows, moments.within))
-    kept = last.only(savings > price(last.sizes, space))
+    kept = last.only(savings > parameter_cost(last.sizes, space))
     return Moments(*map(np.concatenate, zip(moments, kept, strict=True)))

@@ -4,8 +4,8 @@ import numpy as np
 
 from gpusub.backends.portable.points import LARGEST, UNKNOWN, Points
 from gpusub.base.statistics import TINY
-from gpusub.mixture.pieces.normals import Moments, labelled_moments, moments_of, spherical
-from gpusub.mixture.pieces.space import Space, principal_axes
+from gpusub.mixture.gaussians.normals import Moments, labelled_moments, moments_of, spherical
+from gpusub.mixture.gaussians.space import Space, principal_axes
 
 _NEAREST_STEPS = 3
 _HALF_MEAN = 0.8  # of half a normal curve, in standard deviations
@@ -66,5 +66,5 @@ def _main_axes(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
     axes = scatters[np.arange(len(scatters)), np.einsum("kii->ki", scatters).argmax(axis=1)]
     for _ in range(20):
         lengths = np.linalg.norm(axes, axis=1)
-        axes = (scatters @ (axes / lengths[:, None].clip(min=1e-9))[:, :, None])[:, :, 0]
-    return lengths, axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(min=1e-9)
+        axes = (scatters @ (axes / lengths[:, None].clip(min=TINY))[:, :, None])[:, :, 0]
+    return lengths, axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(min=TINY)

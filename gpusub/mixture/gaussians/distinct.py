@@ -7,8 +7,8 @@ import numpy as np
 from gpusub.backends.portable.points import PIECE_NAT
 from gpusub.backends.types import Bools, Ints
 from gpusub.mixture.columns.sample import Sample
-from gpusub.mixture.pieces.groups import Groups
-from gpusub.mixture.pieces.normals import flattery
+from gpusub.mixture.gaussians.groups import Groups
+from gpusub.mixture.gaussians.normals import aic_correction
 
 _CONTRAST = 3  # Two normal curves reach it at 4.2 standard deviations.
 _RIM = 0.1  # of a group's rows
@@ -25,7 +25,7 @@ def are_distinct(sample: Sample, groups: Groups, members: Sequence[Ints]) -> Boo
         return verdicts
     points = sample.part(np.concatenate(members)).on_device.points(groups.space.coordinates)
     parts = np.split(points.scores(groups.normals), np.cumsum([len(rows) for rows in members]))
-    excess = flattery(groups.shared.sum(axis=1).clip(min=1), groups.space)
+    excess = aic_correction(groups.shared.sum(axis=1).clip(min=1), groups.space)
     for k in np.flatnonzero(verdicts):
         is_member, scores = groups.numbers == k, parts[k] / PIECE_NAT
         margins = (scores - excess)[:, is_member].max(axis=1) - scores[:, ~is_member].max(axis=1)

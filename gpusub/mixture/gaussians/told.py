@@ -8,9 +8,10 @@ from scipy.special import xlogy
 
 from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Ints
-from gpusub.mixture.pieces.groups import Groups, find_groups
-from gpusub.mixture.pieces.halving import halved
-from gpusub.mixture.pieces.normals import (
+from gpusub.base.statistics import TINY
+from gpusub.mixture.gaussians.groups import Groups, find_groups
+from gpusub.mixture.gaussians.halving import halved
+from gpusub.mixture.gaussians.normals import (
     Moments,
     labelled_moments,
     level_odds,
@@ -20,8 +21,8 @@ from gpusub.mixture.pieces.normals import (
     spherical,
     with_costs,
 )
-from gpusub.mixture.pieces.space import Space
-from gpusub.mixture.pieces.tree import lifts_of, overlaps
+from gpusub.mixture.gaussians.space import Space
+from gpusub.mixture.gaussians.tree import lifts_of, overlaps
 
 _SUBSTANTIAL = 0.2  # of an even share of the rows
 _REFIT_STEPS = 20
@@ -74,7 +75,7 @@ def _agreement(first: Ints, second: Ints, k: int) -> int:
 
 def _coarser(groups: Groups, k: int) -> Ints | None:
     """The first cut with ``k`` substantial nodes. Each small one joins the nearest of those."""
-    shared, weights, joins = groups.shared, groups.shared.sum(axis=1) + 1e-9, groups.joins
+    shared, weights, joins = groups.shared, groups.shared.sum(axis=1) + TINY, groups.joins
     for count in range(k, len(weights) + 1):
         sizes = np.bincount(cut := joins.groups(count), weights)
         if np.sum(is_large := sizes >= _SUBSTANTIAL * weights.sum() / k) == k:

@@ -7,11 +7,12 @@ import numpy as np
 
 from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Bools, Floats, Ints
-from gpusub.mixture.pieces.fit import fit_pieces
-from gpusub.mixture.pieces.normals import Moments, level_odds
-from gpusub.mixture.pieces.space import Space
-from gpusub.mixture.pieces.tree import Joins, join, lifts_of, overlaps
-from gpusub.mixture.pieces.valleys import basins
+from gpusub.base.statistics import TINY
+from gpusub.mixture.gaussians.fit import fit_gaussians
+from gpusub.mixture.gaussians.normals import Moments, level_odds
+from gpusub.mixture.gaussians.space import Space
+from gpusub.mixture.gaussians.tree import Joins, join, lifts_of, overlaps
+from gpusub.mixture.gaussians.valleys import basins
 
 # Two nodes are one group if they share this much of what chance would give. It is the resolution
 # of modularity, by which Leiden parts a graph.
@@ -38,21 +39,21 @@ class Groups(NamedTuple):
     @property
     def joins(self) -> Joins:
         """The tree of the pieces."""
-        return join(self.likeness, self.shared.sum(axis=1) + 1e-9)
+        return join(self.likeness, self.shared.sum(axis=1) + TINY)
 
 
 def find_groups(
     points: Points, space: Space, least_rows: int, *, whole_clouds: bool, is_asked: bool = False
 ) -> Groups:
     """With ``whole_clouds``, groups that are only slices of one normal cloud become one."""
-    moments, normals = fit_pieces(points, space)
+    moments, normals = fit_gaussians(points, space)
     labels = points.assign(normals)[0]
     shared = overlaps(points, space, normals, labels)
     (parts, wholes), lifts = basins(points, space, labels, len(shared)), lifts_of(shared)
     # It is below 1 across a deep valley, and highest where there is no valley at all.
     likeness = np.where(parts[:, None] == parts, 1 + lifts, lifts / (1 + lifts))
     likeness += likeness.max() * (wholes[:, None] == wholes)
-    joins = join(likeness, shared.sum(axis=1) + 1e-9)
+    joins = join(likeness, shared.sum(axis=1) + TINY)
     count = 1 + int(np.sum(joins.lifts < 1 + _LEAST_LIFT))
     numbers = _whole_clouds(moments, space, joins, count) if whole_clouds else joins.groups(count)
     numbers = np.unique(numbers * len(parts) + parts, return_inverse=True)[1]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpusub.backends.portable.points import PIECE_NAT, Normals, Points
-from gpusub.mixture.pieces.normals import Moments, price, uniform_score
-from gpusub.mixture.pieces.space import Space
+from gpusub.mixture.gaussians.normals import Moments, parameter_cost, uniform_score
+from gpusub.mixture.gaussians.space import Space
 from gpusub.tables.sampling import even_ranks
 
 _ROWS = 4096  # show a background of 1% forty times
@@ -24,7 +24,7 @@ def without_background(
     densities = np.exp((scores - top).clip(min=-60)).cumsum(axis=1)
     background_rows = n - moments.sizes[order].cumsum() + 1
     densities += np.exp(-top.clip(max=60)) * background_rows.astype(np.float32)
-    prices = price(moments.sizes[order], space).cumsum()
+    prices = parameter_cost(moments.sizes[order], space).cumsum()
     gains = n * np.log(densities).mean(axis=0, dtype=np.float64) - prices
     last = int(gains.argmax())
     return moments.only(np.sort(order[: last + 1])), float(background_rows[last])

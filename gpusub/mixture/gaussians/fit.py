@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpusub.backends.portable.points import Normals, Points
-from gpusub.mixture.pieces.background import without_background
-from gpusub.mixture.pieces.halving import halved
-from gpusub.mixture.pieces.normals import Moments, moments_of, pooled, separate
-from gpusub.mixture.pieces.rare import with_rare_pieces
-from gpusub.mixture.pieces.space import FEWEST_ROWS, Space
+from gpusub.mixture.gaussians.background import without_background
+from gpusub.mixture.gaussians.halving import halved
+from gpusub.mixture.gaussians.normals import Moments, moments_of, pooled, separate
+from gpusub.mixture.gaussians.rare import with_rare_components
+from gpusub.mixture.gaussians.space import FEWEST_ROWS, Space
 from gpusub.tables.sampling import even_ranks
 
 _MOST_PIECES = 160  # at first: four for each population of a large cytometry panel
@@ -19,7 +19,7 @@ _TAILS = 0.03  # of the rows: a background of fewer is only the clusters' own ta
 _NO_BACKGROUND = 0.01  # rows, so that one which is far from every piece still joins none
 
 
-def piece_count(n_rows: int, n_axes: int) -> int:
+def component_count(n_rows: int, n_axes: int) -> int:
     """Return the number of Gaussian components to fit, which grows as ``n_rows**0.6``.
 
     A small table in few columns gets more, since each component there needs few rows.
@@ -28,9 +28,9 @@ def piece_count(n_rows: int, n_axes: int) -> int:
     return min(max(int(0.3 * n_rows**0.6), if_small, 4), _MOST_PIECES)
 
 
-def fit_pieces(points: Points, space: Space) -> tuple[Moments, Normals]:
+def fit_gaussians(points: Points, space: Space) -> tuple[Moments, Normals]:
     """Pieces for the bulk of the rows, and then some for rare groups."""
-    count = piece_count(points.n_rows, points.n_axes)
+    count = component_count(points.n_rows, points.n_axes)
     moments, background_rows = _beside_background(points, space, _started(points, space, count))
     if background_rows > _FIRST_BACKGROUND * points.n_rows / 2:
         # Noise has used up pieces that the clusters need.
@@ -38,7 +38,7 @@ def fit_pieces(points: Points, space: Space) -> tuple[Moments, Normals]:
         if len(rows := np.flatnonzero(labels >= 0)):
             again = _started(points.part(rows), space, count)
             moments, background_rows = _beside_background(points, space, again)
-    moments = with_rare_pieces(points, space, moments, background_rows)
+    moments = with_rare_components(points, space, moments, background_rows)
     return _settled(points, space, moments, background_rows)
 
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from gpusub.backends.portable.points import UNKNOWN, Points
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
-from gpusub.mixture.pieces.space import Space
+from gpusub.mixture.gaussians.space import Space
 from gpusub.tables.sampling import even_ranks
 
 _MOST_AXES = 4  # In more, a valley is seldom seen between groups that touch.

@@ -15,6 +15,8 @@ WORKLOADS = (
     "suite",
     "easy_tables",
     "rare_groups",
+    "rare_boxes",
+    "proposers",
     "hard_tables",
     "opensubspace",
     "sepc_default",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.tables.planted import boxes, flats
+from benchmarks.workloads.rare_boxes import QUICK, rare_boxes
 from benchmarks.workloads.rare_groups import MODEL, rare_table
 from gpusub import CASH, ROCAT, SEPC, SUBCLU
 from gpusub.datasets import make_cash, make_rocat, make_subclu
@@ -52,6 +53,8 @@ def _hyperplanes(quick: bool) -> tuple[Any, np.ndarray, np.ndarray]:
 JOBS: dict[str, Callable[[bool], tuple[Any, np.ndarray, np.ndarray]]] = {
     "SEPC, small alpha": _small_alpha,
     "CASH, complete search": _hyperplanes,
+    # Each of 31,125 pairs of columns is counted on every row.
+    "SEPC, rare boxes": lambda quick: rare_boxes(QUICK if quick else (1_000_000, 250, 1000, 5), 0),
 }
 # Default fits of large tables: a model, its table by the number of rows, and that number in full
 # and in a quick run.

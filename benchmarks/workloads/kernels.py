@@ -27,7 +27,13 @@ from gpusub.backends.portable.trials import Boxes, Draws
 from gpusub.cash.paper.hough import enclosing_balls, halved, whole_space
 from gpusub.sepc.paper.bounds import size_floor
 
-_TARGETS = {"rows to pieces": 3, "SEPC's trials": 4, "CASH's cells": 4, "STATPC's windows": 4}
+_TARGETS = {
+    "rows to pieces": 3,
+    "histograms of pairs": 4,
+    "SEPC's trials": 4,
+    "CASH's cells": 4,
+    "STATPC's windows": 4,
+}
 
 
 class Work(NamedTuple):
@@ -105,6 +111,10 @@ def _on_boxes(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
     yield "rows to boxes", Work(partial(codes.assign, lookups), cells, 2 * sums, 4)
     count = partial(codes.histograms, rows, owners, int(owners.max()) + 1)
     yield "histograms", Work(count, cells + 12 * n, cells, 4)
+    pairs = np.transpose(np.triu_indices(codes.codes.shape[1], 1)).astype(np.int32)
+    # Each row of each pair reads two bytes; it takes two halvings, a product, a sum and a count.
+    count = partial(codes.pair_histograms, pairs)
+    yield "histograms of pairs", Work(count, 2 * n * len(pairs), 5 * n * len(pairs), 4)
     some, anchors = codes.codes[:50_000], np.arange(min(n, 1000))
     nearest = partial(matrix.neighbours(some).nearest, anchors, 24)
     yield "near rows", Work(nearest, some.size, 4 * some.size * len(anchors), 1)

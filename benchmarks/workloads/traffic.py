@@ -55,7 +55,7 @@ def run(bench: Bench) -> None:
 
 
 def _by_the_cpu(emulate: Any) -> Any:
-    """Give the values of trials and cells by the CPU's kernels, as the emulator would take days."""
+    """Count trials, cells and pairs by the CPU's kernels, as the emulator would take days."""
     drawn = []
 
     def launch(program: Any, name: str, blocks: int, threads: int, seed: int, given: Any) -> None:
@@ -69,6 +69,9 @@ def _by_the_cpu(emulate: Any) -> Any:
         elif name == "count_cells":
             columns, _, _, margin, cells, _, counts = given
             counts[:] = open_matrix(np.eye(1), "cpu").cells(columns).count(cells, margin)
+        elif name == "pair_histograms":
+            columns, _, pairs, counts = given
+            counts[:] = open_matrix(np.eye(1), "cpu").codes(columns.T.copy()).pair_histograms(pairs)
         elif not name.startswith("screen_trials"):
             emulate(program, name, blocks, threads, seed, given)
 

@@ -29,7 +29,8 @@ def single_column_boxes(sample: Sample, settings: Settings) -> list[Component]:
         outside[first:stop] = False
         rest, uniform = both[:, None] * outside
         is_tie = 2 * both[0, first:stop].max() > counts[first, stop]
-        if not is_tie and is_uniform(rest / 2, uniform):
+        # A small rest may be a flat stretch of tail. The test is lax, since it was selected.
+        if not is_tie and 2 * rest.sum() > counts[first, stop] and is_uniform(rest / 2, uniform):
             # Its rows get the least score, so that any other box comes first.
             boxes.append(Component(j[None], np.where([outside], BARRED, 2 / NAT), -1 / NAT))
     return boxes

@@ -25,6 +25,7 @@ from gpusub.tables.sampling import even_ranks
 
 _MEMBERS = 256  # give a box's gain to about a tenth of a nat a row
 _GAUSSIANS_COST = 0.04  # nats a cell: about the cost of a mean and a variance for each 128 rows
+_LOSS_SHARE = 0.25  # of what free columns could gain, since a few rows' estimate of it errs high
 _MOST_COLUMNS = 24  # that are compared jointly. More only add to a gain that is clear by then.
 
 
@@ -46,8 +47,8 @@ class Rival:
         """Return whether a box describes its rows more briefly than the mixture does.
 
         It saves the cost of some Gaussian components, and pays for the structure that it ignores in
-        its free columns. Where its rows have independent columns, as a box supposes, it saves more
-        and pays less. Rows with several modes in a column are no one box.
+        its free columns. Where its rows have independent columns, as a box supposes, it saves more.
+        Rows with several modes in a column are no one box.
         """
         if (m := len(members)) < 2 or not len(self.dims):
             return m > 1
@@ -62,11 +63,15 @@ class Rival:
         own, count = self._places(chosen, dims), min(_MOST_COLUMNS, self.some.n_rows // 8 + 2)
         own = own[:, narrowest := np.argsort(own.std(axis=0), kind="stable")[:count]]
         gain = math.log(m / self.sample.n_rows) - (np.log(own.var(axis=0) + TINY) + 1).sum() / 2
-        gain -= self._log_likelihood(own, dims[narrowest])
-        is_free, is_other = ~np.isin(self.dims, box.dims), next(self.some.scores([box])) <= 0
+        dims, scores = dims[narrowest], next(self.sample.scores([box]))
+        gain -= max(self._log_likelihood(own, dims), self._with_neighbours(own, dims, scores))
+        is_free, is_other = (
+            ~np.isin(self.dims, box.dims),
+            scores[even_ranks(len(scores), self.some.n_rows)] <= 0,
+        )
         if is_free.any() and is_other.sum() > 1:
             own, others = self._places(chosen, self.dims[is_free]), self._values[is_other]
-            gain -= _free_column_loss(own, others[:, is_free]) / (1 + 2 * is_plain)
+            gain -= _free_column_loss(own, others[:, is_free]) * _LOSS_SHARE
         gain += (1 + 2 * is_plain) * _GAUSSIANS_COST * min(len(box.dims), count)
         cost = len(narrowest) * column_cost(m, self.sample.n_columns) - math.log(self.significance)
         return bool(m * gain > cost)
@@ -97,6 +102,19 @@ class Rival:
         bias = (d / sizes + d * (d + 1) / 2 / (sizes + d)) / 2 * len(holds) / self.sample.n_rows
         offsets = np.log(sizes / len(holds)) - np.log(np.einsum("kii->ki", roots)).sum(axis=1)
         return float(logsumexp((offsets - bias)[:, None] - distances / 2, axis=0).mean())
+
+    def _with_neighbours(self, places: Floats, dims: Ints, scores: Ints) -> float:
+        """Return a box's rows' mean log density under one Gaussian of them and twice as many more.
+
+        That beats a slice where the mixture is too coarse to. The others are those that score best.
+        """
+        count = min(3 * np.count_nonzero(scores > 0) + 2, len(scores))
+        rows = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
+        near = self._places(self.sample.part(rows[even_ranks(len(rows), _MEMBERS)]), dims)
+        squares = np.square(places - near.mean(axis=0)).mean(axis=0) / (
+            variances := near.var(axis=0) + TINY
+        )
+        return float(math.log(count / len(scores)) - (np.log(variances) + squares).sum() / 2)
 
     def _places(self, rows: Sample, dims: Ints) -> Floats:
         """Return cells as their rank plus their place in the range, spread evenly over their bins.

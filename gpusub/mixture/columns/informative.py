@@ -9,6 +9,10 @@ from gpusub.mixture.columns.sample import Sample
 
 
 def informative_columns(sample: Sample, significance: float) -> Ints:
-    """Return the columns that depend on another, or have more than one peak."""
-    tests = dependent_columns, multimodal_columns
-    return np.union1d(*(test(sample, significance) for test in tests))
+    """Return the columns that depend on another, or have more than one peak.
+
+    Many independent columns with peaks would drown a few that go together, and are then left out.
+    """
+    dependent = dependent_columns(sample, significance)
+    both = np.union1d(dependent, multimodal_columns(sample, significance))
+    return dependent if 0 < 2 * len(dependent) < len(both) else both

@@ -72,7 +72,7 @@ def test_real_classes_are_followed_about_as_well_as_by_kmeans_told_their_number(
 def test_repeats_wild_cells_totals_and_units_move_no_other_row(method, table):
     X = boxes([300] * 3, 300, 8, 3, 0)[0]
     X = touching_groups([80] * 3, 4, 0, 8)[0].astype(float) if table == "groups" else X
-    X = np.floor(24 * X) if table == "counts" else X
+    X = np.floor(40 * X) if table == "counts" else X
     model, wild = method(random_state=0), X.copy()
     labels, rows = model.fit_predict(X), np.arange(4) * 31
     assert labels.max() >= 1

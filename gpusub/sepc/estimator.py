@@ -302,7 +302,7 @@ class SEPC(BoxClusterer):
         if self.refine:
             seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
             pairs = n_columns * counts_pairs(n_rows, n_columns, self.min_size)
-            return Cost(n_columns * ((2.5e-8 + 3e-10 * pairs) * n_rows + 3e-12 * seen**2), 4)
+            return Cost(n_columns * ((2.5e-8 + 2e-10 * pairs) * n_rows + 3e-12 * seen**2), 4)
         try:
             plan = self._plan(n_rows, n_columns, self.beta)
         except ValueError:  # It is raised again, unless constant columns were the cause.

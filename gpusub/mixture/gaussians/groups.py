@@ -16,7 +16,7 @@ from gpusub.mixture.gaussians.valleys import basins
 
 # Two nodes are one group if they share this much of what chance would give. It is the resolution
 # of modularity, by which Leiden parts a graph.
-_LEAST_LIFT = 0.5
+_LEAST_LIFT = 0.6
 # Nats a row. Cutting a normal distribution in halves loses 0.19, and a uniform one loses nothing.
 _NORMAL_LOSS = 0.09
 _RARE = 0.005  # of the rows: less than a component of the bulk has

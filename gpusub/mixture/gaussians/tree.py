@@ -11,7 +11,7 @@ from gpusub.mixture.gaussians.normals import aic_correction
 from gpusub.mixture.gaussians.space import Space
 from gpusub.mixture.shared_rows import shared_rows
 
-_TEMPERATURE = 2.5  # Scores are divided by it, so that a piece reaches into its neighbours.
+_TEMPERATURE = 3  # Scores are divided by it, so that a piece reaches into its neighbours.
 
 
 class Joins(NamedTuple):

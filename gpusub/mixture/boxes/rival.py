@@ -108,7 +108,7 @@ class Rival:
 
         That beats a slice where the mixture is too coarse to. The others are those that score best.
         """
-        count = min(3 * np.count_nonzero(scores > 0) + 2, len(scores))
+        count = min(3 * int(np.count_nonzero(scores > 0)) + 2, len(scores))
         rows = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
         near = self._places(self.sample.part(rows[even_ranks(len(rows), _MEMBERS)]), dims)
         squares = np.square(places - near.mean(axis=0)).mean(axis=0) / (

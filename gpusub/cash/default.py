@@ -10,6 +10,7 @@ from gpusub.cash.paper.budget import Budget
 from gpusub.cash.placing import Flats, Placing, placed
 from gpusub.cash.refined import Arguments, sample_laws, sample_size, search_sample
 from gpusub.cash.scans import LEAST_SAMPLE, SCAN_PARTS, search_scan
+from gpusub.cash.target import search_regressions
 from gpusub.mixture.flats.component import FlatComponent, quadrics
 from gpusub.mixture.flats.laws import Law
 from gpusub.tables import Expression, Rows, Table, expressions
@@ -33,13 +34,16 @@ class Fitted(NamedTuple):
 def fit_default(
     table: Table, dims: Ints, arguments: Arguments, budget: Budget, rng: np.random.Generator
 ) -> Fitted:
-    """Surfaces if the rows lie on some, and otherwise laws and flats."""
+    """Fit regressions of a target; or surfaces if the rows lie on some; or laws and flats."""
     n, k = table.n_rows, arguments.n_clusters
     seen, seed = draw_ranks(n, sample_size(n, arguments.min_size), rng), int(rng.integers(2**63))
 
     def finished(flats: Flats, min_size: int) -> Fitted:
         return Fitted(*placed(table, flats, 1 if k else min_size, k), min_size, flats.ran_out)
 
+    if arguments.target is not None:
+        search = partial(search_regressions, dims, arguments.target, arguments, seed)
+        return finished(table.run(search, Rows(table).fetch_later(seen)), arguments.min_size)
     least = arguments.min_size if arguments.single_columns else max(n // SCAN_PARTS, FEWEST_ROWS)
     scan = None
     if len(dims) == 3 and arguments.max_splits is None:

@@ -11,6 +11,7 @@ from gpusub.backends.types import Floats, Ints
 from gpusub.base.records import NOT_DISTINCT, Cluster
 from gpusub.cash.printing import printed
 from gpusub.cash.scatter import Scatter
+from gpusub.cash.writing import written_regression
 from gpusub.tables.units import Units
 
 _KINDS = {1: "line", 2: "plane"}
@@ -50,8 +51,29 @@ class FlatCluster(Cluster):
     _scatter: tuple[Any, ...] = ()
     # For a law of nearly all rows, those that have its columns and do not obey it.
     _breaking: Ints | None = None
+    # The target's column, and by dims each slope's standard error or the residuals' deviation.
+    _regression: tuple[Any, ...] = ()
+
+    def _saved(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k != "_regression" or v}
+
+    def _slopes(self) -> dict[str, tuple[float, float]]:
+        """Return a regression's slope and standard error for each predictor's name."""
+        target, errors = self._regression
+        slopes = -self.coefficients[0, self.dims] / self.coefficients[0, target]
+        each = zip(self.dims, self.columns, slopes.tolist(), errors.tolist(), strict=True)
+        return {name: (slope, error) for j, name, slope, error in each if j != target}
 
     def _rule(self) -> str:
+        if self._regression:
+            at = int(self.dims.searchsorted(self._regression[0]))
+            return written_regression(
+                self.coefficients[0, self.dims],
+                self._regression[1],
+                self.origin[self.dims],
+                at,
+                self.columns,
+            )
         if self._scatter:
             text = printed(Scatter(*self._scatter), len(self.constants), self.columns)
         else:
@@ -84,9 +106,14 @@ class FlatCluster(Cluster):
             basis=np.linalg.qr((self.basis * unit).T)[0].T,
             coefficients=coefficients,
             constants=constants_of(coefficients, origin + unit * self.origin),
+            _regression=self._regression and self._regression_in(unit),
             _scatter=self._scatter
             and tuple(Scatter(*self._scatter).in_units(origin[self.dims], unit[self.dims])),
         )
+
+    def _regression_in(self, unit: Floats) -> tuple[int, Floats]:
+        target, errors = self._regression
+        return target, errors * unit[target] / np.where(self.dims == target, 1, unit[self.dims])
 
 
 def flat_fields(

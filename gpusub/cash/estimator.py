@@ -5,6 +5,7 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import null_space
 from sklearn.exceptions import ConvergenceWarning
 
@@ -22,6 +23,7 @@ from gpusub.cash.paper.settings import HoughSettings
 from gpusub.cash.placing import Placing
 from gpusub.cash.proposals import LARGEST_SHARE, triple_share
 from gpusub.cash.refined import Arguments, sample_size
+from gpusub.cash.terrain import plane_measures
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather_by_label
@@ -49,6 +51,9 @@ class CASH(SubspaceClusterer):
     tolerance : float, optional
         How far a row may lie from its flat, in the data's units. By default it is estimated for
         each flat, and no column's unit matters.
+    target : str or int, optional
+        A column's name or position. Each cluster is then a linear regression of that column on
+        those of the others that it needs, and ``tolerance`` is the greatest residual of a member.
     connected : bool
         Make each connected patch of a flat a cluster of its own.
     max_splits : int, optional
@@ -112,6 +117,7 @@ class CASH(SubspaceClusterer):
         min_size: int | None = None,
         n_clusters: int | None = None,
         tolerance: float | None = None,
+        target: str | int | None = None,
         connected: bool = False,
         max_splits: int | None = None,
         refine: bool = True,
@@ -125,6 +131,7 @@ class CASH(SubspaceClusterer):
         self.min_size = min_size
         self.n_clusters = n_clusters
         self.tolerance = tolerance
+        self.target = target
         self.connected = connected
         self.max_splits = max_splits
         self.refine = refine
@@ -168,10 +175,42 @@ class CASH(SubspaceClusterer):
             labels = expressions.renumbered(self._mixture.owners(), self._mixture.numbers)
             return self._labels(table, labels, X)
 
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each cluster, with its size, share of the rows, columns and equations.
+
+        Regressions also have ``slopes`` and their ``standard_errors``, by predictor. A scan's
+        planes have a ``slope`` and a downhill ``aspect`` in degrees, and an ``area``.
+        """
+        frame, placing = super().summary(), self._mixture
+        if regressions := [c._slopes() for c in self.clusters_ if c._regression]:
+            for i, name in enumerate(("slopes", "standard_errors")):
+                frame[name] = [{k: both[i] for k, both in each.items()} for each in regressions]
+        if placing is None or placing.anchors is None:
+            return frame
+        return frame.join(
+            plane_measures(self.clusters_, placing.anchors, placing.numbers, self._units)
+        )
+
+    def _target_column(self) -> int | None:
+        if self.target is None:
+            return None
+        names = self._names(range(self.n_features_in_))
+        column = names.index(self.target) if self.target in names else self.target
+        if isinstance(column, str) and column.isdecimal():  # as from the command line
+            column = int(column)
+        if not isinstance(column, int | np.integer) or not -len(names) <= column < len(names):
+            raise ValueError(
+                f"target is {self.target!r}, which is no column of numbers in X. Give a position "
+                f"below {len(names)}, or a name such as {names[-1]!r}."
+            )
+        if column % len(names) not in self._dims:
+            raise ValueError(f"The target {names[column]!r} is constant. Choose another column.")
+        return int(column) % len(names)
+
     def _refined(
         self, table: Table, progress: Progress, rng: np.random.Generator
     ) -> tuple[list[FlatCluster], Expression, int]:
-        n, dims = table.n_rows, self._dims
+        n, dims, target = table.n_rows, self._dims, self._target_column()
         self.min_size_, self.max_cells_ = (
             self._min_size(n, len(dims)),
             self.max_cells or _REFINED_CELLS,
@@ -186,6 +225,7 @@ class CASH(SubspaceClusterer):
             self.max_splits,
             self.n_clusters,
             self.connected,
+            target,
         )
         budget = Budget(self.max_cells_, progress)
         records, labels, self._mixture, self.min_size_, ran_out = fit_default(
@@ -270,7 +310,7 @@ class CASH(SubspaceClusterer):
 
     def _looked_for(self) -> list[str]:
         lines = super()._looked_for()
-        if self._mixture is not None and len(self._dims) > _FEW_COLUMNS:
+        if self._mixture is not None and self.target is None and len(self._dims) > _FEW_COLUMNS:
             share = min(triple_share(len(self._dims), thorough=True), LARGEST_SHARE)
             lines.append(
                 f"A law in a few of the columns had to hold in {share:.0%} of the rows left."
@@ -281,6 +321,12 @@ class CASH(SubspaceClusterer):
                 rows = f"{count} rows break" if count > 1 else f"{count or 'No'} row breaks"
                 lines.append(f"Cluster {number} is a law of the table. {rows} it.")
         return lines
+
+    def _saved(self) -> dict[str, Any]:
+        saved = super()._saved()
+        if self.target is None:  # Such a model is the same file in every release.
+            del saved["arguments"]["target"]
+        return saved
 
     def _predictor(self) -> dict[str, Any]:
         return {"dims": self._dims, "flats": self._flats, "mixture": self._mixture}
@@ -322,6 +368,8 @@ class CASH(SubspaceClusterer):
             raise ValueError(
                 "The paper's method knows no patches. Drop connected, or refine=False."
             )
+        if self.target is not None and (self.connected or not self.refine):
+            raise ValueError("Regressions need refine=True and connected=False. Or drop target.")
         MemoryBudget(self.memory_limit)
 
 

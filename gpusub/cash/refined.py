@@ -31,6 +31,7 @@ class Arguments(NamedTuple):
     max_splits: int | None
     n_clusters: int | None
     connected: bool
+    target: int | None
 
 
 def sample_size(n_rows: int, min_size: int, least: int = 2048) -> int:

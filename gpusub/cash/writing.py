@@ -22,14 +22,31 @@ def written(equation: Floats, scatter: Scatter, names: tuple[str, ...]) -> str:
     for decimals in range(-math.floor(math.log10(abs(constant) + room)) - 1, 330):
         if abs(round(constant, decimals) - constant) <= room:
             break
-    constant, right = round(constant, decimals), _sum(-simple * ~is_left, names)
-    if not right:
-        right = _number(constant)
-    elif constant:
-        right += f" {'−' if constant < 0 else '+'} {_number(abs(constant))}"
+    right = _right_side(-simple * ~is_left, round(constant, decimals), names)
     sign = "≈" if is_exact and _rests_on_two_values(simple, scatter) else "="
     text = f"{_sum(simple * is_left, names)} {sign} {right}"
     return text if is_exact else f"{text} ± {_number(float(f'{miss:.2g}'))}"
+
+
+def written_regression(
+    equation: Floats, errors: Floats, centre: Floats, target: int, names: tuple[str, ...]
+) -> str:
+    """Write a regression with each slope rounded to the first digit of its standard error.
+
+    The target's entry of ``errors`` is the residuals' standard deviation.
+    """
+    decimals = -np.floor(np.log10(errors)).astype(int)
+    slopes = np.array(list(map(round, (-equation / equation[target]).tolist(), decimals.tolist())))
+    slopes[target] = -1
+    constant, slopes[target] = round(-math.fsum(slopes * centre), int(decimals[target]) + 1), 0
+    miss = _number(float(f"{errors[target]:.2g}"))
+    return f"{names[target]} = {_right_side(slopes, constant, names)} ± {miss}"
+
+
+def _right_side(coefficients: Floats, constant: float, names: tuple[str, ...]) -> str:
+    if not (terms := _sum(coefficients, names)):
+        return _number(constant)
+    return terms + f" {'−' if constant < 0 else '+'} {_number(abs(constant))}" * bool(constant)
 
 
 def _arranged(equation: Floats, scatter: Scatter) -> tuple[Floats, np.ndarray]:

@@ -147,6 +147,7 @@ METHODS = [
         _value("--min-size", int, "The least rows in a cluster.  [default: 0.5% of the rows]"),
         _value("--n-clusters", int, "Exactly this many flats.  [default: as many as there are]"),
         _value("--tolerance", float, "How far a row may lie from its flat.  [default: estimated]"),
+        _value("--target", str, "Find regressions of this column.", metavar="COLUMN"),
         _flag("--connected", "Make each connected patch of a flat its own cluster."),
         _value("--max-splits", int, "The depth of the search.  [default: planned]"),
         _REFINE,

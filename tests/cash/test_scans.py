@@ -173,3 +173,15 @@ def test_planes_described_in_bulk_are_as_if_described_one_by_one(dtype, noise):
         assert_allclose(first.rounding, second.rounding)
         assert_array_equal(first.has_two_values, second.has_two_values)
         assert first.is_exact(ours["coefficients"][0, ours["dims"]]) == (not noise)
+
+
+def test_the_summary_has_each_planes_slope_aspect_and_area():
+    rng = np.random.default_rng(0)
+    east, north = rng.uniform([-4, 0], [4, 10], (6000, 2)).T
+    # A gabled roof that falls to the east and west, with a hole of 6 square metres in one side.
+    X = np.c_[east, north, -0.75 * np.abs(east)][
+        (np.abs(east - 2) > 0.8) | (np.abs(north - 5) > 1.5)
+    ]
+    summary = CASH(random_state=0).fit(X + rng.normal(0, 0.01, X.shape)).summary()
+    assert_allclose(summary[["slope", "aspect"]], [[36.87, 270], [36.87, 90]], atol=0.1)
+    assert_allclose(summary["area"], [50, 44], rtol=0.04)

@@ -1,0 +1,57 @@
+"""The fit with a ``target``: regressions of that column, as flats that rows can be placed by."""
+
+import numpy as np
+
+from gpusub.backends import Matrix
+from gpusub.backends.portable.likeliest import Quadrics
+from gpusub.backends.types import Floats, Ints
+from gpusub.cash.equations import flat_fields
+from gpusub.cash.placing import Flats, Found, Placing
+from gpusub.cash.refined import Arguments
+from gpusub.cash.regressions import fit_regressions
+
+_ANY_MISS = 1e100  # Without a tolerance, each row belongs to some regression.
+
+
+def search_regressions(
+    dims: Ints, target: int, arguments: Arguments, seed: int, kernels: Matrix, sample: Floats
+) -> Flats:
+    """Fit the regressions of a sample's complete rows, as a job for ``Table.run``."""
+    sample, at = sample[~np.isnan(sample[:, dims]).any(axis=1)], int(dims.searchsorted(target))
+    values, k, fit = sample[:, dims].astype(np.float64), arguments.n_clusters, None
+    if len(values) > 2 * len(dims):
+        centre, unit = values.mean(axis=0), np.where(np.ptp(values, axis=0), values.std(axis=0), 1)
+        X = (values - centre) / unit
+        y, X[:, at] = X[:, at].copy(), 1
+        least = 1 if k else max(int(arguments.share * len(y)), 2 * len(dims))
+        fit = fit_regressions(X, y, at, k, least, np.random.default_rng(seed))
+    if fit is None:
+        raise ValueError(
+            f"X has {len(values)} complete rows in {len(dims)} columns, too few for these "
+            "regressions. Use fewer columns, fill the gaps, or lower n_clusters or min_size."
+        )
+    found, parts, labels = list[Found](), [], fit.weights.argmax(axis=0)
+    for number, (slopes, errors, deviation, weights) in enumerate(zip(*fit[:4], strict=True)):
+        normal = np.where(dims == target, 1, -slopes)
+        origin = weights @ values / weights.sum()  # A weighted regression passes through it.
+        used, members = normal != 0, sample[labels == number].astype(np.float64)
+        direction = normal[None, used] / np.linalg.norm(normal)
+        fields = flat_fields(members, dims[used], direction, unit[used], dims, sample.dtype)
+        equation, miss = (normal / unit)[used], float(deviation * unit[at])
+        fields["coefficients"][0, dims[used]] = equation = equation / equation[0]
+        fields["origin"][dims] = origin
+        fields |= {
+            "dims": dims[used],
+            "constants": np.array([equation @ origin[used]]),
+            "tolerance": arguments.tolerance or miss,
+            "_regression": (target, np.where(dims == target, miss, errors * unit[at] / unit)[used]),
+        }
+        found.append(Found(fields, number, int(np.argmax(labels == number))))
+        limit = ((arguments.tolerance or _ANY_MISS) / miss) ** 2
+        scalars = np.array([[0, limit, _ANY_MISS, np.log(weights.sum() / deviation), 0]])
+        frames = np.c_[origin, 1 / unit][used]
+        parts.append((dims[used], frames, np.array([[deviation**-2, 0]]), normal[used], scalars))
+    starts = np.cumsum([(0, 0, 0), *((len(own), 1, len(own)) for own, *_ in parts)], 0, np.int32)
+    columns, *arrays = map(np.concatenate, zip(*parts, strict=True))
+    quadrics = Quadrics(starts, columns.astype(np.int32), *arrays)
+    return Flats(Placing(quadrics, np.arange(len(found))), found)

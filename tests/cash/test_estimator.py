@@ -12,6 +12,7 @@ from gpusub import CASH
 from gpusub.cli import main
 from gpusub.datasets import make_cash
 from gpusub.metrics import matched_accuracy
+from tests.cases import HARMLESS_CHANGES
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -208,3 +209,13 @@ def test_reaching_max_cells_keeps_the_finds_and_warns(refine):
 def test_a_wrong_argument_is_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         CASH(**wrong).fit(np.eye(3))
+
+
+@pytest.mark.parametrize("change", HARMLESS_CHANGES)
+@pytest.mark.filterwarnings("ignore:.*have a missing value")
+def test_a_change_that_carries_no_information_leaves_the_flats(change):
+    for seed, dimensions in enumerate(([1, 1], [1, 2], [2, 3], [1, 1, 1])):
+        X = make_cash(1200, 4, dimensions=dimensions, noise=0.3, random_state=seed)[0]
+        other = HARMLESS_CHANGES[change](X, np.random.default_rng(seed))
+        first, second = (CASH(random_state=0).fit_predict(each)[: len(X)] for each in (X, other))
+        assert matched_accuracy(first, second) > 0.97, seed

@@ -69,3 +69,10 @@ def test_n_clusters_gives_exactly_that_many_and_leaves_the_noise(k):
 def test_more_flats_than_the_rows_allow_is_a_clear_error():
     with pytest.raises(ValueError, match=r"n_clusters is 9.*Lower it"):
         CASH(n_clusters=9).fit(np.random.default_rng(0).random((12, 3)))
+
+
+def test_one_missing_cell_changes_hardly_any_other_track(data):
+    X, _ = scene(data / "flats/hopkins155/cars1.npz")
+    before, X[0, 0] = CASH(random_state=0).fit_predict(X), np.nan
+    with pytest.warns(UserWarning, match="1 of .* rows have a missing value"):
+        assert matched_accuracy(before, CASH(random_state=0).fit_predict(X)) > 0.97

@@ -26,7 +26,7 @@ _WORST_CUT = 4.0  # over the gap after its last eigenvalue; past this, the rows 
 def has_few_directions(points: Floats) -> bool:
     """Whether the table's spreads die away, and not at one step, as those of clean flats would."""
     n, d = points.shape
-    if min(n - 1, d) < 2 * _DIRECTIONS - 4 or np.isnan(points).any():
+    if min(n - 1, d) < 2 * _DIRECTIONS - 4:
         return False
     spreads = principal_axes(points[even_ranks(n, 2000)])[1] + 1e-300
     gaps = spreads[: _DIRECTIONS + 1] / spreads[1 : _DIRECTIONS + 2]

@@ -48,8 +48,10 @@ def fit_flats(
         choose(mixture := FlatMixture(points[rows], kernels, found, settings))
         return Nested(mixture.flats, mixture.tiers, mixture.around)
 
-    if not laws and settings.tolerance is None and has_few_directions(points):
-        (mixture := FlatMixture(points, kernels, divided(points, settings), settings)).cover()
+    whole = points[~np.isnan(points).any(axis=1)]
+    is_open = not laws and settings.tolerance is None and 2 * len(whole) > len(points)
+    if is_open and has_few_directions(whole):
+        (mixture := FlatMixture(whole, kernels, divided(whole, settings), settings)).cover()
         return Nested(mixture.flats, mixture.tiers, mixture.around)
     misses = np.array([law.misses(points) / law.radius for law in laws]).reshape(-1, len(points))
     inside = searched(np.all(misses <= 1, axis=0), laws, is_beside=False)

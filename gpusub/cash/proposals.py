@@ -17,6 +17,7 @@ from gpusub.backends import Matrix
 from gpusub.backends.portable.near_flats import MOST_AXES, N_BANDS
 from gpusub.backends.types import Flat, Floats, Ints
 from gpusub.base.progress import Progress
+from gpusub.base.statistics import TINY
 from gpusub.cash.paper.budget import Budget
 from gpusub.cash.paper.descent import find_flats
 from gpusub.cash.paper.settings import HoughSettings
@@ -24,7 +25,7 @@ from gpusub.mixture.flats.component import principal_axes
 from gpusub.mixture.flats.contrast import stands_out
 from gpusub.mixture.flats.settings import Candidate
 from gpusub.mixture.flats.standing import FLATNESS
-from gpusub.tables.sampling import at_most, draw_ranks
+from gpusub.tables.sampling import at_most, draw_ranks, even_ranks
 
 _HITS = 4.6  # expected draws inside the smallest flat sought; all miss one time in a hundred
 _WILD = 50  # spreads from the middle
@@ -34,6 +35,7 @@ _DRAWS = 24  # for each anchor
 _FLAG_WORK = 6e8  # flags times rows times numbers in a flag: some tenths of a second
 _LEAST_EVIDENCE = 7.0
 _PAPER_CELLS = 10**6  # about a second
+_REGRESSION_ROWS, _REGRESSION_STEPS, _REGRESSION_COLUMNS = 1024, 40, 50  # a third of a second
 _TRIPLE_RADIUS = 0.05
 _TRIPLE_ROWS = 40  # of the smallest group sought
 _QUICK_SHARE, _THOROUGH_SHARE, LARGEST_SHARE = 0.25, 0.1, 0.6
@@ -64,6 +66,10 @@ class Proposals:
             yield placed(self._of_most_rows(complete))
             if len(dims) > 1:
                 yield placed(self._through_neighbours(complete, smallest, rng))
+        if thorough and 3 < len(dims) <= min(len(rows) / 4, _REGRESSION_COLUMNS):
+            yield (
+                c._replace(dims=dims[c.dims], rows=rows[c.rows]) for c in _by_regression(complete)
+            )
         for share in dict.fromkeys([triple_share(d, False), triple_share(d, thorough)]):
             if d > 3 and share < LARGEST_SHARE:
                 yield self._in_triples(points, max(share, smallest / len(points)), rng)
@@ -148,6 +154,30 @@ class Proposals:
         budget = Budget(self.budget.take(_PAPER_CELLS), Progress())
         for flat in find_flats(self.kernels, points, settings, budget, rng):
             yield flat, np.argsort(flat.distances(points), kind="stable")[:smallest]
+
+
+def _by_regression(points: Floats) -> Iterator[Candidate]:
+    """Regress each column on all others, with Cauchy weights whose scale shrinks step by step.
+
+    An exact law draws the fit to its own rows, though they be a minority.
+    """
+    rows, d = even_ranks(len(points), _REGRESSION_ROWS), points.shape[1]
+    X = np.c_[points[rows], np.ones(len(rows))]
+    weights, each = np.ones((d, len(rows))), np.arange(d)
+    for share in np.geomspace(1, _THOROUGH_SHARE, _REGRESSION_STEPS):
+        inverses = np.linalg.inv(X.T * weights[:, None] @ X + TINY * np.eye(d + 1))
+        equations = inverses[each, each] / inverses[each, each, each][:, None]
+        squares = np.square(equations @ X.T)
+        scales = np.quantile(squares, share, axis=1, keepdims=True) + TINY**2
+        weights = 1 / (1 + squares / scales)
+    for j in np.argsort(scales[:, 0])[: np.count_nonzero(scales < _RADII[0] ** 2)]:
+        dims, own = (
+            np.flatnonzero(np.abs(equations[j, :d]) > _RADII[0]),
+            rows[squares[j] <= scales[j]],
+        )
+        if len(dims) > 1:
+            basis = null_space(equations[j, dims][None]).T
+            yield Candidate(dims, Flat(points[own][:, dims].mean(axis=0), basis, _RADII[0]), own)
 
 
 def triple_share(n_columns: int, thorough: bool) -> float:

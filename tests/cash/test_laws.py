@@ -79,3 +79,12 @@ def test_each_known_law_of_a_real_table_is_printed_once(data, name):
     text = " ".join(c.describe() for c in clusters)
     assert [text.count(law) for law in LAWS[name]] == [1] * len(LAWS[name])
     assert name != "taxi" or [c.size for c in clusters] == [22_656]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sum_of_five_among_twenty_columns_is_found_in_three_fifths_of_the_rows(seed):
+    X = 100 * np.random.default_rng(seed).random((1000, 20))
+    X[:600, 7] = X[:600, :5].sum(axis=1)
+    (law,) = CASH(random_state=seed).fit(X).clusters_
+    assert law._rule().startswith("x7 = x0 + x1 + x2 + x3 + x4 (")
+    assert_array_equal(law.rows, range(600))

@@ -14,10 +14,11 @@ from gpusub.cash.target import search_regressions
 from gpusub.mixture.flats.component import FlatComponent, quadrics
 from gpusub.mixture.flats.laws import Law
 from gpusub.tables import Expression, Rows, Table, expressions
-from gpusub.tables.sampling import draw_ranks
+from gpusub.tables.sampling import draw_ranks, even_ranks
 
 FEWEST_ROWS = 10
 _SCAN_BYTES = 500  # for a sampled point: its neighbours, its plane and its region's sums
+_PROBE_ROWS = 256
 _BREAKING = 0.1  # of the sample: so many rows that break a law join it
 
 
@@ -45,17 +46,21 @@ def fit_default(
         search = partial(search_regressions, dims, arguments.target, arguments, seed)
         return finished(table.run(search, Rows(table).fetch_later(seen)), arguments.min_size)
     least = arguments.min_size if arguments.single_columns else max(n // SCAN_PARTS, FEWEST_ROWS)
-    scan = None
-    if len(dims) == 3 and arguments.max_splits is None:
+    scan, positions = None, _position_columns(table, dims)
+    if len(positions) == 3 and arguments.max_splits is None:
         ranks = draw_ranks(n, sample_size(n, least, LEAST_SAMPLE), rng)
         table.memory.check_sample(len(ranks), table.n_columns, "raise min_size", 16, _SCAN_BYTES)
-        job = partial(search_scan, dims, least / n, arguments.tolerance, arguments.connected, seed)
+        job = partial(
+            search_scan, positions, least / n, arguments.tolerance, arguments.connected, seed
+        )
         scan = table.run(job, Rows(table).fetch_later(ranks))
         scan = scan if scan and len(scan.flats.found) >= (k or 1) else None
-    if scan and scan.is_sure:
+    if scan and scan.is_sure and len(dims) == 3:
         return finished(scan.flats, least)
     table.memory.check_sample(len(seen), table.n_columns, "raise min_size")
     laws, seen = ([], seen) if k else _laws(table, dims, seen, arguments, seed, rng)
+    if scan and scan.is_sure and not laws:  # The other columns take part in no law.
+        return finished(scan.flats, least)
     # The sample grows as min_size falls, so it is searched where the blocks are.
     search = partial(search_sample, dims, arguments, laws, budget, seed)
     flats = table.run(search, Rows(table).fetch_later(seen))
@@ -64,6 +69,12 @@ def fit_default(
         if scan and not flats.found
         else finished(flats, arguments.min_size)
     )
+
+
+def _position_columns(table: Table, dims: Ints) -> Ints:
+    """Return the columns that may be a scan's positions. Intensity and colour are whole numbers."""
+    some = Rows(table).fetch(even_ranks(table.n_rows, _PROBE_ROWS))[:, dims]
+    return dims if len(dims) == 3 else dims[(some % 1 > 0).any(axis=0)]
 
 
 def _laws(

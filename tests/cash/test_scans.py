@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import special_ortho_group
 
 import gpusub
 from benchmarks.tables.scenes import easy_scene, is_right
@@ -185,3 +186,26 @@ def test_the_summary_has_each_planes_slope_aspect_and_area():
     summary = CASH(random_state=0).fit(X + rng.normal(0, 0.01, X.shape)).summary()
     assert_allclose(summary[["slope", "aspect"]], [[36.87, 270], [36.87, 90]], atol=0.1)
     assert_allclose(summary["area"], [50, 44], rtol=0.04)
+
+
+@seeds
+def test_a_column_of_intensities_changes_no_plane(seed):
+    X, y = table_tops(seed)
+    model = CASH(random_state=seed).fit(wide := np.c_[np.arange(len(X)) * 37 % 256, X])
+    assert_array_equal(model.labels_, CASH(random_state=seed).fit_predict(X))
+    assert matched_accuracy(y > 0, model.predict(wide)) > 0.99
+
+
+def test_whole_numbers_that_take_part_in_a_law_are_no_intensities():
+    rng = np.random.default_rng(0)
+    a, b, count = *rng.random((2, 3000)), rng.integers(3, size=3000)
+    (law,) = CASH(random_state=0).fit(np.c_[a, b, count, a + b + count]).clusters_
+    assert law._rule().startswith("x3 = x0 + x1 + x2 (")
+
+
+@seeds
+def test_map_coordinates_in_float32_keep_their_faces_whole(seed):
+    X, y = cube(12_000, 0.002, seed)
+    X = 10 * X @ special_ortho_group.rvs(3, random_state=seed) + [388_000, 3_948_000, 40]
+    labels = CASH(random_state=seed).fit_predict(X.astype(np.float32))
+    assert (labels.max(), matched_accuracy(y, labels) > 0.93) == (5, True)

@@ -41,7 +41,9 @@ def find_surfaces(
     """The planes with some share of a sample's points each; None if it shows no surfaces."""
     best, most = None, 0
     for near in neighbourhoods(values[:, dims], kernels, rng):
-        noise = max(math.sqrt(_UNFITTED * np.median(near.variances[:, 0])), 1)
+        # Far from 0, as in a map's coordinates, floats round by a uniform error of their spacing.
+        step = np.spacing(np.abs(near.frame[:3]).max().astype(values.dtype)) * near.frame[3]
+        noise = math.sqrt(max(_UNFITTED * np.median(near.variances[:, 0]), step**2 / 12, 1))
         reach = tolerance * near.frame[3] if tolerance else _GROWING * noise
         least = _FACING * share * len(near.points)
         regions = patches(_grown(near, reach, (_THIN * noise) ** 2), near)

@@ -33,7 +33,7 @@ from gpusub.tables.positions import find_infinity
 from gpusub.tables.reader import RowReader
 from gpusub.tables.units import Units, in_units
 
-FORMAT = 3  # of saved models and pickles
+FORMAT = 4  # of saved models and pickles
 
 
 class SubspaceClusterer(ClusterMixin, BaseEstimator):
@@ -148,8 +148,6 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             for k, v in self.get_params().items()
             if k != "backend"
         }
-        if self.memory_limit is None:  # Such a model is the same file in every release.
-            arguments.pop("memory_limit", None)
         if not isinstance(arguments["random_state"], int):
             arguments["random_state"] = None
         names = getattr(self, "feature_names_in_", None)

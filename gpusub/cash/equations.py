@@ -54,9 +54,6 @@ class FlatCluster(Cluster):
     # The target's column, and by dims each slope's standard error or the residuals' deviation.
     _regression: tuple[Any, ...] = ()
 
-    def _saved(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k != "_regression" or v}
-
     def _slopes(self) -> dict[str, tuple[float, float]]:
         """Return a regression's slope and standard error for each predictor's name."""
         target, errors = self._regression

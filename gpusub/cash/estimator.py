@@ -322,12 +322,6 @@ class CASH(SubspaceClusterer):
                 lines.append(f"Cluster {number} is a law of the table. {rows} it.")
         return lines
 
-    def _saved(self) -> dict[str, Any]:
-        saved = super()._saved()
-        if self.target is None:  # Such a model is the same file in every release.
-            del saved["arguments"]["target"]
-        return saved
-
     def _predictor(self) -> dict[str, Any]:
         return {"dims": self._dims, "flats": self._flats, "mixture": self._mixture}
 

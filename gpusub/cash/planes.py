@@ -42,7 +42,7 @@ def plane_fields(members: Floats, sizes: Ints, dims: Ints) -> tuple[list[dict[st
             "basis": bases[k],
             "coefficients": coefficients[k],
             "constants": constants[k],
-            "_scatter": (*moments, int(sizes[k]), unit, has_two_values[k, used], given),
+            "_scatter": (*moments, int(sizes[k]), unit, has_two_values[k, used], given, True),
         }
 
     return list(map(fields, range(count), is_used)), spreads[:, 2]

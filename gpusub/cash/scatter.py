@@ -8,6 +8,8 @@ import numpy as np
 from gpusub.backends.types import Bools, Floats
 
 _SLACK = 1.05  # times an equation's own miss, which a simpler form may have
+# Of its terms' spread. So small a miss is the rounding of a law, whose round numbers are true.
+_ALL_BUT_EXACT = 0.01
 _EXACT_DIGITS = 1e-7  # of its terms' spread, by which a printed exact equation may miss
 
 
@@ -27,6 +29,7 @@ class Scatter(NamedTuple):
     unit: Floats | None = None  # in which the flat is thin
     has_two_values: Bools | None = None  # by column
     given: Floats | None = None  # the equations of the laws around it
+    is_strict: bool = False  # about rounding. A record of format 3 is not, and prints as it did.
 
     @classmethod
     def of(cls, rows: Floats, dtype: Any) -> "Scatter":
@@ -42,13 +45,15 @@ class Scatter(NamedTuple):
         scatter = Scatter(origin + unit * self.centre, self.root * unit, rounding, self.size)
         if self.unit is None or self.given is None:
             return scatter
-        return Scatter(*scatter[:4], self.unit * unit, self.has_two_values, self.given / unit)
+        return Scatter(
+            *scatter[:4], self.unit * unit, self.has_two_values, self.given / unit, self.is_strict
+        )
 
     def only(self, used: Bools, unit: Floats, rows: Floats, given: Floats) -> "Scatter":
         """In some columns, for printing. ``given`` is in units of ``unit``."""
         ends = (rows == rows.min(axis=0)) | (rows == rows.max(axis=0))
         moments = self.centre[used], self.root[:, used], self.rounding[used], self.size
-        return Scatter(*moments, unit[used], ends.all(axis=0)[used], (given / unit)[:, used])
+        return Scatter(*moments, unit[used], ends.all(axis=0)[used], (given / unit)[:, used], True)
 
     def miss(self, equation: Floats) -> float:
         """Its root-mean-square miss."""
@@ -60,7 +65,10 @@ class Scatter(NamedTuple):
 
     def allowed(self, equation: Floats) -> float:
         """The miss that a simpler form of it may have."""
+        terms = np.linalg.norm(self.root * equation)
         if self.is_exact(equation):
-            terms = np.linalg.norm(self.root * equation)
             return float(4 * np.abs(equation) @ self.rounding + _EXACT_DIGITS * terms)
-        return self.miss(equation) * max(_SLACK, math.sqrt(1 + 12 / self.size))
+        if not self.is_strict or self.miss(equation) < _ALL_BUT_EXACT * terms:
+            return self.miss(equation) * max(_SLACK, math.sqrt(1 + 12 / self.size))
+        # No coefficient then moves by more than its standard error.
+        return self.miss(equation) * math.sqrt(1 + 1 / self.size)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import linregress
 
 from gpusub import CASH
 
@@ -57,3 +58,17 @@ def test_a_level_flat_prints_its_level_column(seed):
     cluster = CASH(random_state=seed).fit(X).clusters_[0]
     assert f"x{level} = 3 ± 0.0" in cluster.describe()
     assert all(miss < 0.02 for miss, _ in printed_misses(cluster, X))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_loose_slope_is_rounded_by_no_more_than_its_standard_error(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=60)
+    y = rng.uniform(0.44, 0.56) * x + rng.normal(0, 0.06, 60)
+    (cluster,) = CASH(n_clusters=1, random_state=0).fit(X := np.c_[x, y]).clusters_
+    left, right = cluster._rule().split(" ± ")[0].replace("−", "-").replace("·", "*").split(" = ")
+    at = [eval(f"({left}) - ({right})", {"x0": a, "x1": b}) for a, b in ((0, 0), (1, 0), (0, 1))]
+    fitted = linregress(*X[cluster.rows].T)
+    # The flat is an orthogonal regression, steeper by up to the residuals' share of the variance.
+    allowed = fitted.stderr + fitted.slope * (1 - fitted.rvalue**2)
+    assert (at[0] - at[1]) / (at[2] - at[0]) == pytest.approx(fitted.slope, abs=allowed)

@@ -124,6 +124,6 @@ def test_a_damaged_or_newer_model_is_refused(tmp_path):
         with pytest.raises(ValueError, match="is damaged"):
             gpusub.load(path)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("model.json", '{"format": 4}')
-    with pytest.raises(ValueError, match=r"format 4.*Upgrade"):
+        archive.writestr("model.json", '{"format": 5}')
+    with pytest.raises(ValueError, match=r"format 5.*Upgrade"):
         gpusub.load(path)

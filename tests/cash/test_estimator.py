@@ -8,7 +8,7 @@ from scipy.stats import special_ortho_group
 from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.tables.public import f1_scores, labelled
-from gpusub import CASH
+from gpusub import CASH, read_table
 from gpusub.cli import main
 from gpusub.datasets import make_cash
 from gpusub.metrics import matched_accuracy
@@ -219,3 +219,19 @@ def test_a_change_that_carries_no_information_leaves_the_flats(change):
         other = HARMLESS_CHANGES[change](X, np.random.default_rng(seed))
         first, second = (CASH(random_state=0).fit_predict(each)[: len(X)] for each in (X, other))
         assert matched_accuracy(first, second) > 0.97, seed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_parallel_trends_are_two_lines(seed):
+    rng, y = np.random.default_rng(seed), np.arange(500) % 2
+    x = rng.uniform(0, 10, 500)
+    X = np.c_[x, 3 * x + 18 * y + rng.normal(0, 1.5, 500)]
+    assert matched_accuracy(y, CASH(random_state=seed).fit_predict(X)) > 0.97
+
+
+def test_told_the_number_of_flats_that_it_finds_it_gives_the_same(data):
+    X = read_table(data / "laws/insurance.csv").select_dtypes("number")
+    first = CASH(random_state=0).fit(X)
+    again = CASH(n_clusters=len(first.clusters_), random_state=0).fit(X)
+    assert len(first.clusters_) > 1
+    assert matched_accuracy(first.labels_, again.labels_) > 0.95

@@ -17,7 +17,6 @@ from gpusub.tables.sampling import even_ranks
 
 _ROW_PRICE = 0.8  # nats. With enough rows, any bend would pay for one more flat.
 _MOST_SPLITS = 8
-_SPARE = 3
 _SPLIT_ROWS = 400
 _SEEDS = 6
 _STEPS = 8
@@ -40,14 +39,11 @@ def choose(model: FlatMixture) -> None:
     for _ in range(_MOST_SPLITS):
         if not _make_best(model, _splits(model, freely=True), if_below=0):
             break
-    if k is not None:
-        # Some flats too many and back again lets wrong ones trade rows.
-        for target in (k + _SPARE, k):
-            for _ in range(2 * abs(target - len(model.flats)) + 2):
-                if len(model.flats) > target:
-                    _make_best(model, _merges(model), _drops(model))
-                elif len(model.flats) < target:
-                    _make_best(model, _splits(model), _additions(model))
+    for _ in range(0 if k is None else 2 * abs(k - len(model.flats)) + 2):
+        if len(model.flats) > (k or 0):
+            _make_best(model, _merges(model), _drops(model))
+        elif len(model.flats) < (k or 0):
+            _make_best(model, _splits(model), _additions(model))
 
 
 def _make_best(model: FlatMixture, *kinds: Iterator[_Move], if_below: float = math.inf) -> bool:

@@ -89,8 +89,7 @@ class Search:
         is_general = is_open and held.sum() >= NEARLY_ALL * len(region.rows)
         is_further = region.n_equations > 0 and not np.isin(dims, region.dims).all()
         is_further = not in_space and (is_further or region.is_exact)
-        is_apart = is_open and not np.isin(dims, region.dims).any()
-        place = Place(bool(is_general), region.n_equations > 0, is_further, is_apart, in_space)
+        place = Place(bool(is_general), region.n_equations > 0, is_further, in_space)
         if not stands(flat, own, place, settings, self.rng, strictly=False):
             return False
         inner, n_before = (

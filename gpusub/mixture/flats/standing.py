@@ -13,6 +13,7 @@ from gpusub.mixture.flats.settings import Settings
 FLATNESS = 5.0  # a flat spreads this many times farther along each of its directions than across
 _SHARP = 1 / 30  # of a column's spread: far thinner than any mere correlation makes a table
 ALL_BUT_EXACT = 0.002  # as with values that were rounded to three digits
+_BY_CHANCE = 0.75  # of a flat's rows. A wide band of shuffled rows holds half, and a lattice's all.
 _MANY_VALUES = 30  # A column with fewer holds counts or codes, and not positions.
 
 
@@ -22,7 +23,6 @@ class Place(NamedTuple):
     is_general: bool  # It holds nearly all rows.
     is_inner: bool  # It lies inside another flat.
     is_further: bool  # That one is exact, or in other columns.
-    is_apart: bool  # That one is a law of nearly all rows, and shares no column with it.
     in_space: bool  # The table is points in two or three dimensions.
 
 
@@ -40,34 +40,27 @@ def stands(
     members = points[distances <= flat.radius]
     if len(members) < max(settings.min_size, k + 3 if place.is_general else 3 * (k + 1)):
         return False
-    mean, spreads, axes = principal_axes(members)
+    spreads = principal_axes(members)[1]
     length, thickness = spreads[k - 1] if k else 1.0, spreads[k:].max(initial=0)
-    if strictly and k and not place.is_general:
-        # A quartile sees through the few rows that would make a line pass for a plane.
-        length = np.quantile(np.abs((members - mean) @ axes[:k].T), 0.75, axis=0).min()
     is_sharp = thickness < _SHARP or settings.tolerance is not None
     if strictly and settings.tolerance is None and min(length, 1) < FLATNESS * thickness:
         return False
     # Some slice of a real table nearly always obeys some loose law, which would bury the true one.
     if place.is_further and thickness > ALL_BUT_EXACT:
-        others = points[distances > flat.radius]
-        if place.is_general or not (
-            place.is_apart and is_sharp and len(others) > 10 and _are_unrelated(others)
-        ):
-            return False
+        return False
     shuffled = np.count_nonzero(flat.distances(rng.permuted(points, axis=0)) <= flat.radius)
     if _is_oblique(flat, members):
-        if 2 * shuffled > len(members):  # as on a lattice
+        if shuffled > _BY_CHANCE * len(members):  # as on a lattice
             return False
         if not place.is_general:  # Any two heaps of equal points lie on a line.
             distances = distances[np.unique(kinds(points), return_index=True)[1]]
     else:
         # Such as "x = 3": a floor among points in space, but in a table only a common value.
         is_floor = place.in_space and min(len(np.unique(x)) for x in points.T) > _MANY_VALUES
-        is_sharp |= place.is_inner and is_floor  # It only seems so, in the columns left free.
+        is_sharp |= place.is_inner and is_floor  # It only seems level, in the columns left free.
         ends = np.count_nonzero(distances <= 3 * flat.radius) < 1.5 * len(members)
         if not (
-            is_sharp and ends and (is_floor or settings.single_columns)
+            ends and is_sharp and (is_floor or settings.single_columns)
         ) or shuffled > 0.9 * len(points):
             return False
     distances = np.sort(distances)
@@ -78,12 +71,6 @@ def stands(
     return gain > search_cost(len(distances), k) and not is_one_of_many(
         distances, size, flat.radius
     )
-
-
-def _are_unrelated(points: Floats) -> bool:
-    """Whether no direction is less than half as wide as the columns are."""
-    spread = points.std(axis=0)
-    return bool(spread.all() and principal_axes(points / spread)[1][-1] > 0.5)
 
 
 def _grain(flat: Flat, points: Floats) -> float:

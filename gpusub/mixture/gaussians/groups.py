@@ -9,7 +9,7 @@ from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.gaussians.fit import fit_gaussians
-from gpusub.mixture.gaussians.normals import Moments, level_odds
+from gpusub.mixture.gaussians.normals import Moments, level_odds, pooled_covariance
 from gpusub.mixture.gaussians.space import Space
 from gpusub.mixture.gaussians.tree import Joins, join, lifts_of, overlaps
 from gpusub.mixture.gaussians.valleys import basins
@@ -23,6 +23,7 @@ _RARE = 0.005  # of the rows: less than a component of the bulk has
 # Of a rare group's rows. Pieces that tile a cloud share a third or more, and those in a long tail a
 # fifth, as does a rare group that touches others. So that passes only if the user asks for it.
 _MOST_SHARED, _IF_ASKED = 0.1, 0.25
+_LEAST_GAP = 4  # standard deviations between two groups. The halves of one lie 1.6 apart.
 _FOUND = 0.7  # of the rows that a cluster of the least size is expected to have in the sample
 
 
@@ -80,7 +81,8 @@ def _rare_nodes(
     for pair in joins.children:
         if is_rare[smaller := pair[sizes[pair].argmin()]]:
             both = leaves[pair].any(axis=0)
-            if _gain_apart(moments.only(both).joined(leaves[smaller, both] * 1), space) > 0:
+            gap = np.subtract(*moments.only(both).joined(leaves[smaller, both] * 1).means)
+            if gap @ np.linalg.solve(pooled_covariance(moments, space), gap) > _LEAST_GAP**2:
                 yield leaves[smaller]
 
 

@@ -5,7 +5,7 @@ box. Gaussian components follow those as well, so a box has to save against them
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import logsumexp
@@ -26,6 +26,9 @@ from gpusub.tables.sampling import even_ranks
 _MEMBERS = 256  # give a box's gain to about a tenth of a nat a row
 _GAUSSIANS_COST = 0.04  # nats a cell: about the cost of a mean and a variance for each 128 rows
 _LOSS_SHARE = 0.25  # of what free columns could gain, since a few rows' estimate of it errs high
+# Nats a row over its neighbours, which takes a dozen narrow columns. The Gaussians, which take
+# longer than the rest of the search, are then not fitted.
+_ISOLATED = 15
 _MOST_COLUMNS = 24  # that are compared jointly. More only add to a gain that is clear by then.
 
 
@@ -50,30 +53,33 @@ class Rival:
         its free columns. Where its rows have independent columns, as a box supposes, it saves more.
         Rows with several modes in a column are no one box.
         """
-        if (m := len(members)) < 2 or not len(self.dims):
-            return m > 1
+        if (m := len(members)) < 2:
+            return False
         chosen = self.sample.part(members[even_ranks(m, _MEMBERS)])
         # The test is lax, since few rows would hide their dependence from a strict one.
-        is_plain = m >= 2 * ROWS_NEEDED and not len(dependent_columns(chosen, 1))
+        is_plain = cache(lambda: m >= 2 * ROWS_NEEDED and not len(dependent_columns(chosen, 1)))
         # Gaussians describe categories and tied values too poorly for a win there to say much.
         is_tied = 2 * chosen.marginal[box.dims].max(axis=1) > chosen.n_rows
-        dims = box.dims[~chosen.bins.is_category[box.dims] & (is_plain | ~is_tied)]
+        dims = box.dims[
+            ~chosen.bins.is_category[box.dims] & (~is_tied | (is_tied.any() and is_plain()))
+        ]
         if not len(dims) or len(multimodal_columns(chosen, self.significance)):
-            return False
+            return not len(self.dims)
         own, count = self._places(chosen, dims), min(_MOST_COLUMNS, self.some.n_rows // 8 + 2)
         own = own[:, narrowest := np.argsort(own.std(axis=0), kind="stable")[:count]]
-        gain = math.log(m / self.sample.n_rows) - (np.log(own.var(axis=0) + TINY) + 1).sum() / 2
         dims, scores = dims[narrowest], next(self.sample.scores([box]))
-        gain -= max(self._log_likelihood(own, dims), self._with_neighbours(own, dims, scores))
-        is_free, is_other = (
-            ~np.isin(self.dims, box.dims),
-            scores[even_ranks(len(scores), self.some.n_rows)] <= 0,
-        )
+        gain = math.log(m / self.sample.n_rows) - (np.log(own.var(axis=0) + TINY) + 1).sum() / 2
+        nearby = self._with_neighbours(own, dims, scores)
+        if (m >= 2 * ROWS_NEEDED and gain - nearby > _ISOLATED) or not len(self.dims):
+            return True
+        gain -= max(self._log_likelihood(own, dims), nearby)
+        is_free = ~np.isin(self.dims, box.dims)
+        is_other = scores[even_ranks(len(scores), self.some.n_rows)] <= 0
         if is_free.any() and is_other.sum() > 1:
             own, others = self._places(chosen, self.dims[is_free]), self._values[is_other]
             gain -= _free_column_loss(own, others[:, is_free]) * _LOSS_SHARE
-        gain += (1 + 2 * is_plain) * _GAUSSIANS_COST * min(len(box.dims), count)
-        cost = len(narrowest) * column_cost(m, self.sample.n_columns) - math.log(self.significance)
+        gain += (1 + 2 * is_plain()) * _GAUSSIANS_COST * min(len(box.dims), count)
+        cost = len(dims) * column_cost(m, self.sample.n_columns) - math.log(self.significance)
         return bool(m * gain > cost)
 
     @cached_property

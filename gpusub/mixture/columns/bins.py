@@ -49,7 +49,10 @@ class Bins:
                     continue
                 known = without_wild(known)
                 # A column is binned with its long tail to the right, so that its sign is no matter.
-                is_mirrored = np.mean(((known - known.mean()) / (np.ptp(known) or 1)) ** 3) < 0
+                is_mirrored = (
+                    np.square(offsets := (known - known.mean()) / (np.ptp(known) or 1)) @ offsets
+                    < 0
+                )
                 known = -known[::-1] if is_mirrored else known
                 if (filled := filled_value(known)) is not None:
                     known = known[known != filled]

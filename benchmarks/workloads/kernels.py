@@ -28,7 +28,7 @@ from gpusub.cash.paper.hough import enclosing_balls, halved, whole_space
 from gpusub.sepc.paper.bounds import size_floor
 
 _TARGETS = {
-    "rows to pieces": 3,
+    "rows to Gaussians": 3,
     "histograms of pairs": 4,
     "SEPC's trials": 4,
     "CASH's cells": 4,
@@ -126,7 +126,7 @@ def _on_pieces(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
     points, normals = codes.points(placing.pieces.coordinates), placing.pieces.normals
     # A multiplication and an addition for each weight of a triangle, and for each square.
     operations = points.n_rows * normals.means.size * (points.n_axes + 3)
-    yield "rows to pieces", Work(partial(points.assign, normals), points.points.size, operations, 4)
+    yield "rows to Gaussians", Work(partial(points.assign, normals), points.points.size, operations, 4)
 
 
 def _on_flats(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:

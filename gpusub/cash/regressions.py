@@ -8,8 +8,9 @@ from scipy.special import entr, logsumexp
 
 from gpusub.backends.types import Bools, Floats
 from gpusub.base.statistics import TINY
+from gpusub.tables.sampling import even_ranks
 
-_STARTS = 16  # each through a few drawn rows for each regression
+_STARTS, _START_ROWS = 16, 2048  # each through a few drawn rows for each regression
 # Of the responsibilities' entropy, which counts toward the length as in the ICL (Biernacki, Celeux
 # and Govaert 2000). With none a slight curve is cut in two; with all, crossing lines become one.
 _ENTROPY_SHARE = 0.3
@@ -55,13 +56,16 @@ def fit_regressions(
 def _best_start(
     X: Floats, y: Floats, k: int, least: int, floor: float, rng: np.random.Generator
 ) -> Regressions:
-    n, p = X.shape
+    rows, p = even_ranks(len(y), _START_ROWS), X.shape[1]
+    n, every = len(rows), np.ones(p, dtype=bool)
     drawn = np.zeros((_STARTS, k, n))
     np.put_along_axis(drawn, rng.integers(n, size=(_STARTS, k, 2 * p + 2)), 1, axis=2)
-    fits = _em(X, y, drawn, np.ones(p, dtype=bool), floor, _STEPS)
+    fits = _em(X[rows], y[rows], drawn, every, floor, _STEPS)
     # A regression through a few rows can have any likelihood.
-    best = np.lexsort((fits.length, fits.weights.sum(axis=2).min(axis=1) < least))[0]
-    return _em(X, y, fits.weights[best], np.ones(p, dtype=bool), floor, 4 * _STEPS)
+    best = np.lexsort((fits.length, fits.weights.sum(axis=2).min(axis=1) < least * n / len(y)))[0]
+    weights = np.zeros((k, len(y)))
+    weights[:, rows] = fits.weights[best]
+    return _em(X, y, weights, every, floor, 4 * _STEPS)
 
 
 def _em(

@@ -10,6 +10,7 @@ from gpusub.cash.placing import Flats, Found, Placing
 from gpusub.cash.refined import Arguments
 from gpusub.cash.regressions import fit_regressions
 
+_MOST_COLUMNS = 64  # EM keeps each row's products of all pairs of them.
 _ANY_MISS = 1e100  # Without a tolerance, each row belongs to some regression.
 
 
@@ -17,6 +18,11 @@ def search_regressions(
     dims: Ints, target: int, arguments: Arguments, seed: int, kernels: Matrix, sample: Floats
 ) -> Flats:
     """Fit the regressions of a sample's complete rows, as a job for ``Table.run``."""
+    if len(dims) > _MOST_COLUMNS:
+        raise ValueError(
+            f"X has {len(dims)} columns, and regressions take up to {_MOST_COLUMNS}. Choose the "
+            "target and its likely predictors."
+        )
     sample, at = sample[~np.isnan(sample[:, dims]).any(axis=1)], int(dims.searchsorted(target))
     values, k, fit = sample[:, dims].astype(np.float64), arguments.n_clusters, None
     if len(values) > 2 * len(dims):

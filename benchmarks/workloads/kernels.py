@@ -126,7 +126,10 @@ def _on_pieces(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
     points, normals = codes.points(placing.pieces.coordinates), placing.pieces.normals
     # A multiplication and an addition for each weight of a triangle, and for each square.
     operations = points.n_rows * normals.means.size * (points.n_axes + 3)
-    yield "rows to Gaussians", Work(partial(points.assign, normals), points.points.size, operations, 4)
+    yield (
+        "rows to Gaussians",
+        Work(partial(points.assign, normals), points.points.size, operations, 4),
+    )
 
 
 def _on_flats(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:

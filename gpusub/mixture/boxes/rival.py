@@ -71,11 +71,10 @@ class Rival:
         gain = math.log(m / self.sample.n_rows) - (np.log(own.var(axis=0) + TINY) + 1).sum() / 2
         nearby = self._with_neighbours(own, dims, scores)
         is_isolated = m >= 2 * ROWS_NEEDED and gain - nearby > _ISOLATED
-        if is_isolated and not len(
+        is_isolated = is_isolated and not len(
             dependent_columns(chosen.only(np.sort(dims)), self.significance)
-        ):
-            return True
-        if not len(self.dims):
+        )
+        if is_isolated or not len(self.dims):
             return True
         gain -= max(self._log_likelihood(own, dims), nearby)
         is_free = ~np.isin(self.dims, box.dims)

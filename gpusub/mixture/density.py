@@ -23,6 +23,7 @@ from gpusub.tables import Block, Table
 _MARGIN = 0.1  # of a column's range: farther beyond its values, a cell is unheard of
 _UNHEARD_OF = -20.0  # nats, below the density of one row spread over the column's range
 _PRIOR_ROWS = 2
+_BANDWIDTH = 1.5  # bins
 
 
 class Density(NamedTuple):
@@ -43,18 +44,15 @@ class Density(NamedTuple):
 def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: Box) -> Density:
     """Each part gets smoothed histograms of its own rows, so that the whole integrates to 1."""
     bins, n, every = sample.bins, sample.n_rows, np.arange(sample.n_columns)
-    span = _MARGIN * (bins.values[:, -2] - bins.values[:, 1])
-    low = np.maximum(extent.lower, bins.values[:, 1] - 3 * span) - span
-    high = np.minimum(extent.upper, bins.values[:, -2] + 3 * span) + span
-    edges, used = bins.edges.copy(), every[bins.varies]
-    edges[used, : N_BINS - 1] = edges[used, : N_BINS - 1].clip(low[used, None], high[used, None])
-    widths = np.diff(edges[used, : N_BINS - 1]).clip(min=TINY * span[used, None])
+    edges, used = bins.edges_near(extent, _MARGIN), every[bins.varies]
+    spans = np.ptp(edges[used, : N_BINS - 1], axis=1, keepdims=True)
+    widths = np.diff(edges[used, : N_BINS - 1]).clip(min=TINY * spans)
     marginal, is_category = np.ones((len(every), N_BINS)), bins.is_category
     edges[is_category], widths[is_category[used]] = bins.edges[is_category], 1
     marginal[is_category] = TINY + (sample.marginal[is_category, :N_BINS] > 0)
     marginal[used] = _smoothed(sample.marginal[used], marginal[used], ~is_category[used])
     base = np.pad(np.log(marginal[used, 1:-1] / widths), [(0, 0), (1, 1)])
-    base[:, WILD] = _UNHEARD_OF - np.log(n * (high - low)[used, None])
+    base[:, WILD] = _UNHEARD_OF - np.log(n * spans)
     counts = sample.histograms_by(sample.assign(mixture.boxes), len(mixture.boxes))
     sizes, parts = counts.sum(axis=2).max(axis=1) + 1, [Component(used, base, 0.0)]
     for dims, each, size in zip(
@@ -68,13 +66,9 @@ def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: 
 
 
 def _smoothed(counts: Ints, prior: Floats, has_order: Bools) -> Floats:
-    """Shares by bin, with half of Silverman's bandwidth, since a column may have several peaks."""
-    known, places = counts[:, :N_BINS].astype(np.float64), np.arange(N_BINS)
-    sizes = known.sum(axis=1).clip(min=1)
-    variances = known @ places**2 / sizes - (known @ places / sizes) ** 2
-    if has_order.any():
-        width = 0.5 * np.sqrt(np.median(variances[has_order]).clip(min=0)) * sizes.max() ** -0.2
-        known[has_order, 1:-1] = gaussian_filter1d(known[has_order, 1:-1], max(width, 0.1), axis=1)
+    """Return histograms as shares, smoothed by a normal kernel and drawn toward a prior."""
+    known = counts[:, :N_BINS].astype(np.float64)
+    known[has_order, 1:-1] = gaussian_filter1d(known[has_order, 1:-1], _BANDWIDTH, axis=1)
     known += _PRIOR_ROWS * prior / prior.sum(axis=1, keepdims=True)
     return np.asarray(known / known.sum(axis=1, keepdims=True))
 
@@ -91,7 +85,7 @@ def _for_pieces(
         return Component(rest.dims[at], rest.tables[at], offset)
     dims, values = dims[:count], values[:count]
     inner = np.abs(np.gradient(values[:, 1 : N_BINS - 1] / steps[:, None], axis=1))
-    lengths = gaussian_filter1d(inner, 1.5, axis=1).clip(min=1e-3)
+    lengths = gaussian_filter1d(inner, _BANDWIDTH, axis=1).clip(min=1e-3)
     tables = np.log(lengths / marginal[dims, 1:-1] / np.sqrt(2 * np.pi))
     others = ~np.isin(rest.dims, dims)
     tables = np.r_[np.pad(tables, [(0, 0), (1, 1)]), rest.tables[others]]

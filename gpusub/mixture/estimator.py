@@ -21,14 +21,13 @@ from gpusub.mixture.density import Density, log_densities
 from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.hierarchy import Hierarchy
 from gpusub.mixture.explain.nodes import node_table
-from gpusub.mixture.explain.rules import Rule
+from gpusub.mixture.explain.rules import Rule, precision_and_recall
 from gpusub.mixture.fit import Fitted
 from gpusub.mixture.placing import Placed, Placing
 from gpusub.mixture.probabilities import probabilities
 from gpusub.tables import Expression, Rows, Table
 from gpusub.tables.expressions import first_of, in_box
 from gpusub.tables.levels import Levels
-from gpusub.tables.rows import sizes
 
 _NOT_KEPT = (
     "This model has no {}: it was fitted with refine=False, or saved before that was kept. "
@@ -54,9 +53,12 @@ class BoxClusterer(SubspaceClusterer):
         if it is coarser or finer than the clusters.
         """
         check_is_fitted(self, "clusters_")
-        if self._hierarchy is None and self.clusters_:
-            raise AttributeError(_NO_TREE)
-        tree = node_table(self._hierarchy, self._names, self._units, self._levels)
+        if self._hierarchy is None:
+            if self.clusters_:
+                raise AttributeError(_NO_TREE)
+            empty = pd.DataFrame(columns=["parent", "size", "cluster", "rule"], dtype=np.int64)
+            return empty.astype({"rule": str}).rename_axis("node")
+        tree = node_table(self._hierarchy, self._named, self._units, self._levels)
         for node, number in tree["cluster"][tree["cluster"] >= 0].items():
             tree.loc[node, "rule"] = as_text(self.clusters_[number]._conditions())
         return tree
@@ -77,6 +79,15 @@ class BoxClusterer(SubspaceClusterer):
             )
         leaves = self._host_labels() if tree.leaves is None else tree.leaves
         return np.asarray(np.append(tree.joins.groups(n_clusters), -1)[leaves])
+
+    @falling_back
+    def predict(self, X: Any) -> Array:
+        """Return each row's cluster: the one that suits it best, or the first that takes it.
+
+        Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
+        """
+        with self._open(X, fitting=False) as table:
+            return self._labels(table, self._placing(), X)
 
     @falling_back
     def predict_proba(self, X: Any) -> Array:
@@ -187,9 +198,5 @@ def members_of(
 
 def box_rules(boxes: Sequence[Box], members: Sequence[Rows]) -> list[Rule]:
     """The paper's boxes are their own rules."""
-    meeting = [
-        Rows(rows.table).within(in_box(box)) for box, rows in zip(boxes, members, strict=True)
-    ]
-    both = [rows.within(each.mask) for rows, each in zip(meeting, members, strict=True)]
-    counts = sizes([*both, *meeting, *members]).reshape(3, -1).T.tolist()
-    return [Rule([], hits / max(count, 1), hits / max(size, 1)) for hits, count, size in counts]
+    shares = precision_and_recall([in_box(box) for box in boxes], members)
+    return [Rule([], *each) for each in shares]

@@ -17,7 +17,7 @@ from gpusub.mixture.density import Density, density_of
 from gpusub.mixture.explain.found import Found, measured
 from gpusub.mixture.explain.hierarchy import Hierarchy, hierarchy_of
 from gpusub.mixture.explain.readings import describe_components
-from gpusub.mixture.explain.rules import Rule, short_rules
+from gpusub.mixture.explain.rules import Rule, find_rules
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.nearest import nearest_clusters
 from gpusub.mixture.placing import Placed, Placing
@@ -76,7 +76,7 @@ def fit_mixture(
     labels = placed.labels()
     tree = hierarchy_of(table, placed, labels, mixture, clusters, sample, leaves)
     (rows, masks), by_row = _rows(table, placed, labels), table.labels(labels)
-    rules = short_rules(table, sample, rows, masks, settings.units)
+    rules = find_rules(table, sample, clusters, rows, masks, settings.units)
     density = density_of(sample, mixture, pieces, table.extent)
     return Fitted(placed.placing, clusters, rows, by_row, min_size, tree, rules, density)
 

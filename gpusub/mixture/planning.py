@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpusub.backends import Cost
 from gpusub.mixture.columns.sample import Sample, draw_sample
 from gpusub.mixture.settings import ROWS_NEEDED, Settings
 from gpusub.tables import Table
@@ -31,6 +32,13 @@ def sample_size(n_rows: int, min_size: int) -> int:
 def counts_pairs(n_rows: int, n_columns: int, min_size: int | None) -> bool:
     """Return whether clusters so rare are sought that only all rows' histograms would show them."""
     return bool(min_size and min_size <= _RARE * n_rows and n_columns > 2)
+
+
+def default_cost(n_rows: int, n_columns: int, min_size: int | None) -> Cost:
+    """Estimate the time in kernels: passes over the rows, pairs of columns, and guided trials."""
+    seen = sample_size(n_rows, min_size or default_min_size(n_rows, n_columns))
+    pairs = n_columns * counts_pairs(n_rows, n_columns, min_size)
+    return Cost(n_columns * ((2.5e-8 + 2e-10 * pairs) * n_rows + 3e-12 * seen**2), 4)
 
 
 def planned(

@@ -14,8 +14,9 @@ from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
 from gpusub.mixture import settings as mixture
 from gpusub.mixture.estimator import BoxClusterer, box_rules, members_of
+from gpusub.mixture.explain.found import Found
 from gpusub.mixture.fit import Fitted, fit_mixture
-from gpusub.mixture.planning import counts_pairs, default_min_size, sample_size
+from gpusub.mixture.planning import default_cost
 from gpusub.sepc.paper.outliers import centres_of
 from gpusub.sepc.paper.plan import (
     USUAL_ROUNDS,
@@ -184,15 +185,6 @@ class SEPC(BoxClusterer):
             self._publish(X, *self._cluster(table, rng), table.name)
         return self
 
-    @falling_back
-    def predict(self, X: Any) -> Array:
-        """For each row, the cluster that it suits best.
-
-        Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
-        """
-        with self._open(X, fitting=False) as table:
-            return self._labels(table, self._placing(), X)
-
     def _cluster(self, table: Table, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
         with Progress(self.verbose, "SEPC", "trials") as bar:
             fit = self._refined if self.refine else self._as_published
@@ -259,20 +251,9 @@ class SEPC(BoxClusterer):
                 for number, rows in enumerate(members)
             ]
         self._set_estimates(settings)
-        clusters = [
-            BoxCluster(
-                rows=rows,
-                columns=self._names(box.dims),
-                _order=tuple(range(len(box.dims))),
-                precision=rule.precision,
-                recall=rule.recall,
-                **box._asdict(),
-            )
-            for box, rows, rule in zip(
-                self._boxes, gather(members), box_rules(self._boxes, members), strict=True
-            )
-        ]
-        return clusters, table.labels(labels)
+        found = [Found(box, 0, True, True, np.arange(len(box.dims)), 0) for box in self._boxes]
+        records = map(self._fields, found, gather(members), box_rules(self._boxes, members))
+        return [BoxCluster(**fields) for fields in records], table.labels(labels)
 
     def _set_estimates(self, settings: TrialSettings) -> None:
         given = on_host(self.width)
@@ -300,9 +281,7 @@ class SEPC(BoxClusterer):
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
-            pairs = n_columns * counts_pairs(n_rows, n_columns, self.min_size)
-            return Cost(n_columns * ((2.5e-8 + 2e-10 * pairs) * n_rows + 3e-12 * seen**2), 4)
+            return default_cost(n_rows, n_columns, self.min_size)
         try:
             plan = self._plan(n_rows, n_columns, self.beta)
         except ValueError:  # It is raised again, unless constant columns were the cause.

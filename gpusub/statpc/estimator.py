@@ -17,7 +17,7 @@ from gpusub.mixture.estimator import BoxClusterer, box_rules
 from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.rules import Rule
 from gpusub.mixture.fit import fit_mixture
-from gpusub.mixture.planning import default_min_size, sample_size
+from gpusub.mixture.planning import default_cost
 from gpusub.mixture.settings import Settings
 from gpusub.statpc.paper.fit import find_regions, plan_search
 from gpusub.statpc.paper.significance import CORRECTIONS, Levels, significant
@@ -170,12 +170,6 @@ class STATPC(BoxClusterer):
             self._publish(X, *search(table, rng, bar), table.name)
         return self
 
-    @falling_back
-    def predict(self, X: Any) -> Array:
-        """For each row, the most significant cluster that takes it, or -1."""
-        with self._open(X, fitting=False) as table:
-            return self._labels(table, self._placing(), X)
-
     def _refined(
         self, table: Table, rng: np.random.Generator, progress: Progress
     ) -> tuple[list[SignificantBox], Array]:
@@ -241,8 +235,7 @@ class STATPC(BoxClusterer):
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            seen = sample_size(n_rows, self.min_size or default_min_size(n_rows, n_columns))
-            return Cost(n_columns * (2.5e-8 * n_rows + 3e-12 * seen**2 + 2e-5 * n_columns))
+            return default_cost(n_rows, n_columns, self.min_size)
         seen, anchors, _ = plan_search(n_rows, self.min_size)
         return Cost(anchors * seen * n_columns * (2e-10 + 2e-12 * n_columns))
 

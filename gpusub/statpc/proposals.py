@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpusub.backends.types import Box, Floats, Ints
+from gpusub.backends.types import Box, Ints
 from gpusub.base.statistics import excess
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.proposers.guided import draw_anchors
@@ -24,7 +24,8 @@ def fullest_windows(
     if part.n_columns < 2:
         return
     dtype, d = part.kernels.dtype, part.n_columns
-    points = _even_columns(part, rng).astype(dtype)
+    # On ranks, a column's own shape fills all windows of one size alike.
+    points = np.where(part.bins.varies, part.ranks(rng) / 256, np.nan).astype(dtype)
     some = points[draw_ranks(len(points), _ROWS, rng)]
     anchors = some[draw_anchors(len(some), min(ROWS_NEEDED, len(some) // 10 + 1), _MISS, rng)]
     lower, upper = (each.reshape(-1, d).astype(dtype) for each in windows(anchors))
@@ -35,13 +36,3 @@ def fullest_windows(
         window, rank = divmod(int(place), supports.shape[1])
         dims = pairs[window, rank]
         yield np.flatnonzero(Box(dims, lower[window, dims], upper[window, dims]).holds(points))
-
-
-def _even_columns(part: Sample, rng: np.random.Generator) -> Floats:
-    """Return the cells as ranks, so that a column's own shape fills all windows of one size alike.
-
-    A column that is nearly even keeps its values, since ranks would also flatten a cluster's bump.
-    """
-    places = part.look_up(part.bins.places, missing=np.nan)
-    values = np.where(part.is_even, places, part.ranks(rng) / 256)
-    return np.where(part.bins.varies, values, np.nan)

@@ -13,15 +13,19 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.harness.class_scores import f1_table
 from benchmarks.tables.planted import touching_groups
 from gpusub.backends.portable.points import PIECE_NAT
-from gpusub.mixture.gaussians.distinct import are_distinct
 from gpusub.mixture.gaussians.fit import fit_gaussians
 from gpusub.mixture.gaussians.groups import find_groups
 from gpusub.mixture.gaussians.halving import halved
-from gpusub.mixture.gaussians.normals import labelled_moments, moments_of, pooled, pooled_covariance
+from gpusub.mixture.gaussians.normals import (
+    labelled_moments,
+    moments_of,
+    pooled,
+    pooled_covariance,
+    spherical,
+)
 from gpusub.mixture.gaussians.space import space_of
 from gpusub.mixture.gaussians.told import fit_fixed_k
-from gpusub.mixture.gaussians.tree import join
-from gpusub.mixture.shared_rows import shared_rows
+from gpusub.mixture.gaussians.tree import join, overlaps
 from tests.cases import as_sample
 
 
@@ -76,7 +80,7 @@ def test_many_columns_are_projected_on_their_main_axes():
 @pytest.mark.parametrize("seed", range(5))
 def test_joins_are_scipys_average_linkage(seed):
     distances = np.random.default_rng(seed).random(30 * 29 // 2)
-    joins, expected = join(1 - squareform(distances), np.ones(30)), linkage(distances, "average")
+    joins, expected = join(1 - squareform(distances)), linkage(distances, "average")
     assert_allclose(1 - joins.lifts, expected[:, 2])
     assert_array_equal(np.sort(joins.children), expected[:, :2])
     assert_array_equal(joins.sums(np.ones(30))[30:], expected[:, 3])
@@ -85,10 +89,15 @@ def test_joins_are_scipys_average_linkage(seed):
 
 def test_two_normal_curves_share_the_rows_that_their_integral_gives():
     x = np.sort(norm.ppf((np.arange(5000) + 0.5) / 5000)[:, None] + [0, 2], axis=None)
-    log_odds = norm.logpdf(x[:, None], [0, 2])
-    shared = shared_rows(log_odds.argmax(axis=1), 2, lambda rows: log_odds[rows])
+    points, space = placed(x[:, None])
+    # Two curves of standard deviation 1 at 0 and 2, in the points' own coordinate.
+    slope, start = np.polyfit(x, points.fetch()[:, 0] / space.steps, 1)
+    means = start + slope * np.c_[[0, 2]]
+    normals = spherical(means, space)
+    normals = normals._replace(whitening=normals.whitening / np.float32(abs(slope)))
+    shared = overlaps(points, space, normals, points.assign(normals)[0], temperature=1)
     both = quad(lambda t: 1 / (1 / norm.pdf(t) + 1 / norm.pdf(t, 2)), -8, 10)[0]
-    assert_allclose(shared, 5000 * np.array([[1 - both, both], [both, 1 - both]]), rtol=0.03)
+    assert_allclose(shared, 5000 * np.array([[1 - both, both], [both, 1 - both]]), rtol=0.08)
 
 
 def test_uniform_rows_around_tilted_groups_are_background():
@@ -116,9 +125,8 @@ def test_slices_of_one_normal_cloud_become_one_group(shape):
 @pytest.mark.parametrize(("gap", "expected"), [(2.0, False), (7.0, True)])
 def test_two_groups_are_distinct_if_the_rows_thin_out_between_them(gap, expected):
     X = np.random.default_rng(0).normal(size=(1000, 3)) + gap / 3**0.5 * (np.c_[:1000] % 2)
-    labels = labels_of(groups := fit_fixed_k(*placed(X), 2))
-    members = [np.flatnonzero(labels == k) for k in range(2)]
-    assert are_distinct(as_sample(X), groups, members).tolist() == [expected] * 2
+    groups = fit_fixed_k(*placed(X), 2)
+    assert [groups.is_distinct(k) for k in range(2)] == [expected] * 2
 
 
 @pytest.mark.parametrize("k", [2, 4, 9])

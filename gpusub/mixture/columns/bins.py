@@ -14,6 +14,7 @@ from gpusub.mixture.columns.filled import filled_value
 # The first and last bin are for wild cells, such as -9999 or a column's total.
 N_BINS = N_CODES - 2
 WILD = [0, N_BINS - 1]
+UNIFORM_VARIANCE = 1 / 12  # over a length of 1
 _QUANTILES = 1500  # a dozen to a bin
 _SHAPE_CELLS = 7
 _CLIPPED = 0.001  # at each end of a column's range, so that a long tail does not take all bins
@@ -78,23 +79,12 @@ class Bins:
         return np.asarray(lengths / lengths.sum(axis=1, keepdims=True))
 
     def bulk(self, counts: Floats | Ints, dims: Ints) -> tuple[Floats, Floats]:
-        """From a histogram of each of ``dims``: the median, and the width that its rows have.
+        """Return the median and the width of a histogram of each of ``dims``.
 
-        That is the middle 80%'s, a fifth less, which is two standard deviations of a normal curve.
+        The width is that of the middle two thirds, or two standard deviations of a normal curve.
         """
-        below = counts[:, :N_BINS].cumsum(axis=1)
-        at = (below[:, None, :] >= below[:, None, -1:] * np.array([[0.1], [0.5], [0.9]])).argmax(
-            axis=2
-        )
-        low, middle, high = self.values[dims[:, None], at].T
-        return middle, 0.8 * (high - low)
-
-    def shares(self, counts: Ints, box: Box) -> Floats:
-        """From a histogram of each of a box's columns: the share of the rows in its interval."""
-        edges, rows = self.edges[box.dims], np.arange(len(box.dims))
-        first, last = ((edges <= end[:, None]).sum(axis=1) for end in box[1:])
-        below = np.pad(counts[:, :N_BINS], [(0, 0), (1, 0)]).cumsum(axis=1)
-        return np.asarray((below[rows, last + 1] - below[rows, first] + 1) / (below[:, -1] + 1))
+        low, middle, high = self.values[dims, quantile_bins(counts, 1 / 6, 1 / 2, 5 / 6)]
+        return middle, high - low
 
     def with_filled(self, tables: np.ndarray, dims: Ints) -> np.ndarray:
         """Tables of ``dims`` by codes, in which a filled cell counts as a missing one."""
@@ -107,11 +97,12 @@ class Bins:
         dims = used.searchsorted(lookups.dims).astype(np.int32)
         return lookups._replace(dims=dims, tables=self.with_filled(lookups.tables, lookups.dims))
 
-    def edges_near(self, extent: Box) -> Floats:
-        """The edges, with all values wild that lie a whole range beyond those of a table."""
+    def edges_near(self, extent: Box, margin: float = 1) -> Floats:
+        """Return edges that count as extreme what lies ``margin`` ranges beyond a table's values."""
         edges, (_, lower, upper) = self.edges.copy(), extent.only(self.varies)
         with np.errstate(over="ignore"):
-            low, high = (lower - (upper - lower))[:, None], (upper + (upper - lower))[:, None]
+            reach = margin * (upper - lower)
+            low, high = (lower - reach)[:, None], (upper + reach)[:, None]
         edges[self.varies, : N_BINS - 1] = edges[self.varies, : N_BINS - 1].clip(low, high)
         return edges
 
@@ -153,20 +144,29 @@ def _framed(first: Any, middle: np.ndarray, last: Any, times: int = 1) -> np.nda
     return np.concatenate([[first] * times, middle, [last] * times])
 
 
-def shape_gain(counts: Floats | Ints, uniform_density: Floats) -> Floats:
-    """Return the nats that each coarse histogram saves against a uniform density, beyond chance."""
+def is_uniform(counts: Floats | Ints, uniform_density: Floats) -> Bools:
+    """Return whether each histogram has rows enough to show a shape, and gains nothing by one."""
     starts = np.arange(0, N_BINS, N_BINS // _SHAPE_CELLS)
     seen, expected = (
         np.add.reduceat(each, starts, axis=1) + TINY for each in (counts, uniform_density)
     )
-    expected *= (seen.sum(axis=1) / expected.sum(axis=1))[:, None]
-    return np.asarray(rel_entr(seen, expected).sum(axis=1) - _SHAPE_CELLS / 2)
+    sizes = seen.sum(axis=1)
+    expected *= (sizes / expected.sum(axis=1))[:, None]
+    has_rows = sizes >= 5 * _SHAPE_CELLS  # the usual rule for a chi-squared test
+    return np.asarray(has_rows & (rel_entr(seen, expected).sum(axis=1) < _SHAPE_CELLS))  # AIC
 
 
-def is_uniform(counts: Floats | Ints, uniform_density: Floats) -> Bools:
-    """Return whether each histogram has rows enough to show a shape, and gains nothing by one."""
-    has_rows = counts.sum(axis=1) >= 5 * _SHAPE_CELLS  # the usual rule for a chi-squared test
-    return np.asarray(has_rows & (shape_gain(counts, uniform_density) < _SHAPE_CELLS / 2))  # AIC
+def cumulative(counts: Floats | Ints) -> Floats:
+    """Return the rows below each bin's lower edge, and last all known rows, from histograms."""
+    below = np.zeros((*counts.shape[:-1], N_BINS + 1))
+    below[..., 1:] = counts[..., :N_BINS].cumsum(axis=-1)
+    return below
+
+
+def quantile_bins(counts: Floats | Ints, *shares: float) -> Ints:
+    """Return, for each share, the bin of each histogram that holds that quantile."""
+    below = counts[..., :N_BINS].cumsum(axis=-1, dtype=np.float32)
+    return np.array([(below >= share * below[..., -1:]).argmax(axis=-1) for share in shares])
 
 
 def mid_ranks(counts: Floats | Ints) -> Floats:

@@ -4,13 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusub.backends.portable.codes import MISSING, N_CODES
 from gpusub.backends.types import Box, Ints
-from gpusub.base.statistics import log_tail
+from gpusub.base.statistics import TINY, log_tail
+from gpusub.mixture.columns.bins import quantile_bins
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.explain.readings import Reading
 from gpusub.mixture.placing import Placed
 from gpusub.tables import Rows, Table
 from gpusub.tables.rows import hulls, hulls_by_label, sizes
+
+_RIM = 0.02  # of a cluster's rows, at each end of a column
 
 
 class Found(NamedTuple):
@@ -39,12 +43,31 @@ def measured(table: Table, placed: Placed, read: list[Reading], sample: Sample) 
         # A column in which every member is missing bounds nothing.
         if (known := box.lower <= box.upper).any():
             box = box.only(known)
-            # A copy of a column is no further evidence, and is printed last.
-            is_first = ~sample.kinds.is_copy[box.dims]
-            shares = sample.bins.shares(sample.marginal[box.dims], box)
-            background = each.background[np.isin(each.dims, box.dims)]
-            log_volume = np.log(sample.bins.shares(background, box.only(is_first))).sum()
-            log_p = min(log_tail(size, table.n_rows, log_volume), each.log_p)
-            order = np.lexsort((shares, ~is_first))
+            # The rim's few rows would stretch a group's box over most of each column.
+            rim = _RIM * (not each.is_box)
+            log_p, order = _core(sample, each, box.dims, size, table.n_rows, rim)
             found[k] = Found(box, size, each.is_box, each.distinct, order, log_p)
     return found
+
+
+def _core(
+    sample: Sample, reading: Reading, dims: Ints, size: int, n_rows: int, rim: float
+) -> tuple[float, Ints]:
+    """Return the log p-value of a cluster's box without a rim, and its columns, narrowest first.
+
+    Of a category, that core has the levels which are commoner in the cluster than in all rows. A
+    copy of a column has only missing cells in the sample, so it is no evidence and comes last.
+    """
+    own, everyone, codes = reading.counts[dims], sample.marginal[dims], np.arange(N_CODES)
+    first, last = quantile_bins(own, rim + TINY, 1 - rim)[..., None]
+    is_favoured = own / max(own[0].sum(), 1) >= everyone / sample.n_rows
+    is_core = np.where(
+        sample.bins.is_category[dims, None], is_favoured, (first <= codes) & (codes <= last)
+    )
+    is_core[:, MISSING] = True
+    # A cluster with most of the rows would otherwise be measured against itself.
+    others = everyone - reading.distinct * own
+    shares = ((is_core * others).sum(axis=1) + 1) / (others.sum(axis=1) + 1)
+    is_inside = is_core[np.arange(len(dims)), sample.codes[reading.members][:, dims]].all(axis=1)
+    support = size * int(is_inside.sum()) // max(len(is_inside), 1)
+    return log_tail(support, n_rows, np.log(shares).sum()), np.argsort(shares, kind="stable")

@@ -4,9 +4,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from gpusub.backends.portable.points import MOST_AXES
 from gpusub.backends.types import Floats, Ints
+from gpusub.base.rules import MOST_CONDITIONS
 from gpusub.mixture.columns.bins import N_BINS, mid_ranks
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.explain.found import Found
@@ -61,34 +63,26 @@ def hierarchy_of(
     kept = order[is_largest | ((clusters >= 0) & (weights > 0))[order]]
     places = np.full(len(clusters) + 1, -1)
     places[kept] = np.arange(len(kept))
-    clusters, weights = clusters[kept], weights[kept] + 1
+    clusters = clusters[kept]
     leaves = expressions.renumbered(placed.leaves, places[:-1])
     sizes, by_row = _gathered(table, Expression(_within, leaves, labels, clusters), clusters)
-    dims = _rule_columns(mixture, found)
+    count = max(MOST_AXES // len(found), MOST_CONDITIONS)  # of each cluster's columns
+    dims = np.unique(np.concatenate([each.box.dims[each.order[:count]] for each in found]))
     counts = sample.only(dims).histograms_by(places[sample_leaves], len(kept))
     lifts = _LIKENESS * _likeness(counts[:-1], sample.marginal[dims])
     if mixture.groups is not None:
         pieces = kept[is_piece := kept >= len(mixture.boxes)] - len(mixture.boxes)
         lifts[np.ix_(is_piece, is_piece)] += mixture.groups.likeness[np.ix_(pieces, pieces)]
-    joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters), weights)
+    joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters))
     ranges = node_ranges(joins.sums(counts[:-1]), sample.marginal[dims], dims, sample.bins)
     return Hierarchy(joins.children, sizes, clusters, ranges, by_row)
 
 
-def _rule_columns(mixture: Mixture, found: list[Found]) -> Ints:
-    """All that are in use or, in a wide table, each cluster's most telling ones."""
-    if len(used := mixture.dims) <= MOST_AXES:
-        return used
-    count = max(MOST_AXES // len(found), 3)
-    return np.unique(np.concatenate([each.box.dims[each.order[:count]] for each in found]))
-
-
 def _likeness(counts: Ints, everyone: Ints) -> Floats:
-    """Leaves by leaves: 1 less the mean squared difference of their mean ranks."""
-    shares = counts[:, :, :N_BINS] / counts[:, :1].sum(axis=2, keepdims=True).clip(min=1)
-    means = np.einsum("kjb,jb->kj", shares, mid_ranks(everyone) - 0.5)
-    squares = np.square(means).sum(axis=1)
-    return np.asarray(1 - (squares[:, None] + squares - 2 * means @ means.T) / len(everyone))
+    """Return, for each two leaves, 1 less the mean squared difference of their mean ranks."""
+    sums = np.einsum("kjb,jb->kj", counts[..., :N_BINS], mid_ranks(everyone) - 1 / 2)
+    means = sums / counts.sum(axis=2).clip(min=1)
+    return np.asarray(1 - cdist(means, means, "sqeuclidean") / len(everyone))
 
 
 def _gathered(table: Table, leaves: Expression, clusters: Ints) -> tuple[Ints, Ints | None]:

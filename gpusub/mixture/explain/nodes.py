@@ -1,62 +1,50 @@
-"""The tree as a user reads it."""
+"""The table of nodes that ``tree_`` returns."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterator
 
 import numpy as np
 import pandas as pd
 
-from gpusub.backends.types import Ints
+from gpusub.base.rules import Condition, as_text
 from gpusub.mixture.explain.hierarchy import Hierarchy
-from gpusub.tables.levels import Levels
 from gpusub.tables.units import Units, from_units
 
 
 def node_table(
-    tree: Hierarchy | None,
-    names: Callable[[Ints], tuple[str, ...]],
+    tree: Hierarchy,
+    named: Callable[[Condition], Condition],
     units: Units | None,
-    levels: Mapping[int, Levels],
+    categories: Container[int],
 ) -> pd.DataFrame:
-    """A row for each node. The root is node 0, and each split adds two: the larger one first."""
-    if tree is None:
-        empty = np.empty(0, np.int64)
-        return _frame(empty, empty, empty, [])
+    """Return a row for each node. The root is node 0, and each split adds its larger part first."""
     sizes, splits = tree.joins.sums(tree.sizes), tree.children[::-1]
     splits = np.take_along_axis(splits, np.argsort(-sizes[splits], axis=1, kind="stable"), axis=1)
     order = np.r_[len(sizes) - 1, splits.ravel()]
-    numbers = np.argsort(order)
-    parents = np.r_[-1, np.repeat(numbers[len(tree.sizes) :][::-1], 2)]
+    parents = np.r_[-1, np.repeat(np.argsort(order)[len(tree.sizes) :][::-1], 2)]
     n_leaves, totals = tree.joins.sums(np.c_[np.ones_like(tree.clusters), tree.clusters]).T
     clusters = totals // n_leaves
-    is_whole = n_leaves == np.bincount(tree.clusters)[clusters]
-    is_whole[len(sizes) - tree.clusters[-1] :] = False  # The last joins are those of clusters.
-    dims, lower, upper = tree.ranges.dims[order], tree.ranges.lower[order], tree.ranges.upper[order]
-    lower, upper = (from_units(each, units, dims) for each in (lower, upper))
+    clusters[n_leaves != np.bincount(tree.clusters)[clusters]] = -1
+    clusters[len(sizes) - tree.clusters[-1] :] = -1  # The last joins are those of whole clusters.
+    dims, *bounds = tree.ranges
+    ranges = np.stack([dims, *(from_units(each, units, dims) for each in bounds)], axis=2)
     rules = [
-        ", ".join(filter(None, map(_condition, names(a), b, c, map(levels.get, a))))
-        or "no short rule"
-        for a, b, c in zip(dims, lower, upper, strict=True)
+        as_text([named(each) for each in _conditions(own, categories)]) or "no short rule"
+        for own in ranges[order].tolist()
     ]
     rules[0] = rules[0] if len(rules) == 1 else "all clusters"
-    return _frame(parents, sizes[order], np.where(is_whole, clusters, -1)[order], rules)
-
-
-def _frame(parents: Ints, sizes: Ints, clusters: Ints, rules: list[str]) -> pd.DataFrame:
-    columns = {"parent": parents, "size": sizes, "cluster": clusters, "rule": pd.array(rules, str)}
+    columns = {"parent": parents, "size": sizes[order], "cluster": clusters[order], "rule": rules}
     return pd.DataFrame(columns).rename_axis("node")
 
 
-def _condition(name: str, lower: float, upper: float, levels: Levels | None) -> str:
-    if lower == upper and levels is not None:
-        return f"{name} in {{{levels.values(np.array([lower]))[0]}}}"
-    if lower == upper:
-        return f"{name} = {lower:.12g}"
-    low, high = _short(lower), _short(upper)
-    if math.isinf(lower):
-        return "" if math.isinf(upper) else f"{name} ≤ {high}"
-    return f"{name} ≥ {low}" if math.isinf(upper) else f"{low} ≤ {name} ≤ {high}"
-
-
-def _short(value: float) -> str:
-    return f"{value:.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+def _conditions(ranges: list[list[float]], categories: Container[int]) -> Iterator[Condition]:
+    """Yield the conditions of a node's columns and bounds, shown to three digits or as integers."""
+    for j, lower, upper in ranges:
+        if lower == upper and j in categories:
+            yield Condition(int(j), "", "in", [lower])
+        elif lower == upper:
+            yield Condition(int(j), "", "=", lower, f"{lower:.12g}")
+        else:
+            for relation, end in (("≥", lower), ("≤", upper)):
+                if np.isfinite(end):
+                    shown = f"{end:.3g}" if abs(end) < 100 else np.rint(end)
+                    yield Condition(int(j), "", relation, end, shown)

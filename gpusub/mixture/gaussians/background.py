@@ -19,12 +19,10 @@ def without_background(
     """
     n, some = points.n_rows, points.part(even_ranks(points.n_rows, _ROWS))
     order = np.argsort(-normals.offsets, kind="stable")
-    scores = some.scores(normals)[:, order] / np.float32(PIECE_NAT) - uniform_score(space, 1)
-    top = scores.max(axis=1, keepdims=True).clip(min=0)
-    densities = np.exp((scores - top).clip(min=-60)).cumsum(axis=1)
+    scores = some.scores(normals)[:, order] / PIECE_NAT - uniform_score(space, 1)
     background_rows = n - moments.sizes[order].cumsum() + 1
-    densities += np.exp(-top.clip(max=60)) * background_rows.astype(np.float32)
+    densities = np.exp(scores).cumsum(axis=1) + background_rows
     prices = parameter_cost(moments.sizes[order], space).cumsum()
-    gains = n * np.log(densities).mean(axis=0, dtype=np.float64) - prices
+    gains = n * np.log(densities).mean(axis=0) - prices
     last = int(gains.argmax())
     return moments.only(np.sort(order[: last + 1])), float(background_rows[last])

@@ -13,7 +13,7 @@ from gpusub.tables.sampling import even_ranks
 _MOST_PIECES = 160  # at first: four for each population of a large cytometry panel
 _ROWS_AN_AXIS, _SMALL_COUNT = 15, 20  # of each component in a small table, and their number at most
 _FIRST_ROWS = 100  # for each piece, until they have covariances of their own
-_POOLED_STEPS, _SEPARATE_STEPS = 10, 2
+_POOLED_STEPS, _SEPARATE_STEPS = 9, 2
 _FIRST_BACKGROUND = 0.1  # of the rows
 _TAILS = 0.03  # of the rows: a background of fewer is only the clusters' own tails
 _NO_BACKGROUND = 0.01  # rows, so that one which is far from every piece still joins none
@@ -47,16 +47,11 @@ def _started(points: Points, space: Space, count: int) -> Moments:
     moments = halved(some, space, count)
     for _ in range(_POOLED_STEPS):
         moments = moments_of(some, space, pooled(moments, space))
-    scale = points.n_rows / some.n_rows
-    return Moments(
-        scale * moments.sizes, moments.means, scale * moments.scatters, scale * moments.levels
-    )
+    return moments_of(points, space, pooled(moments, space))
 
 
 def _beside_background(points: Points, space: Space, moments: Moments) -> tuple[Moments, float]:
     """The pieces that are no part of the background, and its rows."""
-    if not space.has_background:
-        return _settled(points, space, moments, _NO_BACKGROUND)[0], _NO_BACKGROUND
     first = _FIRST_BACKGROUND * points.n_rows
     moments, rows = without_background(points, space, *_settled(points, space, moments, first))
     return moments, rows if rows > _TAILS * points.n_rows else _NO_BACKGROUND

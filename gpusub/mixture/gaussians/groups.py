@@ -7,10 +7,9 @@ import numpy as np
 
 from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Bools, Floats, Ints
-from gpusub.base.statistics import TINY
 from gpusub.mixture.gaussians.fit import fit_gaussians
 from gpusub.mixture.gaussians.normals import Moments, level_odds, pooled_covariance
-from gpusub.mixture.gaussians.space import Space
+from gpusub.mixture.gaussians.space import FEWEST_ROWS, Space
 from gpusub.mixture.gaussians.tree import Joins, join, lifts_of, overlaps
 from gpusub.mixture.gaussians.valleys import basins
 
@@ -37,10 +36,17 @@ class Groups(NamedTuple):
     likeness: Floats  # the same: the similarity that their tree is built from
     labels: Ints  # each row's piece, or -1
 
-    @property
-    def joins(self) -> Joins:
-        """The tree of the pieces."""
-        return join(self.likeness, self.shared.sum(axis=1) + TINY)
+    def is_distinct(self, number: int) -> bool:
+        """Return whether a valley parts a group from the others, or it shares few rows with them.
+
+        A long slice of one distribution shares few of all its rows, so each component is judged.
+        """
+        own = self.numbers == number
+        has_valley = (self.likeness[own][:, ~own] < 1).all()
+        outside, sizes = self.shared[own] @ ~own, self.shared[own].sum(axis=1)
+        return bool(
+            sizes.sum() > FEWEST_ROWS and (has_valley or (outside <= _MOST_SHARED * sizes).all())
+        )
 
 
 def find_groups(
@@ -54,7 +60,7 @@ def find_groups(
     # It is below 1 across a deep valley, and highest where there is no valley at all.
     likeness = np.where(parts[:, None] == parts, 1 + lifts, lifts / (1 + lifts))
     likeness += likeness.max() * (wholes[:, None] == wholes)
-    joins = join(likeness, shared.sum(axis=1) + TINY)
+    joins = join(likeness)
     count = 1 + int(np.sum(joins.lifts < 1 + _LEAST_LIFT))
     numbers = _whole_clouds(moments, space, joins, count) if whole_clouds else joins.groups(count)
     numbers = np.unique(numbers * len(parts) + parts, return_inverse=True)[1]

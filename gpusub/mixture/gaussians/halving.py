@@ -26,9 +26,11 @@ def halved(points: Points, space: Space, count: int, growth: float = 2) -> Momen
     for _ in range(2 * count):  # A half may come out empty.
         if (k := len(moments.sizes)) >= count:
             break
-        lengths, axes = _main_axes(moments)
+        lengths, axes = (each[..., -1] for each in np.linalg.eigh(moments.scatters))
         longest = np.argsort(-lengths, kind="stable")[: min(count - k, max(int(k * growth) - k, 1))]
-        steps = _HALF_MEAN * axes[longest] * np.sqrt(lengths / moments.sizes)[longest, None]
+        steps = (
+            _HALF_MEAN * axes[longest] * np.sqrt(lengths.clip(min=0) / moments.sizes)[longest, None]
+        )
         means = np.r_[moments.means, moments.means[longest] + steps]
         means[longest] -= steps
         for _ in range(_NEAREST_STEPS):
@@ -57,14 +59,4 @@ def _as_numbers(points: Points, space: Space) -> tuple[Points, Space]:
     table = table @ principal_axes(table, _AXES)
     steps = np.full(table.shape[1], LARGEST / (np.abs(table).max() + TINY))
     stand_ins = points.like(np.rint(table * steps).astype(np.int8))
-    return stand_ins, Space(space.coordinates, steps, steps**-2, False)
-
-
-def _main_axes(moments: Moments) -> tuple[np.ndarray, np.ndarray]:
-    """Each piece's direction of most scatter, with that scatter; by power iteration."""
-    scatters = moments.scatters
-    axes = scatters[np.arange(len(scatters)), np.einsum("kii->ki", scatters).argmax(axis=1)]
-    for _ in range(20):
-        lengths = np.linalg.norm(axes, axis=1)
-        axes = (scatters @ (axes / lengths[:, None].clip(min=TINY))[:, :, None])[:, :, 0]
-    return lengths, axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(min=TINY)
+    return stand_ins, Space(space.coordinates, steps, steps**-2, 0)

@@ -11,7 +11,6 @@ from gpusub.backends.portable.points import (
     NO_FLOOR,
     PIECE_NAT,
     SIGMA,
-    UNKNOWN,
     WEIGHT_STEP,
     Normals,
     Points,
@@ -67,28 +66,21 @@ def moments_of(points: Points, space: Space, normals: Normals, least: int = 1) -
     scatters /= np.outer(space.steps, space.steps)
     levels: Floats = np.zeros((len(keep), *space.shares.shape))
     if len(space.shares):
-        levels = _counted(points.fetch(), space, points.assign(normals)[0], len(keep))
+        cells, labels = points.fetch()[:, len(space.steps) :], points.assign(normals)[0]
+        at = labels[labels >= 0, None], np.arange(len(space.shares)), cells[labels >= 0]
+        np.add.at(levels, at, space.shares[at[1:]] > 0)  # A missing cell has no share.
     return Moments(sizes, (normals.means[keep] + shifts) / space.steps, scatters, levels[keep])
 
 
 def labelled_moments(points: Points, space: Space, labels: Ints) -> Moments:
-    """Of the rows with each label from 0, on the host."""
-    values, parts = points.fetch(), []
-    levels = _counted(values, space, labels, labels.max() + 1)
+    """Return the moments of the rows with each label from 0."""
+    parts = []
     for label in np.unique(labels[labels >= 0]):
-        is_known = (rows := values[labels == label, : len(space.steps)]) != UNKNOWN
-        mean = (rows * is_known).sum(axis=0) / is_known.sum(axis=0).clip(min=1)
-        residuals = (rows - mean) * is_known / space.steps
-        parts.append((len(rows), mean / space.steps, residuals.T @ residuals, levels[label]))
-    return Moments(*(np.array(each, dtype=np.float64) for each in zip(*parts, strict=True)))
-
-
-def _counted(points: np.ndarray, space: Space, labels: Ints, count: int) -> Floats:
-    """As ``Moments.levels``, with missing cells left out."""
-    (m, width), first = space.shares.shape, len(space.steps)
-    places = ((labels[:, None] + 1) * m + np.arange(m)) * width + points[:, first:]
-    counts = np.bincount(places.ravel(), minlength=(count + 1) * m * width)
-    return np.asarray(counts.reshape(count + 1, m, width)[1:] * (space.shares > 0), np.float64)
+        own, means = points.part(np.flatnonzero(labels == label)), np.zeros((1, len(space.steps)))
+        for _ in range(2):  # A missing cell counts as the mean, which the first pass estimates.
+            means = (moments := moments_of(own, space, spherical(means, space))).means
+        parts.append(moments)
+    return Moments(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def level_odds(moments: Moments, space: Space) -> Floats:

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusub.backends.portable.codes import MISSING, N_CODES, Codes, Lookups
+from gpusub.backends.portable.codes import Codes, Lookups
 from gpusub.backends.portable.points import MOST_AXES, Coordinates, Normals
 from gpusub.backends.types import Bools, Ints
-from gpusub.mixture.columns.bins import WILD, Bins
+from gpusub.mixture.columns.bins import N_BINS, WILD, Bins
+from gpusub.mixture.columns.components import Component, lookups
 
 
 class Pieces(NamedTuple):
@@ -22,17 +23,16 @@ class Pieces(NamedTuple):
     @classmethod
     def of(cls, coordinates: Coordinates, normals: Normals, owners: Ints, bins: Bins) -> "Pieces":
         """Among more than MOST_AXES columns, a row is wild only if a like share of its cells is."""
-        dims, d = coordinates.dims, len(coordinates.dims)
-        tables = np.ones((2 * d, N_CODES), np.int32)
-        tables[:, MISSING], tables[:d, WILD] = 0, -min(d, MOST_AXES)
-        starts, offsets, priority = (
-            np.array(each, np.int32) for each in ([0, d, 2 * d], [0, 0], [0, 1])
+        dims, tables = coordinates.dims, np.ones((2, len(coordinates.dims), N_BINS))
+        tables[0][:, WILD] = -min(len(dims), MOST_AXES)
+        kinds = lookups([Component(dims, each, 0) for each in tables])
+        kinds = kinds._replace(
+            tables=bins.with_filled(kinds.tables, kinds.dims), priority=np.arange(2, dtype=np.int32)
         )
-        twice = np.tile(dims, 2)
         return cls(
             coordinates._replace(values=bins.with_filled(coordinates.values, dims)),
             normals._replace(whitening=np.ascontiguousarray(normals.whitening)),
-            Lookups(starts, twice, bins.with_filled(tables, twice), offsets, priority),
+            kinds,
             owners,
             np.ones(len(owners), dtype=bool),
         )

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, eigh
+from scipy.special import rel_entr
 
 from gpusub.backends.portable.codes import MISSING, N_CODES
 from gpusub.backends.portable.points import AXIS_UNIT, LARGEST, MOST_AXES, UNKNOWN, Coordinates
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
-from gpusub.mixture.columns.bins import N_BINS, WILD, mid_ranks, standardised
+from gpusub.mixture.columns.bins import N_BINS, UNIFORM_VARIANCE, WILD, mid_ranks, standardised
 from gpusub.mixture.columns.sample import Sample
 
 FEWEST_ROWS = 8  # of a piece, where the table has 20 times as many
@@ -29,7 +30,7 @@ class Space(NamedTuple):
     coordinates: Coordinates
     steps: Floats
     cell_variances: Floats  # of the space that a value stands for
-    has_background: bool  # of even noise
+    log_volume: float  # that uniform noise fills
     # Categories by levels: their shares of all rows. The last level stands for a missing cell.
     shares: Floats = np.empty((0, 1))
 
@@ -41,12 +42,6 @@ class Space(NamedTuple):
     def floor(self, usual: Floats) -> Floats:
         """What is added to every piece's covariance, given the usual one of a piece."""
         return np.diag(self.cell_variances + (_OF_PIECE * usual.diagonal()).clip(max=_OF_COLUMN))
-
-    @property
-    def log_volume(self) -> float:
-        """Of the cube that holds all points, widened as the floor widens a piece."""
-        margins = np.sqrt(12 * (self.cell_variances + _OF_COLUMN))  # a uniform bin of that variance
-        return float(np.log(2 * LARGEST / self.steps + margins).sum())
 
 
 def space_of(sample: Sample, dims: Ints) -> Space:
@@ -83,8 +78,10 @@ def _of_numbers(sample: Sample, dims: Ints) -> Space:
     coordinates.values[:, WILD] = np.where(
         counts[:, WILD] > 0, coordinates.values[:, WILD], UNKNOWN
     )
-    cells = [_cell_variance(*each) for each in zip(by_bin, counts, strict=True)]
-    return Space(coordinates, steps[:, 0], np.array(cells) + steps[:, 0] ** -2, True)
+    cells = np.array(list(map(_cell_variance, by_bin, counts))) + steps[:, 0] ** -2
+    # The cube that holds all points is widened, as the floor widens a component.
+    sides = 2 * LARGEST / steps[:, 0] + np.sqrt((cells + _OF_COLUMN) / UNIFORM_VARIANCE)
+    return Space(coordinates, steps[:, 0], cells, np.log(sides).sum())
 
 
 def blended(sample: Sample, dims: Ints) -> Floats:
@@ -98,6 +95,18 @@ def blended(sample: Sample, dims: Ints) -> Floats:
     return np.where((values**3 * counts[:, :N_BINS]).sum(axis=1)[:, None] < 0, -values, values)
 
 
+def column_gains(sample: Sample, counts: Ints, dims: Ints) -> Floats:
+    """Return the nats a row that a group gains by its own mean and spread, or shares of levels."""
+    sizes, everyone = counts.sum(axis=1).clip(min=1), sample.marginal[dims, :N_BINS]
+    shares, values = counts / sizes[:, None], blended(sample, dims)
+    means, squares = (shares * values).sum(axis=1), (shares * values**2).sum(axis=1)
+    variances = (squares - means**2 + 1e-3).clip(max=1)
+    of_numbers = counts.any(axis=1) * (means**2 + variances - 1 - np.log(variances)) / 2
+    of_levels = rel_entr(shares, everyone / everyone.sum(axis=1, keepdims=True).clip(min=1))
+    by_chance = (np.count_nonzero(everyone, axis=1) - 1) / 2 / sizes
+    return np.where(sample.bins.is_category[dims], of_levels.sum(axis=1) - by_chance, of_numbers)
+
+
 def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
     """The principal axes keep their variances, so that the weak ones count for little."""
     coordinates = _coordinates(sample, dims, STEPS_A_DEVIATION * by_bin, 0)
@@ -107,8 +116,13 @@ def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
     spread = max(float(np.sqrt(np.square(points).mean())), 1.0)
     scale = LARGEST / np.abs(points).max(axis=0).clip(min=spread)
     weights = np.ascontiguousarray(np.rint(AXIS_UNIT * axes * scale).T, np.int32)
-    # Noise lies at the centre of the principal axes, and not all over them.
-    return Space(coordinates._replace(axes=weights), scale * spread, (scale * spread) ** -2, False)
+    # Uniform noise is normal along the axes. Its entropy gives its volume, where it is the wider.
+    noise = UNIFORM_VARIANCE * np.ptp(STEPS_A_DEVIATION * by_bin, axis=1) ** 2 @ axes**2
+    sides = np.where(
+        noise > points.var(axis=0), np.sqrt(2 * np.pi * np.e * noise), 2 * LARGEST / scale
+    )
+    steps = scale * spread
+    return Space(coordinates._replace(axes=weights), steps, steps**-2, np.log(sides / spread).sum())
 
 
 def principal_axes(values: Floats, count: int) -> Floats:
@@ -147,4 +161,4 @@ def _cell_variance(by_bin: Floats, counts: Ints) -> float:
     if len(used) < 2:
         return 0.0
     widths = np.gradient(by_bin[used])
-    return float(np.average(widths**2, weights=counts[used])) / 12  # the variance of a uniform bin
+    return float(np.average(widths**2, weights=counts[used])) * UNIFORM_VARIANCE

@@ -3,15 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import linkage
+from scipy.special import softmax
 
 from gpusub.backends.portable.points import PIECE_NAT, Normals, Points
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.gaussians.normals import aic_correction
 from gpusub.mixture.gaussians.space import Space
-from gpusub.mixture.shared_rows import shared_rows
+from gpusub.tables.sampling import even_ranks
 
 _TEMPERATURE = 3  # Scores are divided by it, so that a piece reaches into its neighbours.
+_ROWS = 64  # of each component, which give a share of a tenth to about 0.02
 
 
 class Joins(NamedTuple):
@@ -26,8 +30,7 @@ class Joins(NamedTuple):
         top = np.arange(2 * k - 1)
         for i in reversed(range(k - count)):
             top[self.children[i]] = top[k + i]
-        _, first, numbers = np.unique(top[:k], return_index=True, return_inverse=True)
-        return np.asarray(np.argsort(np.argsort(first))[numbers])
+        return np.asarray(pd.factorize(top[:k])[0])
 
     def sums(self, by_leaf: np.ndarray) -> np.ndarray:
         """For each node, the sum over its leaves."""
@@ -44,14 +47,14 @@ def overlaps(
 
     A component overrates its own rows, so their scores are first lowered by Akaike's correction.
     """
-    sizes = np.bincount(labels + 1, minlength=len(normals.offsets) + 1)[1:].clip(min=1)
-
-    def log_odds(rows: Ints) -> Floats:
-        scores = points.part(rows).scores(normals).astype(np.float32) / PIECE_NAT
-        scores[np.arange(len(rows)), labels[rows]] -= aic_correction(sizes, space)[labels[rows]]
-        return scores / temperature
-
-    return shared_rows(labels, len(sizes), log_odds)
+    members = [np.flatnonzero(labels == k) for k in range(len(normals.offsets))]
+    sizes = np.array([len(rows) for rows in members]).clip(min=1)
+    rows = np.concatenate([each[even_ranks(len(each), _ROWS)] for each in members])
+    scores, owners = points.part(rows).scores(normals) / PIECE_NAT, labels[rows]
+    scores[np.arange(len(rows)), owners] -= aic_correction(sizes, space)[owners]
+    # Without TINY, products of small shares are subnormal, and slow.
+    shares = softmax(scores / temperature, axis=1) + TINY
+    return np.asarray(shares.T * (sizes / _ROWS).clip(min=1)[owners] @ shares)
 
 
 def lifts_of(shared: Floats) -> Floats:
@@ -60,25 +63,9 @@ def lifts_of(shared: Floats) -> Floats:
     return np.asarray(shared * sizes.sum() / np.outer(sizes, sizes))
 
 
-def join(lifts: Floats, sizes: Floats | Ints) -> Joins:
-    """Average linkage on the lift, by a chain of nearest neighbours (Murtagh 1983)."""
-    k, sizes, lifts = len(sizes), sizes.astype(np.float64), (lifts + lifts.T) / 2
-    np.fill_diagonal(lifts, -np.inf)
-    nodes, children, heights, chain = np.arange(k), list[tuple[int, int]](), list[float](), [0]
-    ceiling = np.full(k, np.inf)  # Rounding must not put a node before its children.
-    while len(children) < k - 1:
-        a, b = chain[-1], int(lifts[chain[-1]].argmax())
-        if len(chain) < 2 or lifts[a, b] > lifts[a, chain[-2]]:
-            chain.append(b)
-            continue
-        b, chain = chain[-2], chain[:-2]
-        children.append((nodes[a], nodes[b]))
-        heights.append(min(lifts[a, b], ceiling[a], ceiling[b]))
-        lifts[a] = lifts[:, a] = (sizes[a] * lifts[a] + sizes[b] * lifts[b]) / (sizes[a] + sizes[b])
-        lifts[b] = lifts[:, b] = -np.inf
-        nodes[a], sizes[a], ceiling[a] = k + len(children) - 1, sizes[a] + sizes[b], heights[-1]
-        chain = chain or [a]
-    order = np.argsort(np.negative(heights), kind="stable")
-    numbers = np.r_[np.arange(k), k + np.argsort(order)]
-    pairs = np.array(children, dtype=np.int64).reshape(-1, 2)
-    return Joins(numbers[pairs[order]], np.array(heights)[order])
+def join(lifts: Floats) -> Joins:
+    """Return the tree of average linkage on a symmetric matrix of similarities."""
+    if len(lifts) < 2:
+        return Joins(np.empty((0, 2), np.int64), np.empty(0))
+    merges = linkage(lifts.max() - lifts[np.triu_indices_from(lifts, 1)], "average")
+    return Joins(merges[:, :2].astype(np.int64), lifts.max() - merges[:, 2])

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from gpusub.backends.types import Floats, Ints
+from gpusub.backends.types import Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, Bins, is_uniform
 from gpusub.mixture.columns.components import NAT, Component, column_cost
-from gpusub.mixture.columns.sample import Sample
-from gpusub.mixture.settings import Settings
 
 
 def gain_over_independence(box: Component, marginal: Ints, scores: Ints, bins: Bins) -> float:
@@ -42,24 +40,3 @@ def gain_over_independence(box: Component, marginal: Ints, scores: Ints, bins: B
     near = scores[scores > NAT * (math.log(TINY) - shift)]  # The others add next to nothing.
     joint = np.logaddexp(0, near / NAT + shift).sum() + n * math.log1p(-share)
     return float(joint - alone.sum() - len(dims) * price - math.log(n))
-
-
-def gains_beside_others(
-    sample: Sample, boxes: list[Component], labels: Ints, settings: Settings
-) -> Floats:
-    """Return each box's gain without the rows of the boxes that share a column with it.
-
-    Beside a large box, noise seems to go together: a row that is outside it in one column is so in
-    the next. With no background left there is nothing to compare with, and the gain is infinite.
-    """
-    gains = np.full(len(boxes), np.inf)
-    if np.count_nonzero(labels < 0) >= settings.least_rows:
-        counts = sample.histograms_by(labels, len(boxes))
-        uses = np.array([np.bincount(box.dims, minlength=sample.n_columns) for box in boxes])
-        for k, (box, scores) in enumerate(zip(boxes, sample.scores(boxes), strict=True)):
-            among = np.append(~uses[:, box.dims].any(axis=1), True)
-            if among.sum() < len(boxes):  # One that shares no column has passed already.
-                among[k] = True
-                marginal = counts[among].sum(axis=0)
-                gains[k] = gain_over_independence(box, marginal, scores[among[labels]], sample.bins)
-    return gains

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusub.backends.portable.codes import Words
 from gpusub.backends.types import Bools, Ints
-from gpusub.mixture.boxes.narrow import Columns, boxes_of, narrow_columns
+from gpusub.mixture.boxes.narrow import boxes_of, narrow_columns
 from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
@@ -32,12 +32,7 @@ def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[BoxCa
     for step in range(_STEPS):
         opening, sizes = step < _OPENING, counts[:, 0].sum(axis=1)
         columns = narrow_columns(counts, sample.marginal, sample.bins, settings, roughly=opening)
-        offsets = np.log(sizes / (sample.n_rows - sizes + 1))
-        if opening:
-            columns = _narrowest(columns)
-            # In uniform columns a faint box would drown by reaching out. In others a slice grows.
-            is_slice = np.bincount(columns.owners, ~sample.is_even[columns.dims], len(offsets)) > 0
-            offsets += np.where(is_slice, _REACH, _REACH / 4)
+        offsets = np.log(sizes / (sample.n_rows - sizes + 1)) + opening * _REACH
         if not (fitted := boxes_of(columns, offsets)):
             break
         bits, counts = sample.claims(boxes := list(fitted.values()))
@@ -54,25 +49,11 @@ def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[BoxCa
     return settled
 
 
-def _narrowest(columns: Columns) -> Columns:
-    """Keep the columns that gain half as much as a set's second best.
-
-    Rows that were drawn for being alike are also somewhat alike in any correlated columns, which
-    would hold the candidate to one slice of its cluster.
-    """
-    order = np.lexsort((-columns.gains, columns.owners))
-    second = (columns.owners.searchsorted(columns.owners) + 1).clip(max=len(order) - 1)
-    return columns.only(2 * columns.gains >= columns.gains[order][second])
-
-
 def _without_twins(words: Words) -> Bools:
     sizes, kept = np.bitwise_count(words).sum(axis=1), np.zeros(len(words), dtype=bool)
     for i, member_bits in enumerate(words):
-        # A duplicate shares most of these words, and few others do.
-        at = np.flatnonzero(member_bits)[:64]
-        near = kept & (2 * np.count_nonzero(words[:, at] & member_bits[at], axis=1) > len(at))
-        shared = np.bitwise_count(words[near] & member_bits).sum(axis=1)
-        kept[i] = sizes[i] and not (shared > _TWINS * np.maximum(sizes[near], sizes[i])).any()
+        shared = np.bitwise_count(words[kept] & member_bits).sum(axis=1)
+        kept[i] = sizes[i] and not (shared > _TWINS * np.maximum(sizes[kept], sizes[i])).any()
     return kept
 
 

@@ -14,7 +14,14 @@ import numpy as np
 from gpusub.backends.portable.codes import N_CODES
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.base.statistics import TINY
-from gpusub.mixture.columns.bins import N_BINS, WILD, Bins, is_uniform
+from gpusub.mixture.columns.bins import (
+    N_BINS,
+    UNIFORM_VARIANCE,
+    WILD,
+    Bins,
+    is_uniform,
+    quantile_bins,
+)
 from gpusub.mixture.columns.components import BARRED, Component, column_cost
 from gpusub.mixture.settings import Settings
 
@@ -23,10 +30,8 @@ _STEPS = 3
 _MOST_COLUMNS = 128  # are plenty to tell a candidate's rows; a box is then refitted in all
 _MOST_OUTLIERS = 0.2
 _TAIL = 0.05  # the most weight that a table gives to outlier_share
-# Sums each eight bins, and leaves out missing cells.
-_COARSE = (
-    (np.arange(N_CODES)[:, None] // 8 == np.arange(16)) & (np.arange(N_CODES)[:, None] < N_BINS)
-).astype(np.float32)
+_CELLS = 16  # of a coarse histogram, which this matrix sums the bins into
+_COARSE = np.eye(_CELLS, dtype=np.float32).repeat(N_CODES // _CELLS, axis=0)[:N_BINS]
 
 
 class Columns(NamedTuple):
@@ -70,9 +75,12 @@ def narrow_columns(
     ) / (n_rest + 1)
     place = (rest.cumsum(axis=1) - rest / 2 + bins.places[dims]) / 2
     most_outliers = 0.5 if roughly else _MOST_OUTLIERS
-    # A value stands for the space up to its neighbours, and a uniform bin has a variance of 1 / 12.
-    # A rough fit is twice as wide, so that it reaches the next whole number.
-    floor = _sums(member_counts * np.square((rest + uniform_density) / (2 - roughly))) / 12
+    # A value stands for the space up to its neighbours. A rough fit is twice as wide, so that
+    # it reaches the next whole number.
+    floor = (
+        _sums(member_counts * np.square((rest + uniform_density) / (2 - roughly)))
+        * UNIFORM_VARIANCE
+    )
     given = (each.astype(np.float32) for each in (member_counts, rest, place, size, floor))
     ratio, outlier_share, gains = _fit_normal_curves(*given)
     # At half their share, outliers that are really the background's die out, and a true tail stays.
@@ -120,8 +128,7 @@ def _fit_normal_curves(
         curve = np.exp(-np.minimum(depth, 40))  # Less would be subnormal.
         return np.asarray(curve / _sums(curve * rest))
 
-    below = shares.cumsum(axis=1)
-    quartiles = ((4 * below >= q).argmax(axis=1)[:, None] for q in range(1, 4))
+    quartiles = quantile_bins(shares, 0.25, 1 / 2, 0.75)[..., None]
     low, centre, high = (np.take_along_axis(place, at, 1) for at in quartiles)
     variance = ((high - low) / 1.35) ** 2 + 4 * floor  # A normal's quartiles are 1.35 apart.
     squares, outlier_share = np.square(place - centre), np.full_like(low, 2 * _TAIL)
@@ -145,10 +152,8 @@ def _worth_fitting(
     members: Ints, everyone: Floats | Ints, weights: Floats, most: int
 ) -> tuple[Ints, Ints]:
     """Return the pairs of a set and a column that may gain enough, by their collision entropy."""
-    member_counts = (members.reshape(-1, N_CODES).astype(np.float32) @ _COARSE).reshape(
-        *weights.shape, 16
-    )
-    rest = (everyone @ _COARSE - weights[..., None] * member_counts).clip(min=0)
+    member_counts = members[..., :N_BINS].astype(np.float32) @ _COARSE
+    rest = (everyone[:, :N_BINS] @ _COARSE - weights[..., None] * member_counts).clip(min=0)
     size, n_rest = member_counts.sum(axis=2), rest.sum(axis=2)
     meetings = (
         member_counts

@@ -5,7 +5,6 @@ from itertools import compress
 
 import numpy as np
 
-from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.boxes.narrow import narrow_columns
 from gpusub.mixture.columns.components import BARRED, Component
@@ -17,30 +16,26 @@ from gpusub.tables.rows import shared
 _STEPS = 5
 
 
-def sharing(sample: Sample, components: list[Component], settings: Settings) -> list[Component]:
-    """Each component, refitted to its own rows and those that it shares."""
-    labels = sample.assign(components)
-    result = [
-        each._replace(dims=each.dims[:0], tables=each.tables[:0], offset=-1.0)
-        for each in components
-    ]
-    moving = [k for k, each in enumerate(components) if len(each.dims) > 1]
-    sets = {k: np.flatnonzero(labels == k) for k in moving}
-    for _ in range(_STEPS):
-        grown = []
-        for part in (moving[at] for at in blocks(len(moving), 64 * sample.n_columns)):
-            counts = sample.histograms([sets[k] for k in part])
-            columns = narrow_columns(counts, sample.marginal, sample.bins, settings)
-            for i, k in enumerate(part):
-                refitted, tables = columns.only(columns.owners == i), components[k].tables.copy()
-                _, old, new = np.intersect1d(components[k].dims, refitted.dims, return_indices=True)
-                tables[old] = refitted.tables[new]
-                offset = np.log((len(sets[k]) + 1) / (sample.n_rows - len(sets[k]) + 1))
-                result[k] = Component(components[k].dims, _without_outliers(tables), float(offset))
-            for k, scores in zip(part, sample.scores([result[k] for k in part]), strict=True):
-                before, sets[k] = len(sets[k]), np.flatnonzero((scores > 0) | (labels == k))
-                grown += [k] * (len(sets[k]) > 1.02 * before)
-        moving = grown
+def sharing(sample: Sample, boxes: list[Component], settings: Settings) -> list[Component]:
+    """Refit each box to its own rows and to those that it shares with other boxes."""
+    labels, result = sample.assign(boxes), list(boxes)
+    sets = [np.flatnonzero(labels == k) for k in range(len(boxes))]
+    for _ in range(_STEPS * bool(boxes)):
+        columns = narrow_columns(sample.histograms(sets), sample.marginal, sample.bins, settings)
+        for k, (box, rows) in enumerate(zip(boxes, sets, strict=True)):
+            refitted, tables = columns.only(columns.owners == k), box.tables.copy()
+            tables[np.isin(box.dims, refitted.dims)] = refitted.tables[
+                np.isin(refitted.dims, box.dims)
+            ]
+            offset = np.log((len(rows) + 1) / (sample.n_rows - len(rows) + 1))
+            # A box in one column would take that interval of every other cluster.
+            result[k] = Component(
+                box.dims, _without_outliers(tables), offset if len(box.dims) > 1 else BARRED
+            )
+        sets = [
+            np.flatnonzero((scores > 0) | (labels == k))
+            for k, scores in enumerate(sample.scores(result))
+        ]
     return result
 
 

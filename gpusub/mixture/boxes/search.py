@@ -7,7 +7,7 @@ from itertools import compress, islice
 import numpy as np
 
 from gpusub.backends.types import Bools, Ints
-from gpusub.mixture.boxes.gain import gain_over_independence, gains_beside_others
+from gpusub.mixture.boxes.gain import gain_over_independence
 from gpusub.mixture.boxes.growth import BoxCandidate, grow
 from gpusub.mixture.boxes.refit import refit_until_stable
 from gpusub.mixture.boxes.rival import Rival
@@ -75,10 +75,15 @@ def _new_boxes(
     for proposals in proposers:
         fresh, n_before = _untried(proposals, taken), -1
         while taken.sum() > n_before and (sets := list(islice(fresh, _BATCH))):
-            candidates, n_before = _saving(grow(part, sets, settings), part, settings), taken.sum()
-            for box, members in candidates:
-                is_new = np.count_nonzero(~taken[members]) >= max(_FEW * len(members), least)
-                if is_new and rival.loses_to(box, members):
+            candidates, n_before = grow(part, sets, settings), taken.sum()
+            for each in sorted(candidates, key=lambda each: -_gain(each, part, settings)):
+                box, members = each
+                if np.count_nonzero(~taken[members]) < max(_FEW * len(members), least):
+                    continue
+                # Beside a large box noise seems to go together, unless that box's rows are left out.
+                is_last = np.count_nonzero(~np.delete(taken, members)) < settings.least_rows
+                rest = part if is_last else part.where(~taken)
+                if _gain(each, rest, settings) > 0 and rival.loses_to(box, members):
                     found.append(box)
                     taken[members] = True
         if taken.mean() > _FEW:
@@ -95,34 +100,23 @@ def _untried(proposals: Iterable[Ints], taken: Bools) -> Iterator[Ints]:
             yield rows
 
 
-def _saving(candidates: list[BoxCandidate], part: Sample, settings: Settings) -> list[BoxCandidate]:
-    """Return the candidates that save against independent columns, those that save most first."""
+def _gain(candidate: BoxCandidate, part: Sample, settings: Settings) -> float:
+    """Return what a candidate saves against independent columns, beyond what chance may give."""
+    box, members = candidate
     # With no free column, a box would only be a poor Gaussian component.
-    counts = range(settings.min_dims, part.bins.varies.sum())
-    candidates = [each for each in candidates if len(each.box.dims) in counts]
-    gains = [
-        gain_over_independence(box, part.marginal, scores, part.bins)
-        + _CREDIT * min(len(members), 2 * ROWS_NEEDED)
-        for (box, members), scores in zip(
-            candidates, part.scores([c.box for c in candidates]), strict=True
-        )
-    ]
-    order = np.argsort(np.negative(gains), kind="stable")
-    return [candidates[i] for i in order if gains[i] > -math.log(settings.significance)]
+    if len(box.dims) not in range(settings.min_dims, part.bins.varies.sum()):
+        return 0.0
+    gain = gain_over_independence(box, part.marginal, next(part.scores([box])), part.bins)
+    return gain + _CREDIT * min(len(members), 2 * ROWS_NEEDED) + math.log(settings.significance)
 
 
 def _pruned(
     boxes: list[Component], labels: Ints, rival: Rival, settings: Settings
 ) -> list[Component]:
     """Drop the boxes that do not save beside all the others, until each one does."""
-    sample = rival.sample
     while boxes:
-        saves = gains_beside_others(sample, boxes, labels, settings) > -math.log(
-            settings.significance
-        )
-        for k, box in enumerate(boxes):
-            saves[k] &= rival.loses_to(box, np.flatnonzero(labels == k))
-        if saves.all():
+        saves = [rival.loses_to(box, np.flatnonzero(labels == k)) for k, box in enumerate(boxes)]
+        if all(saves):
             break
-        boxes, labels = refit_until_stable(sample, list(compress(boxes, saves)), settings)
+        boxes, labels = refit_until_stable(rival.sample, list(compress(boxes, saves)), settings)
     return boxes

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import xlog1py
+from scipy.special import eval_legendre, xlog1py
 
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Floats, Ints
@@ -55,21 +55,13 @@ def _shapes(sample: Sample, dims: Ints) -> tuple[Ints, Floats]:
 
 
 def _polynomials(counts: Ints) -> list[Floats]:
-    """Return orthonormal polynomials of each rank, by bin; fewer in many columns or few rows.
+    """Return Legendre polynomials of each rank, by bin; fewer in many columns or few rows.
 
     A blob amid noise, or blobs placed symmetrically, show only in those of a higher degree.
     """
-    shares = counts[:, :N_BINS] / counts.sum(axis=1, keepdims=True)
     most = min(_POLYNOMIALS // max(len(counts), 1), counts[:1].sum() // _POLYNOMIALS, _MOST_DEGREE)
-    found = [standardised(mid_ranks(counts), counts)]
-    for degree in range(2, max(most, 2) + 1):
-        power = found[0] * found[-1]
-        for lower in found:
-            power = power - (power * lower * shares).sum(axis=1, keepdims=True) * lower
-        found.append(
-            standardised(power, counts) * (np.count_nonzero(shares, axis=1) > degree)[:, None]
-        )
-    return found
+    ranks, degrees = 2 * mid_ranks(counts) - 1, range(1, max(most, 2) + 1)
+    return [standardised(eval_legendre(degree, ranks), counts) for degree in degrees]
 
 
 def _evidence(correlation: Floats, skew: Floats, n: int) -> Floats:

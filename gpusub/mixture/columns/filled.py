@@ -1,33 +1,27 @@
 """A column's mean or median, where someone wrote it in for the missing cells."""
 
-import math
-
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from gpusub.backends.types import Floats
 
 _LEAST_VALUES = 12  # With fewer different ones, a frequent value is an answer on a scale.
 _NEIGHBOURS = 3  # values on each side
 _CONTRAST = 3  # times as frequent as any of them, which a smooth density never is
-_LEAST_CELLS = 6  # Rounding alone makes a value occur three to five times among single ones.
 _STANDARD_ERRORS = 4  # The column is a sample, whose mean and median are not the table's.
 
 
 def filled_value(column: Floats) -> float | None:
-    """The value of a spike at the centre of a sorted column, if there is one."""
-    n = len(column)
-    if not (column[_LEAST_CELLS - 1 :] == column[: max(n - _LEAST_CELLS + 1, 0)]).any():
+    """Return the value of a spike at the mean or median of a sorted column, if there is one."""
+    values, counts = np.unique(column, return_counts=True)
+    if len(values) < _LEAST_VALUES or counts.max() < 2 * _CONTRAST:
         return None
-    starts = np.flatnonzero(np.diff(column, prepend=-np.inf))
-    values, counts = column[starts], np.diff(starts, append=n)
-    if len(values) < _LEAST_VALUES:
-        return None
-    slack, scaled = _STANDARD_ERRORS / math.sqrt(n), (values - values[0]) / np.ptp(values)
-    deviations = np.abs(scaled - counts @ scaled / n)
-    at_mean = deviations <= slack * math.sqrt(counts @ deviations**2 / n)
-    at_median = np.abs(starts + counts / 2 - n / 2) <= (counts + slack * n) / 2
-    padded = np.pad(counts, _NEIGHBOURS, constant_values=n)  # A spike at an end is a limit.
-    around = np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS).max(axis=1)
-    usual = np.maximum(around[: len(counts)], around[_NEIGHBOURS + 1 :])
-    is_spike = (counts >= _CONTRAST * (usual + 1)) & (2 * counts < n) & (at_mean | at_median)
+    n, scaled = len(column), column / np.abs(values).max()
+    ends, slack = counts.cumsum(), _STANDARD_ERRORS / np.sqrt(n)
+    is_central = np.abs(scaled[ends - 1] - scaled.mean()) <= slack * scaled.std()
+    is_central |= np.abs(2 * ends - counts - n) <= counts + slack * n
+    # A spike at an end is a limit.
+    around = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1) != 0
+    usual = maximum_filter(counts, footprint=around, mode="constant", cval=n)
+    is_spike = (counts >= _CONTRAST * (usual + 1)) & (2 * counts < n) & is_central
     return float(values[np.argmax(counts * is_spike)]) if is_spike.any() else None

@@ -54,23 +54,14 @@ def column_kinds(codes: Ints, ranks: Floats) -> Kinds:
 
 
 def _originals(ranks: Floats, is_known: Bools) -> Ints:
-    """Two columns are compared on the rows that have both."""
-    d = ranks.shape[1]
-    original, squares, known = np.arange(d), np.square(ranks), is_known.astype(ranks.dtype)
-    totals, has_gaps = squares.sum(axis=0), not is_known[:, ranks.any(axis=0)].all()
-    for part in blocks(d, 4 * d):
-        earlier = slice(part.stop)
-        products = np.square(ranks[:, part].T @ ranks[:, earlier])
-        if has_gaps:
-            most = (squares[:, part].T @ known[:, earlier]) * (
-                known[:, part].T @ squares[:, earlier]
-            )
-            # Columns that share few rows may agree in them by chance.
-            np.maximum(most, np.outer(totals[part], totals[earlier]) / 4, out=most)
-        else:
-            most = np.outer(totals[part], totals[earlier])
-        is_same = products > _COPY**2 * most
-        original[part] = np.where(is_same.any(axis=1), is_same.argmax(axis=1), original[part])
+    """Return each column's most correlated earlier one, if they agree where both have a value."""
+    columns = np.arange(d := ranks.shape[1])
+    products = (np.tril(ranks[:, at].T @ ranks, at.start - 1) for at in blocks(d, 4 * d))
+    partners = np.concatenate([np.abs(each).argmax(axis=1) for each in products])
+    first, second = ranks * is_known[:, partners], ranks[:, partners] * is_known
+    # Columns that share few rows may agree in them by chance.
+    most = np.square([first, second]).sum(axis=1).clip(min=len(ranks) / 2).prod(axis=0)
+    original = np.where((first * second).sum(axis=0) ** 2 > _COPY**2 * most, partners, columns)
     while (original != original[original]).any():
         original = original[original]
     return original

@@ -11,14 +11,19 @@ from gpusub.backends.portable.codes import MISSING, N_CODES, Bytes, Codes, Words
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.base import repeats
-from gpusub.mixture.columns.bins import N_BINS, Bins, in_precision, mid_ranks, standardised
+from gpusub.mixture.columns.bins import (
+    N_BINS,
+    Bins,
+    cumulative,
+    in_precision,
+    mid_ranks,
+    standardised,
+)
 from gpusub.mixture.columns.components import Component, lookups
 from gpusub.mixture.columns.kinds import KINDS_ROWS, Kinds, column_kinds
 from gpusub.tables import Block, Rows, Table
 from gpusub.tables.sampling import draw_ranks, even_ranks
 
-# A normal column's ranks first lag behind its places and then run ahead, by 0.15 each way.
-_NEARLY_EVEN = 0.25
 _PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they are cheap
 
 
@@ -32,9 +37,6 @@ class Sample:
         self.kinds = kinds
         self.n_rows, self.n_columns = codes.shape
         self.room = room  # bytes for temporary arrays, which decide nothing
-        # The steps of a search often ask again for what the step before has counted.
-        self._assigned: tuple[list[Component], Ints] | None = None
-        self._counted: tuple[Ints, Ints] | None = None
 
     @cached_property
     def on_device(self) -> Codes:
@@ -44,18 +46,7 @@ class Sample:
     @cached_property
     def marginal(self) -> Ints:
         """Each column's histogram."""
-        if self._counted is not None:
-            return np.asarray(self._counted[1].sum(axis=0, dtype=np.int32))
         return np.asarray(self.histograms([np.arange(self.n_rows)])[0])
-
-    @cached_property
-    def is_even(self) -> Bools:
-        """Whether each column has few ties, and fills its range about evenly but for some bumps."""
-        is_used = self.marginal[:, :N_BINS] > 0
-        gaps = np.ptp((mid_ranks(self.marginal) - self.bins.places) * is_used, axis=1)
-        return np.asarray(
-            (gaps < _NEARLY_EVEN) & (2 * is_used.sum(axis=1) > min(N_BINS, self.n_rows))
-        )
 
     def part(self, rows: Ints) -> "Sample":
         """Some of the rows."""
@@ -94,10 +85,7 @@ class Sample:
 
     def assign(self, components: Sequence[Component]) -> Ints:
         """Each row's component, or -1."""
-        last = self._assigned
-        if last is None or list(map(id, last[0])) != list(map(id, components)):
-            last = self._assigned = list(components), self.on_device.assign(lookups(components))
-        return last[1].copy()
+        return self.on_device.assign(lookups(components))
 
     def scores(self, components: Sequence[Component]) -> Iterator[Ints]:
         """For each component, every row's score in fixed point."""
@@ -121,26 +109,18 @@ class Sample:
 
     def histograms_by(self, labels: Ints, n_labels: int) -> Ints:
         """For each label, and last for -1, each column's histogram."""
-        last, owners = self._counted, labels % (n_labels + 1)
-        if last is None or len(last[1]) != n_labels + 1 or not np.array_equal(last[0], owners):
-            counts = self.on_device.histograms(np.arange(self.n_rows), owners, n_labels + 1)
-            last = self._counted = owners, counts
-        return last[1].copy()
+        owners = labels % (n_labels + 1)
+        return self.on_device.histograms(np.arange(self.n_rows), owners, n_labels + 1)
 
     def ranks(self, rng: np.random.Generator) -> Bytes:
         """Each cell's rank in its column, from 0 to 255; at random among ties, or if missing."""
-        shares = self.marginal[:, :N_BINS] / self.marginal[:, :N_BINS].sum(axis=1)[:, None].clip(1)
-        first, length = np.zeros((2, self.n_columns, N_CODES), np.uint16)
-        first[:, :N_BINS], length[:, :N_BINS] = (
-            65280 * (shares.cumsum(1) - shares).clip(0),
-            255 * shares,
-        )
-        length[:, MISSING] = 256
-        ranks, columns = np.empty_like(self.codes), np.arange(self.n_columns) * N_CODES
-        for part in blocks(self.n_rows, self.n_columns, 1 << 16):
-            at = self.codes[part] + columns
-            luck = rng.integers(256, size=at.shape, dtype=np.uint8)
-            ranks[part] = (first.take(at) + length.take(at) * luck) >> 8
+        below = cumulative(self.marginal)
+        below = (255 * below / below[:, -1:].clip(min=1)).astype(np.float32)
+        ranks, lengths = np.empty_like(self.codes), np.diff(below)
+        for at in blocks(self.n_rows, 4 * self.n_columns):
+            part = self.part(np.arange(at.start, at.stop))
+            luck = rng.random(part.codes.shape, np.float32)
+            ranks[at] = part.look_up(below[:, :-1]) + luck * part.look_up(lengths, missing=255)
         return ranks
 
 
@@ -150,10 +130,7 @@ def draw_sample(
     """At most ``limit`` rows, drawn at random, without their repeats or the copies of a column."""
     rows, d, room = Rows(table), table.n_columns, table.memory.trials // 4
     pilot = rows.sample(max(_PILOT_ROWS, _PILOT_CELLS // d), rng)
-    different = repeats.different_rows(pilot)
-    bins = Bins(
-        pilot if len(different) == len(pilot) else pilot[repeats.counted_once(pilot)], n_levels
-    )
+    bins = Bins(pilot[repeats.counted_once(pilot)], n_levels)
     ranks = draw_ranks(table.n_rows, limit, rng)
     edges = in_precision(bins.edges, table.dtype)
     tasks = {
@@ -165,7 +142,9 @@ def draw_sample(
     kind = repeats.kinds(codes)
     alike, keep = np.flatnonzero(np.bincount(kind)[kind] > 1), np.ones(len(codes), dtype=bool)
     if len(alike):
-        keep[alike] = repeats.counted(rows.fetch(ranks[alike]), different, len(codes))
+        keep[alike] = repeats.counted(
+            rows.fetch(ranks[alike]), repeats.different_rows(pilot), len(codes)
+        )
     for j in np.flatnonzero(bins.filled != MISSING):
         codes[codes[:, j] == bins.filled[j], j] = MISSING
     sample = Sample(codes, ranks, bins, Kinds.plain(d), table.kernels, room).where(keep)

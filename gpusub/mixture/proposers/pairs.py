@@ -14,7 +14,7 @@ from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.placing import coding
-from gpusub.mixture.proposers.spikes import narrowed_sets
+from gpusub.mixture.proposers.spikes import narrow_by_spikes
 from gpusub.tables import Block, Expression, Table
 
 _SIDE = 3  # of a window, in bins: a twentieth of a column
@@ -49,7 +49,7 @@ def window_sets(part: Sample, windows: Ints) -> Iterator[Ints]:
         np.flatnonzero((columns[i] - np.uint8(a) < _SIDE) & (columns[j] - np.uint8(b) < _SIDE))
         for i, j, a, b in windows
     ]
-    narrowed = narrowed_sets(part, sets, list(windows[:, :2]))
+    narrowed = narrow_by_spikes(part, sets, windows[:, :2])
     return (rows for rows, whole in zip(narrowed, sets, strict=True) if len(rows) < len(whole))
 
 

@@ -5,55 +5,57 @@ usual. One lies in a cloud whose correlations outweigh it. And one lies inside a
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.boxes.narrow import boxes_of, narrow_columns
-from gpusub.mixture.columns.bins import N_BINS
+from gpusub.mixture.columns.bins import N_BINS, cumulative
 from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
-# Windows, in bins. They are tried apart, since the top of any bell fills a wide one.
-_NARROW, _WIDE = (4, 8, 16, 24), (36, 54, 72)
-SIZES = _NARROW + _WIDE
+_SIZES = np.geomspace(4, 72, 7, dtype=int)  # of windows, in bins
+_WIDE = 32  # The top of any bell fills a wider window, so that has to stand out clearly.
 _FLANK = 12
-_FAINT = 3  # nats: a spike only has to be worth a try
 _MOST, _PARTNERS = 24, 256  # columns with the sharpest spikes: to start from, and to narrow by
 CLEARLY = 3  # times as dense as beside it
 
 
 def spike_sets(part: Sample) -> Iterator[Ints]:
     """Yield the rows in each column's sharpest spike, narrowed by spikes in two more."""
-    everyone = np.arange(part.n_rows)
-    for sizes, contrast in ((_NARROW, 1), (_WIDE, CLEARLY)):
-        evidence, first, stop = sharpest_spikes(part.marginal, part.bins.borders, sizes, contrast)
-        order = np.argsort(-evidence, kind="stable")
-        if len(dims := order[:_MOST][evidence[order[:_MOST]] > _FAINT]):
-            sets = [_within(part, everyone, j, first[j], stop[j]) for j in dims]
-            spiky = np.sort(order[:_PARTNERS])
-            used = list(spiky.searchsorted(dims)[:, None])
-            yield from sorted(narrowed_sets(part.only(spiky), sets, used, sizes, contrast), key=len)
+    evidence, first, stop = sharpest_spikes(part.marginal, part.bins.borders)
+    order, everyone = np.argsort(-evidence, kind="stable"), np.arange(part.n_rows)
+    dims, spiky = order[:_MOST][evidence[order[:_MOST]] > 2], np.sort(order[:_PARTNERS])
+    sets = [_within(part, everyone, j, first[j], stop[j]) for j in dims]
+    yield from sorted(
+        narrow_by_spikes(part.only(spiky), sets, spiky.searchsorted(dims)[:, None]), key=len
+    )
 
 
-def narrowed_sets(
+def narrow_by_spikes(
     part: Sample,
     sets: Sequence[Ints],
-    used: Sequence[Ints],
-    sizes: Sequence[int] = _NARROW,
+    used: Iterable[Ints],
+    level: float = 0.25,
     contrast: float = 1,
+    n_steps: int = 2,
 ) -> list[Ints]:
-    """Narrow each set by its sharpest spikes, in up to two columns that it has not used."""
-    sets, used, enough = list(sets), list(used), math.log(4 * part.n_columns)
-    for _ in range(2):
-        for i, j, rows in list(_narrowed(part, sets, used, sizes, contrast, enough)):
-            sets[i], used[i] = rows, np.append(used[i], j)
-    return sets
+    """Narrow each set of rows by its sharpest spikes, in columns that it has not used."""
+    result = []
+    for rows, dims in zip(sets, used, strict=True):
+        for _ in range(n_steps):
+            evidence, first, stop = sharpest_spikes(
+                part.histograms([rows])[0], part.bins.borders, contrast
+            )
+            evidence[dims] = 0
+            if evidence[j := evidence.argmax()] < math.log(part.n_columns / level):
+                break
+            rows, dims = _within(part, rows, j, first[j], stop[j]), np.append(dims, j)
+        result.append(rows)
+    return result
 
 
 def nested_boxes(
@@ -61,11 +63,12 @@ def nested_boxes(
 ) -> list[Component]:
     """Return a box inside each box whose rows have a spike in a column that it does not use."""
     members, least = [np.flatnonzero(labels == k) for k in range(len(boxes))], settings.least_rows
-    enough = math.log((len(boxes) + 1) * sample.n_columns / settings.significance)
-    spikes = _narrowed(sample, members, [box.dims for box in boxes], SIZES, CLEARLY, enough)
-    if not (
-        sets := [rows for k, _, rows in spikes if least <= len(rows) <= len(members[k]) - least]
-    ):
+    level = settings.significance / (len(boxes) + 1)
+    inner = narrow_by_spikes(
+        sample, members, [box.dims for box in boxes], level, CLEARLY, n_steps=1
+    )
+    sets = [a for a, b in zip(inner, members, strict=True) if least <= len(a) <= len(b) - least]
+    if not sets:
         return []
     columns = narrow_columns(sample.histograms(sets), sample.marginal, sample.bins, settings)
     offsets = np.log([len(rows) / (np.count_nonzero(labels < 0) + 1) for rows in sets])
@@ -73,47 +76,31 @@ def nested_boxes(
 
 
 def sharpest_spikes(
-    counts: Ints, borders: Floats, sizes: Sequence[int], contrast: float
+    counts: Ints, borders: Floats, contrast: float = 1
 ) -> tuple[Floats, Ints, Ints]:
     """Find each histogram's window that most exceeds ``contrast`` times its denser flank.
 
     Returns about -log p, the window's first bin, and the bin after its last.
     """
-    # Bins go first, so that a window's ends are whole rows of these arrays.
-    below = np.zeros((N_BINS + 1, *counts.shape[:-1]), np.float32)
-    below[1:] = np.moveaxis(counts[..., :N_BINS].cumsum(axis=-1, dtype=np.int32), -1, 0)
-    borders = np.expand_dims(borders.T, tuple(range(1, counts.ndim - 1)))
-    starts, size = np.transpose(
-        [(a, s) for s in sizes for a in range(1, N_BINS - s + 4, min(s // 3 + 1, 5))]
-    )
+    windows = [
+        (a, s) for s in _SIZES.tolist() for a in range(1, N_BINS - s + 2, s.bit_length() - 1)
+    ]
+    starts, size = np.transpose(windows)
     flank = size.clip(max=_FLANK)
-    ends = [(starts + step).clip(1, N_BINS - 1) for step in (-flank, 0, size, size + flank)]
-    left, inside, right = (b - a for a, b in pairwise(below[end] for end in ends))
-    lengths = [(b - a).astype(np.float32) for a, b in pairwise(borders[end] for end in ends)]
-    for flanking, side in ((left, lengths[0]), (right, lengths[2])):
-        flanking += 1
-        flanking *= np.where(side > TINY, lengths[1] / side.clip(min=TINY), 0)
-    expected = np.maximum(left, right, out=left)
-    expected *= contrast
-    evidence = (inside - expected).clip(min=0) ** 2 / (2 * (inside + expected) + 1) * (expected > 0)
+    ends = (starts + np.array([-flank, 0 * size, size, size + flank])).clip(1, N_BINS - 1)
+    # Bins go first, so that a window's ends are whole rows of these arrays.
+    inside, lengths = (
+        np.diff(each.T.astype(np.float32, "C")[ends], axis=0)
+        for each in (cumulative(counts), borders)
+    )
+    densities = (inside + 1) / lengths.clip(min=TINY) * (lengths > TINY)
+    contrasts = np.where(size > _WIDE, np.float32(CLEARLY), contrast)[:, None]
+    expected = contrasts * lengths[1] * np.maximum(densities[0], densities[2])
+    evidence = (
+        (inside[1] - expected).clip(min=0) ** 2 / (2 * (inside[1] + expected) + 1) * (expected > 0)
+    )
     best = evidence.argmax(axis=0)
-    return evidence.max(axis=0), ends[1][best], ends[2][best]
-
-
-def _narrowed(
-    sample: Sample,
-    sets: Sequence[Ints],
-    used: Sequence[Ints],
-    sizes: Sequence[int],
-    contrast: float,
-    enough: float,
-) -> Iterator[tuple[int, int, Ints]]:
-    for part in blocks(len(sets), 4 * N_BINS * sample.n_columns):
-        found = sharpest_spikes(sample.histograms(sets[part]), sample.bins.borders, sizes, contrast)
-        for i, (evidence, first, stop) in enumerate(zip(*found, strict=True), part.start):
-            evidence[used[i]] = 0
-            if evidence[j := evidence.argmax()] > enough:
-                yield i, int(j), _within(sample, sets[i], j, first[j], stop[j])
+    return evidence.max(axis=0), ends[1, best], ends[2, best]
 
 
 def _within(sample: Sample, rows: Ints, j: int, first: int, stop: int) -> Ints:

@@ -35,7 +35,7 @@ def describe_components(
 ) -> list[Reading]:
     """One for each component, given each row's leaf."""
     labels = np.append(mixture.owners, -1)[leaves]
-    counts = sample.histograms_by(labels, mixture.owners.max(initial=-1) + 1)[:-1]
+    counts = sample.histograms_by(labels, int(mixture.owners.max(initial=-1)) + 1)[:-1]
     members = [np.flatnonzero(labels == k) for k in range(len(counts))]
     members = [rows[even_ranks(len(rows), _MEMBERS)] for rows in members]
     columns, distinct = [box.dims for box in mixture.boxes], [True] * len(mixture.boxes)

@@ -22,7 +22,6 @@ from benchmarks.workloads.gpu_jobs import DEFAULT_FITS, default_fit
 from gpusub.backends import open_matrix
 from gpusub.backends.cpu.threads import Threads
 from gpusub.backends.portable.cells import N_BINS, in_bins
-from gpusub.backends.portable.near_flats import N_BANDS
 from gpusub.backends.portable.trials import Boxes, Draws
 from gpusub.cash.paper.hough import enclosing_balls, halved, whole_space
 from gpusub.sepc.paper.bounds import size_floor
@@ -133,14 +132,9 @@ def _on_pieces(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
 
 
 def _on_flats(model: Any, X: np.ndarray) -> Iterator[tuple[str, Work]]:
-    matrix, flats, rng = open_matrix(X, "cpu", 1), model._mixture[0], np.random.default_rng(0)
+    matrix, flats = open_matrix(X, "cpu", 1), model._mixture[0]
     each = 4 * len(flats.dims) + 2 * len(flats.axes) + 5 * len(flats.weights)
     yield "rows to flats", Work(partial(matrix.likeliest_flat, flats), X.nbytes, each * len(X), 8)
-    some, count = X[:20_000], min(len(X), 2000)
-    axes = np.linalg.qr(rng.normal(size=(count, 3, 2)))[0].mT.astype(np.float32)
-    limits = np.geomspace(1e-6, 1e-2, N_BANDS, dtype=np.float32)
-    flags = partial(matrix.near_flats(some.T).flags, X[:count], axes, limits)
-    yield "proposed flats", Work(flags, some.nbytes, (25 + 4 * N_BANDS) * count * len(some), 4)
 
 
 def _others(fits: dict[str, tuple[Any, np.ndarray]]) -> Iterator[tuple[str, Work]]:

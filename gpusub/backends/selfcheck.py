@@ -12,7 +12,6 @@ from gpusub.backends.portable.clouds import Anchors
 from gpusub.backends.portable.codes import N_CODES, Lookups
 from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.portable.matrix import Matrix
-from gpusub.backends.portable.near_flats import N_BANDS
 from gpusub.backends.portable.points import AXIS_UNIT, UNKNOWN, WEIGHT_STEP, Coordinates, Normals
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.portable.trials import Boxes, Draws
@@ -104,17 +103,9 @@ def _cells(table: Matrix, rng: np.random.Generator) -> list[Any]:
     return [table.cells(in_bins(points)).count(cells, 1.5)]
 
 
-def _near_flats(table: Matrix, rng: np.random.Generator) -> list[Any]:
-    kernel = table.near_flats(table.fetch(np.arange(table.n_rows)).T[:4].astype(np.float32))
-    axes = np.linalg.qr(rng.normal(size=(6, 4, 3)))[0].mT.astype(np.float32)
-    counts = kernel.flags(axes[:, 0] * 2, axes, np.geomspace(1e-3, 4, N_BANDS, dtype=np.float32))
-    draws = rng.integers(500, size=(150, 3))
-    return [counts, *kernel.triples(np.array([[0, 1, 2], [1, 2, 3], [0, 2, 3]]), draws, 0.01)]
-
-
 def _likeliest(table: Matrix, rng: np.random.Generator) -> list[Any]:
     starts = np.array([[0, 0, 0], [3, 2, 6], [5, 3, 8], [9, 4, 12]], np.int32)
-    scalars = np.array([[0, 2, 0.5, 0, 0], [0.5, 2, 1, 0.5, 0], [1, 3, 1, 9, 1]], np.float64)
+    scalars = np.array([[-0.1, 2, 0.5, 0, 0], [0.5, 2, 1, 0.5, 0], [1, 3, 1, 9, 1]], np.float64)
     numbers = rng.random((9, 2)), rng.random((4, 2)), rng.normal(size=12)
     flats = Quadrics(starts, rng.permutation(13)[:9].astype(np.int32), *numbers, scalars)
     line = Flat(np.zeros(3), np.array([[0.6, 0, 0.8]]), 0.7)
@@ -176,7 +167,6 @@ CHECKS: dict[str, Callable[[Matrix, np.random.Generator], list[Any]]] = {
     "mixture": _mixture,
     "pieces": _pieces,
     "CASH cells": _cells,
-    "CASH proposals": _near_flats,
     "flats": _likeliest,
     "point clouds": _clouds,
     "STATPC supports": _supports,

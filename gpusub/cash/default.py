@@ -6,20 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusub.backends.types import Ints
+from gpusub.cash.arguments import FEWEST_ROWS, Arguments, sample_size
+from gpusub.cash.flats.fit import search_flats
 from gpusub.cash.paper.budget import Budget
 from gpusub.cash.placing import Flats, Placing, placed
-from gpusub.cash.refined import Arguments, sample_laws, sample_size, search_sample
-from gpusub.cash.scans import LEAST_SAMPLE, SCAN_PARTS, search_scan
+from gpusub.cash.scans.fit import LEAST_SAMPLE, SCAN_PARTS, search_scan
 from gpusub.cash.target import search_regressions
-from gpusub.mixture.flats.component import FlatComponent, quadrics
-from gpusub.mixture.flats.laws import Law
-from gpusub.tables import Expression, Rows, Table, expressions
+from gpusub.tables import Expression, Rows, Table
 from gpusub.tables.sampling import draw_ranks, even_ranks
 
-FEWEST_ROWS = 10
 _SCAN_BYTES = 500  # for a sampled point: its neighbours, its plane and its region's sums
 _PROBE_ROWS = 256
-_BREAKING = 0.1  # of the sample: so many rows that break a law join it
 
 
 class Fitted(NamedTuple):
@@ -55,50 +52,23 @@ def fit_default(
         )
         scan = table.run(job, Rows(table).fetch_later(ranks))
         scan = scan if scan and len(scan.flats.found) >= (k or 1) else None
-    if scan and scan.is_sure and len(dims) == 3:
+    if scan and scan.is_sure:
         return finished(scan.flats, least)
     table.memory.check_sample(len(seen), table.n_columns, "raise min_size")
-    laws, seen = ([], seen) if k else _laws(table, dims, seen, arguments, seed, rng)
-    if scan and scan.is_sure and not laws:  # The other columns take part in no law.
-        return finished(scan.flats, least)
-    # The sample grows as min_size falls, so it is searched where the blocks are.
-    search = partial(search_sample, dims, arguments, laws, budget, seed)
+    search = partial(search_flats, dims, arguments, budget, seed)
     flats = table.run(search, Rows(table).fetch_later(seen))
-    return (
-        finished(scan.flats, least)
-        if scan and not flats.found
-        else finished(flats, arguments.min_size)
-    )
+    if scan and not flats.found:
+        return finished(scan.flats, least)
+    fitted = finished(flats, arguments.min_size)
+    # A term that only rare rows have, such as a toll, shows in the rows that seem to break a law.
+    breaking = np.hstack([seen, *(each.get("_breaking", seen) for each in fitted.records)])
+    if len(unseen := np.setdiff1d(breaking, seen)):
+        seen = np.union1d(seen, unseen[even_ranks(len(unseen), _PROBE_ROWS)])
+        return finished(table.run(search, Rows(table).fetch_later(seen)), arguments.min_size)
+    return fitted
 
 
 def _position_columns(table: Table, dims: Ints) -> Ints:
     """Return the columns that may be a scan's positions. Intensity and colour are whole numbers."""
     some = Rows(table).fetch(even_ranks(table.n_rows, _PROBE_ROWS))[:, dims]
     return dims if len(dims) == 3 else dims[(some % 1 > 0).any(axis=0)]
-
-
-def _laws(
-    table: Table, dims: Ints, seen: Ints, arguments: Arguments, seed: int, rng: np.random.Generator
-) -> tuple[list[Law], Ints]:
-    """With their sample, which gains rows that seem to break one: a rare term shows only there."""
-    least = max(int(arguments.share * len(seen)), min(arguments.min_size, FEWEST_ROWS))
-    job = partial(sample_laws, dims, least, seed)
-    laws = table.run(job, Rows(table).fetch_later(seen))
-    if not laws or len(seen) == table.n_rows:
-        return laws, seen
-    if len(rows := Rows(table).within(expressions.any_of(*map(_breaking, laws)))):
-        more = rows.positions(draw_ranks(len(rows), int(_BREAKING * len(seen)), rng))
-        seen = np.union1d(seen, more)
-        laws = table.run(partial(job, rough=laws), Rows(table).fetch_later(seen))
-    return laws, seen
-
-
-def _breaking(law: Law) -> Expression:
-    d, length = len(law.dims), float(np.linalg.norm(law.weights))
-    axes = np.linalg.svd(law.weights[None])[2][::-1]
-    spreads = np.append(np.ones(d - 1), law.tolerance / length)
-    flat = FlatComponent(
-        np.arange(d), law.weights * law.constant / length**2, axes, spreads, 1, 1, 1
-    )
-    labels = expressions.likeliest_flat(quadrics([flat], [0], law.dims, np.zeros(d), np.ones(d)))
-    return expressions.all_of([expressions.complete(law.dims)], [expressions.labelled(labels, 0)])

@@ -1,6 +1,5 @@
 """The scikit-learn front of CASH."""
 
-import math
 import warnings
 from typing import Any, Self
 
@@ -14,23 +13,22 @@ from gpusub.backends.types import Array, Flat
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.progress import Progress
-from gpusub.cash.default import FEWEST_ROWS, fit_default
+from gpusub.cash.arguments import FEWEST_ROWS, Arguments, sample_size
+from gpusub.cash.default import fit_default
 from gpusub.cash.equations import FlatCluster, flat_fields
+from gpusub.cash.flats.proposers import CELL_COLUMNS
 from gpusub.cash.paper.budget import Budget
 from gpusub.cash.paper.descent import parents_of
 from gpusub.cash.paper.fit import default_max_cells, expected_seconds, place_rows, search_table
 from gpusub.cash.paper.settings import HoughSettings
 from gpusub.cash.placing import Placing
-from gpusub.cash.proposals import LARGEST_SHARE, triple_share
-from gpusub.cash.refined import Arguments, sample_size
-from gpusub.cash.terrain import plane_measures
+from gpusub.cash.scans.terrain import plane_measures
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather_by_label
 
 _FIT_ROWS = 4096
 _REFINED_CELLS = 10**9
-_FEW_COLUMNS = 8  # In more, a neighbourhood is too wide to show a law in a few of them.
 
 
 class CASH(SubspaceClusterer):
@@ -310,11 +308,11 @@ class CASH(SubspaceClusterer):
 
     def _looked_for(self) -> list[str]:
         lines = super()._looked_for()
-        if self._mixture is not None and self.target is None and len(self._dims) > _FEW_COLUMNS:
-            share = min(triple_share(len(self._dims), thorough=True), LARGEST_SHARE)
-            lines.append(
-                f"A law in a few of the columns had to hold in {share:.0%} of the rows left."
-            )
+        if self._mixture and self._mixture.anchors:
+            names = ", ".join(self._names(self._mixture.anchors.dims))
+            lines.append(f"The columns {names} were taken as a 3D scan, and searched for planes.")
+        elif self._mixture and self.target is None and len(self._dims) > CELL_COLUMNS:
+            lines.append("A single equation in under 30% of the rows may have been missed.")
         for number, cluster in enumerate(self.clusters_):
             if cluster._breaking is not None:
                 count = len(cluster._breaking)
@@ -338,9 +336,7 @@ class CASH(SubspaceClusterer):
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
             seen = sample_size(n_rows, self.min_size) if self.min_size and n_columns == 3 else 0
-            seconds = (
-                7e-8 * n_rows * n_columns + 5e-6 * seen + min(1e-4 * math.comb(n_columns, 3), 3)
-            )
+            seconds = 7e-8 * n_rows * n_columns + 5e-6 * seen
             return Cost(seconds, 3, 150 * n_rows * n_columns)  # as for 30 flats
         return Cost(
             expected_seconds(n_rows, n_columns, self._min_size(n_rows, n_columns), self.max_cells),

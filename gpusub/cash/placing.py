@@ -1,5 +1,6 @@
 """From the flats of a sample to the clusters of the whole table."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,15 @@ class Placing(NamedTuple):
         assert self.quadrics is not None
         flats = expressions.likeliest_flat(self.quadrics)
         return in_patches(flats, self.patches) if self.patches else flats
+
+
+def join_quadrics(parts: Sequence[tuple[Any, ...]]) -> Quadrics:
+    """Lay flats end to end, each given as its own dims, frames, weights, axes and scalars."""
+    none = np.empty(0), *np.empty((2, 0, 2)), np.empty(0), np.empty((0, 5))
+    sizes = [(len(each[0]), len(each[2]), len(each[3])) for each in (none, *parts)]
+    dims, *arrays = (np.concatenate(each) for each in zip(none, *parts, strict=True))
+    contiguous = map(np.ascontiguousarray, arrays)
+    return Quadrics(np.cumsum(sizes, 0, np.int32), dims.astype(np.int32), *contiguous)
 
 
 class Found(NamedTuple):

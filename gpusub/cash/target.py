@@ -3,11 +3,10 @@
 import numpy as np
 
 from gpusub.backends import Matrix
-from gpusub.backends.portable.likeliest import Quadrics
 from gpusub.backends.types import Floats, Ints
+from gpusub.cash.arguments import Arguments
 from gpusub.cash.equations import flat_fields
-from gpusub.cash.placing import Flats, Found, Placing
-from gpusub.cash.refined import Arguments
+from gpusub.cash.placing import Flats, Found, Placing, join_quadrics
 from gpusub.cash.regressions import fit_regressions
 
 _MOST_COLUMNS = 64  # EM keeps each row's products of all pairs of them.
@@ -57,7 +56,4 @@ def search_regressions(
         scalars = np.array([[0, limit, _ANY_MISS, np.log(weights.sum() / deviation), 0]])
         frames = np.c_[origin, 1 / unit][used]
         parts.append((dims[used], frames, np.array([[deviation**-2, 0]]), normal[used], scalars))
-    starts = np.cumsum([(0, 0, 0), *((len(own), 1, len(own)) for own, *_ in parts)], 0, np.int32)
-    columns, *arrays = map(np.concatenate, zip(*parts, strict=True))
-    quadrics = Quadrics(starts, columns.astype(np.int32), *arrays)
-    return Flats(Placing(quadrics, np.arange(len(found))), found)
+    return Flats(Placing(join_quadrics(parts), np.arange(len(found))), found)

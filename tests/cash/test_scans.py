@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from gpusub.cash.scans.planes import plane_fields
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import special_ortho_group
 
@@ -12,7 +13,6 @@ from benchmarks.tables.scenes import easy_scene, is_right
 from benchmarks.workloads.cash_scans import scan
 from gpusub import CASH
 from gpusub.cash.equations import flat_fields
-from gpusub.cash.planes import plane_fields
 from gpusub.cash.scatter import Scatter
 from gpusub.metrics import matched_accuracy
 

@@ -10,7 +10,6 @@ from gpusub.backends.cpu.clouds import CpuCloud, nearest_plane
 from gpusub.backends.cpu.codes import CpuCodes, encode
 from gpusub.backends.cpu.density import CpuDensity
 from gpusub.backends.cpu.likeliest import likeliest_flat
-from gpusub.backends.cpu.near_flats import CpuNearFlats
 from gpusub.backends.cpu.neighbours import CpuNeighbours
 from gpusub.backends.cpu.point_tree import nearest_points
 from gpusub.backends.cpu.supports import CpuSupports
@@ -86,9 +85,6 @@ class CpuMatrix(Matrix):
 
     def likeliest_flat(self, targets: Quadrics) -> Ints:
         return likeliest_flat(self.values, targets, self.threads)
-
-    def near_flats(self, columns: Floats) -> CpuNearFlats:
-        return CpuNearFlats(columns, self.threads)
 
     def nearest_points(self, points: Ints, queries: Ints) -> Ints:
         return nearest_points(points, queries, NEIGHBOURS, self.threads)

@@ -50,7 +50,6 @@ KERNELS = {
     "density": ("gather_points<>", "find_cores", "link_cores", "label_points", "mark_near"),
     "hulls": ("label_hulls<>",),
     "likeliest": ("likeliest_flat<>",),
-    "near_flats": ("count_flags", "best_triples"),
     "neighbours": ("nearest_rows",),
     "pairs": ("pair_histograms",),
     "placing": ("mark_box<>", "lowest_flat<>", "nearest_centre<>"),

@@ -7,7 +7,7 @@ from gpusub.backends.cuda import clouds, placing, runtime
 from gpusub.backends.cuda.cells import CudaCells
 from gpusub.backends.cuda.codes import CudaCodes, encode
 from gpusub.backends.cuda.density import CudaDensity
-from gpusub.backends.cuda.flats import CudaNearFlats, likeliest_flat
+from gpusub.backends.cuda.flats import likeliest_flat
 from gpusub.backends.cuda.hulls import label_hulls
 from gpusub.backends.cuda.launching import upload
 from gpusub.backends.cuda.neighbours import CudaNeighbours
@@ -63,9 +63,6 @@ class CudaMatrix(Matrix):
 
     def likeliest_flat(self, targets: Quadrics) -> Ints:
         return likeliest_flat(self.values, self.dtype, targets)
-
-    def near_flats(self, columns: Floats) -> CudaNearFlats:
-        return CudaNearFlats(columns)
 
     def nearest_points(self, points: Ints, queries: Ints) -> Ints:
         return clouds.nearest_points(points, queries)

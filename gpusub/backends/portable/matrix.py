@@ -15,7 +15,6 @@ from gpusub.backends.portable.centres import Centres, nearest
 from gpusub.backends.portable.codes import Bytes, Codes, encode
 from gpusub.backends.portable.density import Density
 from gpusub.backends.portable.likeliest import Quadrics, likeliest_flat
-from gpusub.backends.portable.near_flats import NearFlats
 from gpusub.backends.portable.neighbours import Neighbours
 from gpusub.backends.portable.supports import Supports
 from gpusub.backends.portable.tallies import Tallies
@@ -112,10 +111,6 @@ class Matrix:
     def likeliest_flat(self, targets: Quadrics) -> Ints:
         """For each row, the likeliest of some flats that hold it, or -1."""
         return likeliest_flat(self.values, targets)
-
-    def near_flats(self, columns: Floats) -> NearFlats:
-        """The kernels of CASH's proposals, over some host points."""
-        return NearFlats(asarray_like(columns, self.values))
 
     def nearest_points(self, points: Ints, queries: Ints) -> Ints:
         """For each query, the ``NEIGHBOURS`` nearest of some host points in space."""

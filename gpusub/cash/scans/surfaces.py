@@ -8,8 +8,8 @@ import numpy as np
 from gpusub.backends import Matrix
 from gpusub.backends.portable.clouds import NEIGHBOURS, Anchors, Regions
 from gpusub.backends.types import Floats, Ints
-from gpusub.mixture.flats.neighbourhoods import ON_SURFACES, Neighbourhoods, neighbourhoods
-from gpusub.mixture.flats.regions import are_wide, coplanar_joined, only, patches
+from gpusub.cash.scans.neighbourhoods import ON_SURFACES, Neighbourhoods, neighbourhoods
+from gpusub.cash.scans.regions import are_wide, coplanar_joined, only, patches
 
 # In standard deviations of the noise: how far a point may lie from a plane that grows, how far from
 # a finished one, and the most that a neighbourhood spreads across a plane in which it lies.

@@ -14,7 +14,7 @@ from gpusub.backends.portable.clouds import (
 )
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Floats, Ints
-from gpusub.mixture.flats.neighbourhoods import Neighbourhoods
+from gpusub.cash.scans.neighbourhoods import Neighbourhoods
 
 _LEADING = 0.3  # of a smallest plane. Any two smaller patches nearly lie in some plane.
 # times its thickness. A noisy line has 1, or up to 2 once a plane's reach has trimmed it. A window

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub.backends import Matrix
+from gpusub.backends.portable.clouds import GRID
 from gpusub.backends.types import Floats, Ints
+from gpusub.cash.flats.sample import NEARLY_ALL, THIN
 from gpusub.cash.placing import Flats, Found, Placing
-from gpusub.cash.planes import plane_fields
-from gpusub.mixture.flats.laws import find_laws
-from gpusub.mixture.flats.search import NEARLY_ALL
-from gpusub.mixture.flats.standing import FLATNESS
-from gpusub.mixture.flats.surfaces import find_surfaces
+from gpusub.cash.scans.planes import plane_fields
+from gpusub.cash.scans.surfaces import find_surfaces
 from gpusub.tables.sampling import even_ranks
 
 SCAN_PARTS = 400  # By default a plane has this part of the points or more.
@@ -52,22 +51,13 @@ def search_scan(
         for k, first in enumerate(rows[sizes.cumsum() - sizes].tolist())
     ]
     flats = Flats(Placing(None, np.arange(len(found)), None, anchors), found)
-    values = sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims].astype(np.float64)
-    if len(found) == 1 and find_laws(values, float(np.finfo(sample.dtype).eps), 3, rng):
-        return Scan(flats, False)
-    if tolerance or connected:  # Either says that the columns have like units.
+    spreads = np.nanstd(sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims], 0, np.float64)
+    thickness, normals = thicknesses[sizes.argmax()], anchors.planes[:, :-1]
+    # Exact, parallel planes are a law, or the values of a column of codes.
+    if thickness * GRID < spreads.max() and np.allclose(np.abs(normals @ normals[0]), 1):
+        return None
+    # A tolerance or patches imply like units. Else a column in small units makes any table flat.
+    if tolerance or connected or thickness < THIN * spreads.min():
         return Scan(flats, True)
-    spreads = np.nanstd(values, axis=0)
-    thickness = thicknesses[sizes.argmax()]
-    if FLATNESS * thickness > spreads.min():  # A column in small units makes any table look flat.
-        narrow, middle, wide = np.sort(spreads)
-        return Scan(flats, False) if wide < _LIKE * middle > _LIKE * _FLOOR * narrow else None
-    # A column of codes parts any table into exact, level planes.
-    are_levels = (
-        all(len(each.fields["dims"]) == 1 for each in found) and thickness < 1e-9 * spreads.min()
-    )
-    return (
-        None
-        if are_levels and len({int(each.fields["dims"][0]) for each in found}) == 1
-        else Scan(flats, True)
-    )
+    narrow, middle, wide = np.sort(spreads)
+    return Scan(flats, False) if wide < _LIKE * middle > _LIKE * _FLOOR * narrow else None

@@ -1,0 +1,1 @@
+"""The default fit of a table: a mixture of flats, chosen by description length."""

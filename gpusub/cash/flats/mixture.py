@@ -1,0 +1,100 @@
+"""A mixture of flats and the background, in which each row belongs to one of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.base.statistics import TINY
+from gpusub.cash.flats.component import Flat, fit_flat
+from gpusub.cash.flats.sample import Sample
+
+_EM_STEPS = 20
+_SETTLED = 0.02  # of the rows, that still move in a step
+_HOPE = 8  # EM stops if so many more steps like its last would not reach the goal.
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Flats, and each row's label and gain. The background's label is -1 and its gain 0."""
+
+    flats: list[Flat]
+    labels: Ints
+    gains: Floats
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Return the rows of each flat, and last those of the background."""
+        return np.roll(np.bincount(self.labels + 1, minlength=len(self.flats) + 1), -1)
+
+    @cached_property
+    def log_shares(self) -> Floats:
+        """Return the log of each component's weight, in the order of ``sizes``."""
+        return np.asarray(np.log((self.sizes + 1) / len(self.labels)))
+
+    @cached_property
+    def saving(self) -> float:
+        """Return the nats by which the mixture describes the rows more briefly than no flat."""
+        costs = sum(flat.cost for flat in self.flats)
+        return float(self.gains.sum() + self.sizes @ self.log_shares - costs)
+
+    def without(self, gone: Sequence[int]) -> "Mixture":
+        """Remove some flats, and give each of their rows to the likeliest other component."""
+        if not gone:
+            return self
+        is_kept = np.ones(len(self.flats) + 1, dtype=bool)
+        is_kept[list(gone)] = False
+        flats = [flat for flat, kept in zip(self.flats, is_kept, strict=False) if kept]
+        rows = np.flatnonzero(~is_kept[self.labels])
+        offers = np.array([np.zeros(len(rows)), *(flat.gains[rows] for flat in flats)])
+        best = (offers + np.roll(self.log_shares[is_kept], 1)[:, None]).argmax(axis=0)
+        labels, gains = np.append(is_kept.cumsum()[:-1] - 1, -1)[self.labels], self.gains.copy()
+        labels[rows], gains[rows] = best - 1, offers[best, np.arange(len(rows))]
+        return Mixture(flats, labels, gains)
+
+
+def grow_flats(
+    sample: Sample,
+    rest: Mixture,
+    starts: Sequence[Ints],
+    columns: Bools | bool,
+    goal: float,
+    *,
+    forced: bool,
+) -> Mixture | None:
+    """Add a flat for each set of starting rows by EM, if the mixture then saves more than ``goal``.
+
+    Return None if one widens until it is not thin, unless ``forced``.
+    """
+    trial, saving, shares, k = rest, -np.inf, rest.log_shares, len(rest.flats)
+    belongs = np.array([np.bincount(rows, minlength=len(rest.labels)) for rows in starts], float)
+    trusts: list[Floats | float] = [1.0] * len(starts)
+    for step in range(_EM_STEPS):
+        # The starting rows may have outliers, which only the second step discounts.
+        fits = (
+            fit_flat(sample, *each, columns, forced=forced or not step)
+            for each in zip(belongs, trusts, strict=True)
+        )
+        if len(flats := list(filter(None, fits))) < len(starts):
+            return None
+        scores = np.array([rest.gains + shares[rest.labels], *(flat.gains for flat in flats)])
+        # The starting rows are only some of a flat's, so its first weight is a hopeful one.
+        scores[1:] += np.log(belongs.mean(axis=1, keepdims=True)) / (1 + (step == 0))
+        labels, gains, top = rest.labels, rest.gains, scores.max(axis=0)
+        for j, flat in enumerate(flats):
+            wins = scores[j + 1] == top
+            labels, gains = np.where(wins, k + j, labels), np.where(wins, flat.gains, gains)
+        trial, odds = (
+            Mixture(rest.flats + flats, labels, gains),
+            np.exp((scores - top).clip(math.log(TINY))),
+        )
+        before, belongs = belongs, odds[1:] / odds.sum(axis=0)
+        rise, saving = trial.saving - saving, trial.saving
+        is_settled = np.abs(belongs - before).sum() < _SETTLED * belongs.sum()
+        if step and (is_settled or saving + max(_HOPE * rise, 0) < goal):
+            break
+        shares, trusts = trial.log_shares, [flat.trust for flat in flats]
+    return trial if saving > goal else None

@@ -1,0 +1,1 @@
+"""The default fit of a 3D scan: planes by region growing."""

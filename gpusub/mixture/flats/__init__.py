@@ -1,1 +1,0 @@
-"""Flats as components of the mixture. See docs/cash.md."""

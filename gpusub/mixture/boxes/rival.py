@@ -24,7 +24,7 @@ from gpusub.mixture.settings import ROWS_NEEDED
 from gpusub.tables.sampling import even_ranks
 
 _MEMBERS = 256  # give a box's gain to about a tenth of a nat a row
-_GAUSSIANS_COST = 0.12  # nats a cell: about the cost of a mean and a variance for each 32 rows
+_GAUSSIANS_COST = 0.04  # nats a cell: about the cost of a mean and a variance for each 128 rows
 _LOSS_SHARE = 0.25  # of what free columns could gain, since a few rows' estimate of it errs high
 _MOST_COLUMNS = 24  # that are compared jointly. More only add to a gain that is clear by then.
 
@@ -46,8 +46,8 @@ class Rival:
     def loses_to(self, box: Component, members: Ints) -> bool:
         """Return whether a box describes its rows more briefly than the mixture does.
 
-        Where its rows have independent columns, as a box supposes, it also saves the cost of some
-        Gaussian components. Rows with several modes in a column are no one box.
+        It also saves the cost of some Gaussian components, and more where its rows have independent
+        columns, as a box supposes. Rows with several modes in a column are no one box.
         """
         if not len(self.dims):
             return True
@@ -63,7 +63,7 @@ class Rival:
         own = own[:, narrowest := np.argsort(own.std(axis=0), kind="stable")[:count]]
         gain = math.log(m / self.sample.n_rows) - (np.log(own.var(axis=0) + TINY) + 1).sum() / 2
         gain -= self._log_likelihood(own, dims[narrowest])
-        gain += is_plain * _GAUSSIANS_COST * min(len(box.dims), count)
+        gain += (1 + 2 * is_plain) * _GAUSSIANS_COST * min(len(box.dims), count)
         free = np.setdiff1d(self.dims, box.dims)
         gain -= _LOSS_SHARE * column_gains(self.some, chosen.marginal[free, :N_BINS], free).sum()
         cost = len(narrowest) * column_cost(m, self.sample.n_columns) - math.log(self.significance)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import compress, islice
+from itertools import islice
 
 import numpy as np
 
@@ -22,13 +22,12 @@ from gpusub.tables.sampling import at_most
 _FIRST_ROWS = 2048
 _BATCH = 32  # proposals that are grown at once
 _CREDIT = 0.1  # nats a row, for a faint box: it saves more once other boxes' rows are taken out
-_FEW = (
-    0.25  # of some rows: a pass that takes fewer has found little, and a box with fewer is a copy
-)
+# Of some rows: a pass that takes fewer has found little, and a box with fewer new ones is a copy.
+_FEW = 0.25
 
 
 def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> list[Component]:
-    """Add boxes while they shorten the description, and then drop those that no longer do.
+    """Add boxes while they shorten the description, and then the boxes inside those.
 
     Where most columns depend on each other, the passes end with the first that finds little. The
     Gaussian components then look for the rare groups.
@@ -61,9 +60,7 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
         if len((more := refit_until_stable(sample, boxes + new, settings))[0]) <= len(boxes):
             break
         boxes, labels = more
-    return _pruned(
-        boxes, labels, Rival(sample, 4 * _FIRST_ROWS, settings.significance, rng), settings
-    )
+    return boxes
 
 
 def _new_boxes(
@@ -80,9 +77,11 @@ def _new_boxes(
                 box, members = each
                 if np.count_nonzero(~taken[members]) < max(_FEW * len(members), least):
                     continue
-                # Beside a large box noise seems to go together, unless that box's rows are left out.
-                is_last = np.count_nonzero(~np.delete(taken, members)) < settings.least_rows
-                rest = part if is_last else part.where(~taken)
+                # Noise seems to go together beside a large box, unless its rows are left out.
+                is_left = ~taken
+                is_left[members] = True
+                has_others = is_left.sum() - len(members) >= settings.least_rows
+                rest = part.where(is_left) if has_others else part
                 if _gain(each, rest, settings) > 0 and rival.loses_to(box, members):
                     found.append(box)
                     taken[members] = True
@@ -108,15 +107,3 @@ def _gain(candidate: BoxCandidate, part: Sample, settings: Settings) -> float:
         return 0.0
     gain = gain_over_independence(box, part.marginal, next(part.scores([box])), part.bins)
     return gain + _CREDIT * min(len(members), 2 * ROWS_NEEDED) + math.log(settings.significance)
-
-
-def _pruned(
-    boxes: list[Component], labels: Ints, rival: Rival, settings: Settings
-) -> list[Component]:
-    """Drop the boxes that do not save beside all the others, until each one does."""
-    while boxes:
-        saves = [rival.loses_to(box, np.flatnonzero(labels == k)) for k, box in enumerate(boxes)]
-        if all(saves):
-            break
-        boxes, labels = refit_until_stable(rival.sample, list(compress(boxes, saves)), settings)
-    return boxes

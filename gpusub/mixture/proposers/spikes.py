@@ -17,8 +17,8 @@ from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
-_SIZES = np.geomspace(4, 72, 7, dtype=int)  # of windows, in bins
-_WIDE = 32  # The top of any bell fills a wider window, so that has to stand out clearly.
+# Windows, in bins. The top of any bell fills a wide one, so those need a contrast above 1.
+_NARROW, _WIDE = (4, 8, 16, 24), (40, 72)
 _FLANK = 12
 _MOST, _PARTNERS = 24, 256  # columns with the sharpest spikes: to start from, and to narrow by
 CLEARLY = 3  # times as dense as beside it
@@ -26,21 +26,21 @@ CLEARLY = 3  # times as dense as beside it
 
 def spike_sets(part: Sample) -> Iterator[Ints]:
     """Yield the rows in each column's sharpest spike, narrowed by spikes in two more."""
-    evidence, first, stop = sharpest_spikes(part.marginal, part.bins.borders)
-    order, everyone = np.argsort(-evidence, kind="stable"), np.arange(part.n_rows)
-    dims, spiky = order[:_MOST][evidence[order[:_MOST]] > 2], np.sort(order[:_PARTNERS])
-    sets = [_within(part, everyone, j, first[j], stop[j]) for j in dims]
-    yield from sorted(
-        narrow_by_spikes(part.only(spiky), sets, spiky.searchsorted(dims)[:, None]), key=len
-    )
+    for contrast in (1, CLEARLY):
+        evidence, first, stop = sharpest_spikes(part.marginal, part.bins.borders, contrast)
+        order, everyone = np.argsort(-evidence, kind="stable"), np.arange(part.n_rows)
+        dims, spiky = order[:_MOST][evidence[order[:_MOST]] > 2], np.sort(order[:_PARTNERS])
+        sets = [_within(part, everyone, j, first[j], stop[j]) for j in dims]
+        used = spiky.searchsorted(dims)[:, None]
+        yield from sorted(narrow_by_spikes(part.only(spiky), sets, used, contrast), key=len)
 
 
 def narrow_by_spikes(
     part: Sample,
     sets: Sequence[Ints],
     used: Iterable[Ints],
-    level: float = 0.25,
     contrast: float = 1,
+    level: float = 0.25,
     n_steps: int = 2,
 ) -> list[Ints]:
     """Narrow each set of rows by its sharpest spikes, in columns that it has not used."""
@@ -65,7 +65,7 @@ def nested_boxes(
     members, least = [np.flatnonzero(labels == k) for k in range(len(boxes))], settings.least_rows
     level = settings.significance / (len(boxes) + 1)
     inner = narrow_by_spikes(
-        sample, members, [box.dims for box in boxes], level, CLEARLY, n_steps=1
+        sample, members, [box.dims for box in boxes], CLEARLY, level, n_steps=1
     )
     sets = [a for a, b in zip(inner, members, strict=True) if least <= len(a) <= len(b) - least]
     if not sets:
@@ -75,16 +75,13 @@ def nested_boxes(
     return list(boxes_of(columns, offsets).values())
 
 
-def sharpest_spikes(
-    counts: Ints, borders: Floats, contrast: float = 1
-) -> tuple[Floats, Ints, Ints]:
+def sharpest_spikes(counts: Ints, borders: Floats, contrast: float) -> tuple[Floats, Ints, Ints]:
     """Find each histogram's window that most exceeds ``contrast`` times its denser flank.
 
     Returns about -log p, the window's first bin, and the bin after its last.
     """
-    windows = [
-        (a, s) for s in _SIZES.tolist() for a in range(1, N_BINS - s + 2, s.bit_length() - 1)
-    ]
+    sizes = _NARROW if contrast == 1 else _NARROW + _WIDE
+    windows = [(a, s) for s in sizes for a in range(1, N_BINS - s + 2, s.bit_length() - 1)]
     starts, size = np.transpose(windows)
     flank = size.clip(max=_FLANK)
     ends = (starts + np.array([-flank, 0 * size, size, size + flank])).clip(1, N_BINS - 1)
@@ -94,8 +91,7 @@ def sharpest_spikes(
         for each in (cumulative(counts), borders)
     )
     densities = (inside + 1) / lengths.clip(min=TINY) * (lengths > TINY)
-    contrasts = np.where(size > _WIDE, np.float32(CLEARLY), contrast)[:, None]
-    expected = contrasts * lengths[1] * np.maximum(densities[0], densities[2])
+    expected = contrast * lengths[1] * np.maximum(densities[0], densities[2])
     evidence = (
         (inside[1] - expected).clip(min=0) ** 2 / (2 * (inside[1] + expected) + 1) * (expected > 0)
     )

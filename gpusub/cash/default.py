@@ -59,13 +59,7 @@ def fit_default(
     flats = table.run(search, Rows(table).fetch_later(seen))
     if scan and not flats.found:
         return finished(scan.flats, least)
-    fitted = finished(flats, arguments.min_size)
-    # A term that only rare rows have, such as a toll, shows in the rows that seem to break a law.
-    breaking = np.hstack([seen, *(each.get("_breaking", seen) for each in fitted.records)])
-    if len(unseen := np.setdiff1d(breaking, seen)):
-        seen = np.union1d(seen, unseen[even_ranks(len(unseen), _PROBE_ROWS)])
-        return finished(table.run(search, Rows(table).fetch_later(seen)), arguments.min_size)
-    return fitted
+    return finished(flats, arguments.min_size)
 
 
 def _position_columns(table: Table, dims: Ints) -> Ints:

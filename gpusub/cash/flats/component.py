@@ -9,11 +9,13 @@ from scipy.spatial.distance import cdist
 
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.base.statistics import TINY
-from gpusub.cash.flats.sample import THIN, UNIFORM, Sample
+from gpusub.cash.flats.sample import NEARLY_ALL, THIN, UNIFORM, Sample
 from gpusub.tables.sampling import even_ranks
 
 _TAILS = 6  # degrees of freedom of the Student's t that describes a row's residuals
 _FLAT_COST = 15  # nats, beside those of its coefficients: about the log of the flats tried
+# Real residuals are not independent, so with each further equation a row's label costs more.
+_DEPENDENCE = 0.1
 _FILLED = 0.8  # A column joins a fit if this share of the rows has it.
 _SIGNIFICANT = 4  # standard errors. Of thousands of useless coefficients, hardly one has so many.
 _PROBES, _NEAR = 48, 16  # rows that measure the local spread, each within this part of the others
@@ -82,8 +84,8 @@ def fit_flat(
     totals = np.square(centred).sum(axis=1) + TINY**2
     local = _local_variances(own[:, belongs[rows] >= size / len(rows) / 2])
     weights, variances, t = _regress_columns(centred, size, sample.rounding[dims])
-    # A slope costs its column's name and its digits, or else what it saves.
-    costs = np.minimum(t**2 / 2, np.log(len(dims) * (1 + t))).sum(axis=1)
+    # A slope costs its digits, or else what it saves.
+    costs = np.minimum(t**2 / 2, np.log1p(t)).sum(axis=1)
     costs += np.log(size / variances.clip(max=1)) / 2
     # No value is known more finely than its column's step.
     lengths = np.log(np.maximum(2 * math.pi * math.e * variances, step**2)) / 2
@@ -94,7 +96,9 @@ def fit_flat(
         keep[(variances / (weights**2 @ totals)).argmin()], is_level = True, False
     if not keep.any():
         return None
-    is_used = forced | keep | (t[keep] > _SIGNIFICANT).any(axis=0)
+    # A nearly constant predictor would only fit the few rows in which it differs.
+    is_needed = (t[keep] > _SIGNIFICANT).any(axis=0) & ((own == 0) @ w < NEARLY_ALL * w.sum())
+    is_used = forced | keep | is_needed
     embed = np.eye(len(known))[dims]
     if weights[keep][:, ~is_used].any() and is_used.sum() > keep.sum():
         return fit_flat(sample, belongs, trust, is_used @ embed > 0)
@@ -112,9 +116,9 @@ def fit_flat(
         gains += _flank_cost(residuals, np.maximum(errors, step / 2))
     else:
         gains += sample.cost[dims[keep]].sum(axis=0)
-    return Flat(
-        dims[keep], equations, origin, errors, _FLAT_COST + costs[keep].sum(), gains, misses
-    )
+    cost = _FLAT_COST + costs[keep].sum() + is_used.sum() * math.log(len(known) / is_used.sum())
+    cost += _DEPENDENCE * (q - 1) * size * np.log(len(gains) / size)
+    return Flat(dims[keep], equations, origin, errors, cost, gains, misses)
 
 
 def _thin_equations(
@@ -136,7 +140,7 @@ def _thin_equations(
         keep &= sample.allows_repeats | (variances > steps)
         # Anything wider than a level plane is a box, which is SEPC's job.
         keep &= len(sample.filled) - keep.sum() <= 2
-    keep[widest] = False
+    keep[variances.argmax()] = False
     return keep, not is_oblique.any()
 
 
@@ -183,4 +187,4 @@ def _flank_cost(residuals: Floats, widths: Floats) -> float:
     """
     scaled = residuals / widths[:, None]
     shares = np.max([np.mean(abs(scaled - side) <= 1, axis=1) for side in (-_FLANK, _FLANK)], 0)
-    return -float(np.log((shares / widths).clip(min=UNIFORM**0.5)).sum())
+    return -float(np.log((shares / widths / 2).clip(min=UNIFORM**0.5)).sum())

@@ -93,4 +93,6 @@ def fit_background(sample: Sample, weights: Floats) -> Sample:
     own = inverse.diagonal()[:, None]
     copula = (np.log(own) - (inverse @ normal) ** 2 / own + normal**2) / 2
     cost = rarity - np.log((1 - _INDEPENDENT) * np.exp(copula) + _INDEPENDENT)
-    return sample._replace(rarity=rarity, cost=cost.clip(min=np.log(sample.step)[:, None]))
+    # The upper bound keeps an extreme value from joining any flat at all.
+    cost = cost.clip(np.log(sample.step)[:, None], math.log(len(weights)))
+    return sample._replace(rarity=rarity, cost=cost)

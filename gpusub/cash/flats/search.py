@@ -86,11 +86,14 @@ class Search:
     def _add(self, propose: Proposer, labels: list[int]) -> None:
         """Try a proposer's candidates from inside some components, the most promising first."""
         candidates, before = list[Candidate](), self.mixture.labels
-        filled = self.sample.filled
         for label in labels:
-            free = np.setdiff1d(filled, self.mixture.flats[label].targets if label >= 0 else [])
+            outer = self.mixture.flats[label] if label >= 0 else None
+            free = np.setdiff1d(self.sample.filled, outer.targets if outer else [])
             if len(rows := self._rows(label)) >= self.sample.min_size and len(free) > 1:
-                candidates += propose(self.sample, rows, free, self.rng)
+                candidates += (
+                    each._replace(columns=each.columns | outer.columns) if outer else each
+                    for each in propose(self.sample, rows, free, self.rng)
+                )
         failures = 0
         for _, rows, columns, _ in sorted(candidates, key=lambda each: -each.evidence):
             if failures < _TRIES and np.mean(self.mixture.labels[rows] == before[rows]).round():

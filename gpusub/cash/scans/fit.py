@@ -54,10 +54,9 @@ def search_scan(
     spreads = np.nanstd(sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims], 0, np.float64)
     thickness, normals = thicknesses[sizes.argmax()], anchors.planes[:, :-1]
     # Exact, parallel planes are a law, or the values of a column of codes.
-    if thickness * GRID < spreads.max() and np.allclose(np.abs(normals @ normals[0]), 1):
-        return None
+    is_law = thickness * GRID < spreads.max() and np.allclose(np.abs(normals @ normals[0]), 1)
     # A tolerance or patches imply like units. Else a column in small units makes any table flat.
-    if tolerance or connected or thickness < THIN * spreads.min():
+    if not is_law and (tolerance or connected or thickness < THIN * spreads.min()):
         return Scan(flats, True)
     narrow, middle, wide = np.sort(spreads)
     return Scan(flats, False) if wide < _LIKE * middle > _LIKE * _FLOOR * narrow else None

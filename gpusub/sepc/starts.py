@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusub.backends.types import Box, Floats, Ints
+from gpusub.backends.types import Ints
 from gpusub.mixture.columns.sample import Sample
-from gpusub.sepc.paper.bounds import size_floor
 from gpusub.sepc.paper.outliers import gap
-from gpusub.sepc.paper.rounds import TrialSettings, ranked, run_trials
+from gpusub.sepc.paper.rounds import TrialSettings
+from gpusub.sepc.paper.search import find_boxes
+from gpusub.tables.local import whole_table
+from gpusub.tables.memory import MemoryBudget
 
-_MOST_STARTS, _START_WORK = 12, 5 * 10**7  # trials times columns, in all
+_MOST_STARTS, _START_WORK = 12, 5e7  # trials times columns, in all
 
 
 def starting_labels(
@@ -18,26 +20,11 @@ def starting_labels(
 ) -> Iterator[Ints]:
     """Yield several labellings: where clusters touch, luck decides who gets the rows between."""
     cost = k * (settings.plan.n_trials * part.n_columns + part.n_rows)
-    settings = settings._replace(overlapping=False)
     points = part.look_up(part.bins.values.astype(part.kernels.dtype), missing=np.nan)
-    for _ in range(min(max(_START_WORK // cost, 1), _MOST_STARTS)):
-        free, gaps = points, list[Floats]()
-        while len(gaps) < k and (box := _best_box(part, free, k, settings, rng)) is not None:
-            gaps.append(gap(points, box, settings.width))
-            free = free[~box.holds(free)]
-        yield np.argmin(gaps or [np.zeros(part.n_rows)], axis=0)
-
-
-def _best_box(
-    part: Sample, free: Floats, k: int, settings: TrialSettings, rng: np.random.Generator
-) -> Box | None:
-    """Run a round on the free rows, and again with a lower least size if it finds nothing."""
-    # Half an even share first: the best score often goes to a few rows in many columns.
-    for less in (2, 8, part.n_rows):
-        rows = size_floor(part.n_rows // (k * less), settings.min_dims, part.n_columns)
-        floor, draws = settings.floor(rows, rises=True), settings.draws(rng)
-        if len(free) >= max(draws.sample_size, rows.min()):
-            counted = run_trials(draws, floor, len(free), settings, part.kernels, free)[0]
-            if best := ranked(counted.listed(), floor):
-                return best[0][0]
-    return None
+    table = whole_table(part.kernels.like(points), MemoryBudget())
+    # Half an even share, since the best score often goes to a few rows in many columns.
+    least = part.n_rows // (2 * k)
+    settings = settings._replace(n_clusters=k, min_size=least, overlapping=False, merging=False)
+    for _ in range(min(int(_START_WORK / cost) + 1, _MOST_STARTS)):
+        if boxes := find_boxes(table, settings, rng):
+            yield np.argmin([gap(points, box, settings.width) for box in boxes], axis=0)

@@ -33,7 +33,10 @@ AWKWARD = [
 
 def selections(frame, cluster):
     """The rows that each engine picks."""
-    yield frame.query(cluster.query).index
+    # Before version 3, pandas cannot read a name with a quote or a backtick: see docs/python.md.
+    names = "".join(each.column for each in cluster._conditions())
+    if not (pd.__version__.startswith("2.") and set(names) & set("'\"`#\\")):
+        yield frame.query(cluster.query).index
     t = frame.assign(row_number=range(len(frame)))
     text = f"SELECT row_number FROM t WHERE {cluster.sql} ORDER BY 1"
     yield duckdb.sql(text).fetchnumpy()["row_number"]

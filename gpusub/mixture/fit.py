@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusub.backends import Matrix
 from gpusub.backends.types import Array, Bools
-from gpusub.mixture.boxes.overlap import are_intersections, sharing
+from gpusub.mixture.boxes.overlap import sharing
 from gpusub.mixture.columns.components import lookups
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.density import Density, density_of
@@ -55,7 +55,7 @@ def fit_mixture(
     boxes, used, bins = mixture.boxes, mixture.dims, sample.bins
     pieces, leaves = mixture.on(sample)
     read = describe_components(sample, mixture, leaves, settings)
-    shared = sharing(sample, boxes, settings) if settings.overlapping else None
+    shared = sharing(sample, boxes) if settings.overlapping else None
     placing = Placing(
         used,
         bins.edges_near(table.extent)[used],
@@ -66,7 +66,7 @@ def fit_mixture(
         pieces=pieces and pieces.among(used),
     )
     placed = Placed(placing)
-    found = _kept(table, placed, measured(table, placed, read, sample), settings, accepts)
+    found = _kept(table, measured(table, placed, read, sample), settings, accepts)
     numbers, nearest = np.full(len(read), -1), None
     numbers[list(found)] = np.arange(len(found))
     if settings.assign_outliers and found:
@@ -93,11 +93,7 @@ def _searched(
 
 
 def _kept(
-    table: Table,
-    placed: Placed,
-    found: dict[int, Found],
-    settings: Settings,
-    accepts: Accepts | None,
+    table: Table, found: dict[int, Found], settings: Settings, accepts: Accepts | None
 ) -> dict[int, Found]:
     """The components that are reported, in order."""
     if settings.exactly and len(found) != settings.n_clusters:
@@ -110,11 +106,6 @@ def _kept(
     kept = [k for k in found if settings.exactly or found[k].size >= least]
     if accepts is not None:
         kept = list(compress(kept, accepts([found[k] for k in kept])))
-    if settings.overlapping and not settings.exactly:
-        boxes = [k for k in kept if found[k].is_box]
-        members, dims = [placed.members(k) for k in boxes], [found[k].box.dims for k in boxes]
-        dropped = set(compress(boxes, are_intersections(table, members, dims)))
-        kept = [k for k in kept if k not in dropped]
     return {
         k: found[k] for k in sorted(kept, key=lambda k: (not found[k].distinct, found[k].log_p))
     }

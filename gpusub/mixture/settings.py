@@ -10,6 +10,7 @@ from gpusub.mixture.columns.sample import Sample
 from gpusub.tables.units import Units
 
 ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.
+FIRST_ROWS = 2048  # So these show a cluster of 2.5%. A search starts with them.
 
 # Takes unexplained rows, and yields sets of them that may lie in one box, the best first.
 Proposer = Callable[[Sample, np.random.Generator], Iterable[Ints]]

@@ -8,11 +8,10 @@ from gpusub.backends.types import Box, Ints
 from gpusub.base.statistics import excess
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.proposers.guided import draw_anchors
-from gpusub.mixture.settings import ROWS_NEEDED
+from gpusub.mixture.settings import FIRST_ROWS, ROWS_NEEDED
 from gpusub.statpc.paper.candidates import DELTAS, windows
 from gpusub.tables.sampling import draw_ranks
 
-_ROWS = 2048  # In more, chance fills the smallest window as well as the rows sought would.
 _MISS = 0.01
 _PAIRS = 2  # of each window
 
@@ -26,7 +25,8 @@ def fullest_windows(
     dtype, d = part.kernels.dtype, part.n_columns
     # On ranks, a column's own shape fills all windows of one size alike.
     points = np.where(part.bins.varies, part.ranks(rng) / 256, np.nan).astype(dtype)
-    some = points[draw_ranks(len(points), _ROWS, rng)]
+    # In more rows, chance fills the smallest window as well as the rows sought would.
+    some = points[draw_ranks(len(points), FIRST_ROWS, rng)]
     anchors = some[draw_anchors(len(some), min(ROWS_NEEDED, len(some) // 10 + 1), _MISS, rng)]
     lower, upper = (each.reshape(-1, d).astype(dtype) for each in windows(anchors))
     pairs, supports = part.kernels.supports(some).rank(lower, upper, min(_PAIRS, d - 1))

@@ -43,7 +43,7 @@ def test_the_saving_is_the_planted_models_gain_over_independent_columns():
     together, apart = np.log(0.8 + 0.2 * bells.prod(axis=1)), np.log(0.8 + 0.2 * bells)
     # In a uniform column the bump is evidence up to the column's price, so the two cancel.
     expected = together.sum() - apart.sum() - np.log(2000)
-    found = gain_over_independence(box, sample.marginal, next(sample.scores([box])), sample.bins)
+    found = gain_over_independence(box, sample.marginal, sample.scores(box), sample.bins)
     assert found == pytest.approx(expected, rel=0.1)
 
 
@@ -55,7 +55,7 @@ def test_spikes_propose_the_box_and_a_box_inside_it():
     outer = grow(sample, [MEMBERS], SETTINGS)[0].box
     (inner,) = nested_boxes(sample, [outer], sample.assign([outer]), SETTINGS)
     assert_array_equal(inner.dims, [*DIMS, 7])
-    assert jaccard(np.flatnonzero(next(sample.scores([inner])) > 0), MEMBERS[:150]) > 0.75
+    assert jaccard(np.flatnonzero(sample.scores(inner) > 0), MEMBERS[:150]) > 0.75
 
 
 @pytest.mark.parametrize("is_planted", [True, False])
@@ -66,4 +66,4 @@ def test_a_planted_box_beats_the_gaussians_and_a_slice_of_their_distribution_doe
     if is_planted:
         X[:400, DIMS] = rng.normal([-1, 0, 1], 0.05, (400, 3))
     box = grow(sample := as_sample(X), [rows], SETTINGS)[0]
-    assert Rival(sample, 2048, 0.01, rng).loses_to(*box) == is_planted
+    assert Rival(sample, 0.01, rng).loses_to(*box) == is_planted

@@ -1,6 +1,7 @@
 """From proposed sets of rows to candidate boxes, each fitted alone against the background."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
-_STEPS = 12
+_STEPS = 8
 _OPENING = 4  # steps in which a candidate reaches out: a proposal is only a part of its cluster
 _REACH = 2  # nats by which a row may fall short in those
 _TWINS = 0.8  # of the rows of either, in both
@@ -26,34 +27,25 @@ class BoxCandidate(NamedTuple):
 
 
 def grow(sample: Sample, sets: Sequence[Ints], settings: Settings) -> list[BoxCandidate]:
-    """Refit each set's columns and rows in turn, until they settle. Duplicates become one."""
-    settled: list[BoxCandidate] = []
-    counts, before = sample.histograms(sets), None
+    """Refit each set's columns and rows in turn, by hard-assignment EM. Duplicates become one."""
+    counts = sample.histograms(sets)
     for step in range(_STEPS):
         opening, sizes = step < _OPENING, counts[:, 0].sum(axis=1)
         columns = narrow_columns(counts, sample.marginal, sample.bins, settings, roughly=opening)
         offsets = np.log(sizes / (sample.n_rows - sizes + 1)) + opening * _REACH
-        if not (fitted := boxes_of(columns, offsets)):
-            break
-        bits, counts = sample.claims(boxes := list(fitted.values()))
-        sizes, kept = counts[:, 0].sum(axis=1), _without_twins(bits)
-        is_still = np.full(len(bits), step == _STEPS - 1)
-        if before is not None and not opening:
-            is_still |= np.bitwise_count(bits ^ before[list(fitted)]).sum(axis=1) <= sizes // 50
-        settled += [
-            BoxCandidate(boxes[i], _positions(bits[i])) for i in np.flatnonzero(kept & is_still)
-        ]
-        if not (moving := kept & ~is_still & (sizes > 2)).any():
-            break
-        counts, before = counts[moving], bits[moving]
-    return settled
+        if not (boxes := list(boxes_of(columns, offsets).values())):
+            return []
+        bits, counts = sample.claims(boxes)
+        if not len(counts := counts[kept := _without_twins(bits)]):
+            return []
+    return list(map(BoxCandidate, compress(boxes, kept), map(_positions, bits[kept])))
 
 
 def _without_twins(words: Words) -> Bools:
     sizes, kept = np.bitwise_count(words).sum(axis=1), np.zeros(len(words), dtype=bool)
     for i, member_bits in enumerate(words):
         shared = np.bitwise_count(words[kept] & member_bits).sum(axis=1)
-        kept[i] = sizes[i] and not (shared > _TWINS * np.maximum(sizes[kept], sizes[i])).any()
+        kept[i] = sizes[i] > 2 and not (shared > _TWINS * np.maximum(sizes[kept], sizes[i])).any()
     return kept
 
 

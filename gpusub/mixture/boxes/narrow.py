@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub.backends.portable.codes import N_CODES
-from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import (
     N_BINS,
@@ -41,10 +41,6 @@ class Columns(NamedTuple):
     dims: Ints
     tables: Floats
     gains: Floats  # nats a row
-
-    def only(self, keep: Bools) -> "Columns":
-        """Select some of the pairs."""
-        return Columns(self.owners[keep], self.dims[keep], self.tables[keep], self.gains[keep])
 
 
 def narrow_columns(
@@ -95,7 +91,7 @@ def narrow_columns(
     keep = (gains >= _LEAST_GAIN) & (gains * size > price) & (outlier_share[:, 0] <= most_outliers)
     if settings.width is not None:
         keep &= bins.bulk(member_counts, dims)[1] <= settings.width[dims]
-    return Columns(owners, dims, tables, gains).only(keep)
+    return Columns(owners[keep], dims[keep], tables[keep], gains[keep])
 
 
 def boxes_of(columns: Columns, offsets: Floats) -> dict[int, Component]:

@@ -20,7 +20,7 @@ from gpusub.mixture.columns.modes import multimodal_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.fit import fit_gaussians
 from gpusub.mixture.gaussians.space import column_gains, space_of
-from gpusub.mixture.settings import ROWS_NEEDED
+from gpusub.mixture.settings import FIRST_ROWS, ROWS_NEEDED
 from gpusub.tables.sampling import even_ranks
 
 _MEMBERS = 256  # give a box's gain to about a tenth of a nat a row
@@ -30,12 +30,10 @@ _MOST_COLUMNS = 24  # that are compared jointly. More only add to a gain that is
 
 
 class Rival:
-    """A Gaussian mixture of up to ``n_rows`` of a sample, fitted when it is first needed."""
+    """A Gaussian mixture of some rows of a sample, fitted when it is first needed."""
 
-    def __init__(
-        self, sample: Sample, n_rows: int, significance: float, rng: np.random.Generator
-    ) -> None:
-        self.sample, self.some = sample, sample.thinned(n_rows)
+    def __init__(self, sample: Sample, significance: float, rng: np.random.Generator) -> None:
+        self.sample, self.some = sample, sample.thinned(FIRST_ROWS)
         self.significance, self.rng = significance, rng
 
     @cached_property

@@ -16,10 +16,9 @@ from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.proposers.guided import guided_sets
 from gpusub.mixture.proposers.pairs import window_sets
 from gpusub.mixture.proposers.spikes import nested_boxes, spike_sets
-from gpusub.mixture.settings import ROWS_NEEDED, Settings
+from gpusub.mixture.settings import FIRST_ROWS, ROWS_NEEDED, Settings
 from gpusub.tables.sampling import at_most
 
-_FIRST_ROWS = 2048
 _BATCH = 32  # proposals that are grown at once
 _CREDIT = 0.1  # nats a row, for a faint box: it saves more once other boxes' rows are taken out
 # Of some rows: a pass that takes fewer has found little, and a box with fewer new ones is a copy.
@@ -32,13 +31,10 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
     Where most columns depend on each other, the passes end with the first that finds little. The
     Gaussian components then look for the rare groups.
     """
-    boxes, labels, limit = list[Component](), np.full(sample.n_rows, -1), _FIRST_ROWS
+    boxes, labels, limit = list[Component](), np.full(sample.n_rows, -1), FIRST_ROWS
     while len(free := np.flatnonzero(labels < 0)) > settings.least_rows:
         part = sample.part(free if len(free) < 2 * limit else at_most(free, limit, rng))
-        rival, is_last = (
-            Rival(part, _FIRST_ROWS, settings.significance, rng),
-            part.n_rows == len(free),
-        )
+        rival, is_last = Rival(part, settings.significance, rng), part.n_rows == len(free)
         smallest = max(settings.least_rows * part.n_rows // len(free), ROWS_NEEDED * (not is_last))
         guided = guided_sets(part, smallest, settings, rng)
         if new := _new_boxes(
@@ -53,7 +49,7 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
                 break
             limit *= 4
     if len(settings.windows) and (part := sample.where(labels < 0)).n_rows > settings.least_rows:
-        rival = Rival(part, _FIRST_ROWS, settings.significance, rng)
+        rival = Rival(part, settings.significance, rng)
         new = _new_boxes([window_sets(part, settings.windows)], rival, settings)
         boxes, labels = refit_until_stable(sample, boxes + new, settings)
     while new := nested_boxes(sample, boxes, labels, settings):
@@ -105,5 +101,5 @@ def _gain(candidate: BoxCandidate, part: Sample, settings: Settings) -> float:
     # With no free column, a box would only be a poor Gaussian component.
     if len(box.dims) not in range(settings.min_dims, part.bins.varies.sum()):
         return 0.0
-    gain = gain_over_independence(box, part.marginal, next(part.scores([box])), part.bins)
+    gain = gain_over_independence(box, part.marginal, part.scores(box), part.bins)
     return gain + _CREDIT * min(len(members), 2 * ROWS_NEEDED) + math.log(settings.significance)

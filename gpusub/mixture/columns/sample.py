@@ -1,6 +1,6 @@
 """The coded rows that a search works on."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property, partial
 
@@ -31,12 +31,11 @@ class Sample:
     """Coded host rows and their positions in the table, with a copy on a back end."""
 
     def __init__(
-        self, codes: Bytes, positions: Ints, bins: Bins, kinds: Kinds, kernels: Matrix, room: int
+        self, codes: Bytes, positions: Ints, bins: Bins, kinds: Kinds, kernels: Matrix
     ) -> None:
         self.codes, self.positions, self.bins, self.kernels = codes, positions, bins, kernels
         self.kinds = kinds
         self.n_rows, self.n_columns = codes.shape
-        self.room = room  # bytes for temporary arrays, which decide nothing
 
     @cached_property
     def on_device(self) -> Codes:
@@ -53,7 +52,7 @@ class Sample:
         if len(rows) == self.n_rows and (rows[1:] > rows[:-1]).all():
             return self
         codes, positions = self.codes.take(rows, axis=0), self.positions[rows]
-        return Sample(codes, positions, self.bins, self.kinds, self.kernels, self.room)
+        return Sample(codes, positions, self.bins, self.kinds, self.kernels)
 
     def where(self, is_chosen: Bools) -> "Sample":
         """The rows that are marked."""
@@ -69,7 +68,7 @@ class Sample:
             return self
         codes, bins = np.where(is_hidden, np.uint8(MISSING), self.codes), copy(self.bins)
         bins.varies = bins.varies & ~is_hidden
-        return Sample(codes, self.positions, bins, self.kinds, self.kernels, self.room)
+        return Sample(codes, self.positions, bins, self.kinds, self.kernels)
 
     def only(self, dims: Ints) -> "Sample":
         """The same rows in some columns, which are in order."""
@@ -77,20 +76,19 @@ class Sample:
             return self
         codes, bins = np.ascontiguousarray(self.codes[:, dims]), copy(self.bins)
         vars(bins).update({name: by_column[dims] for name, by_column in vars(bins).items()})
-        return Sample(codes, self.positions, bins, Kinds.plain(len(dims)), self.kernels, self.room)
+        return Sample(codes, self.positions, bins, Kinds.plain(len(dims)), self.kernels)
 
     def to_send(self) -> Callable[[Matrix], "Sample"]:
         """What makes this sample again, on another process's back end."""
-        return partial(Sample, self.codes, self.positions, self.bins, self.kinds, room=self.room)
+        return partial(Sample, self.codes, self.positions, self.bins, self.kinds)
 
     def assign(self, components: Sequence[Component]) -> Ints:
         """Each row's component, or -1."""
         return self.on_device.assign(lookups(components))
 
-    def scores(self, components: Sequence[Component]) -> Iterator[Ints]:
-        """For each component, every row's score in fixed point."""
-        for part in blocks(len(components), 4 * self.n_rows, self.room):
-            yield from self.on_device.scores(lookups(components[part]))
+    def scores(self, component: Component) -> Ints:
+        """Return every row's score under a component, in fixed point."""
+        return np.asarray(self.on_device.scores(lookups([component]))[0])
 
     def claims(self, components: Sequence[Component]) -> tuple[Words, Ints]:
         """For each component, a bit for each row that it scores above 0, and their histograms."""
@@ -147,7 +145,7 @@ def draw_sample(
         )
     for j in np.flatnonzero(bins.filled != MISSING):
         codes[codes[:, j] == bins.filled[j], j] = MISSING
-    sample = Sample(codes, ranks, bins, Kinds.plain(d), table.kernels, room).where(keep)
+    sample = Sample(codes, ranks, bins, Kinds.plain(d), table.kernels).where(keep)
     some = sample.thinned(KINDS_ROWS)
     centred = standardised(mid_ranks(some.marginal), some.marginal).astype(np.float32)
     sample.kinds = column_kinds(some.codes, some.look_up(centred))

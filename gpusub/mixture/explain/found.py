@@ -68,6 +68,6 @@ def _core(
     # A cluster with most of the rows would otherwise be measured against itself.
     others = everyone - reading.distinct * own
     shares = ((is_core * others).sum(axis=1) + 1) / (others.sum(axis=1) + 1)
-    is_inside = is_core[np.arange(len(dims)), sample.codes[reading.members][:, dims]].all(axis=1)
-    support = size * int(is_inside.sum()) // max(len(is_inside), 1)
+    # Its rows in the core, as if their columns were independent, which errs low.
+    support = round(size * ((is_core * own).sum(axis=1) / max(own[0].sum(), 1)).prod())
     return log_tail(support, n_rows, np.log(shares).sum()), np.argsort(shares, kind="stable")

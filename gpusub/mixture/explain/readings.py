@@ -11,12 +11,10 @@ from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.space import column_gains
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.settings import Settings
-from gpusub.tables.sampling import even_ranks
 
 _TELLING = 0.1  # nats a row: what a shift by half the column's standard deviation gains
 # In widths from the middle. A trial's box reaches one; a cluster that stands apart keeps its tails.
 _REACH, _TAILS = 1, 2
-_MEMBERS = 256  # of a group, which give a share of them to 3%
 
 
 class Reading(NamedTuple):
@@ -27,7 +25,6 @@ class Reading(NamedTuple):
     distinct: bool
     gate: Box | None
     counts: Ints  # each column's histogram of its rows in the sample
-    members: Ints  # some of those rows
 
 
 def describe_components(
@@ -36,8 +33,6 @@ def describe_components(
     """One for each component, given each row's leaf."""
     labels = np.append(mixture.owners, -1)[leaves]
     counts = sample.histograms_by(labels, int(mixture.owners.max(initial=-1)) + 1)[:-1]
-    members = [np.flatnonzero(labels == k) for k in range(len(counts))]
-    members = [rows[even_ranks(len(rows), _MEMBERS)] for rows in members]
     columns, distinct = [box.dims for box in mixture.boxes], [True] * len(mixture.boxes)
     if (groups := mixture.groups) is not None:
         must_be_shown = bool(groups.numbers.any()) or settings.exactly
@@ -51,7 +46,7 @@ def describe_components(
     for k, (own, dims) in enumerate(zip(counts, columns, strict=True)):
         is_box = k < len(mixture.boxes)
         gate = _gate(sample, own, dims, _TAILS if is_box else _REACH, settings)
-        result.append(Reading(dims, is_box, distinct[k], gate, own, members[k]))
+        result.append(Reading(dims, is_box, distinct[k], gate, own))
     return result
 
 

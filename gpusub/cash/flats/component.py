@@ -14,8 +14,8 @@ from gpusub.tables.sampling import even_ranks
 
 _TAILS = 6  # degrees of freedom of the Student's t that describes a row's residuals
 _FLAT_COST = 15  # nats, beside those of its coefficients: about the log of the flats tried
-# Real residuals are not independent, so with each further equation a row's label costs more.
-_DEPENDENCE = 0.1
+# Real residuals are not independent, so each equation beyond two adds this share to a label's cost.
+_DEPENDENCE = 0.6
 _FILLED = 0.8  # A column joins a fit if this share of the rows has it.
 _SIGNIFICANT = 4  # standard errors. Of thousands of useless coefficients, hardly one has so many.
 _PROBES, _NEAR = 48, 16  # rows that measure the local spread, each within this part of the others
@@ -117,7 +117,7 @@ def fit_flat(
     else:
         gains += sample.cost[dims[keep]].sum(axis=0)
     cost = _FLAT_COST + costs[keep].sum() + is_used.sum() * math.log(len(known) / is_used.sum())
-    cost += _DEPENDENCE * (q - 1) * size * np.log(len(gains) / size)
+    cost += _DEPENDENCE * max(q - 2, 0) * size * np.log(len(gains) / size)
     return Flat(dims[keep], equations, origin, errors, cost, gains, misses)
 
 

@@ -39,7 +39,7 @@ def nest_in_laws(sample: Sample, mixture: Mixture, laws: list[Flat]) -> list[Tie
         for tier, each in enumerate(sorted(groups.values(), key=len, reverse=True), 1)
     ]
     for label, inner in enumerate(mixture.flats):
-        if (own := mixture.labels == label).any():
+        if (own := (mixture.labels == label) & np.isfinite(inner.misses)).any():
             outer = [law for law in laws if obey(law)[own].mean() >= NEARLY_ALL]
             flat = stack(sample, [inner, *outer])
             limit = inner.misses[own].max() + len(flat.errors)  # with room for the laws' rounding

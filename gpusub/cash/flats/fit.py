@@ -12,7 +12,7 @@ from gpusub.cash.arguments import FEWEST_ROWS, Arguments
 from gpusub.cash.flats.describe import describe_flats, nest_in_laws
 from gpusub.cash.flats.laws import find_laws, without_laws
 from gpusub.cash.flats.proposers import from_cells, from_neighbourhoods, from_regressions
-from gpusub.cash.flats.sample import fit_background, standardise
+from gpusub.cash.flats.sample import fit_background, leading_columns, standardise
 from gpusub.cash.flats.search import Search
 from gpusub.cash.paper.budget import Budget
 from gpusub.cash.placing import Flats
@@ -33,10 +33,15 @@ def search_flats(
     sample = fit_background(sample, np.ones(len(rows)))
     laws = [] if k else find_laws(sample, rng)  # Laws share rows, and k flats must not.
     cells = partial(from_cells, kernels, budget, arguments.max_splits)
-    search = Search(without_laws(sample, laws), [from_neighbourhoods, from_regressions, cells], rng)
+    rest = without_laws(sample, laws)
+    search = Search(
+        leading := leading_columns(rest), [from_neighbourhoods, from_regressions, cells], rng
+    )
     search.run()
     if k:
         search.fix_count(k)
+    if leading is not rest:
+        search.refit(rest)
     tiered = nest_in_laws(sample, search.mixture, laws)
     flats = describe_flats(rows, dims, sample, tiered, connected=arguments.connected)
     return flats._replace(ran_out=budget.ran_out)

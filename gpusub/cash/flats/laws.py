@@ -71,7 +71,7 @@ def without_laws(sample: Sample, laws: list[Flat]) -> Sample:
         # A few rows that break a law are its errors, and no flat of their own.
         known[target] &= ~obey(law) & (share_held(law, RADIUS**2) < NEARLY_ALL)
         is_free[target] = False
-    return sample._replace(values=sample.values * known, known=known)
+    return sample.only(known)
 
 
 def share_held(flat: Flat, limit: float) -> float:

@@ -163,7 +163,7 @@ def spectral_halves(sample: Sample, rows: Ints, turn: int) -> list[Ints]:
     Rows of different flats are nearly orthogonal there (Ji, Salzmann and Li 2015). Each ``turn``
     takes one more singular vector, and every other turn cuts at the middle and not at 0.
     """
-    rows = rows[sample.known[sample.filled].all(axis=0)[rows]]
+    rows = rows[sample.complete[rows]]
     if len(rows) <= 2:
         return [rows, rows]
     own = sample.values[:, rows := rows[:_SPECTRAL_ROWS]].T

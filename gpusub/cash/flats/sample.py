@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.special import ndtri
 
 from gpusub.backends.types import Bools, Floats, Ints
@@ -15,6 +16,7 @@ UNIFORM = 1 / 12  # the variance of a uniform distribution of width 1
 _TAIL, _SPAN = 0.02, 3.3  # Without these tails, a uniform column spans so many standard deviations.
 _TEXT_PRECISION = 1e-13  # what a float64 keeps after a few sums, or a trip through text
 _FAR = 10  # standard deviations, beyond which a row gains no more influence on a fit
+_LEADING = 12  # columns. Three rigid motions span no more (Tomasi and Kanade 1992).
 _INDEPENDENT = 0.1  # the background's weight on independent columns, beside their copula
 
 
@@ -34,10 +36,19 @@ class Sample(NamedTuple):
     tolerance: float  # 0 if there is none
     allows_repeats: bool  # whether one repeated value may be a flat
 
+    def only(self, cells: Bools) -> "Sample":
+        """Return the sample with all other cells missing."""
+        return self._replace(values=self.values * cells, known=self.known & cells)
+
     @property
     def filled(self) -> Ints:
         """Return the columns that most rows have."""
         return np.flatnonzero(self.known.mean(axis=1).round())
+
+    @property
+    def complete(self) -> Bools:
+        """Return which rows have all the columns that most rows have."""
+        return np.asarray(self.known[self.filled].all(axis=0))
 
     @property
     def rounding(self) -> Floats:
@@ -68,6 +79,19 @@ def standardise(rows: Floats, min_size: int, tolerance: float, *, allows_repeats
     return Sample(
         values, known, *scales, values, values, min_size, tolerance / unit[0], allows_repeats
     )
+
+
+def leading_columns(sample: Sample) -> Sample:
+    """Mark all but the leading columns of a pivoted QR as missing, if a wide sample has low rank.
+
+    The others add only noise, and its finer structure would outweigh the flats themselves.
+    """
+    rows = (sample.values * sample.influence).T[sample.complete]
+    if min(rows.shape) > 2 * _LEADING:
+        R, order = qr(rows, mode="r", pivoting=True)
+        if abs(R[_LEADING, _LEADING]) < THIN * abs(R[0, 0]):
+            return sample.only(np.isin(np.arange(len(order)), order[:_LEADING])[:, None])
+    return sample
 
 
 def fit_background(sample: Sample, weights: Floats) -> Sample:

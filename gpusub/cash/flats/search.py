@@ -62,6 +62,12 @@ class Search:
             moves = [self._split(j, turn) for j in [*largest, -1] for turn in range(_TRIES)]
             self._apply([([], [self._rows(-1)]), *moves], forced=True)
 
+    def refit(self, sample: Sample) -> None:
+        """Fit each flat to its own rows again, in all columns of a sample."""
+        self.sample, now = sample, self.mixture
+        for j, flat in enumerate(now.flats):
+            now.flats[j] = fit_flat(sample, (now.labels == j) * 1.0, flat.trust, True) or flat
+
     def _rows(self, label: int) -> Ints:
         return np.asarray(self.order[self.mixture.labels[self.order] == label])
 
@@ -77,9 +83,9 @@ class Search:
         now, goal = self.mixture, -np.inf if forced else self.mixture.saving
         for gone, starts in moves:
             trial = grow_flats(self.sample, now.without(gone), starts, columns, goal, forced=forced)
-            if trial and trial.sizes[-1 - len(starts) : -1].min() >= (
-                2 if forced else self.sample.min_size
-            ):
+            # Unless the count is fixed, a new flat may leave an old one to be dropped.
+            first, least = (0, 2) if forced else (len(now.flats) - len(gone), self.sample.min_size)
+            if trial and trial.sizes[first:-1].min() >= least:
                 self.mixture, goal = trial, trial.saving
         return self.mixture is not now
 

@@ -13,7 +13,7 @@ from gpusub.mixture.columns.informative import informative_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.groups import find_groups
 from gpusub.mixture.gaussians.space import blended, space_of
-from gpusub.mixture.gaussians.told import fit_from_starts
+from gpusub.mixture.gaussians.told import fit_fixed_k
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.settings import Settings
 
@@ -59,8 +59,8 @@ def _with_fixed_k(
         rest = sample.part(rows := np.flatnonzero(sample.assign(kept) < 0))
         if len(columns := np.union1d(_informative(rest, settings), given)) and rest.n_rows:
             count, space = k - len(kept), space_of(rest, columns)
-            starts = settings.start(rest, count, rng)
-            groups = fit_from_starts(rest.on_device.points(space.coordinates), space, count, starts)
+            start = settings.start(rest, count, rng)
+            groups = fit_fixed_k(rest.on_device.points(space.coordinates), space, count, start)
             if groups.numbers.max() + 1 == count or not settings.exactly:
                 return Mixture(kept, groups, rows)
     return Mixture(boxes[:k])

@@ -14,8 +14,8 @@ FIRST_ROWS = 2048  # So these show a cluster of 2.5%. A search starts with them.
 
 # Takes unexplained rows, and yields sets of them that may lie in one box, the best first.
 Proposer = Callable[[Sample, np.random.Generator], Iterable[Ints]]
-# Takes rows and a number of groups, and gives some labellings from which to fit the groups.
-Start = Callable[[Sample, int, np.random.Generator], Iterable[Ints]]
+# Takes rows and a number of groups, and may give labels from which to fit the groups.
+Start = Callable[[Sample, int, np.random.Generator], Ints | None]
 
 
 class Settings(NamedTuple):
@@ -33,7 +33,7 @@ class Settings(NamedTuple):
     overlapping: bool = False
     assign_outliers: bool = False
     width: Floats | None = None
-    start: Start = lambda *_: ()
+    start: Start = lambda *_: None
     windows: Ints = np.empty(0, int)  # in pairs of columns, where a rare box may lie
     units: Units | None = None  # in which rules are round
     n_levels: Ints | None = None  # of each column, or 0 if it holds numbers

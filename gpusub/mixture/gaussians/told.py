@@ -1,9 +1,6 @@
 """A given number of groups: a coarser cut of the tree, or a finer division that is refitted."""
 
-from collections.abc import Iterable
-
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Ints
@@ -23,30 +20,27 @@ from gpusub.mixture.gaussians.tree import join, lifts_of, overlaps
 _REFIT_STEPS = 20
 
 
-def fit_fixed_k(points: Points, space: Space, k: int) -> Groups:
+def fit_fixed_k(points: Points, space: Space, k: int, start: Ints | None = None) -> Groups:
     """Cut the tree into ``k`` groups, or into fewer if the rows are too much alike.
 
     More groups than the tree shows have to cut through unimodal ones. They are refitted with one
-    covariance for all, as in linear discriminant analysis, from bisecting k-means.
+    covariance for all, as in linear discriminant analysis, from bisecting k-means. Labels to
+    ``start`` from are refitted in that way too, and then come first.
     """
+    if start is not None and (
+        groups := _refit(points, space, labelled_moments(points, space, start), k)
+    ):
+        return groups
     groups = find_groups(points, space, points.n_rows, whole_clouds=True)
     if k <= groups.numbers.max() + 1:
         numbers = groups.numbers if k > groups.numbers.max() else join(groups.likeness).groups(k)
         if len(np.unique(numbers[groups.labels[groups.labels >= 0]])) == k:
             return groups._replace(numbers=numbers)
-    start = halved(points, space, k, growth=1)
+    halves = halved(points, space, k, growth=1)
     # One covariance may leave a group without rows, which the nearest mean does not.
-    if len(np.unique((groups := _refit(points, space, start)).labels)) == k:
-        return groups
-    return _as_groups(points, space, with_costs(spherical(start.means, space), start, space))
-
-
-def fit_from_starts(points: Points, space: Space, k: int, starts: Iterable[Ints]) -> Groups:
-    """Refit some labellings into ``k`` groups, and keep the one that agrees best with all."""
-    each = (_refit(points, space, labelled_moments(points, space, labels)) for labels in starts)
-    if not (whole := [groups for groups in each if len(np.unique(groups.labels)) == k]):
-        return fit_fixed_k(points, space, k)
-    return max(whole, key=lambda a: sum(_agreement(a.labels, b.labels, k) for b in whole))
+    return _refit(points, space, halves, k) or _as_groups(
+        points, space, with_costs(spherical(halves.means, space), halves, space)
+    )
 
 
 def _as_groups(points: Points, space: Space, normals: Normals) -> Groups:
@@ -54,14 +48,9 @@ def _as_groups(points: Points, space: Space, normals: Normals) -> Groups:
     return Groups(space, normals, np.arange(len(shared)), shared, 1 + lifts_of(shared), labels)
 
 
-def _agreement(first: Ints, second: Ints, k: int) -> int:
-    """Count the rows with the same label, under the best match of the groups."""
-    both = np.bincount(first * k + second, minlength=k * k).reshape(k, k)
-    return int(both[linear_sum_assignment(both, maximize=True)].sum())
-
-
-def _refit(points: Points, space: Space, moments: Moments) -> Groups:
-    """Refit some groups by hard-assignment EM with one covariance for all."""
+def _refit(points: Points, space: Space, moments: Moments, k: int) -> Groups | None:
+    """Refit ``k`` groups by hard-assignment EM with one covariance; None if one has no rows."""
     for _ in range(_REFIT_STEPS):
         moments = moments_of(points, space, pooled(moments, space))
-    return _as_groups(points, space, pooled(moments, space))
+    groups = _as_groups(points, space, pooled(moments, space))
+    return groups if len(np.unique(groups.labels)) == k else None

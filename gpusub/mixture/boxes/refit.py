@@ -9,7 +9,7 @@ from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
-_STEPS = 8
+_STEPS, _MOVED = 8, 0.01  # of the boxes' rows: a step that moves fewer is the last
 # What the boxes' rows count for in a column's background, beside the rows of no box: those of boxes
 # that do not use the column, and in case there are none, those of all boxes.
 _NON_USERS, _EVERYONE = 200, 10
@@ -18,14 +18,13 @@ _NON_USERS, _EVERYONE = 200, 10
 def refit_until_stable(
     sample: Sample, boxes: list[Component], settings: Settings
 ) -> tuple[list[Component], Ints]:
-    """Refit boxes to the rows that they win until their sizes stay; return them and the labels."""
+    """Refit boxes to the rows that they win until those stay; return them and the labels."""
     labels = sample.assign(boxes)
     for _ in range(_STEPS * bool(boxes)):
         counts = sample.histograms_by(labels, len(boxes))
         boxes = _refit(counts, boxes, sample.bins, settings)
-        labels, before = sample.assign(boxes), np.sort(counts[:-1, 0].sum(axis=1))
-        sizes = np.sort(np.bincount(labels + 1, minlength=len(boxes) + 1)[1:])
-        if len(before) == len(sizes) and np.allclose(before, sizes, 0.005, 1):
+        labels, before = sample.assign(boxes), labels
+        if np.count_nonzero(labels != before) <= _MOVED * np.count_nonzero(labels >= 0):
             break
     return boxes, labels
 

@@ -14,18 +14,16 @@ from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, cumulative
 from gpusub.mixture.columns.components import Component, column_cost
-from gpusub.mixture.columns.dependence import dependent_columns
 from gpusub.mixture.columns.informative import informative_columns
 from gpusub.mixture.columns.modes import multimodal_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.fit import fit_gaussians
 from gpusub.mixture.gaussians.space import column_gains, space_of
-from gpusub.mixture.settings import FIRST_ROWS, ROWS_NEEDED
+from gpusub.mixture.settings import FIRST_ROWS
 from gpusub.tables.sampling import even_ranks
 
 _MEMBERS = 256  # give a box's gain to about a tenth of a nat a row
-_GAUSSIANS_COST = 0.04  # nats a cell: about the cost of a mean and a variance for each 128 rows
-_LOSS_SHARE = 0.25  # of what free columns could gain, since a few rows' estimate of it errs high
+_GAUSSIANS_COST = 0.08  # nats a cell: about the cost of a mean and a variance for each 50 rows
 _MOST_COLUMNS = 24  # that are compared jointly. More only add to a gain that is clear by then.
 
 
@@ -44,26 +42,26 @@ class Rival:
     def loses_to(self, box: Component, members: Ints) -> bool:
         """Return whether a box describes its rows more briefly than the mixture does.
 
-        It also saves the cost of some Gaussian components, and more where its rows have independent
-        columns, as a box supposes. Rows with several modes in a column are no one box.
+        It also saves the cost of some Gaussian components. Rows with several modes in a column are
+        no one box.
         """
         if not len(self.dims):
             return True
         chosen = self.sample.part(members[even_ranks(m := len(members), _MEMBERS)])
-        # The test is lax, since few rows would hide their dependence from a strict one.
-        is_plain = m >= 2 * ROWS_NEEDED and not len(dependent_columns(chosen, 1))
         # Gaussians describe categories and tied values too poorly for a win there to say much.
         is_tied = 2 * chosen.marginal[box.dims].max(axis=1) >= chosen.n_rows
-        dims = box.dims[~chosen.bins.is_category[box.dims] & (is_plain | ~is_tied)]
+        dims = box.dims[~chosen.bins.is_category[box.dims] & ~is_tied]
         if not len(dims) or len(multimodal_columns(chosen, self.significance)):
             return False
         own, count = self._places(chosen, dims), min(_MOST_COLUMNS, self.some.n_rows // 8 + 2)
         own = own[:, narrowest := np.argsort(own.std(axis=0), kind="stable")[:count]]
         gain = math.log(m / self.sample.n_rows) - (np.log(own.var(axis=0) + TINY) + 1).sum() / 2
         gain -= self._log_likelihood(own, dims[narrowest])
-        gain += (1 + 2 * is_plain) * _GAUSSIANS_COST * min(len(box.dims), count)
+        gain += _GAUSSIANS_COST * len(narrowest)
         free = np.setdiff1d(self.dims, box.dims)
-        gain -= _LOSS_SHARE * column_gains(self.some, chosen.marginal[free, :N_BINS], free).sum()
+        # Gaussians would gain in the free columns too, less the nat that each gains by chance.
+        missed = column_gains(self.some, chosen.marginal[free, :N_BINS], free) - 1 / chosen.n_rows
+        gain -= max(missed.sum(), 0)
         cost = len(narrowest) * column_cost(m, self.sample.n_columns) - math.log(self.significance)
         return bool(m * gain > cost)
 

@@ -1,12 +1,12 @@
 """The search for boxes: large ones in a few rows first, then rare ones among the rows left."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
 
-from gpusub.backends.types import Bools, Ints
+from gpusub.backends.types import Ints
 from gpusub.mixture.boxes.gain import gain_over_independence
 from gpusub.mixture.boxes.growth import BoxCandidate, grow
 from gpusub.mixture.boxes.refit import refit_until_stable
@@ -52,10 +52,8 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
         rival = Rival(part, settings.significance, rng)
         new = _new_boxes([window_sets(part, settings.windows)], rival, settings)
         boxes, labels = refit_until_stable(sample, boxes + new, settings)
-    while new := nested_boxes(sample, boxes, labels, settings):
-        if len((more := refit_until_stable(sample, boxes + new, settings))[0]) <= len(boxes):
-            break
-        boxes, labels = more
+    if new := nested_boxes(sample, boxes, labels, settings):
+        boxes = refit_until_stable(sample, boxes + new, settings)[0]
     return boxes
 
 
@@ -66,7 +64,7 @@ def _new_boxes(
     part, found = rival.sample, list[Component]()
     taken, least = np.zeros(part.n_rows, dtype=bool), min(settings.least_rows, _FEW * ROWS_NEEDED)
     for proposals in proposers:
-        fresh, n_before = _untried(proposals, taken), -1
+        fresh, n_before = (rows for rows in proposals if 2 * taken[rows].mean() < 1), -1
         while taken.sum() > n_before and (sets := list(islice(fresh, _BATCH))):
             candidates, n_before = grow(part, sets, settings), taken.sum()
             for each in sorted(candidates, key=lambda each: -_gain(each, part, settings)):
@@ -84,15 +82,6 @@ def _new_boxes(
         if taken.mean() > _FEW:
             break  # The rest is better searched without these rows.
     return found
-
-
-def _untried(proposals: Iterable[Ints], taken: Bools) -> Iterator[Ints]:
-    """Yield the sets that are mostly in no box so far, and not nearly all in earlier sets."""
-    tried = np.zeros_like(taken)
-    for rows in proposals:
-        if 2 * taken[rows].sum() < len(rows) and tried[rows].sum() < (1 - _FEW) * len(rows):
-            tried[rows] = True
-            yield rows
 
 
 def _gain(candidate: BoxCandidate, part: Sample, settings: Settings) -> float:

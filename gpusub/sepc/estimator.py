@@ -181,14 +181,10 @@ class SEPC(BoxClusterer):
         """
         self._check_arguments()
         rng = make_rng(self.random_state)
-        with self._open(X, fitting=True) as table:
-            self._publish(X, *self._cluster(table, rng), table.name)
+        with self._open(X, fitting=True) as table, Progress(self.verbose, "SEPC", "trials") as bar:
+            search = self._refined if self.refine else self._as_published
+            self._publish(X, *search(table, self._settings(table, bar), rng), table.name)
         return self
-
-    def _cluster(self, table: Table, rng: np.random.Generator) -> tuple[list[BoxCluster], Array]:
-        with Progress(self.verbose, "SEPC", "trials") as bar:
-            fit = self._refined if self.refine else self._as_published
-            return fit(table, self._settings(table, bar), rng)
 
     def _refined(
         self, table: Table, settings: TrialSettings, rng: np.random.Generator

@@ -5,13 +5,15 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from gpusub.backends.types import Box, Floats
+from gpusub.base.statistics import TINY
 from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.tables import Rows, Table
 from gpusub.tables.sampling import even_ranks
 
-_ROWS = 1024
+_ROWS, _EXTREME = 1024, 0.01  # so ten rows at each end of a column are left out
 _WITHOUT_CLUSTERS = 0.05  # of a column's range: a tenth of a normal column's rows
 _WIDEST = 0.5  # A box is up to twice as wide.
 _WIDE_END = 0.9  # quantile: one width has to hold the wider clusters too
@@ -22,11 +24,10 @@ _WIDE_SHARE, _WIDE_BETA = 0.15, 0.35
 
 def column_ranges(table: Table) -> Floats:
     """Return each column's range without its extreme values, or 0 for a constant column."""
-    values = np.sort(Rows(table).fetch(even_ranks(table.n_rows, _ROWS)).astype(np.float64), axis=0)
-    known, columns = np.count_nonzero(values == values, axis=0), np.arange(table.n_columns)
-    cut, extent = known // 100, (table.extent.upper - table.extent.lower).clip(min=0)
-    inner = values[known - 1 - cut, columns] - values[cut, columns]
-    return np.where(inner > 1e-9 * extent, inner, extent)
+    values = pd.DataFrame(Rows(table).fetch(even_ranks(table.n_rows, _ROWS)), dtype=np.float64)
+    inner = np.ptp(values.quantile([_EXTREME, 1 - _EXTREME], interpolation="nearest"), axis=0)
+    extent = (table.extent.upper - table.extent.lower).clip(min=0)
+    return np.where(inner > TINY * extent, inner, extent)
 
 
 def usual_width(ranges: Floats, boxes: list[Box]) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.gaussians.fit import fit_gaussians
-from gpusub.mixture.gaussians.normals import Moments, level_odds, pooled_covariance
+from gpusub.mixture.gaussians.normals import Moments, aic_correction, level_odds, pooled_covariance
 from gpusub.mixture.gaussians.space import FEWEST_ROWS, Space
 from gpusub.mixture.gaussians.tree import Joins, join, lifts_of, overlaps
 from gpusub.mixture.gaussians.valleys import basins
@@ -98,15 +98,10 @@ def _whole_clouds(moments: Moments, space: Space, joins: Joins, count: int) -> I
     numbers, leaves = cut.copy(), joins.sums(np.eye(len(cut), dtype=bool))
     parts = moments.joined(cut)
     for node in leaves[len(leaves) - count + 1 :]:
-        if _gain_apart(parts.only(np.unique(cut[node])), space) < -_NORMAL_LOSS:
+        apart = parts.only(own := np.unique(cut[node]))
+        if _likelihood(apart.joined(0 * own), space) > _likelihood(apart, space) + _NORMAL_LOSS:
             numbers[node] = cut[node].min()
     return np.unique(numbers, return_inverse=True)[1]
-
-
-def _gain_apart(parts: Moments, space: Space) -> float:
-    """The nats a row that a normal for each part gains over one for all."""
-    whole = parts.joined(np.zeros(len(parts.sizes), np.int64))
-    return _likelihood(parts, space) - _likelihood(whole, space)
 
 
 def _likelihood(moments: Moments, space: Space) -> float:
@@ -114,9 +109,6 @@ def _likelihood(moments: Moments, space: Space) -> float:
     shares, d = moments.sizes / moments.sizes.sum(), len(space.steps)
     covariances = (moments.scatters + d * moments.within) / (moments.sizes + d)[:, None, None]
     volumes = np.linalg.slogdet(covariances + space.floor(moments.within))[1] / 2
-    # With few rows for its axes, a group's fit flatters it by half its free numbers.
-    chance = (d + d * (d + 1) / 2 * (moments.sizes / (moments.sizes + d)) ** 2) / (
-        2 * moments.sizes
-    )
-    of_levels = (moments.levels * level_odds(moments, space)).sum(axis=(1, 2)) - space.n_shares / 2
+    chance = aic_correction(moments.sizes, space) / 2  # by which a fit overrates its own rows
+    of_levels = (moments.levels * level_odds(moments, space)).sum(axis=(1, 2))
     return float(shares @ (np.log(shares) - volumes - chance + of_levels / moments.sizes))

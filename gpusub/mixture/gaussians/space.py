@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, eigh
+from scipy.linalg import block_diag
 from scipy.special import rel_entr
+from sklearn.utils.extmath import randomized_svd
 
 from gpusub.backends.portable.codes import MISSING, N_CODES
 from gpusub.backends.portable.points import AXIS_UNIT, LARGEST, MOST_AXES, UNKNOWN, Coordinates
 from gpusub.backends.types import Floats, Ints
-from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, UNIFORM_VARIANCE, WILD, mid_ranks, standardised
 from gpusub.mixture.columns.sample import Sample
 
@@ -127,11 +127,8 @@ def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
 
 def principal_axes(values: Floats, count: int) -> Floats:
     """Return up to ``count`` principal axes of centred rows, as unit columns."""
-    n, d = values.shape
-    products = values @ values.T if n < d else values.T @ values
-    axes = eigh(products, subset_by_index=[max(min(n, d) - count, 0), min(n, d) - 1])[1][:, ::-1]
-    axes = values.T @ axes if n < d else axes
-    return np.asarray(axes / np.linalg.norm(axes, axis=0).clip(min=TINY))
+    # Its random start mixes the rows and not the columns, whose order and signs then do not matter.
+    return np.asarray(randomized_svd(values.T, count, transpose=False, random_state=0)[0])
 
 
 def _coordinates(sample: Sample, dims: Ints, by_bin: Floats, missing: int) -> Coordinates:

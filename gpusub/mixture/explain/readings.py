@@ -35,12 +35,11 @@ def describe_components(
     counts = sample.histograms_by(labels, int(mixture.owners.max(initial=-1)) + 1)[:-1]
     columns, distinct = [box.dims for box in mixture.boxes], [True] * len(mixture.boxes)
     if (groups := mixture.groups) is not None:
-        must_be_shown = bool(groups.numbers.any()) or settings.exactly
+        n_grouped = counts[len(columns) :, 0].sum()
         used = np.sort(groups.space.coordinates.dims).astype(np.int64)
         distinct += map(groups.is_distinct, range(groups.numbers.max() + 1))
         columns += [
-            _group_columns(sample, own, used, must_be_shown, settings)
-            for own in counts[len(columns) :]
+            _group_columns(sample, own, used, n_grouped, settings) for own in counts[len(columns) :]
         ]
     result = []
     for k, (own, dims) in enumerate(zip(counts, columns, strict=True)):
@@ -51,7 +50,7 @@ def describe_components(
 
 
 def _group_columns(
-    sample: Sample, counts: Ints, used: Ints, must_be_shown: bool, settings: Settings
+    sample: Sample, counts: Ints, used: Ints, n_grouped: int, settings: Settings
 ) -> Ints:
     """Return the columns in which a group is shifted or narrowed enough to be worth a mention.
 
@@ -60,9 +59,9 @@ def _group_columns(
     size, gains = counts[0].sum(), column_gains(sample, counts[used, :N_BINS], used)
     price = max(column_cost(size, sample.n_columns), -np.log(settings.column_significance))
     count = np.count_nonzero((gains >= _TELLING) & (gains * size > price))
-    if count < settings.min_dims and not (
-        settings.exactly or (must_be_shown and settings.min_dims <= 2)
-    ):
+    # A group that is like the whole table is shown only beside others, which it differs from.
+    has_others = n_grouped - size >= settings.least_rows and settings.min_dims <= 2
+    if count < settings.min_dims and not (settings.exactly or has_others):
         return used[:0]
     if settings.width is not None:
         used = np.flatnonzero(sample.bins.varies & (settings.width > 0))

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from gpusub.backends.types import Ints
-from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, Bins, is_uniform
 from gpusub.mixture.columns.components import NAT, Component, column_cost
 
@@ -37,6 +36,5 @@ def gain_over_independence(box: Component, marginal: Ints, scores: Ints, bins: B
     alone = np.where(is_even, ((counts * np.log(bump)).sum(axis=1) - price).clip(min=0), alone)
     scale = np.where(is_even[:, None], even_scale, scale)
     shift = math.log(size / (n - size)) - offset - np.log(scale).sum()
-    near = scores[scores > NAT * (math.log(TINY) - shift)]  # The others add next to nothing.
-    joint = np.logaddexp(0, near / NAT + shift).sum() + n * math.log1p(-share)
+    joint = np.logaddexp(0, scores / NAT + shift).sum() + n * math.log1p(-share)
     return float(joint - alone.sum() - len(dims) * price - math.log(n))

@@ -41,9 +41,16 @@ def dependent_columns(sample: Sample, significance: float) -> Ints:
 
 
 def _shapes(sample: Sample, dims: Ints) -> tuple[Ints, Floats]:
-    """Two tables by bin for each column of numbers, and one for each level; with their columns."""
+    """Return columns, and for each a table by bin: a Legendre polynomial of its rank, or a level.
+
+    A blob amid noise, or blobs placed symmetrically, show only in a higher degree. Those are tried
+    where the columns are few and the rows many.
+    """
     numbers = dims[~sample.bins.is_category[dims]]
-    shapes = _polynomials(sample.marginal[numbers])
+    counts = sample.marginal[numbers]
+    most = min(_POLYNOMIALS // max(len(numbers), 1), sample.n_rows // _POLYNOMIALS, _MOST_DEGREE)
+    ranks, degrees = 2 * mid_ranks(counts) - 1, range(1, max(most, 2) + 1)
+    shapes = [standardised(eval_legendre(degree, ranks), counts) for degree in degrees]
     owners = [numbers] * len(shapes)
     for j in dims[sample.bins.is_category[dims]]:
         counts = sample.marginal[j]
@@ -52,16 +59,6 @@ def _shapes(sample: Sample, dims: Ints) -> tuple[Ints, Floats]:
         owners.append(np.full(len(flags), j))
         shapes.append(standardised(flags, counts[None]))
     return np.concatenate(owners), np.concatenate(shapes)
-
-
-def _polynomials(counts: Ints) -> list[Floats]:
-    """Return Legendre polynomials of each rank, by bin; fewer in many columns or few rows.
-
-    A blob amid noise, or blobs placed symmetrically, show only in those of a higher degree.
-    """
-    most = min(_POLYNOMIALS // max(len(counts), 1), counts[:1].sum() // _POLYNOMIALS, _MOST_DEGREE)
-    ranks, degrees = 2 * mid_ranks(counts) - 1, range(1, max(most, 2) + 1)
-    return [standardised(eval_legendre(degree, ranks), counts) for degree in degrees]
 
 
 def _evidence(correlation: Floats, skew: Floats, n: int) -> Floats:

@@ -1,6 +1,5 @@
 """From pieces to groups: one cut through their tree."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.mixture.gaussians.fit import fit_gaussians
-from gpusub.mixture.gaussians.normals import Moments, aic_correction, level_odds, pooled_covariance
+from gpusub.mixture.gaussians.normals import Moments, aic_correction, level_odds
 from gpusub.mixture.gaussians.space import FEWEST_ROWS, Space
 from gpusub.mixture.gaussians.tree import Joins, join, lifts_of, overlaps
 from gpusub.mixture.gaussians.valleys import basins
@@ -22,7 +21,6 @@ _RARE = 0.005  # of the rows: less than a component of the bulk has
 # Of a rare group's rows. Pieces that tile a cloud share a third or more, and those in a long tail a
 # fifth, as does a rare group that touches others. So that passes only if the user asks for it.
 _MOST_SHARED, _IF_ASKED = 0.1, 0.25
-_LEAST_GAP = 4  # standard deviations between two groups. The halves of one lie 1.6 apart.
 _FOUND = 0.7  # of the rows that a cluster of the least size is expected to have in the sample
 
 
@@ -66,30 +64,20 @@ def find_groups(
     numbers = np.unique(numbers * len(parts) + parts, return_inverse=True)[1]
     if _RARE * points.n_rows >= (fewest := _FOUND * least_rows):
         sharp = overlaps(points, space, normals, labels, temperature=1)
-        for is_member in _rare_nodes(
-            moments, space, joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED
-        ):
+        for is_member in _rare_nodes(joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED):
             numbers = np.unique(numbers + is_member * len(numbers), return_inverse=True)[1]
     return Groups(space, normals, numbers, shared, likeness, labels)
 
 
-def _rare_nodes(
-    moments: Moments, space: Space, joins: Joins, shared: Floats, fewest: float, most_shared: float
-) -> Iterator[Bools]:
-    """Yield the leaves of each rare node that keeps its rows to itself, and is no slice.
+def _rare_nodes(joins: Joins, shared: Floats, fewest: float, most_shared: float) -> Bools:
+    """Return the leaves of each rare node that keeps its rows to itself.
 
-    The cut would miss it, since next to none of the
-    rows is much for so small a node to share.
+    The cut would miss it, since next to none of the rows is much for so small a node to share.
     """
     leaves, by_leaf = joins.sums(np.eye(len(shared), dtype=bool)), joins.sums(shared)
     sizes, outside = by_leaf.sum(axis=1), (by_leaf * ~leaves).sum(axis=1)
     is_rare = (fewest <= sizes) & (sizes <= _RARE * sizes[-1]) & (outside < most_shared * sizes)
-    for pair in joins.children:
-        if is_rare[smaller := pair[sizes[pair].argmin()]]:
-            both = leaves[pair].any(axis=0)
-            gap = np.subtract(*moments.only(both).joined(leaves[smaller, both] * 1).means)
-            if gap @ np.linalg.solve(pooled_covariance(moments, space), gap) > _LEAST_GAP**2:
-                yield leaves[smaller]
+    return np.asarray(leaves[is_rare])
 
 
 def _whole_clouds(moments: Moments, space: Space, joins: Joins, count: int) -> Ints:

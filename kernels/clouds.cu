@@ -178,11 +178,12 @@ __global__ void __launch_bounds__(CLOUD_THREADS, 2)
     choose_regions(const int* __restrict__ points, const int* __restrict__ neighbours, i64 n,
                    const double* __restrict__ normals, const double* __restrict__ covariances,
                    const int* __restrict__ labels, const double* __restrict__ planes,
-                   const i64* __restrict__ sums, int count, double tolerance, double thin,
-                   int* __restrict__ chosen) {
+                   const i64* __restrict__ sums, int count, const double* __restrict__ tolerances,
+                   const double* __restrict__ thins, int* __restrict__ chosen) {
   const i64 i = item();
   if (i >= n) return;
   const Point p = point_at(points + 3 * i);
+  const double tolerance = tolerances[i], thin = thins[i];
   double best = 0;
   int label = -1;
   for (int j = -1; j < NEIGHBOURS; ++j) {

@@ -117,13 +117,14 @@ def _clouds(table: Matrix, rng: np.random.Generator) -> list[Any]:
     points[:, 2] = np.abs(points[:, 0]) + rng.integers(3, size=301)
     cloud = table.cloud(points, neighbours := table.nearest_points(points, points))
     planes, variances = cloud.shapes()
-    regions = cloud.grown(np.arange(301, dtype=np.int32) - 1, planes[1:], 2.0, 0.5, 3)
+    noise = np.linspace(0.4, 0.6, 301)
+    regions = cloud.grown(np.arange(301, dtype=np.int32) - 1, planes[1:], 4 * noise, noise, 3)
     choices = np.ascontiguousarray(regions.labels[neighbours[:, :3]])
     frame, tolerances = np.array([0, 0.1, -1, 20.0]), rng.uniform(0, 20, 300)
     anchors = Anchors(
         np.array([4, 0, 7], np.int32), frame, points, choices, regions.planes, tolerances
     )
-    edges = cloud.grown(*regions[:2], 3.0, -1.0, 1)
+    edges = cloud.grown(*regions[:2], 6 * noise, -noise, 1)
     return [neighbours, planes, variances, *regions, *edges, table.nearest_plane(anchors)]
 
 

@@ -16,7 +16,8 @@ from gpusub.tables import Expression, Rows, Table
 from gpusub.tables.sampling import draw_ranks, even_ranks
 
 _SCAN_BYTES = 500  # for a sampled point: its neighbours, its plane and its region's sums
-_PROBE_ROWS = 256
+_PROBE_ROWS = 256  # that tell whole numbers from fractions
+_SCAN_COLUMNS = 7  # positions, intensity and colour
 
 
 class Fitted(NamedTuple):
@@ -44,14 +45,11 @@ def fit_default(
         return finished(table.run(search, Rows(table).fetch_later(seen)), arguments.min_size)
     least = arguments.min_size if arguments.single_columns else max(n // SCAN_PARTS, FEWEST_ROWS)
     scan, positions = None, _position_columns(table, dims)
-    if len(positions) == 3 and arguments.max_splits is None:
+    if len(positions) > 2 and arguments.max_splits is None:
         ranks = draw_ranks(n, sample_size(n, least, LEAST_SAMPLE), rng)
         table.memory.check_sample(len(ranks), table.n_columns, "raise min_size", 16, _SCAN_BYTES)
-        job = partial(
-            search_scan, positions, least / n, arguments.tolerance, arguments.connected, seed
-        )
+        job = partial(search_scan, positions, arguments._replace(share=least / n), seed)
         scan = table.run(job, Rows(table).fetch_later(ranks))
-        scan = scan if scan and len(scan.flats.found) >= (k or 1) else None
     if scan and scan.is_sure:
         return finished(scan.flats, least)
     table.memory.check_sample(len(seen), table.n_columns, "raise min_size")
@@ -63,6 +61,9 @@ def fit_default(
 
 
 def _position_columns(table: Table, dims: Ints) -> Ints:
-    """Return the columns that may be a scan's positions. Intensity and colour are whole numbers."""
+    """Return the columns that may be a scan's positions, and then its fractional attributes."""
+    if len(dims) == 3:
+        return dims
     some = Rows(table).fetch(even_ranks(table.n_rows, _PROBE_ROWS))[:, dims]
-    return dims if len(dims) == 3 else dims[(some % 1 > 0).any(axis=0)]
+    fractional = dims[(some % 1 > 0).any(axis=0)]
+    return fractional if len(fractional) <= _SCAN_COLUMNS else dims[:0]

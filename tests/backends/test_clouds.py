@@ -40,7 +40,9 @@ def test_a_region_grows_over_its_face_and_stops_at_the_edge(backend):
     points, kernels = 100 * np.c_[x, y, np.abs(x)], table(backend)
     cloud = kernels.cloud(points, kernels.nearest_points(points, points))
     labels = np.where(np.arange(240) == 4, 0, -1).astype(np.int32)
-    regions = cloud.grown(labels, cloud.shapes()[0][4:5], 5.0, 1.0, 20)
+    regions = cloud.grown(
+        labels, cloud.shapes()[0][4:5], *np.outer([5.0, 1], np.ones(len(labels))), 20
+    )
     assert (regions.labels[x < -1] == 0).all()
     assert (regions.labels[x > 0] == -1).all()
     assert_array_equal(regions.sums[0, 1:4], points[regions.labels == 0].sum(axis=0))

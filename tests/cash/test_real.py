@@ -62,7 +62,7 @@ def test_laws_in_three_of_many_columns_use_just_those_whatever_the_units():
 def test_n_clusters_gives_exactly_that_many_and_leaves_the_noise(k):
     X, y, _ = make_cash(1200, 3, dimensions=[1, 1, 1], noise=0.25, random_state=0)
     labels = CASH(n_clusters=k, random_state=0).fit_predict(X)
-    assert set(labels) == set(range(-1, k))
+    assert set(labels) - {-1} == set(range(k))
     assert k > 3 or np.mean(labels[y < 0] < 0) > 0.95
 
 

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pytest
-from gpusub.cash.scans.planes import plane_fields
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import special_ortho_group
 
@@ -13,6 +12,7 @@ from benchmarks.tables.scenes import easy_scene, is_right
 from benchmarks.workloads.cash_scans import scan
 from gpusub import CASH
 from gpusub.cash.equations import flat_fields
+from gpusub.cash.scans.planes import plane_fields
 from gpusub.cash.scatter import Scatter
 from gpusub.metrics import matched_accuracy
 

@@ -39,7 +39,7 @@ class CpuCloud(Cloud):
         return self.planes, self.variances
 
     def grown(
-        self, labels: Ints, planes: Floats, tolerance: float, thin: float, rounds: int
+        self, labels: Ints, planes: Floats, tolerance: Floats, thin: Floats, rounds: int
     ) -> Regions:
         chosen, planes, sums = (
             labels.copy(),
@@ -138,14 +138,14 @@ def _choose(
     labels: Ints,
     planes: Floats,
     sums: Ints,
-    tolerance: float,
-    thin: float,
+    tolerances: Floats,
+    thins: Floats,
     start: int,
     stop: int,
     chosen: Ints,
 ) -> None:
     for i in range(start, stop):
-        best, label, last = -np.inf, -1, -1
+        best, label, last, tolerance, thin = -np.inf, -1, -1, tolerances[i], thins[i]
         for j in range(-1, NEIGHBOURS):
             k = labels[i] if j < 0 else labels[np.uint32(neighbours[i, j])]
             if k < 0 or k in (label, last):

@@ -27,7 +27,7 @@ class CudaCloud(Cloud):
         return to_host(self.planes), to_host(self.variances)
 
     def grown(
-        self, labels: Ints, planes: Floats, tolerance: float, thin: float, rounds: int
+        self, labels: Ints, planes: Floats, tolerance: Floats, thin: Floats, rounds: int
     ) -> Regions:
         n, count, chosen, current = len(labels), len(planes), upload(labels), upload(planes)
         held, sums = (
@@ -35,7 +35,7 @@ class CudaCloud(Cloud):
             runtime.library().zeros((count, N_SUMS), np.int64),
         )
         cloud = self.points, self.neighbours, np.int64(n), self.planes, self.covariances
-        limits = np.float64(tolerance), np.float64(thin)
+        limits = upload(tolerance), upload(thin)
         _each("move_points", n, self.points, np.int64(n), chosen, held, sums)
         for _ in range(rounds):
             _each("choose_regions", n, *cloud, held, current, sums, count, *limits, chosen)

@@ -13,8 +13,8 @@ from array_api_compat import array_namespace
 from gpusub.backends.portable.transfer import asarray_like, blocks, to_host
 from gpusub.backends.types import Array, Floats, Ints
 
-# The points lie within this of 0, so that the squares of 2**24 of them fit in int64.
-GRID = 1 << 19
+# The points lie within GRID of 0, or nearer if their summed squares would not fit in int64.
+GRID = 1 << 23
 FARTHEST = 1 << 24  # of any other row
 NEIGHBOURS = 12  # give a normal to a few degrees, and fit into a GPU's registers
 LEAST_COSINE = 0.9  # of two normals that agree: 26 degrees, as in CGAL's RANSAC
@@ -142,28 +142,30 @@ class Cloud:
         return to_host(self.planes), to_host(variances)
 
     def grown(
-        self, labels: Ints, planes: Floats, tolerance: float, thin: float, rounds: int
+        self, labels: Ints, planes: Floats, tolerance: Floats, thin: Floats, rounds: int
     ) -> Regions:
         """In each round all points choose among their own and their neighbours' regions at once.
 
-        A point must lie within ``tolerance`` of the plane. Its neighbourhood must face the same
-        way, or have at most the variance ``thin`` across the plane. Of such regions it takes the
-        largest, and then the first. With a negative ``thin`` it takes the nearest plane, whichever
-        way it faces. Then each region of NEIGHBOURS points or more gets its least-squares plane.
+        A point must lie within its own ``tolerance`` of the plane. Its neighbourhood must face the
+        same way, or have at most its variance ``thin`` across the plane. Of such regions it takes
+        the largest, and then the first. If all of ``thin`` is negative it takes the nearest plane,
+        whichever way it faces. Then each region of NEIGHBOURS points or more gets its
+        least-squares plane.
         """
         xp, count = self.xp, len(planes)
         chosen, current = asarray_like(labels, self.points), asarray_like(planes, self.points)
         points, sums = xp.astype(self.points, xp.float64), self._sums(chosen, count)
+        reach, most = (asarray_like(each[:, None], points) for each in (tolerance, thin))
         for _ in range(rounds):
             offered = xp.concat([chosen[:, None], _taken(chosen, self.neighbours)], axis=1)
             distances = _against(points, their := _taken(current, offered))
-            allowed, scores = (offered >= 0) & (distances <= tolerance), -distances
-            if thin >= 0:
+            allowed, scores = (offered >= 0) & (distances <= reach), -distances
+            if thin[0] >= 0:
                 x, y, z = (their[..., j] for j in range(3))
                 own = [self.planes[:, j, None] for j in range(3)]
                 faces = xp.abs(x * own[0] + y * own[1] + z * own[2]) >= LEAST_COSINE
                 across = variance_along([c[:, None] for c in self.covariances], x, y, z)
-                allowed = allowed & (faces | (across <= thin))
+                allowed = allowed & (faces | (across <= most))
                 scores = xp.astype(_taken(sums[:, 0], offered) * count - offered, xp.float64)
             sums = self._sums(chosen := _best(offered, scores, allowed), count)
             is_large = sums[:, :1] >= NEIGHBOURS

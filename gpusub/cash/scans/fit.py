@@ -1,12 +1,12 @@
-"""The default fit of a table whose three columns are points on surfaces."""
+"""The default fit of a table in which three columns are points on surfaces."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusub.backends import Matrix
-from gpusub.backends.portable.clouds import GRID
 from gpusub.backends.types import Floats, Ints
+from gpusub.cash.arguments import Arguments
 from gpusub.cash.flats.sample import NEARLY_ALL, THIN
 from gpusub.cash.placing import Flats, Found, Placing
 from gpusub.cash.scans.planes import plane_fields
@@ -17,6 +17,7 @@ SCAN_PARTS = 400  # By default a plane has this part of the points or more.
 LEAST_SAMPLE = 20_000  # which holds 50 of them
 # A floor's sides are within the one ratio, and exceed its noise by the other.
 _LIKE, _FLOOR = 10, 25
+_EXACT = 1e-5  # of a scan's width: finer than any scanner measures
 
 
 class Scan(NamedTuple):
@@ -27,36 +28,39 @@ class Scan(NamedTuple):
 
 
 def search_scan(
-    dims: Ints,
-    share: float,
-    tolerance: float | None,
-    connected: bool,
-    seed: int,
-    kernels: Matrix,
-    sample: Floats,
+    columns: Ints, arguments: Arguments, seed: int, kernels: Matrix, sample: Floats
 ) -> Scan | None:
-    """The search for surfaces, as a job for ``Table.run``."""
-    rng = np.random.default_rng(seed)
-    if not (surfaces := find_surfaces(sample, dims, share, tolerance, connected, kernels, rng)):
+    """Search the first three of some columns for planes, as a job for ``Table.run``."""
+    dims, others = np.split(columns, [3])
+    surfaces = find_surfaces(sample, dims, arguments, kernels, np.random.default_rng(seed))
+    if not surfaces or (count := len(surfaces.anchors.planes)) < (arguments.n_clusters or 1):
         return None
-    (anchors, labels), count = surfaces, len(surfaces.anchors.planes)
+    anchors, labels = surfaces
     rows = np.flatnonzero(labels >= 0)
     rows = rows[np.argsort(labels[rows].astype(np.min_scalar_type(count)), kind="stable")]
     sizes = np.bincount(labels[rows], minlength=count)
+    if len(others) and (count <= 2 or _follow(sample[labels == sizes.argmax()], dims, others)):
+        return None
     planes, thicknesses = plane_fields(sample.take(rows, axis=0), sizes, dims)
-    tolerances = np.full(count, tolerance or anchors.tolerances / anchors.frame[3]).tolist()
+    tolerances = np.full(count, arguments.tolerance or anchors.tolerances / anchors.frame[-1])
     is_law = count == 1 and len(rows) >= NEARLY_ALL * len(sample)
     found = [
-        Found(planes[k] | {"tolerance": tolerances[k]}, k, first, is_law)
+        Found(planes[k] | {"tolerance": float(tolerances[k])}, k, first, is_law)
         for k, first in enumerate(rows[sizes.cumsum() - sizes].tolist())
     ]
-    flats = Flats(Placing(None, np.arange(len(found)), None, anchors), found)
-    spreads = np.nanstd(sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims], 0, np.float64)
+    flats = Flats(Placing(None, np.arange(count), None, anchors), found)
+    some = sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims]
+    narrow, middle, wide = np.sort(np.nanstd(some, axis=0, dtype=np.float64))
     thickness, normals = thicknesses[sizes.argmax()], anchors.planes[:, :-1]
     # Exact, parallel planes are a law, or the values of a column of codes.
-    is_law = thickness * GRID < spreads.max() and np.allclose(np.abs(normals @ normals[0]), 1)
+    is_exact = thickness < _EXACT * wide and np.allclose(np.abs(normals @ normals[0]), 1)
     # A tolerance or patches imply like units. Else a column in small units makes any table flat.
-    if not is_law and (tolerance or connected or thickness < THIN * spreads.min()):
+    if not is_exact and (arguments.tolerance or arguments.connected or thickness < THIN * narrow):
         return Scan(flats, True)
-    narrow, middle, wide = np.sort(spreads)
-    return Scan(flats, False) if wide < _LIKE * middle > _LIKE * _FLOOR * narrow else None
+    return Scan(flats, False) if wide < _LIKE * middle and middle > _FLOOR * narrow else None
+
+
+def _follow(rows: Floats, dims: Ints, others: Ints) -> bool:
+    """Return whether some other column is nearly linear in the positions, unlike a colour."""
+    X, Y = (np.nan_to_num(rows[:, j] - rows[0, j]) for j in (dims, others))
+    return bool(np.any(np.std(Y - X @ np.linalg.lstsq(X, Y)[0], axis=0) < THIN * Y.std(axis=0)))

@@ -1,5 +1,6 @@
 """A sample of three columns as points in space, and whether they lie on surfaces."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,10 @@ _FEWEST = 400  # points: among fewer, every neighbourhood holds an edge
 ON_SURFACES = 0.3  # of the neighbourhoods. Uniform noise has none, and a cluttered room has half.
 _LINE, _ON_LINES = 100, 0.05  # the ratio of variances on a line, and the share of such points
 _PROBES = 1000  # give a share to 0.015
+_UNFITTED = NEIGHBOURS / (NEIGHBOURS - 3)  # A plane through a neighbourhood hides some variance.
+_NOISIEST = 30**2  # times the usual variance. A thicker neighbourhood holds an edge.
+_GAPS = 10  # between sites, which do not count toward a cloud's width
+_STEPS = 100_000  # across a cloud. With many more, float64 would blur an exact plane's variance.
 _MARGIN = 4  # widths of the cloud, that the grid reaches from its middle
 
 
@@ -59,24 +64,44 @@ def neighbourhoods(
 
 
 def _neighbours(points: Ints, levels: list[Ints], kernels: Matrix) -> Ints:
-    """A stretch of one lidar ring takes coarser neighbours, until it reaches the next ring."""
+    """Return each point's neighbours in the finest level that shows its surface.
+
+    A stretch of one lidar ring needs a coarser level, and so does a surface with wide noise.
+    """
     neighbours, rows = np.empty((len(points), NEIGHBOURS), np.int32), np.arange(len(points))
+    is_long, is_flat = np.ones((2, len(points)), dtype=bool)
     for level in levels:
-        neighbours[rows] = level[kernels.nearest_points(points[level], points[rows])]
-        variances = kernels.cloud(points, neighbours[rows]).shapes()[1]
-        if not len(rows := rows[_are_long(variances)]):
+        near = level[kernels.nearest_points(points[level], points[rows])].astype(np.int32)
+        variances = kernels.cloud(points, near).shapes()[1]
+        is_flat[rows] = _are_flat(variances)
+        takes = is_long[rows] | is_flat[rows]
+        neighbours[rows[takes]], is_long[rows] = near[takes], takes & _are_long(variances)
+        # Beside flat neighbourhoods, one that is not flat only holds an edge.
+        is_rough = ~is_flat[rows] & (is_flat[near].sum(axis=1) < NEIGHBOURS / _COARSER)
+        if not len(rows := rows[is_long[rows] | is_rough]):
             break
     return neighbours
+
+
+def local_noise(near: Neighbourhoods) -> Floats:
+    """Return each point's noise variance: its neighbours' median, or the whole scan's if more."""
+    usual = np.median(variances := near.variances[:, 0])
+    own = variances * (_are_flat(near.variances) & (variances < _NOISIEST * usual))
+    local = np.sort(own[near.neighbours], axis=1)[:, NEIGHBOURS // 2 - 1]
+    return np.asarray(_UNFITTED * local.clip(min=usual))
 
 
 def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
     """Each different point once, but for those with a missing cell or far beyond most others."""
     some = values[even_ranks(len(values), 4 * _PROBES)].astype(np.float64)
     some = some[~np.isnan(some).any(axis=1)]
-    low, high = np.quantile(some, [0.01, 0.99], axis=0) if len(some) else np.zeros((2, 3))
-    frame = np.append((low + high) / 2, GRID / _MARGIN / (np.max(high - low) or 1))
+    marks = np.percentile(some if len(some) else np.zeros((1, 3)), range(1, 100), axis=0)
+    filled = np.sort(np.diff(marks, axis=0), axis=0)[:-_GAPS].sum(axis=0).max()
+    grid = min(GRID, math.isqrt(np.iinfo(np.int64).max // len(values)))
+    step = max(np.ptp(marks, axis=0).max() * _MARGIN / grid, filled / _STEPS) or 1
+    frame = np.append((marks[0] + marks[-1]) / 2, 1 / step)
     points = np.rint((values - frame[:3]) * frame[3])
-    inside = np.abs(points) <= GRID
+    inside = np.abs(points) <= grid
     rows = np.flatnonzero(inside[:, 0] & inside[:, 1] & inside[:, 2])
     points = points.take(rows, axis=0).astype(np.int32)
     if len(rows):

@@ -20,34 +20,42 @@ _LEADING = 0.3  # of a smallest plane. Any two smaller patches nearly lie in som
 # times its thickness. A noisy line has 1, or up to 2 once a plane's reach has trimmed it. A window
 # frame has little more.
 _WIDE = 3
+_APART = 200  # times a patch's radius. Much further, some plane fits any two parallel ones.
+_SLICES = 6  # variances: a noisy plane's neighbourhoods also start thin slices, this far off it
 _PAIRS_AT_ONCE = 4096  # stay in the cache
 
 
 def only(regions: Regions, keep: Bools) -> Regions:
-    """Some regions. The others' points are in none."""
+    """Keep some regions. The others' points are in none."""
     return Regions(_numbers(keep)[regions.labels], regions.planes[keep], regions.sums[keep])
 
 
 def patches(regions: Regions, near: Neighbourhoods) -> Regions:
-    """The connected parts that are large enough for a plane of their own."""
+    """Return the regions' connected parts that are large enough for a plane of their own."""
     labels, n = regions.labels, len(regions.labels)
     is_linked = labels[near.neighbours] == labels[:, None]
     ends = np.where(is_linked, near.neighbours, np.arange(n, dtype=np.int32)[:, None]).ravel()
     graph = csr_array((np.ones(ends.size), ends, np.arange(n + 1) * NEIGHBOURS), (n, n))
     parts = connected_components(graph, directed=False)[1]
     labels = _numbers(keep := np.bincount(parts, labels >= 0) >= NEIGHBOURS)[parts]
-    sums = near.cloud.grown(labels, np.zeros((keep.sum(), 4)), 0.0, -1.0, 0).sums
+    sums = near.cloud.grown(labels, np.zeros((keep.sum(), 4)), np.zeros(n), np.zeros(n), 0).sums
     return Regions(labels, planes_of(sums), sums)
 
 
-def coplanar_joined(regions: Regions, noise: float, least: float) -> Regions:
-    """The largest first. In the common plane, neither may be thicker by more than the noise."""
+def coplanar_joined(regions: Regions, noise: Floats, least: float) -> Regions:
+    """Join patches, the largest first, if a common plane makes neither thicker than its noise."""
     sums, numbers = regions.sums.copy(), np.arange(len(regions.sums))
     allowed, is_free = _variances(sums, regions.planes) + noise**2, np.ones(len(sums), dtype=bool)
+    centres, c = sums[:, 1:4] / sums[:, :1], covariance(sums.T)
+    slices = _SLICES * (noise**2 - noise.min(initial=np.inf) ** 2)
 
     def fit(a: Ints, b: Ints) -> Bools:
         both = planes_of(sums[a] + sums[b])
-        return np.all([_variances(regions.sums[k], both) <= allowed[k] for k in (a, b)], axis=0)
+        is_near = (
+            np.square(centres[a] - centres[b]).sum(axis=1) < _APART**2 * (c[0] + c[3] + c[5])[a]
+        )
+        first, second = (_variances(regions.sums[k], both) for k in (a, b))
+        return is_near & (first <= allowed[a]) & (second <= allowed[b] + slices[a])
 
     order = np.argsort(-sums[:, 0], kind="stable")
     leaders = order[sums[order, 0] >= _LEADING * least]
@@ -66,6 +74,11 @@ def coplanar_joined(regions: Regions, noise: float, least: float) -> Regions:
                 others = others[fit(np.full_like(others, k), others)] if len(others) else others
     labels = np.append(numbers, -1)[regions.labels]
     return only(Regions(labels, planes_of(sums), sums), numbers == np.arange(len(sums)))
+
+
+def region_means(regions: Regions, values: Floats) -> Floats:
+    """Return each region's mean of a value that each point has."""
+    return np.asarray(np.bincount(regions.labels + 1, values)[1:] / regions.sums[:, 0])
 
 
 def are_wide(regions: Regions) -> Bools:

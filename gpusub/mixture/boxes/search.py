@@ -52,9 +52,8 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
         rival = Rival(part, settings.significance, rng)
         new = _new_boxes([window_sets(part, settings.windows)], rival, settings)
         boxes, labels = refit_until_stable(sample, boxes + new, settings)
-    if new := nested_boxes(sample, boxes, labels, settings):
-        boxes = refit_until_stable(sample, boxes + new, settings)[0]
-    return boxes
+    new = nested_boxes(sample, boxes, labels, settings)
+    return refit_until_stable(sample, boxes + new, settings)[0] if new else boxes
 
 
 def _new_boxes(

@@ -45,28 +45,27 @@ def measured(table: Table, placed: Placed, read: list[Reading], sample: Sample) 
             box = box.only(known)
             # The rim's few rows would stretch a group's box over most of each column.
             rim = _RIM * (not each.is_box)
-            log_p, order = _core(sample, each, box.dims, size, table.n_rows, rim)
+            log_p, order = _core(sample, each.counts, box.dims, size, table.n_rows, rim)
             found[k] = Found(box, size, each.is_box, each.distinct, order, log_p)
     return found
 
 
 def _core(
-    sample: Sample, reading: Reading, dims: Ints, size: int, n_rows: int, rim: float
+    sample: Sample, counts: Ints, dims: Ints, size: int, n_rows: int, rim: float
 ) -> tuple[float, Ints]:
     """Return the log p-value of a cluster's box without a rim, and its columns, narrowest first.
 
     Of a category, that core has the levels which are commoner in the cluster than in all rows. A
     copy of a column has only missing cells in the sample, so it is no evidence and comes last.
     """
-    own, everyone, codes = reading.counts[dims], sample.marginal[dims], np.arange(N_CODES)
+    own, everyone, codes = counts[dims], sample.marginal[dims], np.arange(N_CODES)
     first, last = quantile_bins(own, rim + TINY, 1 - rim)[..., None]
     is_favoured = own / max(own[0].sum(), 1) >= everyone / sample.n_rows
     is_core = np.where(
         sample.bins.is_category[dims, None], is_favoured, (first <= codes) & (codes <= last)
     )
     is_core[:, MISSING] = True
-    # A cluster with most of the rows would otherwise be measured against itself.
-    others = everyone - reading.distinct * own
+    others = everyone - own  # A large cluster would otherwise be measured against itself.
     shares = ((is_core * others).sum(axis=1) + 1) / (others.sum(axis=1) + 1)
     # Its rows in the core, as if their columns were independent, which errs low.
     support = round(size * ((is_core * own).sum(axis=1) / max(own[0].sum(), 1)).prod())

@@ -15,16 +15,17 @@ _NEW = 0.05  # of an equation, that must not follow from the others
 
 
 def printed(scatter: Scatter, n_equations: int, names: tuple[str, ...]) -> str:
-    """A flat's equations, the exact ones first."""
+    """A flat's equations, the exact ones first. Loose ones are only counted, unless all are."""
     equations = _not_given(_sparse(scatter, n_equations), scatter)
     are_laws = (
         scatter.unit is not None
         and len(equations) <= _PRINTED_LAWS
         and all(map(scatter.is_exact, equations))
     )
+    tight = [each for each in equations if not scatter.is_strict or _is_tight(each, scatter)]
     shown = [
         written(each, scatter, names)
-        for each in equations[: None if are_laws else PRINTED_EQUATIONS]
+        for each in tight[: None if are_laws else PRINTED_EQUATIONS] or equations[:1]
     ]
     if more := len(equations) - len(shown):
         shown.append(f"and {more} more equation{'s' * (more > 1)}")
@@ -105,6 +106,11 @@ def _shortened(equations: list[Floats], scatter: Scatter) -> list[Floats]:
                     equations[a], changed = new, True
                     break
     return equations
+
+
+def _is_tight(equation: Floats, scatter: Scatter) -> bool:
+    """Return whether an equation is worth printing. One of a single column is its level."""
+    return np.count_nonzero(equation) == 1 or _says_something(equation, scatter)
 
 
 def _says_something(equation: Floats, scatter: Scatter) -> bool:

@@ -78,6 +78,7 @@ def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
     used, allowed = np.flatnonzero(equation), scatter.allowed(equation)
     is_exact, sizes = scatter.is_exact(equation), np.abs(equation[used])
     signs, usual = np.sign(equation) * np.sign(equation[used[0]]), np.median(sizes)
+    usual = sizes.max() if scatter.is_strict else usual
     if (
         scatter.unit is not None
         and not is_exact

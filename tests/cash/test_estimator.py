@@ -74,10 +74,9 @@ def test_the_wages_table_gives_the_papers_equations(data):
     arguments = ["cash", str(data / "uci/cps_85_wages.arff"), "--min-size", "70"]
     done = CliRunner().invoke(main, [*arguments, "--columns", "AGE,EDUCATION,EXPERIENCE,WAGE"])
     assert done.stdout.splitlines()[1:] == [
-        "  2  533 rows: AGE = EDUCATION + EXPERIENCE + 6 (a 3-dimensional flat)",
-        "  0  219 rows: EDUCATION = 12 (a plane in cluster 2)",
-        "  1  70 rows: EDUCATION = 16 (a plane in cluster 2)",
-        "Cluster 2 is a law of the table. 1 row breaks it.",
+        "  1  533 rows: AGE = EDUCATION + EXPERIENCE + 6 (a 3-dimensional flat)",
+        "  0  219 rows: EDUCATION = 12 (a plane in cluster 1)",
+        "Cluster 1 is a law of the table. 1 row breaks it.",
     ]
 
 

@@ -138,8 +138,8 @@ def _thin_equations(
         ratios = variances * (sample.unit[dims] / sample.unit[dims[widest]]) ** 2
         keep &= (ratios > _ALIKE * spreads[widest]) | (_ALIKE * ratios < spreads[widest])
         keep &= sample.allows_repeats | (variances > steps)
-        # Anything wider than a level plane is a box, which is SEPC's job.
-        keep &= len(sample.filled) - keep.sum() <= 2
+        # A level flat is a line, or a plane among three columns. Anything else is SEPC's job.
+        keep &= len(sample.filled) <= max(keep.sum() + 1, 3)
     keep[variances.argmax()] = False
     return keep, not is_oblique.any()
 

@@ -14,6 +14,7 @@ from gpusub.cash.flats.sample import Sample
 
 _EM_STEPS = 20
 _SETTLED = 0.02  # of the rows, that still move in a step
+_LEAST_RISE = 10  # nats that a step saves, unless the fit has settled
 _HOPE = 8  # EM stops if so many more steps like its last would not reach the goal.
 
 
@@ -94,7 +95,7 @@ def grow_flats(
         before, belongs = belongs, odds[1:] / odds.sum(axis=0)
         rise, saving = trial.saving - saving, trial.saving
         is_settled = np.abs(belongs - before).sum() < _SETTLED * belongs.sum()
-        if step and (is_settled or saving + max(_HOPE * rise, 0) < goal):
+        if step and ((is_settled and rise < _LEAST_RISE) or saving + max(_HOPE * rise, 0) < goal):
             break
         shares, trusts = trial.log_shares, [flat.trust for flat in flats]
     return trial if saving > goal else None

@@ -51,7 +51,7 @@ class Search:
         """Merge, drop or split the flats that lose least by it, until there are ``count``."""
         while (k := len((now := self.mixture).flats)) > count:
             self._apply(
-                [move for move in map(self._merge, range(k)) if len(move[0]) > 1], forced=True
+                [move for move in map(self._merge, range(k)) if len(move[0]) > 1], slack=np.inf
             )
             trials = [now.without([j]) for j in range(k)] + [self.mixture] * (
                 self.mixture is not now
@@ -60,11 +60,13 @@ class Search:
         for _ in range(k, count):
             largest = np.argsort(-self.mixture.sizes[:-1])[:_TRIES]
             moves = [self._split(j, turn) for j in [*largest, -1] for turn in range(_TRIES)]
-            self._apply([([], [self._rows(-1)]), *moves], forced=True)
+            self._apply([([], [self._rows(-1)]), *moves], slack=np.inf)
 
     def refit(self, sample: Sample) -> None:
-        """Fit each flat to its own rows again, in all columns of a sample."""
+        """Fit each flat to its own rows again, in all columns of a sample; or else search it."""
         self.sample, now = sample, self.mixture
+        if not now.flats:
+            self.run()
         for j, flat in enumerate(now.flats):
             now.flats[j] = fit_flat(sample, (now.labels == j) * 1.0, flat.trust, True) or flat
 
@@ -76,11 +78,12 @@ class Search:
         counts = np.bincount(self.mixture.labels + 1, 2 * rows - 1)
         return list(np.flatnonzero(counts > 0) - 1)
 
-    def _apply(
-        self, moves: list[Move], columns: Bools | bool = True, *, forced: bool = False
-    ) -> bool:
-        """Make the best of some moves if it shortens the description, and return whether it did."""
-        now, goal = self.mixture, -np.inf if forced else self.mixture.saving
+    def _apply(self, moves: list[Move], columns: Bools | bool = True, slack: float = 0) -> bool:
+        """Make the best of some moves if it adds under ``slack`` nats, and return whether it did.
+
+        With infinite slack, a flat may be loose or small.
+        """
+        now, goal, forced = self.mixture, self.mixture.saving - slack, slack == np.inf
         for gone, starts in moves:
             trial = grow_flats(self.sample, now.without(gone), starts, columns, goal, forced=forced)
             # Unless the count is fixed, a new flat may leave an old one to be dropped.
@@ -127,11 +130,13 @@ class Search:
                 continue
             pair, starts = self._merge(label)
             flat, other = now.flats[label], now.flats[sum(pair) - label]
-            # The core of a flat with long tails is no flat of its own, whatever it would save.
-            is_core = np.mean(other.misses[rows] < (math.sqrt(len(flat.errors)) + 2) ** 2) > _INSIDE
-            if len(pair) > 1 and len(other.errors) >= len(flat.errors) and is_core:
-                self._apply([(pair, starts)], forced=True)
-            elif not (np.median(other.gains[rows]) > 0 and self._apply([(pair, starts)])):
+            # The core of a flat with long tails saves up to a nat an equation, and is no flat.
+            q = len(flat.errors)
+            is_inside = np.mean(other.misses[rows] < (math.sqrt(q) + 2) ** 2) > _INSIDE
+            slack = q * len(starts[0]) * (is_inside and len(other.errors) >= q and len(pair) > 1)
+            if not (
+                np.median(other.gains[rows]) > 0 and self._apply([(pair, starts)], True, slack)
+            ):
                 self._apply([([label], [rows])])
 
     def _refit_background(self) -> None:

@@ -77,7 +77,7 @@ def _rare_nodes(joins: Joins, shared: Floats, fewest: float, most_shared: float)
     leaves, by_leaf = joins.sums(np.eye(len(shared), dtype=bool)), joins.sums(shared)
     sizes, outside = by_leaf.sum(axis=1), (by_leaf * ~leaves).sum(axis=1)
     is_rare = (fewest <= sizes) & (sizes <= _RARE * sizes[-1]) & (outside < most_shared * sizes)
-    return np.asarray(leaves[is_rare])
+    return leaves[is_rare]
 
 
 def _whole_clouds(moments: Moments, space: Space, joins: Joins, count: int) -> Ints:

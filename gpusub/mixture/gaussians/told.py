@@ -23,17 +23,18 @@ _REFIT_STEPS = 20
 def fit_fixed_k(points: Points, space: Space, k: int, start: Ints | None = None) -> Groups:
     """Cut the tree into ``k`` groups, or into fewer if the rows are too much alike.
 
-    More groups than the tree shows have to cut through unimodal ones. They are refitted with one
-    covariance for all, as in linear discriminant analysis, from bisecting k-means. Labels to
-    ``start`` from are refitted in that way too, and then come first.
+    Labels to ``start`` from come first. They are refitted with one covariance for all, as in linear
+    discriminant analysis. So is bisecting k-means, where the tree has too few leaves.
     """
     if start is not None and (
         groups := _refit(points, space, labelled_moments(points, space, start), k)
     ):
         return groups
     groups = find_groups(points, space, points.n_rows, whole_clouds=True)
-    if k <= groups.numbers.max() + 1:
-        numbers = groups.numbers if k > groups.numbers.max() else join(groups.likeness).groups(k)
+    if k <= len(groups.numbers):
+        numbers = (
+            join(groups.likeness).groups(k) if k != groups.numbers.max() + 1 else groups.numbers
+        )
         if len(np.unique(numbers[groups.labels[groups.labels >= 0]])) == k:
             return groups._replace(numbers=numbers)
     halves = halved(points, space, k, growth=1)

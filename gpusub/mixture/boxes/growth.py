@@ -13,8 +13,8 @@ from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
-_STEPS = 10
-_OPENING = 6  # steps in which a candidate reaches out: a proposal is only a part of its cluster
+_STEPS = 12
+_OPENING = 4  # steps in which a candidate reaches out: a proposal is only a part of its cluster
 _REACH = 2  # nats by which a row may fall short in those
 _TWINS = 0.8  # of the rows of either, in both
 

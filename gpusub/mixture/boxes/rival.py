@@ -23,7 +23,7 @@ from gpusub.mixture.settings import FIRST_ROWS
 from gpusub.tables.sampling import even_ranks
 
 _MEMBERS = 256  # give a box's gain to about a tenth of a nat a row
-_GAUSSIANS_COST = 0.1  # nats a cell: about the cost of a mean and a variance for each 40 rows
+_GAUSSIANS_COST = 0.08  # nats a cell: about the cost of a mean and a variance for each 50 rows
 _TIED = 0.8  # of a box's rows in one bin, which leaves too few others to show a spread
 _MOST_COLUMNS = 24  # that are compared jointly. More only add to a gain that is clear by then.
 
@@ -52,13 +52,13 @@ class Rival:
         # Gaussians describe categories and tied values too poorly for a win there to say much.
         is_tied = chosen.marginal[box.dims].max(axis=1) >= _TIED * chosen.n_rows
         dims = box.dims[~chosen.bins.is_category[box.dims] & ~is_tied]
-        if not len(dims) or len(multimodal_columns(chosen, self.significance)):
+        if len(dims) < 2 or len(multimodal_columns(chosen, self.significance)):
             return False
         own, count = self._places(chosen, dims), min(_MOST_COLUMNS, self.some.n_rows // 8 + 2)
         own = own[:, narrowest := np.argsort(own.std(axis=0), kind="stable")[:count]]
         gain = math.log(m / self.sample.n_rows) - (np.log(own.var(axis=0) + TINY) + 1).sum() / 2
         gain -= self._log_likelihood(own, dims[narrowest])
-        gain += _GAUSSIANS_COST * (len(narrowest) - 1)  # One column needs no mixture.
+        gain += _GAUSSIANS_COST * min(len(box.dims), count)
         free = np.setdiff1d(self.dims, box.dims)
         # Gaussians would gain in the free columns too, less the nat that each gains by chance.
         missed = column_gains(self.some, chosen.marginal[free, :N_BINS], free) - 1 / chosen.n_rows

@@ -98,7 +98,7 @@ class Bins:
         return lookups._replace(dims=dims, tables=self.with_filled(lookups.tables, lookups.dims))
 
     def edges_near(self, extent: Box, margin: float = 1) -> Floats:
-        """Return edges that count as extreme what lies ``margin`` ranges beyond a table's values."""
+        """Return edges that count as extreme what lies ``margin`` ranges beyond the values."""
         edges, (_, lower, upper) = self.edges.copy(), extent.only(self.varies)
         with np.errstate(over="ignore"):
             reach = margin * (upper - lower)

@@ -90,7 +90,7 @@ def _conditions(
             if scores.max() > scores[open_end] + WORTH:
                 # It may move as far as costs half its worth, and half way to the next value.
                 ends = np.flatnonzero(scores[1:-1] >= scores[1:-1].max() - WORTH / 2)[[0, -1]]
-                span = np.sort(edges[ends] + values[ends + [0, 1]]) / 2
+                span = np.sort(edges[ends] + values[ends + [0, 1]]) / 2  # noqa: RUF005
                 span = span.clip(values[1] - margin, values[-2] + margin)
                 shown = roundest(*from_units(span, units, j))
                 value = _unambiguous(shown) if is_single[j] else shown

@@ -14,6 +14,7 @@ from gpusub.cash.scatter import Scatter
 from gpusub.cash.writing import written_regression
 from gpusub.tables.units import Units
 
+_ZERO = 1e-11  # beside numbers near 1: what elimination in float64 leaves of 0
 _KINDS = {1: "line", 2: "plane"}
 
 
@@ -102,7 +103,7 @@ class FlatCluster(Cluster):
             origin=origin + unit * self.origin,
             basis=np.linalg.qr((self.basis * unit).T)[0].T,
             coefficients=coefficients,
-            constants=constants_of(coefficients, origin + unit * self.origin),
+            constants=_constants(coefficients, origin + unit * self.origin),
             _regression=self._regression and self._regression_in(unit),
             _scatter=self._scatter
             and tuple(Scatter(*self._scatter).in_units(origin[self.dims], unit[self.dims])),
@@ -134,7 +135,8 @@ def flat_fields(
     thickness = np.linalg.norm(root @ normals.T, axis=0).min() / math.sqrt(len(own))
     basis = null_space(normals)
     errors = thickness * np.linalg.norm(basis @ np.linalg.pinv(root @ basis), axis=1)
-    rows = _echelon(normals, pivot_errors(errors)) / unit
+    # The upper bound lets some entry always stand clear of its error.
+    rows = _echelon(normals, errors.clip(_ZERO, 0.02 / math.sqrt(len(dims)))) / unit
     coefficients = np.zeros((len(rows), d))
     coefficients[:, dims] = rows / rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)][:, None]
     origin = np.nansum(members, axis=0) / np.count_nonzero(members == members, axis=0).clip(min=1)
@@ -148,14 +150,9 @@ def flat_fields(
         "origin": origin,
         "basis": along,
         "coefficients": coefficients,
-        "constants": constants_of(coefficients, origin),
+        "constants": _constants(coefficients, origin),
         "_scatter": tuple(scatter.only(used, unit, own, normals[:0] if given is None else given)),
     }
-
-
-def pivot_errors(errors: Floats) -> Floats:
-    """A normal's standard errors, bounded so that some entry always stands clear of its own."""
-    return np.asarray(errors.clip(1e-11, 0.02 / math.sqrt(errors.shape[-1])))
 
 
 def _echelon(normals: Floats, errors: Floats) -> Floats:
@@ -168,16 +165,16 @@ def _echelon(normals: Floats, errors: Floats) -> Floats:
             pivots.append(j)
             rest = rest - np.outer(rest[:, j], rest[:, j] @ rest) / max(length**2, 1e-300)
     rows = np.linalg.lstsq(normals[:, pivots], normals)[0]
-    rows[np.abs(rows) <= 1e-11 * np.linalg.norm(rows, axis=1, keepdims=True)] = 0
+    rows[np.abs(rows) <= _ZERO * np.linalg.norm(rows, axis=1, keepdims=True)] = 0
     rows[np.arange(rows.shape[1]) < np.array(pivots)[:, None]] = 0
     rows[:, pivots] = np.eye(len(pivots))
     return np.asarray(rows)
 
 
-def constants_of(coefficients: Floats, origin: Floats) -> Floats:
+def _constants(coefficients: Floats, origin: Floats) -> Floats:
     """The right sides of equations through a point."""
     constants = coefficients @ origin
-    negligible = np.abs(constants) <= 1e-11 * (np.abs(coefficients) @ np.abs(origin))
+    negligible = np.abs(constants) <= _ZERO * (np.abs(coefficients) @ np.abs(origin))
     return np.where(negligible, 0.0, constants)
 
 

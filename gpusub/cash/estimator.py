@@ -13,7 +13,7 @@ from gpusub.backends.types import Array, Flat
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.progress import Progress
-from gpusub.cash.arguments import FEWEST_ROWS, Arguments, sample_size
+from gpusub.cash.arguments import FEWEST_ROWS, Arguments
 from gpusub.cash.default import fit_default
 from gpusub.cash.equations import FlatCluster, flat_fields
 from gpusub.cash.flats.proposers import CELL_COLUMNS
@@ -34,8 +34,8 @@ _REFINED_CELLS = 10**9
 class CASH(SubspaceClusterer):
     """Find groups of rows that obey linear equations: lines, planes and higher flats.
 
-    In a 3D scan, planes grow over the points whose neighbourhoods face their way. In other tables
-    the exact laws come first, and then flats that stand out from the rows beside them. A row
+    By default it finds the exact laws of a table, and then fits a mixture of flats and a background
+    that is chosen by description length. In a 3D scan it finds planes by region growing. A row
     belongs to the lowest flat that holds it.
 
     Parameters
@@ -48,7 +48,7 @@ class CASH(SubspaceClusterer):
         this many.
     tolerance : float, optional
         How far a row may lie from its flat, in the data's units. By default it is estimated for
-        each flat, and no column's unit matters.
+        each flat.
     target : str or int, optional
         A column's name or position. Each cluster is then a linear regression of that column on
         those of the others that it needs, and ``tolerance`` is the greatest residual of a member.
@@ -56,11 +56,11 @@ class CASH(SubspaceClusterer):
         Make each connected patch of a flat a cluster of its own.
     max_splits : int, optional
         The paper's s: the splits along a search path or, with ``tolerance``, of each angle. With
-        ``refine``, setting it adds the paper's search to the proposals.
+        ``refine``, setting it lets the paper's search propose in more than six columns too.
     refine : bool
         Let the mixture model decide. False is the paper's method.
     max_cells : int, optional
-        Count at most this many cells or proposed flats. A search that needs more keeps what it
+        Count at most this many cells. A search that needs more keeps what it
         found, and warns. By default 10⁹, or without ``refine`` about a minute of one core.
     memory_limit : str or int, optional
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
@@ -282,8 +282,9 @@ class CASH(SubspaceClusterer):
     def _report(self, n_rows: int, n_found: int, unsure_below: int) -> None:
         if self.refine and self.n_clusters not in (None, n_found):
             raise ValueError(
-                f"n_clusters is {self.n_clusters}, but {self._shortage(n_rows, n_found)}. "
-                "Lower it, or leave it unset."
+                f"n_clusters is {self.n_clusters}, but the search could make only {n_found} "
+                f"flat(s) of X (n_samples={n_rows}, n_features={self.n_features_in_}, "
+                f"tolerance={self.tolerance}). Lower it, or leave it unset."
             )
         if unsure_below:
             sizes = f" of fewer than {unsure_below} rows" * (unsure_below < n_rows)
@@ -294,14 +295,6 @@ class CASH(SubspaceClusterer):
                 ConvergenceWarning,
                 stacklevel=3,
             )
-
-    def _shortage(self, n_rows: int, n_found: int) -> str:
-        """Why there are fewer flats than were asked for."""
-        if len(self._dims) < 2 or n_rows < 4 * (self.n_clusters or 0):
-            shape = f"n_samples={n_rows}, n_features={self.n_features_in_}"
-            return f"X has too few rows or varying columns for that many flats ({shape})"
-        within = "" if self.tolerance is None else f" within tolerance={self.tolerance}"
-        return f"the search could make only {n_found} flat(s) with rows of their own{within}"
 
     def _leading(self) -> list[int]:
         return sorted(super()._leading(), key=lambda k: self.clusters_[k]._breaking is None)
@@ -335,8 +328,9 @@ class CASH(SubspaceClusterer):
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            seen = sample_size(n_rows, self.min_size) if self.min_size and n_columns == 3 else 0
-            seconds = 7e-8 * n_rows * n_columns + 5e-6 * seen
+            seconds = (
+                7e-8 * n_rows * n_columns
+            )  # for placing; the search of the sample is the host's
             return Cost(seconds, 3, 150 * n_rows * n_columns)  # as for 30 flats
         return Cost(
             expected_seconds(n_rows, n_columns, self._min_size(n_rows, n_columns), self.max_cells),

@@ -76,7 +76,12 @@ def placed(
 ) -> tuple[list[dict[str, Any]], Expression, Placing]:
     """Each cluster's fields, the labels, and what ``predict`` needs."""
     found = flats.found
-    placing, owners, sizes, is_kept = _large_enough(table, flats, min_size)
+    placing = flats.placing
+    sizes = label_counts(table, owners := placing.owners(), len(found))
+    is_kept = (sizes >= min_size) | np.array([each.shares_rows for each in found], dtype=bool)
+    if placing.quadrics and not (placing.patches or is_kept.all()):  # Other flats take their rows.
+        placing = placing._replace(quadrics=_closed(placing.quadrics, ~is_kept))
+        owners = placing.owners()
     kept = sorted(np.flatnonzero(is_kept), key=lambda k: -sizes[k])[:most]
     # Laws that share rows stay in the order in which they take them.
     ranks = [each.flat if each.shares_rows else -sizes[k] for k, each in enumerate(found)]
@@ -107,24 +112,8 @@ def placed(
     return records, labels, placing._replace(numbers=numbers)
 
 
-def _large_enough(
-    table: Table, flats: Flats, min_size: int
-) -> tuple[Placing, Expression, Ints, Bools]:
-    """The rows of a flat that is too small may save a flat around it, so they are placed again."""
-    placing, is_open = flats.placing, np.ones(len(flats.found), dtype=bool)
-    shares_rows = np.array([each.shares_rows for each in flats.found], dtype=bool)
-    while True:
-        sizes = label_counts(table, owners := placing.owners(), len(is_open))
-        is_small = is_open & (sizes < min_size) & ~shares_rows
-        if placing.quadrics is None or placing.patches or not is_small.any():
-            return placing, owners, sizes, is_open & ~is_small
-        tiers = placing.quadrics.scalars[:, 4]
-        is_open &= ~(is_small & (tiers == tiers[is_small].min()))
-        placing = placing._replace(quadrics=_closed(placing.quadrics, ~is_open))
-
-
 def _closed(quadrics: Quadrics, which: Bools) -> Quadrics:
-    """No miss is below a negative limit."""
+    """Return the flats with some of them closed to all rows."""
     scalars = quadrics.scalars.copy()
     scalars[which, 1] = -np.inf
     return quadrics._replace(scalars=scalars)

@@ -10,12 +10,8 @@ from gpusub.backends.types import Bools, Floats
 _SLACK = 1.05  # times an equation's own miss, which a simpler form may have
 # Of its terms' spread. So small a miss is the rounding of a law, whose round numbers are true.
 _ALL_BUT_EXACT = 0.01
+_FINEST = 1e-15  # the relative error of a float64 after a few sums
 _EXACT_DIGITS = 1e-7  # of its terms' spread, by which a printed exact equation may miss
-
-
-def rounding_error(size: Floats, dtype: Any) -> Floats:
-    """Of values of some size, as floats of ``dtype``."""
-    return np.asarray(size * max(float(np.finfo(dtype).eps) / 2, 1e-15) + 1e-150)
 
 
 class Scatter(NamedTuple):
@@ -37,11 +33,13 @@ class Scatter(NamedTuple):
         centre = rows[0] + (rows - rows[0]).mean(axis=0)
         root = np.asarray(np.linalg.qr(rows - centre, mode="r")) / math.sqrt(len(rows))
         size = np.sqrt(np.mean(rows**2, axis=0))
-        return cls(centre, root, rounding_error(size, dtype), len(rows))
+        return cls(
+            centre, root, size * max(float(np.finfo(dtype).eps) / 2, _FINEST) + 1e-150, len(rows)
+        )
 
     def in_units(self, origin: Floats, unit: Floats) -> "Scatter":
         """The same of ``origin + unit * rows``."""
-        rounding = unit * self.rounding + 1e-15 * np.abs(origin)
+        rounding = unit * self.rounding + _FINEST * np.abs(origin)
         scatter = Scatter(origin + unit * self.centre, self.root * unit, rounding, self.size)
         if self.unit is None or self.given is None:
             return scatter

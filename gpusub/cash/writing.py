@@ -78,11 +78,11 @@ def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
     used, allowed = np.flatnonzero(equation), scatter.allowed(equation)
     is_exact, sizes = scatter.is_exact(equation), np.abs(equation[used])
     signs, usual = np.sign(equation) * np.sign(equation[used[0]]), np.median(sizes)
-    usual = sizes.max() if scatter.is_strict else usual
     if (
         scatter.unit is not None
         and not is_exact
         and len(used) > 3
+        and (2 * sizes.min() > sizes.max() or not scatter.is_strict)
         and scatter.miss(signs) * usual <= _PLAIN_SUM * scatter.miss(equation)
     ):
         return np.asarray(signs)

@@ -11,9 +11,6 @@ import gpusub
 from benchmarks.tables.scenes import easy_scene, is_right
 from benchmarks.workloads.cash_scans import scan
 from gpusub import CASH
-from gpusub.cash.equations import flat_fields
-from gpusub.cash.scans.planes import plane_fields
-from gpusub.cash.scatter import Scatter
 from gpusub.metrics import matched_accuracy
 
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -150,30 +147,6 @@ def test_blocks_dask_and_saved_models_give_the_same_planes(client, tmp_path):
         assert_array_equal(
             other.set_params(memory_limit="100kB").fit(tmp_path / "X.npy").labels_, model.labels_
         )
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("noise", [0, 0.01])
-def test_planes_described_in_bulk_are_as_if_described_one_by_one(dtype, noise):
-    rng, dims, planes = np.random.default_rng(0), np.array([0, 2, 3]), []
-    for normal in [*np.eye(3), [0, 1, 2], [1, 0, -1], *rng.normal(size=(20, 3))]:
-        along = np.linalg.svd([normal])[2][1:].round(14)
-        points = rng.uniform(-1, 1, (rng.integers(12, 300), 2)) * [30, 1] @ along
-        points += rng.normal(0, 100, 3) + rng.normal(0, noise, points.shape)
-        planes.append(np.insert(points, 1, 7.0, axis=1).astype(dtype))
-    in_bulk, thicknesses = plane_fields(np.vstack(planes), np.array(list(map(len, planes))), dims)
-    for plane, ours, thickness in zip(planes, in_bulk, thicknesses, strict=True):
-        rows = plane.astype(np.float64)
-        _, lengths, axes = np.linalg.svd((rows - rows.mean(axis=0))[:, dims])
-        theirs = flat_fields(rows, dims, axes[2:], np.ones(3), dims, dtype)
-        assert_allclose(thickness, lengths[2] / len(rows) ** 0.5, atol=1e-12)
-        for name in ("dims", "dimension", "origin", "basis", "coefficients", "constants"):
-            assert_allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9, err_msg=name)
-        first, second = Scatter(*ours["_scatter"]), Scatter(*theirs["_scatter"])
-        assert_allclose(first.root.T @ first.root, second.root.T @ second.root, atol=1e-9)
-        assert_allclose(first.rounding, second.rounding)
-        assert_array_equal(first.has_two_values, second.has_two_values)
-        assert first.is_exact(ours["coefficients"][0, ours["dims"]]) == (not noise)
 
 
 def test_the_summary_has_each_planes_slope_aspect_and_area():

@@ -133,7 +133,7 @@ class Search:
             # The core of a flat with long tails saves up to a nat an equation, and is no flat.
             q = len(flat.errors)
             is_inside = np.mean(other.misses[rows] < (math.sqrt(q) + 2) ** 2) > _INSIDE
-            slack = q * len(starts[0]) * (is_inside and len(other.errors) >= q and len(pair) > 1)
+            slack = q * len(starts[0]) if is_inside and len(other.errors) >= q else 0
             if not (
                 np.median(other.gains[rows]) > 0 and self._apply([(pair, starts)], True, slack)
             ):

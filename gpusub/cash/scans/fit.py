@@ -1,15 +1,15 @@
 """The default fit of a table in which three columns are points on surfaces."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusub.backends import Matrix
 from gpusub.backends.types import Floats, Ints
 from gpusub.cash.arguments import Arguments
+from gpusub.cash.equations import flat_fields
 from gpusub.cash.flats.sample import NEARLY_ALL, THIN
 from gpusub.cash.placing import Flats, Found, Placing
-from gpusub.cash.scans.planes import plane_fields
 from gpusub.cash.scans.surfaces import find_surfaces
 from gpusub.tables.sampling import even_ranks
 
@@ -33,31 +33,40 @@ def search_scan(
     """Search the first three of some columns for planes, as a job for ``Table.run``."""
     dims, others = np.split(columns, [3])
     surfaces = find_surfaces(sample, dims, arguments, kernels, np.random.default_rng(seed))
-    if not surfaces or (count := len(surfaces.anchors.planes)) < (arguments.n_clusters or 1):
+    if not surfaces or (count := len(surfaces[0].planes)) < (arguments.n_clusters or 1):
         return None
     anchors, labels = surfaces
-    rows = np.flatnonzero(labels >= 0)
-    rows = rows[np.argsort(labels[rows].astype(np.min_scalar_type(count)), kind="stable")]
-    sizes = np.bincount(labels[rows], minlength=count)
-    if len(others) and (count <= 2 or _follow(sample[labels == sizes.argmax()], dims, others)):
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels + 1)
+    members = np.split(order, sizes.cumsum())[1:-1]
+    largest = sample[max(members, key=len)].astype(np.float64)
+    if len(others) and (count <= 2 or _follow(largest, dims, others)):
         return None
-    planes, thicknesses = plane_fields(sample.take(rows, axis=0), sizes, dims)
-    tolerances = np.full(count, arguments.tolerance or anchors.tolerances / anchors.frame[-1])
-    is_law = count == 1 and len(rows) >= NEARLY_ALL * len(sample)
-    found = [
-        Found(planes[k] | {"tolerance": float(tolerances[k])}, k, first, is_law)
-        for k, first in enumerate(rows[sizes.cumsum() - sizes].tolist())
-    ]
+    found, is_law = list[Found](), count == 1 and len(largest) >= NEARLY_ALL * len(sample)
+    for k, rows in enumerate(members):
+        own = sample[rows].astype(np.float64)
+        normal = _principal_axes(own[:, dims]).Vh[-1:]
+        fields = flat_fields(own, dims, normal, np.ones(len(dims)), dims, sample.dtype)
+        fields["tolerance"] = arguments.tolerance or float(
+            anchors.tolerances[k] / anchors.frame[-1]
+        )
+        found.append(Found(fields, k, int(rows[0]), is_law))
     flats = Flats(Placing(None, np.arange(count), None, anchors), found)
     some = sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims]
     narrow, middle, wide = np.sort(np.nanstd(some, axis=0, dtype=np.float64))
-    thickness, normals = thicknesses[sizes.argmax()], anchors.planes[:, :-1]
+    thickness, normals = (
+        _principal_axes(largest[:, dims]).S[-1] / np.sqrt(len(largest)),
+        anchors.planes[:, :-1],
+    )
     # Exact, parallel planes are a law, or the values of a column of codes.
     is_exact = thickness < _EXACT * wide and np.allclose(np.abs(normals @ normals[0]), 1)
     # A tolerance or patches imply like units. Else a column in small units makes any table flat.
     if not is_exact and (arguments.tolerance or arguments.connected or thickness < THIN * narrow):
         return Scan(flats, True)
     return Scan(flats, False) if wide < _LIKE * middle and middle > _FLOOR * narrow else None
+
+
+def _principal_axes(points: Floats) -> Any:
+    return np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
 
 
 def _follow(rows: Floats, dims: Ints, others: Ints) -> bool:

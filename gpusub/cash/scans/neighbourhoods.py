@@ -40,27 +40,26 @@ class Neighbourhoods(NamedTuple):
 def neighbourhoods(
     values: Floats, kernels: Matrix, rng: np.random.Generator
 ) -> Iterator[Neighbourhoods]:
-    """From the finest that show surfaces to the coarsest.
+    """Yield ever coarser neighbourhoods of each point, if the points lie on surfaces.
 
-    There are none unless many are flat, and next to none lie on a line however far they reach.
+    They do if many neighbourhoods are flat, and next to none lie on a line however far they reach.
     """
     frame, rows, points = _on_grid(values)
-    if len(points) < 4 * NEIGHBOURS:
+    if len(points) < _COARSER * NEIGHBOURS:
         return
     levels: list[Ints] = [np.arange(len(points))]
     while len(levels[-1]) > _FEWEST:
         levels.append(at_most(levels[-1], max(len(levels[-1]) // _COARSER, _FEWEST), rng))
-    probes = [_probed(points[level], kernels) for level in levels]
-    most_flat = max(np.mean(_are_flat(each)) for each in probes)
-    on_lines = np.mean(_LINE * probes[-1][:, 1] < probes[-1][:, 2])
-    if most_flat < ON_SURFACES or on_lines > _ON_LINES:
+    most_flat = 0
+    for own in (points[level] for level in levels):
+        near = kernels.nearest_points(own, own[even_ranks(len(own), _PROBES)])
+        variances = kernels.cloud(own, near).shapes()[1]
+        most_flat = max(most_flat, _are_flat(variances).mean())
+    if most_flat < ON_SURFACES or np.mean(_LINE * variances[:, 1] < variances[:, 2]) > _ON_LINES:
         return
-    for first, variances in enumerate(probes):
-        # Where the noise is as wide as a neighbourhood, only a coarser one shows the surface.
-        if np.mean(_are_flat(variances) | _are_long(variances)) >= most_flat / 2:
-            neighbours = _neighbours(points, levels[first:], kernels)
-            cloud = kernels.cloud(points, neighbours)
-            yield Neighbourhoods(frame, rows, points, neighbours, cloud, *cloud.shapes())
+    for first in range(len(levels)):
+        cloud = kernels.cloud(points, neighbours := _neighbours(points, levels[first:], kernels))
+        yield Neighbourhoods(frame, rows, points, neighbours, cloud, *cloud.shapes())
 
 
 def _neighbours(points: Ints, levels: list[Ints], kernels: Matrix) -> Ints:
@@ -93,7 +92,7 @@ def local_noise(near: Neighbourhoods) -> Floats:
 
 def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
     """Each different point once, but for those with a missing cell or far beyond most others."""
-    some = values[even_ranks(len(values), 4 * _PROBES)].astype(np.float64)
+    some = values[even_ranks(len(values), _COARSER * _PROBES)].astype(np.float64)
     some = some[~np.isnan(some).any(axis=1)]
     marks = np.percentile(some if len(some) else np.zeros((1, 3)), range(1, 100), axis=0)
     filled = np.sort(np.diff(marks, axis=0), axis=0)[:-_GAPS].sum(axis=0).max()
@@ -101,19 +100,14 @@ def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
     step = max(np.ptp(marks, axis=0).max() * _MARGIN / grid, filled / _STEPS) or 1
     frame = np.append((marks[0] + marks[-1]) / 2, 1 / step)
     points = np.rint((values - frame[:3]) * frame[3])
-    inside = np.abs(points) <= grid
-    rows = np.flatnonzero(inside[:, 0] & inside[:, 1] & inside[:, 2])
-    points = points.take(rows, axis=0).astype(np.int32)
-    if len(rows):
-        first = np.flatnonzero(np.diff(np.maximum.accumulate(kinds(points)), prepend=-1))
-        rows, points = rows[first], points.take(first, axis=0)
-    return frame, rows, points
-
-
-def _probed(points: Ints, kernels: Matrix) -> Floats:
-    """The variances of some of their neighbourhoods."""
-    near = kernels.nearest_points(points, points[even_ranks(len(points), _PROBES)])
-    return kernels.cloud(points, near).shapes()[1]
+    rows = np.flatnonzero((np.abs(points) <= grid).all(axis=1))
+    points = points[rows].astype(np.int32)
+    first = (
+        np.flatnonzero(np.diff(np.maximum.accumulate(kinds(points)), prepend=-1))
+        if len(rows)
+        else rows
+    )
+    return frame, rows[first], points[first]
 
 
 def _are_long(variances: Floats) -> Bools:

@@ -12,7 +12,6 @@ from gpusub.backends.portable.clouds import (
     planes_of,
     variance_along,
 )
-from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.cash.scans.neighbourhoods import Neighbourhoods
 
@@ -22,7 +21,6 @@ _LEADING = 0.3  # of a smallest plane. Any two smaller patches nearly lie in som
 _WIDE = 3
 _APART = 200  # times a patch's radius. Much further, some plane fits any two parallel ones.
 _SLICES = 6  # variances: a noisy plane's neighbourhoods also start thin slices, this far off it
-_PAIRS_AT_ONCE = 4096  # stay in the cache
 
 
 def only(regions: Regions, keep: Bools) -> Regions:
@@ -58,20 +56,13 @@ def coplanar_joined(regions: Regions, noise: Floats, least: float) -> Regions:
         return is_near & (first <= allowed[a]) & (second <= allowed[b] + slices[a])
 
     order = np.argsort(-sums[:, 0], kind="stable")
-    leaders = order[sums[order, 0] >= _LEADING * least]
-    for part in blocks(len(leaders), len(sums), _PAIRS_AT_ONCE):
-        smaller = order[part.start :]
-        pairs = np.meshgrid(leaders[part], smaller, indexing="ij")
-        partners = fit(*map(np.ravel, pairs)).reshape(-1, len(smaller))
-        for k, is_partner in zip(leaders[part], partners, strict=True):
-            others = smaller[is_partner & is_free[smaller] & (smaller != k) & is_free[k]]
-            is_free[k] = False
-            while len(others):
-                j, others = others[0], others[1:]
-                sums[k] += sums[j]
-                numbers[j], is_free[j] = k, False
-                # Each patch that joins holds the plane more firmly.
-                others = others[fit(np.full_like(others, k), others)] if len(others) else others
+    for k in order[sums[order, 0] >= _LEADING * least]:
+        others, is_free[k] = order[is_free[order] & (order != k) & is_free[k]], False
+        # Each patch that joins holds the plane more firmly, so the rest are tested again.
+        while len(others := others[fit(np.full_like(others, k), others)]):
+            j, others = others[0], others[1:]
+            sums[k] += sums[j]
+            numbers[j], is_free[j] = k, False
     labels = np.append(numbers, -1)[regions.labels]
     return only(Regions(labels, planes_of(sums), sums), numbers == np.arange(len(sums)))
 

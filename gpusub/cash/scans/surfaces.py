@@ -1,7 +1,6 @@
 """The planes of a point cloud. Every thin neighbourhood starts one, and larger ones take over."""
 
-import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +17,7 @@ from gpusub.cash.scans.neighbourhoods import (
 )
 from gpusub.cash.scans.regions import are_wide, coplanar_joined, only, patches, region_means
 
-# In standard deviations of the noise: how far a point may lie from a growing and a finished plane.
-_GROWING, _FINISHED = 4, 5
+_GROWING = 4  # standard deviations of the noise: how far a point may lie from its plane
 _ROUNDS, _MOST_CALLS = 8, 16  # A round moves a border by one neighbourhood.
 _SETTLED = 0.005  # of the points, that still move in a call
 _EDGE_ROUNDS = 2  # Along an edge, neighbourhoods hold both faces and so face neither way.
@@ -27,49 +25,41 @@ _FACING = 0.75  # of a smallest plane's points: the others may lie along its edg
 _CHOICES = 4  # faces meet in a corner of a roof
 
 
-class Surfaces(NamedTuple):
-    """What placing needs, and each plane's rows."""
-
-    anchors: Anchors
-    labels: Ints  # of the sample's rows
-
-
 def find_surfaces(
     values: Floats, dims: Ints, arguments: Arguments, kernels: Matrix, rng: np.random.Generator
-) -> Surfaces | None:
-    """Return the planes of a sample's three columns, or None if it shows no surfaces."""
-    tolerance = arguments.tolerance
+) -> tuple[Anchors, Ints] | None:
+    """Return the planes of a sample's three columns and each row's plane; or None if none shows."""
     best, most = None, 0
+    # A noisy lidar ring is a flat ribbon, whose surface only coarser neighbourhoods show.
     for near in neighbourhoods(values[:, dims], kernels, rng):
-        # Far from 0, as in a map's coordinates, floats round by a uniform error of their spacing.
-        step = np.spacing(np.abs(near.frame[:3]).max().astype(values.dtype)) * near.frame[3]
-        noise = np.sqrt(local_noise(near).clip(min=max(step**2 * UNIFORM, 1)))
-        reach = np.full_like(noise, tolerance * near.frame[3]) if tolerance else _GROWING * noise
-        least = _FACING * arguments.share * len(near.points)
-        regions = patches(_grown(near, reach, noise**2), near)
-        regions = (
-            regions
-            if arguments.connected
-            else coplanar_joined(regions, region_means(regions, noise), least)
-        )
-        regions = only(regions, (regions.sums[:, 0] >= least) & are_wide(regions))
+        regions, reach = _find_regions(near, values.dtype, arguments)
         if (held := regions.sums[:, 0].sum()) > most:
-            anchors, by_point = _finished(regions, near, dims, reach, is_given=bool(tolerance))
-            best, most = Surfaces(anchors, np.full(len(values), -1, np.int32)), held
-            best.labels[near.rows] = by_point
+            best, most = (near, regions, reach), held
         if most >= ON_SURFACES * len(near.points):
             break
-    return best
-
-
-def _finished(
-    regions: Regions, near: Neighbourhoods, dims: Ints, reach: Floats, *, is_given: bool
-) -> tuple[Anchors, Ints]:
-    limits = np.full(len(regions.planes), reach[0]) if is_given else _limits(regions, near, reach)
+    if best is None:
+        return None
+    near, regions, reach = best
+    limits = region_means(regions, reach)
     regions = near.cloud.grown(*regions[:2], reach, -reach, _EDGE_ROUNDS)
-    labels, planes, _ = only(regions, is_left := regions.sums[:, 0] > 0)
-    where = dims.astype(np.int32), near.frame, near.points, _choices(labels, near.neighbours)
+    by_point, planes, _ = only(regions, is_left := regions.sums[:, 0] > 0)
+    labels = np.full(len(values), -1)
+    labels[near.rows] = by_point
+    where = dims.astype(np.int32), near.frame, near.points, _choices(by_point, near.neighbours)
     return Anchors(*where, planes, limits[is_left]), labels
+
+
+def _find_regions(near: Neighbourhoods, dtype: Any, arguments: Arguments) -> tuple[Regions, Floats]:
+    """Return the regions that are large and wide enough, and each point's tolerance."""
+    # Far from 0, as in a map's coordinates, floats round by a uniform error of their spacing.
+    scale, least = near.frame[-1], _FACING * arguments.share * len(near.points)
+    step = np.spacing(np.abs(near.frame[:-1]).max().astype(dtype)) * scale
+    noise = np.sqrt(local_noise(near).clip(min=max(step**2 * UNIFORM, 1)))
+    reach = np.full_like(noise, (arguments.tolerance or 0) * scale or _GROWING * noise)
+    regions = patches(_grown(near, reach, noise**2), near)
+    if not arguments.connected:
+        regions = coplanar_joined(regions, region_means(regions, noise), least)
+    return only(regions, (regions.sums[:, 0] >= least) & are_wide(regions)), reach
 
 
 def _grown(near: Neighbourhoods, tolerance: Floats, thin: Floats) -> Regions:
@@ -86,17 +76,6 @@ def _grown(near: Neighbourhoods, tolerance: Floats, thin: Floats) -> Regions:
         if is_settled or not len(planes):
             break
     return regions
-
-
-def _limits(regions: Regions, near: Neighbourhoods, reach: Floats) -> Floats:
-    """Return each plane's tolerance, from how far its own points lie.
-
-    On a bent surface they fill whatever they are given, so their neighbourhoods' noise bounds it.
-    """
-    planes = regions.planes[regions.labels]
-    distances = np.abs(np.einsum("ij,ij->i", near.points, planes[:, :3]) - planes[:, 3])
-    spread = math.sqrt(math.pi / 2) * region_means(regions, distances)
-    return np.asarray((_FINISHED * spread).clip(_GROWING, region_means(regions, reach)))
 
 
 def _choices(labels: Ints, neighbours: Ints) -> Ints:

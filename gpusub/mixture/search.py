@@ -5,11 +5,12 @@ from itertools import compress
 import numpy as np
 
 from gpusub.backends.types import Ints
+from gpusub.mixture.boxes.overlap import without_intersections
 from gpusub.mixture.boxes.peaks import single_column_boxes
 from gpusub.mixture.boxes.search import find_boxes
 from gpusub.mixture.columns.bins import N_BINS
 from gpusub.mixture.columns.components import Component
-from gpusub.mixture.columns.informative import informative_columns
+from gpusub.mixture.columns.dependence import informative_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.groups import find_groups
 from gpusub.mixture.gaussians.space import blended, space_of
@@ -23,6 +24,8 @@ _NARROW_VARIANCE = 0.45  # of a column's: two thirds of its spread
 def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixture:
     """The boxes, strongest first, and the groups of the other rows if they have any."""
     boxes = find_boxes(sample.without(sample.kinds.is_dummy), settings, rng)
+    if settings.overlapping:
+        boxes = without_intersections(sample, boxes)
     rest = sample.part(rows := np.flatnonzero(sample.assign(boxes) < 0))
     beside = _narrow_columns(rest, sample, settings)
     dims = np.union1d(_informative(rest, settings), beside)

@@ -38,7 +38,7 @@ def test_image_segmentation_reaches_the_papers_accuracy(data):
 def test_overlapping_clusters_of_opensubspace_are_found(data, name):
     X, truth = opensubspace(name)
     model = SEPC(overlapping=True, random_state=0).fit(X)
-    assert e4sc(truth, model.clusters_) >= 0.97
+    assert e4sc(truth, model.clusters_) >= 0.978
     assert model.membership_.sum(axis=1).max() == 2
 
 

@@ -21,3 +21,14 @@ def sharing(sample: Sample, boxes: list[Component]) -> list[Component]:
         # A box in one column would take that interval of every other cluster.
         result.append(Component(dims, tables, offset if len(dims) > 1 else BARRED))
     return result
+
+
+def without_intersections(sample: Sample, boxes: list[Component]) -> list[Component]:
+    """Drop each box whose columns are all those of larger boxes that hold most of its rows."""
+    kept, claims = [], [(box, sample.scores(box) > 0) for box in boxes]
+    for box, own in claims:
+        size = own.sum()
+        around = (b.dims for b, rows in claims if 2 * rows[own].sum() > size < rows.sum())
+        if set(box.dims).difference(*around):
+            kept.append(box)
+    return kept

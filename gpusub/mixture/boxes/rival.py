@@ -14,7 +14,7 @@ from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, cumulative
 from gpusub.mixture.columns.components import Component, column_cost
-from gpusub.mixture.columns.informative import informative_columns
+from gpusub.mixture.columns.dependence import informative_columns
 from gpusub.mixture.columns.modes import multimodal_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.fit import fit_gaussians

@@ -1,4 +1,4 @@
-"""Which columns go together with another, beyond what chance would give; and how strongly."""
+"""The columns in which Gaussians can find anything: chiefly those that depend on another."""
 
 import math
 
@@ -8,11 +8,22 @@ from scipy.special import eval_legendre, xlog1py
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.columns.bins import N_BINS, mid_ranks, standardised
+from gpusub.mixture.columns.modes import multimodal_columns
 from gpusub.mixture.columns.sample import Sample
 
 _TESTED_ROWS = 16_384  # show a correlation of 0.05
 _POLYNOMIALS, _MOST_DEGREE = 32, 8  # in all columns, and in one; each has at least two
 _TESTED_LEVELS = 12  # of a category, the commonest
+
+
+def informative_columns(sample: Sample, significance: float) -> Ints:
+    """Return the columns that depend on another, or have more than one peak.
+
+    Many independent columns with peaks would drown a few that go together, and are then left out.
+    """
+    dependent = dependent_columns(sample, significance)
+    both = np.union1d(dependent, multimodal_columns(sample, significance))
+    return dependent if 0 < 2 * len(dependent) < len(both) else both
 
 
 def dependent_columns(sample: Sample, significance: float) -> Ints:

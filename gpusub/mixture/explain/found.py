@@ -59,8 +59,9 @@ def _core(
     copy of a column has only missing cells in the sample, so it is no evidence and comes last.
     """
     own, everyone, codes = counts[dims], sample.marginal[dims], np.arange(N_CODES)
+    shares_of_own = own / max(own[0].sum(), 1)
     first, last = quantile_bins(own, rim + TINY, 1 - rim)[..., None]
-    is_favoured = own / max(own[0].sum(), 1) >= everyone / sample.n_rows
+    is_favoured = shares_of_own >= everyone / sample.n_rows
     is_core = np.where(
         sample.bins.is_category[dims, None], is_favoured, (first <= codes) & (codes <= last)
     )
@@ -68,5 +69,5 @@ def _core(
     others = everyone - own  # A large cluster would otherwise be measured against itself.
     shares = ((is_core * others).sum(axis=1) + 1) / (others.sum(axis=1) + 1)
     # Its rows in the core, as if their columns were independent, which errs low.
-    support = round(size * ((is_core * own).sum(axis=1) / max(own[0].sum(), 1)).prod())
+    support = round(size * (is_core * shares_of_own).sum(axis=1).prod())
     return log_tail(support, n_rows, np.log(shares).sum()), np.argsort(shares, kind="stable")

@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from gpusub.backends.portable.points import Normals, Points
-from gpusub.mixture.gaussians.background import without_background
+from gpusub.backends.portable.points import PIECE_NAT, Normals, Points
 from gpusub.mixture.gaussians.halving import halved
-from gpusub.mixture.gaussians.normals import Moments, moments_of, pooled, separate
+from gpusub.mixture.gaussians.normals import (
+    Moments,
+    moments_of,
+    parameter_cost,
+    pooled,
+    separate,
+    uniform_score,
+)
 from gpusub.mixture.gaussians.rare import with_rare_components
 from gpusub.mixture.gaussians.space import FEWEST_ROWS, Space
 from gpusub.tables.sampling import even_ranks
@@ -15,6 +21,7 @@ _ROWS_AN_AXIS, _SMALL_COUNT = 15, 20  # of each component in a small table, and 
 _FIRST_ROWS = 100  # for each piece, until they have covariances of their own
 _POOLED_STEPS, _SEPARATE_STEPS = 9, 2
 _FIRST_BACKGROUND = 0.1  # of the rows
+_ROWS = 4096  # show a background of 1% forty times
 _TAILS = 0.03  # of the rows: a background of fewer is only the clusters' own tails
 _NO_BACKGROUND = 0.01  # rows, so that one which is far from every piece still joins none
 
@@ -51,10 +58,21 @@ def _started(points: Points, space: Space, count: int) -> Moments:
 
 
 def _beside_background(points: Points, space: Space, moments: Moments) -> tuple[Moments, float]:
-    """The pieces that are no part of the background, and its rows."""
-    first = _FIRST_BACKGROUND * points.n_rows
-    moments, rows = without_background(points, space, *_settled(points, space, moments, first))
-    return moments, rows if rows > _TAILS * points.n_rows else _NO_BACKGROUND
+    """Return the components that are no part of the uniform background, and its number of rows.
+
+    The sparsest components hand their rows to it, as many as give the shortest description.
+    """
+    n, some = points.n_rows, points.part(even_ranks(points.n_rows, _ROWS))
+    moments, normals = _settled(points, space, moments, _FIRST_BACKGROUND * n)
+    order = np.argsort(-normals.offsets, kind="stable")
+    scores = some.scores(normals)[:, order] / PIECE_NAT - uniform_score(space, 1)
+    background_rows = n - moments.sizes[order].cumsum() + 1
+    densities = np.exp(scores).cumsum(axis=1) + background_rows
+    prices = parameter_cost(moments.sizes[order], space).cumsum()
+    gains = n * np.log(densities).mean(axis=0) - prices
+    last = gains.argmax()
+    rows = background_rows[last]
+    return moments.only(np.sort(order[: last + 1])), rows if rows > _TAILS * n else _NO_BACKGROUND
 
 
 def _settled(

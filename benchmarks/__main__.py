@@ -27,6 +27,7 @@ WORKLOADS = (
     "cash_real",
     "cash_scans",
     "cash_laws",
+    "cash_search",
     "cash_regressions",
     "statpc_speed",
     "subclu",

@@ -112,6 +112,17 @@ def laws(n_rows: int, n_columns: int, seed: int) -> tuple[np.ndarray, np.ndarray
     return X, labels
 
 
+def exact_law(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """An exact equation of up to nine of 6 to 30 columns, in 30% to 95% of the rows."""
+    rng = np.random.default_rng(seed)
+    n, d = rng.integers([500, 6], [4000, 31])
+    X = 100 * rng.random((n, d)) if seed % 2 else rng.lognormal(3, 1, (n, d)).round(2)
+    obeys = rng.random(n) < rng.uniform(0.3, 0.95)
+    total, *terms = rng.permutation(d)[: rng.integers(3, min(d, 9) + 1)]
+    X[obeys, total] = X[obeys][:, terms] @ rng.choice([1, 1, -1, 2, 0.5], len(terms))
+    return X, obeys - 1
+
+
 def flats(n_rows: int, count: int, dimension: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Lines or planes in three columns, with a tenth of the rows as noise."""
     return make_cash(n_rows, 3, dimensions=[dimension] * count, noise=0.1, random_state=seed)[:2]

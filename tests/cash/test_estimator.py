@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import special_ortho_group
+from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.tables.public import f1_scores, labelled
@@ -234,3 +235,33 @@ def test_told_the_number_of_flats_that_it_finds_it_gives_the_same(data):
     again = CASH(n_clusters=len(first.clusters_), random_state=0).fit(X)
     assert len(first.clusters_) > 1
     assert matched_accuracy(first.labels_, again.labels_) > 0.95
+
+
+@pytest.mark.parametrize("slopes", [(0, 0), (0, 0, 0), (0, 1), (0.05, -0.05, 2)], ids=str)
+def test_level_lines_are_found_like_any_other(slopes):
+    rng = np.random.default_rng(len(slopes))
+    y, x = rng.integers(len(slopes), size=900), rng.uniform(0, 10, 900)
+    X = np.c_[x, np.array(slopes)[y] * x + 8 * y + rng.normal(0, 0.4, 900)]
+    assert matched_accuracy(y, CASH(random_state=0).fit_predict(X)) > 0.98
+
+
+def test_three_crossing_lines_are_three():
+    rng = np.random.default_rng(5)
+    y, x = rng.integers(3, size=2000), rng.normal(size=2000)
+    X = np.c_[x, np.array([0.4, -1.5, 2])[y] * x + 3 * y + rng.normal(0, 0.25, 2000)]
+    model = CASH(random_state=0).fit(X)
+    assert len(model.clusters_) == 3
+    assert worst_f1(y, model) > 0.85
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (3, 3), (5, 2), (5, 6)], ids=str)
+def test_round_blobs_are_no_flats(shape):
+    X, _ = make_blobs(1500, shape[1], centers=shape[0], random_state=sum(shape))
+    assert CASH(random_state=0).fit(X).clusters_ == []
+
+
+def test_an_exact_flat_stays_apart_from_the_noisy_one_around_it():
+    rng = np.random.default_rng(0)
+    X, y = rng.random((2000, 4)), np.arange(2000) % 2
+    X[:, 3] = X[:, 0] + X[:, 1] + y * rng.normal(0, 0.02, 2000)
+    assert matched_accuracy(y, CASH(random_state=0).fit_predict(X)) > 0.99

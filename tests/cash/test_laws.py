@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpusub
+from benchmarks.tables.planted import exact_law
 from benchmarks.workloads.cash_laws import LAWS, ledger
 from gpusub import CASH
 from tests.cli.test_commands import run
@@ -89,3 +90,9 @@ def test_a_sum_of_five_among_twenty_columns_is_found_in_three_fifths_of_the_rows
     (law,) = CASH(random_state=seed).fit(X).clusters_
     assert law._rule().startswith("x7 = x0 + x1 + x2 + x3 + x4 (")
     assert_array_equal(law.rows, range(600))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_random_exact_law_has_just_its_own_rows(seed):
+    X, y = exact_law(seed)
+    assert_array_equal(CASH(random_state=0).fit_predict(X), y)

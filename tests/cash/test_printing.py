@@ -17,6 +17,21 @@ def printed_misses(cluster, X):
         yield np.sqrt(np.mean(miss**2)), float(claimed or 0)
 
 
+def printed_ratios(cluster, X):
+    """For each printed equation in several columns, its miss over that of shuffled columns."""
+    own = X[cluster.rows]
+    shuffled = np.random.default_rng(0).permuted(np.tile(own, (10, 1)), axis=0)
+    text = cluster.describe().split(": ")[1].rsplit(" (", 1)[0].replace("≈", "=")
+    for equation in text.replace("−", "-").replace("·", "*").split(", "):
+        if equation.count("x") > 1:
+            miss = "({}) - ({})".format(*equation.partition(" ± ")[0].split(" = "))
+            real, chance = (
+                np.nanstd(eval(miss, {f"x{j}": column for j, column in enumerate(rows.T)}))
+                for rows in (own, shuffled)
+            )
+            yield real / chance
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_an_equation_holds_as_printed_however_far_from_zero(seed):
     rng = np.random.default_rng(seed)

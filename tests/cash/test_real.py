@@ -7,10 +7,11 @@ from numpy.testing import assert_array_equal
 
 from benchmarks.tables.planted import FLATS, laws
 from benchmarks.tables.public import f1_scores
-from benchmarks.workloads.cash_real import SETS, scene, worst_miss
+from benchmarks.workloads.cash_real import SETS, scene
 from gpusub import CASH
 from gpusub.datasets import make_cash
 from gpusub.metrics import matched_accuracy
+from tests.cash.test_printing import printed_ratios
 
 pytestmark = [
     pytest.mark.slow,
@@ -23,22 +24,20 @@ pytestmark = [
 def test_few_points_of_real_scenes_are_misplaced(data, name, told):
     pattern, *limits = SETS[name]
     paths, wrong = sorted((data / "flats").glob(pattern)), []
-    for X, y in map(scene, paths[:: len(paths) // 8]):
+    for X, y in map(scene, paths):
         k = len(set(y) - {-1}) if told else None
         model = CASH(n_clusters=k, random_state=0).fit(X)
         assert k in (None, len(model.clusters_))
-        assert told or worst_miss(X, model.clusters_) < 1 / 3
         wrong.append(100 * (1 - matched_accuracy(y, model.labels_)))
     assert np.mean(wrong) <= limits[told]
 
 
-def test_the_law_of_the_flights_holds_for_all_rows_and_comes_with_no_false_one(data):
+def test_the_law_of_the_flights_holds_for_all_rows_despite_missing_cells(data):
     flights = pd.read_csv(data / "laws/flights.csv.gz")
     assert flights.isna().any(axis=None)
     clusters = CASH(random_state=0).fit(flights).clusters_
     law = f"{len(flights)} rows: sched_dep_time = 100·hour + minute ("
     assert any(c.describe().startswith(law) for c in clusters)
-    assert worst_miss(flights.to_numpy(), clusters) < 1 / 3
 
 
 @pytest.mark.parametrize("name", ["30 planes", "50 lines"])
@@ -76,3 +75,12 @@ def test_one_missing_cell_changes_hardly_any_other_track(data):
     before, X[0, 0] = CASH(random_state=0).fit_predict(X), np.nan
     with pytest.warns(UserWarning, match="1 of .* rows have a missing value"):
         assert matched_accuracy(before, CASH(random_state=0).fit_predict(X)) > 0.97
+
+
+@pytest.mark.parametrize(
+    "name", ["labelled/ionosphere.csv", "labelled/page_blocks.csv", "laws/flights.csv.gz"]
+)
+def test_no_printed_equation_is_loose(data, name):
+    X = pd.read_csv(data / name).drop(columns="class", errors="ignore").to_numpy(float)
+    clusters = CASH(random_state=0).fit(X).clusters_
+    assert max(ratio for c in clusters for ratio in printed_ratios(c, X)) < 0.35

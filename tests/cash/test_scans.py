@@ -182,3 +182,25 @@ def test_map_coordinates_in_float32_keep_their_faces_whole(seed):
     X = 10 * X @ special_ortho_group.rvs(3, random_state=seed) + [388_000, 3_948_000, 40]
     labels = CASH(random_state=seed).fit_predict(X.astype(np.float32))
     assert (labels.max(), matched_accuracy(y, labels) > 0.93) == (5, True)
+
+
+def test_a_wall_with_ten_times_the_noise_of_the_floor_is_one_plane():
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], [12_000, 6000])
+    u, v = rng.uniform(0, 2.5, (2, len(y)))
+    noise = rng.normal(size=len(y)) * np.where(y, 0.02, 0.002)
+    X = np.where(y[:, None], np.c_[u, noise, v], np.c_[u, v, noise])
+    assert matched_accuracy(y, CASH(random_state=0).fit_predict(X)) > 0.97
+
+
+def test_two_distant_sites_keep_their_own_planes():
+    (first, y), (second, _) = table_tops(0), table_tops(1)
+    X, y = np.r_[first, second + np.array([20_000, 0, 9])], np.minimum(y, 1)
+    assert matched_accuracy(np.r_[y, y + 2], CASH(random_state=0).fit_predict(X)) > 0.99
+
+
+def test_fractional_colours_leave_a_scan_a_scan_and_the_result_says_so():
+    X, y = table_tops()
+    colours = np.random.default_rng(1).random((len(X), 1)) * [1, 0.9, 0.8]
+    model = CASH(connected=True, random_state=0).fit(np.c_[X, colours])
+    assert matched_accuracy(y, model.labels_) > 0.99
+    assert "x0, x1, x2 were taken as a 3D scan" in " ".join(model._looked_for())

@@ -80,6 +80,7 @@ def from_regressions(
     A law draws the fit to its own rows, though they be a minority. The candidate is the slab
     around the regression that saves most.
     """
+    free = np.union1d(free, sample.filled)  # An exact flat may lie inside a noisy one.
     rows, d = rows[:_MOST_ROWS], len(free)
     cells = np.ix_(free, rows)
     own, known, cost = sample.values[cells], sample.known[cells], sample.cost[cells]

@@ -22,7 +22,11 @@ def printed(scatter: Scatter, n_equations: int, names: tuple[str, ...]) -> str:
         and len(equations) <= _PRINTED_LAWS
         and all(map(scatter.is_exact, equations))
     )
-    tight = [each for each in equations if not scatter.is_strict or _is_tight(each, scatter)]
+    tight = [
+        e
+        for e in equations
+        if not scatter.is_strict or np.count_nonzero(e) == 1 or _is_tight(e, scatter, 4)
+    ]
     shown = [
         written(each, scatter, names)
         for each in tight[: None if are_laws else PRINTED_EQUATIONS] or equations[:1]
@@ -101,18 +105,14 @@ def _shortened(equations: list[Floats], scatter: Scatter) -> list[Floats]:
                 if (
                     is_true
                     and 0 < np.count_nonzero(new) < np.count_nonzero(equations[a])
-                    and _says_something(new, scatter)
+                    and _is_tight(new, scatter, 3)
                 ):
                     equations[a], changed = new, True
                     break
     return equations
 
 
-def _is_tight(equation: Floats, scatter: Scatter) -> bool:
-    """Return whether an equation is worth printing. One of a single column is its level."""
-    return np.count_nonzero(equation) == 1 or _says_something(equation, scatter)
-
-
-def _says_something(equation: Floats, scatter: Scatter) -> bool:
+def _is_tight(equation: Floats, scatter: Scatter, factor: int) -> bool:
+    """Return whether shuffling the columns would multiply an equation's miss by ``factor``."""
     shuffled = float(np.linalg.norm(scatter.root * equation))
-    return scatter.is_exact(equation) or 3 * scatter.miss(equation) < shuffled
+    return scatter.is_exact(equation) or factor * scatter.miss(equation) < shuffled

@@ -10,7 +10,7 @@ from gpusub.backends.types import Floats, Ints
 from gpusub.base.repeats import counted_once
 from gpusub.cash.arguments import FEWEST_ROWS, Arguments
 from gpusub.cash.flats.describe import describe_flats, nest_in_laws
-from gpusub.cash.flats.laws import find_laws, without_laws
+from gpusub.cash.flats.laws import find_laws, propose_exact, without_laws
 from gpusub.cash.flats.proposers import from_cells, from_neighbourhoods, from_regressions
 from gpusub.cash.flats.sample import fit_background, leading_columns, standardise
 from gpusub.cash.flats.search import Search
@@ -31,11 +31,14 @@ def search_flats(
         rows[:, dims], least, arguments.tolerance or 0, allows_repeats=arguments.single_columns
     )
     sample = fit_background(sample, np.ones(len(rows)))
-    laws = [] if k else find_laws(sample, rng)  # Laws share rows, and k flats must not.
+    exact = propose_exact(sample, rng)
+    laws = [] if k else find_laws(sample, exact)  # Laws share rows, and k flats must not.
     cells = partial(from_cells, kernels, budget, arguments.max_splits)
     rest = without_laws(sample, laws)
     search = Search(
-        leading := leading_columns(rest), [from_neighbourhoods, from_regressions, cells], rng
+        leading := leading_columns(rest),
+        [lambda *_: exact, from_neighbourhoods, from_regressions, cells],
+        rng,
     )
     search.run()
     if k:

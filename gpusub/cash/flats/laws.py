@@ -5,7 +5,7 @@ from scipy.linalg import orth
 
 from gpusub.backends.types import Bools, Floats
 from gpusub.cash.flats.component import Flat, fit_flat, squared_misses
-from gpusub.cash.flats.proposers import from_regressions
+from gpusub.cash.flats.proposers import Candidate, from_regressions
 from gpusub.cash.flats.sample import NEARLY_ALL, Sample
 
 LAW_SHARE = 2 / 3  # of the rows that have its columns. Surveys break their own sums in a quarter.
@@ -19,15 +19,19 @@ def obey(law: Flat) -> Bools:
     return np.asarray(law.misses <= RADIUS**2)
 
 
-def find_laws(sample: Sample, rng: np.random.Generator) -> list[Flat]:
+def propose_exact(sample: Sample, rng: np.random.Generator) -> list[Candidate]:
+    """Return the sets of rows on which a robust regression leaves no residual."""
+    d, n = sample.values.shape
+    # The most extreme rows come first, since a rare term shows only there.
+    order = np.argsort(rng.random(n) / np.abs(sample.values).max(axis=0).clip(min=1) ** 2)
+    return [each for each in from_regressions(sample, order, np.arange(d), rng) if each.is_exact]
+
+
+def find_laws(sample: Sample, candidates: list[Candidate]) -> list[Flat]:
     """Return the exact laws, each as one equation. None follows from the others."""
     d, n = sample.values.shape
     found: dict[bytes, Flat | None] = {}
-    # The most extreme rows come first, since a rare term shows only there.
-    order = np.argsort(rng.random(n) / np.abs(sample.values).max(axis=0).clip(min=1) ** 2)
-    for _, rows, columns, is_exact in from_regressions(sample, order, np.arange(d), rng):
-        if not is_exact:
-            continue
+    for _, rows, columns, _ in candidates:
         start = np.bincount(rows, minlength=n) * 1.0
         for used in _exact_supports(sample, fit_flat(sample, start, 1, columns, forced=True)):
             if not found.get(key := used.tobytes()):

@@ -40,7 +40,7 @@ class Candidate(NamedTuple):
     evidence: float  # about the nats that it would save; only for ranking
     rows: Ints
     columns: Bools | bool = True
-    is_exact: bool = False  # in most rows, as a law is
+    is_exact: bool = False
 
 
 def _dithered(sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator) -> Floats:
@@ -80,7 +80,6 @@ def from_regressions(
     A law draws the fit to its own rows, though they be a minority. The candidate is the slab
     around the regression that saves most.
     """
-    free = np.union1d(free, sample.filled)  # An exact flat may lie inside a noisy one.
     rows, d = rows[:_MOST_ROWS], len(free)
     cells = np.ix_(free, rows)
     own, known, cost = sample.values[cells], sample.known[cells], sample.cost[cells]
@@ -115,7 +114,7 @@ def from_regressions(
                 saved[i, j] - j * math.log(width),
                 rows[order[i, : j + 1]],
                 np.bincount(terms_used, minlength=len(sample.unit)) > 0,
-                widths[i, j] ** 2 < _EXACT and 2 * shares[i, j] > 1,
+                widths[i, j] ** 2 < _EXACT and j >= sample.min_size,
             )
 
 

@@ -1,7 +1,7 @@
 """The search for the mixture of flats with the shortest description."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from gpusub.cash.flats.mixture import Mixture, grow_flats
 from gpusub.cash.flats.proposers import Candidate, spectral_halves
 from gpusub.cash.flats.sample import Sample, fit_background
 
-Proposer = Callable[[Sample, Ints, Ints, np.random.Generator], Iterator[Candidate]]
+Proposer = Callable[[Sample, Ints, Ints, np.random.Generator], Iterable[Candidate]]
 Move = tuple[list[int], list[Ints]]  # the flats that go, and the starting rows of those that come
 
 _TRIES = 8  # failed candidates in a row that end a proposer's turn; also splits and rounds

@@ -57,7 +57,6 @@ class Found(NamedTuple):
 
     fields: dict[str, Any]  # of its record
     flat: int  # among the quadrics
-    first_row: int
     is_law: bool = False  # of nearly all rows
     shares_rows: bool = False  # with the flats inside it, and with other laws
 
@@ -85,7 +84,7 @@ def placed(
     kept = sorted(np.flatnonzero(is_kept), key=lambda k: -sizes[k])[:most]
     # Laws that share rows stay in the order in which they take them.
     ranks = [each.flat if each.shares_rows else -sizes[k] for k, each in enumerate(found)]
-    order = sorted(kept, key=lambda k: (found[k].fields["dimension"], ranks[k], found[k].first_row))
+    order = sorted(kept, key=lambda k: (found[k].fields["dimension"], ranks[k]))
     numbers = np.full(len(found), -1)
     numbers[order] = np.arange(len(order))
     labels = expressions.renumbered(owners, numbers)

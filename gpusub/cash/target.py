@@ -51,7 +51,7 @@ def search_regressions(
             "tolerance": arguments.tolerance or miss,
             "_regression": (target, np.where(dims == target, miss, errors * unit[at] / unit)[used]),
         }
-        found.append(Found(fields, number, int(np.argmax(labels == number))))
+        found.append(Found(fields, number))
         limit = ((arguments.tolerance or _ANY_MISS) / miss) ** 2
         scalars = np.array([[0, limit, _ANY_MISS, np.log(weights.sum() / deviation), 0]])
         frames = np.c_[origin, 1 / unit][used]

@@ -86,7 +86,7 @@ def describe_flats(
         for some in (own[parts == part] for part in range(parts.max() + 1)):
             geometry = dims[used], normals.T, unit, dims, rows.dtype, given[:, used]
             fields = flat_fields(rows[some].astype(np.float64), *geometry)
-            found.append(Found(fields | more, k, int(some[0]), *roles))
+            found.append(Found(fields | more, k, *roles))
     quadrics = join_quadrics([_quadric(sample, dims, each) for each in tiered])
     owners = [each.flat for each in found]
     placing = Placing(quadrics, np.arange(len(found)), patches or None)

@@ -49,7 +49,7 @@ def search_scan(
         fields["tolerance"] = arguments.tolerance or float(
             anchors.tolerances[k] / anchors.frame[-1]
         )
-        found.append(Found(fields, k, int(rows[0]), is_law))
+        found.append(Found(fields, k, is_law))
     flats = Flats(Placing(None, np.arange(count), None, anchors), found)
     some = sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims]
     narrow, middle, wide = np.sort(np.nanstd(some, axis=0, dtype=np.float64))

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from gpusub.backends.portable.likeliest import TAIL_SLOPE
 from gpusub.backends.types import Bools, Floats, Ints
@@ -73,7 +74,10 @@ def describe_flats(
             numbers = np.where(parts < 0, -1, len(found) + parts)
             patches.append(Patches(dims[used], unit, points, numbers))
         laws = (tiered[j].flat.weights for j in np.flatnonzero(around[k] & are_laws))
-        given, normals = np.vstack([flat.weights[:0], *laws]), np.linalg.qr(flat.weights.T[used])[0]
+        given = np.vstack([flat.weights[:0], *laws])
+        # A law's column may be constant in a flat inside it, which is then one more equation.
+        is_constant = (np.ptp(sample.values[used][:, own], axis=1) == 0) & (len(given) > 0)
+        normals = orth(np.c_[flat.weights.T[used], np.eye(len(unit))[:, is_constant]])
         inside = members | np.any([tiered[j].members for j in np.flatnonzero(around[:, k])], axis=0)
         is_near = flat.misses / 2**2 <= np.quantile(flat.misses[own], _MOST).clip(1)
         # The farthest that a row within the limit can lie from the flat, in the table's units.

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -104,11 +104,20 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
             [(c.size, c.size / n_rows, len(c.dims), c.columns, c._rule()) for c in self.clusters_],
             columns=["size", "share", "n_columns", "columns", "rule"],
         ).rename_axis("cluster")
+        if any(names := [getattr(c, "name", None) for c in self.clusters_]):
+            frame.insert(0, "name", pd.Series(names, dtype=object))
         if hasattr(self._record, "distinct"):
             frame["distinct"] = np.array([c.distinct for c in self.clusters_], dtype=bool)
         for name in ("query", "sql", "precision", "recall") * hasattr(self._record, "sql"):
             frame[name] = [getattr(c, name) for c in self.clusters_]
         return frame
+
+    def _with_clusters(self, clusters: list[Any]) -> Self:
+        """Return a model with other records, which shares all else with this one."""
+        model = object.__new__(type(self))
+        model.__dict__.update(vars(self), clusters_=clusters)
+        model.__dict__.pop("membership_", None)
+        return model
 
     def _leading(self) -> list[int]:
         """The clusters that the command and the report show, in their order."""

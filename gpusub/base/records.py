@@ -71,7 +71,10 @@ class Cluster:
         """The cluster in one line, with the table's column names and units."""
         # A record without a short rule prints as it always has.
         size = f"{self.size:,}" if getattr(self, "_short", ()) else self.size
-        return f"{size} row{'' if self.size == 1 else 's'}: {self._rule()}"
+        name = getattr(self, "name", None)
+        return (
+            f"{name}, " * bool(name) + f"{size} row{'' if self.size == 1 else 's'}: {self._rule()}"
+        )
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.describe()}>"
@@ -154,14 +157,28 @@ class BoxCluster(RuledCluster):
     distinct : bool
         True if sparser space sets the cluster apart, and False for a group that only divides a
         continuous cloud.
+    name : str or None
+        As given by ``rename``.
     """
 
     lower: Floats
     upper: Floats
     distinct: bool = True
+    name: str | None = None
     # Places in `dims`, the most telling first. A record of format 1 has none, and prints as it did.
     _order: tuple[int, ...] = ()
     _is_box: bool = True  # else a group, which is shifted in its columns and need not be narrow
+
+    def _edited(self, fields: dict[str, Any], units: Units | None) -> Self:
+        """Return the record with other rows, whose fields are in ``units``.
+
+        A cluster that a person made has no p-value.
+        """
+        fields = fields | {"distinct": self.distinct}
+        if hasattr(self, "log10_p"):
+            fields["log10_p"] = math.nan
+        record = replace(self, **fields)
+        return record if units is None else record._in_units(units)
 
     def _definition(self) -> list[Condition]:
         bounds = zip(self.dims.tolist(), self.columns, self.lower, self.upper, strict=True)
@@ -189,7 +206,7 @@ class BoxCluster(RuledCluster):
         return [] if self.distinct else [NOT_DISTINCT]
 
     def _details(self) -> dict[str, Any]:
-        return {
+        return ({"name": self.name} if self.name else {}) | {
             "lower": [None if math.isnan(x) else x for x in self.lower.tolist()],
             "upper": [None if math.isnan(x) else x for x in self.upper.tolist()],
             "distinct": self.distinct,

@@ -1,7 +1,7 @@
 """What the estimators of boxes share."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,22 +11,26 @@ from sklearn.utils.validation import check_is_fitted
 from gpusub.backends import falling_back, on_other_library
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Box, Ints
+from gpusub.base import editing
 from gpusub.base.categories import levels_in
 from gpusub.base.checks import check_count
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.frames import is_dask
 from gpusub.base.intake import like_input
 from gpusub.base.rules import Condition, as_text
+from gpusub.mixture.columns.sample import draw_sample
 from gpusub.mixture.density import Density, log_densities
+from gpusub.mixture.editing import describe_clusters, regroup_leaves
 from gpusub.mixture.explain.found import Found
-from gpusub.mixture.explain.hierarchy import Hierarchy
+from gpusub.mixture.explain.hierarchy import Hierarchy, first_leaves
 from gpusub.mixture.explain.nodes import node_table
 from gpusub.mixture.explain.rules import Rule, precision_and_recall
 from gpusub.mixture.fit import Fitted
 from gpusub.mixture.placing import Placed, Placing
+from gpusub.mixture.planning import sample_size
 from gpusub.mixture.probabilities import probabilities
 from gpusub.tables import Expression, Rows, Table
-from gpusub.tables.expressions import first_of, in_box
+from gpusub.tables.expressions import first_of, in_box, label_type, renumbered
 from gpusub.tables.levels import Levels
 
 _NOT_KEPT = (
@@ -40,6 +44,7 @@ class BoxClusterer(SubspaceClusterer):
     """Places a row by its mixture or, if it has none, in the first of its boxes that holds it."""
 
     refine: bool
+    min_size_: int
     _boxes: list[Box]
     _mixture: Placing | None = None
     _hierarchy: Hierarchy | None = None
@@ -50,7 +55,7 @@ class BoxClusterer(SubspaceClusterer):
         """A row for each node of the tree: its ``parent``, ``size``, ``cluster`` and ``rule``.
 
         Node 0 is the root, whose parent is -1. ``cluster`` is a node's number in ``labels_``, or -1
-        if it is coarser or finer than the clusters.
+        if it is coarser or finer than the clusters. After ``rename`` there is a ``name`` too.
         """
         check_is_fitted(self, "clusters_")
         if self._hierarchy is None:
@@ -61,24 +66,90 @@ class BoxClusterer(SubspaceClusterer):
         tree = node_table(self._hierarchy, self._named, self._units, self._levels)
         for node, number in tree["cluster"][tree["cluster"] >= 0].items():
             tree.loc[node, "rule"] = as_text(self.clusters_[number]._conditions())
+        if any(names := [each.name for each in self.clusters_]):
+            tree["name"] = [[*names, None][number] for number in tree["cluster"]]
         return tree
 
-    def cut(self, n_clusters: int) -> Ints:
-        """The fitted rows' labels at another level of ``tree_``, as a NumPy array.
+    def cut(self, n_clusters: int, X: Any = None) -> Array:
+        """Return the labels at another level of ``tree_``: of the fitted rows, or those of ``X``.
 
         Outliers stay -1, and ``cut(len(clusters_))`` is ``labels_``.
         """
-        check_is_fitted(self, "clusters_")
+        tree = self._tree()
         check_count("n_clusters", n_clusters)
-        if (tree := self._hierarchy) is None:
-            raise ValueError(_NO_TREE if self.clusters_ else "The fit found no cluster to cut.")
         if n_clusters > len(tree.sizes):
             raise ValueError(
                 f"n_clusters is {n_clusters}, but this tree can be cut into 1 to {len(tree.sizes)} "
                 "clusters. For more, fit SEPC with n_clusters and assign_outliers=True."
             )
-        leaves = self._host_labels() if tree.leaves is None else tree.leaves
-        return np.asarray(np.append(tree.joins.groups(n_clusters), -1)[leaves])
+        nodes = np.append(tree.joins.groups(n_clusters), -1)
+        if X is None:
+            return nodes[self._host_labels() if tree.leaves is None else tree.leaves]
+        if tree.routes is None and n_clusters > len(self.clusters_):
+            raise ValueError(_NOT_KEPT.format("way from new rows to its finer nodes"))
+        with self._open(X, fitting=False) as table:
+            return self._labels(table, self._routed(nodes[self._routes()]), X)
+
+    def split(self, X: Any, cluster: int, n_parts: int = 2) -> Self:
+        """Return a model in which a cluster is divided along ``tree_``. ``X`` is the fitted table.
+
+        The largest part keeps the cluster's number, and the others get new ones at the end.
+        """
+        tree = self._tree()
+        parts = editing.split_leaves(tree.clusters, tree.sizes, tree.joins.groups, cluster, n_parts)
+        return self._regrouped(X, parts)
+
+    def merge(self, X: Any, clusters: Sequence[int]) -> Self:
+        """Return a model in which some clusters are one. ``X`` is the fitted table.
+
+        It takes the lowest of their numbers, and the other clusters keep their order.
+        """
+        return self._regrouped(X, editing.merge_leaves(self._tree().clusters, clusters))
+
+    def rename(self, names: Mapping[int, str | None]) -> Self:
+        """Return a model whose clusters have some names, given by number: ``{0: "B cells"}``."""
+        check_is_fitted(self, "clusters_")
+        return self._with_clusters(editing.renamed_records(self.clusters_, names))
+
+    def _tree(self) -> Hierarchy:
+        check_is_fitted(self, "clusters_")
+        if self._hierarchy is None:
+            raise ValueError(_NO_TREE if self.clusters_ else "The fit found no cluster to cut.")
+        return self._hierarchy
+
+    def _routes(self) -> Ints:
+        """Return the tree's routes, or for format 3 those that lead to the right cluster."""
+        tree = self._tree()
+        assert self._mixture is not None
+        return first_leaves(tree.clusters, self._mixture) if tree.routes is None else tree.routes
+
+    def _routed(self, labels: Ints) -> Expression:
+        assert self._mixture is not None
+        return renumbered(Placed(self._mixture).sources(), labels)
+
+    def _regrouped(self, X: Any, clusters: Ints) -> Self:
+        """Return the model in which the tree's leaves have other clusters."""
+        tree, routes = self._tree(), self._routes()
+        assert self._mixture is not None
+        records, changed = editing.inherited_records(self.clusters_, tree.clusters, clusters)
+        with self._open(X, fitting=False) as table:
+            sources = np.asarray(table.labels((placed := Placed(self._mixture)).sources()))
+            editing.check_fitted_table(np.append(self._owners(), -1)[sources], self._host_labels())
+            if tree.routes is None and tree.leaves is not None:
+                routes[sources[sources >= 0]] = tree.leaves[sources >= 0]
+            leaves = np.append(routes, -1).astype(label_type(len(clusters)))[sources]
+            size = sample_size(table.n_rows, self.min_size_)
+            sample = draw_sample(table, size, np.random.default_rng(0), self._n_levels())
+            owners = np.append(clusters, -1)[routes]
+            described = describe_clusters(table, sample, placed, owners, changed, self._units)
+            for k, each in zip(changed, described, strict=True):
+                records[k] = records[k]._edited(self._fields(*each), self._units)
+            model = self._with_clusters(records)
+            model._hierarchy = regroup_leaves(
+                tree._replace(routes=routes), clusters, leaves, sample
+            )
+            model.labels_ = self._labels(table, self._routed(owners), X)
+        return model
 
     @falling_back
     def predict(self, X: Any) -> Array:
@@ -114,7 +185,7 @@ class BoxClusterer(SubspaceClusterer):
 
     def _probabilities(self, X: Any, *, of_label: bool) -> Array:
         with self._open(X, fitting=False) as table:
-            given = self._mixture, self._placing(), len(self.clusters_)
+            given = self._mixture, self._owners(), self._placing(), len(self.clusters_)
             shares = probabilities(table, *given, of_label=of_label)
             return shares if is_dask(X) else like_input(shares, X)
 
@@ -123,9 +194,15 @@ class BoxClusterer(SubspaceClusterer):
         self._mixture, self._boxes = fitted and fitted.placing, list(boxes)
         self._hierarchy, self._density = fitted and fitted.hierarchy, fitted and fitted.density
 
+    def _owners(self) -> Ints:
+        """Return the cluster of each of ``Placed.sources``."""
+        if self._hierarchy:
+            return np.asarray(np.append(self._hierarchy.clusters, -1)[self._routes()])
+        return self._mixture.source_clusters if self._mixture else np.empty(0, np.int64)
+
     def _placing(self) -> Expression:
         if self._mixture is not None:
-            return Placed(self._mixture).labels()
+            return self._routed(self._owners())
         return first_of([in_box(box) for box in self._boxes])
 
     def _fields(self, found: Found, rows: Any, rule: Rule) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def fit_mixture(
         nearest = nearest_clusters(sample, members, used, always=settings.exactly).among(used)
     placed, clusters = placed.renumbered(numbers, nearest), list(found.values())
     labels = placed.labels()
-    tree = hierarchy_of(table, placed, labels, mixture, clusters, sample, leaves)
+    tree = hierarchy_of(table, placed, mixture, clusters, sample, leaves)
     (rows, masks), by_row = _rows(table, placed, labels), table.labels(labels)
     rules = find_rules(table, sample, clusters, rows, masks, settings.units)
     density = density_of(sample, mixture, pieces, table.extent)

@@ -42,6 +42,17 @@ class Placing(NamedTuple):
         )
 
     @property
+    def leaf_components(self) -> Ints:
+        """Return the component of each box, and then of each Gaussian."""
+        boxes = np.arange(len(self.lookups.offsets))
+        return boxes if self.pieces is None else np.r_[boxes, self.pieces.owners]
+
+    @property
+    def source_clusters(self) -> Ints:
+        """Return the cluster of each of ``Placed.sources``, before any edit."""
+        return np.r_[self.numbers[self.leaf_components], : len(self.components)]
+
+    @property
     def components(self) -> Ints:
         """Each cluster's component."""
         return np.argsort(self.numbers, kind="stable")[np.count_nonzero(self.numbers < 0) :]
@@ -52,10 +63,8 @@ class Placed:
 
     def __init__(self, placing: Placing) -> None:
         self.placing, self.coded = placing, coding(placing.dims, placing.edges)
-        self.leaves = self._best = Expression(_best, self.coded, placing.lookups, placing.pieces)
-        if placing.pieces is not None:
-            owners = np.r_[np.arange(len(placing.lookups.offsets)), placing.pieces.owners]
-            self._best = expressions.renumbered(self.leaves, owners)
+        self.leaves = Expression(_best, self.coded, placing.lookups, placing.pieces)
+        self._best = expressions.renumbered(self.leaves, placing.leaf_components)
         self.owners = (
             Expression(_gated, self._best, placing.gates) if any(placing.gates) else self._best
         )
@@ -92,6 +101,23 @@ class Placed:
             return labels
         labels = Expression(_or_else, labels, expressions.renumbered(self._best, placing.numbers))
         return Expression(_or_else, labels, nearest)
+
+    def sources(self) -> Expression:
+        """Return how each row came to its cluster: by which box or Gaussian, or else -1.
+
+        A row that none of its cluster's own won has their number in all, plus its label.
+        """
+        clusters = self.placing.numbers[self.placing.leaf_components]
+        return Expression(_sources, self.leaves, self.labels(), clusters)
+
+
+def _sources(block: Block, leaves: Expression, labels: Expression, clusters: Ints) -> Ints:
+    won, kind = block.value(leaves), expressions.label_type(2 * len(clusters))
+    label = block.value(labels).astype(kind)
+    others = np.where(label < 0, label, len(clusters) + label)
+    return np.where(
+        (label >= 0) & (np.append(clusters, -1).astype(kind)[won] == label), won, others
+    )
 
 
 def coding(dims: Ints, edges: Floats) -> Expression:

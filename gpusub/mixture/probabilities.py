@@ -8,7 +8,7 @@ from scipy.special import softmax
 from gpusub.backends import Matrix
 from gpusub.backends.portable.points import PIECE_NAT
 from gpusub.backends.portable.transfer import blocks
-from gpusub.backends.types import Floats
+from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.columns.bins import in_precision
 from gpusub.mixture.columns.components import NAT
 from gpusub.mixture.placing import Placing
@@ -20,25 +20,38 @@ _TEMPERATURE = 1.8
 
 
 def probabilities(
-    table: Table, placing: Placing | None, labels: Expression, count: int, *, of_label: bool
+    table: Table,
+    placing: Placing | None,
+    owners: Ints,
+    labels: Expression,
+    count: int,
+    *,
+    of_label: bool,
 ) -> Floats:
     """Rows by clusters; or, ``of_label``, each row's for the label that it gets, -1 included.
 
-    Without a ``placing`` a row is in its cluster for sure.
+    ``owners`` has the cluster of each box and Gaussian. Without a ``placing`` a row is
+    in its cluster for sure.
     """
-    task = partial(_of_block, placing, labels, count, of_label)
+    task = partial(_of_block, placing, owners, labels, count, of_label)
     return np.asarray(table.reduce(task, np.concatenate))
 
 
 def _of_block(
-    placing: Placing | None, labels: Expression, count: int, of_label: bool, block: Block
+    placing: Placing | None,
+    owners: Ints,
+    labels: Expression,
+    count: int,
+    of_label: bool,
+    block: Block,
 ) -> Floats:
     results, pieces = [], placing and placing.pieces
     for part in blocks(block.n_rows, count + (len(pieces.owners) if pieces else 0) + 16):
         given, rows = block.value(labels)[part], np.arange(part.start, part.stop)
         shares = np.zeros((len(rows), count + 1))  # The last is for no cluster.
         if placing is not None and count:
-            shares[:, :-1] = _of_components(placing, block.subset(rows))[:, placing.components]
+            by_leaf = _of_leaves(placing, block.subset(rows))
+            shares[:, :-1] = by_leaf @ (owners[: by_leaf.shape[1], None] == np.arange(count))
         shares[:, -1] = (1 - shares.sum(axis=1)).clip(min=0)
         at = np.arange(len(rows)), given
         if placing is None or (placing.nearest_pieces or placing.nearest) is not None:
@@ -48,13 +61,13 @@ def _of_block(
     return np.concatenate(results)
 
 
-def _of_components(placing: Placing, rows: Matrix) -> Floats:
+def _of_leaves(placing: Placing, rows: Matrix) -> Floats:
     """The boxes take their shares first, and the pieces share out what is left."""
     codes, pieces = (
         rows.encode(placing.dims, in_precision(placing.edges, rows.dtype)),
         placing.pieces,
     )
-    shares, left = np.zeros((rows.n_rows, len(placing.numbers))), np.ones((rows.n_rows, 1))
+    shares, left = np.zeros((rows.n_rows, len(placing.leaf_components))), np.ones((rows.n_rows, 1))
     if n_boxes := len(placing.lookups.offsets):
         odds = softmax(np.c_[codes.scores(placing.lookups).T / NAT, 0 * left], axis=1)
         shares[:, :n_boxes], left = odds[:, :-1], odds[:, -1:]
@@ -66,9 +79,8 @@ def _of_components(placing: Placing, rows: Matrix) -> Floats:
             codes.assign(pieces.kinds),
         )
         each[kinds != 0] *= (kinds[kinds != 0, None] > 0) & pieces.takes_wild
-        holds = pieces.owners[:, None] == np.arange(len(placing.numbers))
-        shares += left * (each @ holds)
+        shares[:, n_boxes:] = left * each
     for k, gate in enumerate(placing.gates):
         if gate is not None:
-            shares[:, k] *= rows.holds(gate)
+            shares[:, placing.leaf_components == k] *= rows.holds(gate)[:, None]
     return np.asarray(shares / shares.sum(axis=1, keepdims=True).clip(min=1))

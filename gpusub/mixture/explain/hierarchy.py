@@ -15,8 +15,8 @@ from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.ranges import Ranges, node_ranges
 from gpusub.mixture.gaussians.tree import Joins, join
 from gpusub.mixture.model import Mixture
-from gpusub.mixture.placing import Placed
-from gpusub.tables import Block, Expression, Table, expressions
+from gpusub.mixture.placing import Placed, Placing
+from gpusub.tables import Expression, Table, expressions
 from gpusub.tables.executor import value_of
 from gpusub.tables.rows import label_counts
 
@@ -31,12 +31,13 @@ class Hierarchy(NamedTuple):
     clusters: Ints  # each leaf's
     ranges: Ranges
     leaves: Ints | None  # each row's; None if the leaves are the clusters
+    routes: Ints | None = None  # the leaf of each of Placed.sources. Format 3 has none.
 
     @classmethod
     def restored(cls, fields: list[Any]) -> "Hierarchy":
         """From nested lists."""
-        children, sizes, clusters, ranges, leaves = fields
-        return cls(children, sizes, clusters, Ranges(*ranges), leaves)
+        children, sizes, clusters, ranges, *rest = fields
+        return cls(children, sizes, clusters, Ranges(*ranges), *rest)
 
     @property
     def joins(self) -> Joins:
@@ -47,13 +48,12 @@ class Hierarchy(NamedTuple):
 def hierarchy_of(
     table: Table,
     placed: Placed,
-    labels: Expression,
     mixture: Mixture,
     found: list[Found],
     sample: Sample,
     sample_leaves: Ints,
 ) -> Hierarchy | None:
-    """The leaves of each cluster are joined first, so that ``labels`` is one cut of the tree."""
+    """The leaves of each cluster are joined first, so that the labels are one cut of the tree."""
     if not found:
         return None
     clusters = placed.placing.numbers[mixture.owners]
@@ -61,21 +61,19 @@ def hierarchy_of(
     order = np.lexsort((-weights, clusters))
     is_largest = np.diff(clusters[order], prepend=-1) > 0
     kept = order[is_largest | ((clusters >= 0) & (weights > 0))[order]]
-    places = np.full(len(clusters) + 1, -1)
-    places[kept] = np.arange(len(kept))
-    clusters = clusters[kept]
-    leaves = expressions.renumbered(placed.leaves, places[:-1])
-    sizes, by_row = _gathered(table, Expression(_within, leaves, labels, clusters), clusters)
+    routes = first_leaves(clusters[kept], placed.placing)
+    routes[kept], clusters = np.arange(len(kept)), clusters[kept]
+    sizes, by_row = _gathered(table, expressions.renumbered(placed.sources(), routes), clusters)
     count = max(MOST_AXES // len(found), MOST_CONDITIONS)  # of each cluster's columns
     dims = np.unique(np.concatenate([each.box.dims[each.order[:count]] for each in found]))
-    counts = sample.only(dims).histograms_by(places[sample_leaves], len(kept))
+    counts = sample.only(dims).histograms_by(np.append(routes, -1)[sample_leaves], len(kept))
     lifts = _LIKENESS * _likeness(counts[:-1], sample.marginal[dims])
     if mixture.groups is not None:
         pieces = kept[is_piece := kept >= len(mixture.boxes)] - len(mixture.boxes)
         lifts[np.ix_(is_piece, is_piece)] += mixture.groups.likeness[np.ix_(pieces, pieces)]
     joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters))
     ranges = node_ranges(joins.sums(counts[:-1]), sample.marginal[dims], dims, sample.bins)
-    return Hierarchy(joins.children, sizes, clusters, ranges, by_row)
+    return Hierarchy(joins.children, sizes, clusters, ranges, by_row, routes)
 
 
 def _likeness(counts: Ints, everyone: Ints) -> Floats:
@@ -98,10 +96,7 @@ def _gathered(table: Table, leaves: Expression, clusters: Ints) -> tuple[Ints, I
     return sizes, by_row
 
 
-def _within(block: Block, leaves: Expression, labels: Expression, clusters: Ints) -> Ints:
-    """A row that came to its cluster by no leaf of that cluster counts for its largest leaf."""
-    given, wanted = block.value(leaves), block.value(labels)
-    largest = np.append(np.flatnonzero(np.diff(clusters, prepend=-1)), -1).astype(given.dtype)
-    return np.where(
-        np.append(clusters, -1).astype(given.dtype)[given] == wanted, given, largest[wanted]
-    )
+def first_leaves(clusters: Ints, placing: Placing) -> Ints:
+    """Return routes that lead each source to the first and largest leaf of its cluster."""
+    wanted = placing.source_clusters
+    return np.where(wanted < 0, -1, clusters.searchsorted(wanted))

@@ -21,6 +21,7 @@ from gpusub.tables.levels import numbered
 from gpusub.tables.packed import are_among, in_parts
 from gpusub.tables.reader import RowReader
 from gpusub.tables.sampling import even_ranks
+from gpusub.tables.units import in_units
 
 GREY = "#c4c4c4"
 _COLOURS = [colormaps["tab10"](i) for i in range(10) if i != 7]  # grey is for outliers
@@ -96,6 +97,42 @@ def numbers(model: Any, X: Any, rows: Ints, dims: Ints) -> Floats:
             part, {i: model._levels[j] for i, j in enumerate(dims) if j in model._levels}
         )
     return np.asarray(part.to_numpy(float, na_value=np.nan))
+
+
+def on_fitted_scale(model: Any, values: Floats, dims: Ints) -> Floats:
+    """Return values of some columns on the scale that the model was fitted on."""
+    return np.asarray(in_units(values, model._units and model._units.only(dims)))
+
+
+def cofactor(model: Any, dim: int) -> float | None:
+    """Return a column's cofactor, if it was fitted on the arcsinh scale."""
+    units = model._units
+    is_bent = units is not None and units.is_arcsinh is not None and units.is_arcsinh[dim]
+    return float(units.unit[dim]) if is_bent else None
+
+
+def is_flag(values: Any) -> bool:
+    """Return whether a column's known values are 0 and 1, with both among them."""
+    return set(np.unique(values[~np.isnan(values)]).tolist()) == {0, 1}
+
+
+def title(model: Any, number: int, length: int = 22) -> str:
+    """Return a cluster's number, with its name if it has one."""
+    name = getattr(model.clusters_[number], "name", None)
+    return f"{number} ({short(name, length)})" if name else str(number)
+
+
+def rows_and_share(size: int, n_rows: int) -> str:
+    """Return a number of rows with its percentage, which is never rounded to 0% or 100%."""
+    return f"{size:,} row{'s' * (size != 1)}, {percentage(size, n_rows)}"
+
+
+def percentage(count: int, total: int) -> str:
+    """Format a share with one decimal, or say that it is only nearly none or all."""
+    text = f"{count / max(total, 1):.1%}"
+    if 0 < count < total:
+        return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(text, text)
+    return text
 
 
 def rule_columns(cluster: Cluster) -> list[int]:

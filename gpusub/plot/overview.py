@@ -35,15 +35,19 @@ def columns(model: Any, ax: Axes | None = None) -> Axes:
 
 
 def medians(model: Any, X: Any, ax: Axes | None = None) -> Axes:
-    """A heat map of the clusters' medians, each column from its 1st percentile to its 99th."""
+    """A heat map of the clusters' medians, each column from its 1st percentile to its 99th.
+
+    The scale is the fit's. A column of 0 and 1 shows its share of 1, and a category a level's.
+    """
     ax, numbers = parts.axes(model, ax), model._leading()[:_CLUSTERS]
     if not (clusters := [model.clusters_[k] for k in numbers]):
         return parts.say_no_cluster(ax)
     d = model.n_features_in_
     dims = np.arange(d) if d <= 50 else parts.busiest_columns(clusters, 50)
     groups = [parts.some_rows(model, 4000), *(parts.some_members(c, 1000) for c in clusters)]
-    values = pd.DataFrame(parts.numbers(model, X, np.concatenate(groups), dims))
-    by_group = values.groupby(np.repeat(np.arange(len(groups)), list(map(len, groups))))
+    raw = parts.numbers(model, X, np.concatenate(groups), dims)
+    values = pd.DataFrame(parts.on_fitted_scale(model, raw, dims))
+    by_group = values.groupby(owners := np.repeat(np.arange(len(groups)), list(map(len, groups))))
     middles, names = np.array(by_group.median())[1:], list(model._names(dims))
     low, high = np.array(values[: len(groups[0])].quantile([0.01, 0.99]))
     for i, j in enumerate(dims):
@@ -54,18 +58,26 @@ def medians(model: Any, X: Any, ax: Axes | None = None) -> Axes:
             level = by_level.std().fillna(0).idxmax()
             middles[:, i], low[i], high[i] = by_level[level][1:], 0, 1
             names[i] += f" = {model._levels[j].values(np.array([level]))[0]}"
+        elif parts.is_flag(raw[:, i]):
+            middles[:, i] = pd.Series(raw[:, i]).groupby(owners).mean()[1:]
+            low[i], high[i], names[i] = 0, 1, f"{names[i]} = 1"
     shares = (middles - low) / np.where(high > low, high - low, 1)
     bar = ax.figure.colorbar(ax.imshow(shares, "viridis", vmin=0, vmax=1, aspect="auto"), ax=ax)
     bar.set_ticks([0, 1], labels=["low", "high"])
-    bar.set_label("median or share" if model._levels else "the cluster's median")
+    bar.set_label(
+        "median or share" if names != list(model._names(dims)) else "the cluster's median"
+    )
     _name_clusters(ax, model, numbers)
     parts.name_columns(ax, model, dims, names)
     return ax
 
 
 def _name_clusters(ax: Axes, model: Any, numbers: list[int]) -> None:
-    names = [f"{k}: {model.clusters_[k].size:,} rows" for k in numbers]
-    ax.set_yticks(range(len(numbers)), names, fontsize=8)
+    names = [
+        f"{parts.title(model, k)}: {parts.rows_and_share(model.clusters_[k].size, model._n_rows)}"
+        for k in numbers
+    ]
+    ax.set_yticks(range(len(numbers)), names, fontsize=8, parse_math=False)
     count = len(model.clusters_)
     ax.set_ylabel("cluster" if len(numbers) == count else f"cluster ({len(numbers)} of {count:,})")
 

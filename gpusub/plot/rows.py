@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import SymmetricalLogLocator
 
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.records import RuledCluster
@@ -27,7 +28,8 @@ def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     d = model.n_features_in_
     dims = np.arange(d) if d <= 12 else parts.busiest_columns(clusters, _COLUMNS)
     groups = [parts.some_rows(model, 60), *(parts.some_members(c, 60) for c in clusters)]
-    values = _shares(parts.numbers(model, X, np.concatenate(groups), dims))
+    values = parts.numbers(model, X, np.concatenate(groups), dims)
+    values = _shares(parts.on_fitted_scale(model, values, dims))
     for number, lines in enumerate(
         np.split(values, np.cumsum(list(map(len, groups)))[:-1]), start=-1
     ):
@@ -47,7 +49,7 @@ def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
                 high + 0.005,
                 colors=colour,
                 linewidths=3.5,
-                label=str(numbers[number]),
+                label=parts.title(model, numbers[number]).replace("$", r"\$"),
                 zorder=3,
             )
     more = f"\n(of {len(model.clusters_):,})" * (len(model.clusters_) > _CLUSTERS)
@@ -76,10 +78,21 @@ def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
     if len(dims) == 1:  # a table of one column
         values, names, best = np.c_[values, rows], [*model._names(dims), "row"], [0, 1]
     else:
-        names, best = list(model._names(dims)), _best_pair(_shares(values), len(members))
-    for axis, i in zip((ax.xaxis, ax.yaxis), best, strict=True):
-        if i < len(dims) and dims[i] in model._levels:
+        shares = _shares(parts.on_fitted_scale(model, values, dims))
+        names, best = list(model._names(dims)), _best_pair(shares, len(members))
+    for axis, set_scale, i in zip(
+        (ax.xaxis, ax.yaxis), (ax.set_xscale, ax.set_yscale), best, strict=True
+    ):
+        if i == len(dims):
+            continue
+        if dims[i] in model._levels:
             _spread_levels(axis, model._levels[dims[i]], values[:, i])
+        elif parts.is_flag(values[:, i]):
+            _spread_levels(axis, None, values[:, i])
+        elif cofactor := parts.cofactor(model, dims[i]):
+            set_scale("asinh", linear_width=cofactor)
+            axis.set_major_locator(SymmetricalLogLocator(linthresh=2 * cofactor, base=10))
+            axis.set_major_formatter("{x:,.6g}")
     (x, y), n = values[:, best].T, len(members)
     ax.scatter(x[n:], y[n:], s=6, color=parts.GREY, linewidths=0, label="other rows")
     ax.scatter(x[:n], y[:n], s=7, color=parts.colour(cluster), linewidths=0, label="members")
@@ -88,14 +101,15 @@ def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, handlelength=1)
     ax.set_xlabel(parts.short(names[best[0]], 40), parse_math=False)
     ax.set_ylabel(parts.short(names[best[1]], 30), parse_math=False)
-    ax.set_title(f"Cluster {cluster}: {record.size:,} rows", fontsize=10)
+    size = parts.rows_and_share(record.size, model._n_rows)
+    ax.set_title(f"Cluster {parts.title(model, cluster)}: {size}", fontsize=10, parse_math=False)
     return ax
 
 
-def _spread_levels(axis: Any, levels: Levels, numbers: Floats) -> None:
-    """Name a category's levels, and move its rows apart in place."""
+def _spread_levels(axis: Any, levels: Levels | None, numbers: Floats) -> None:
+    """Name a category's levels or a flag's two values, and move its rows apart in place."""
     ticks = np.unique(numbers[~np.isnan(numbers)])
-    names = [parts.short(str(each), 14) for each in levels.values(ticks)]
+    names = [parts.short(str(each), 14) for each in (levels.values(ticks) if levels else (0, 1))]
     turn = 90 * (axis.axis_name == "x" and sum(map(len, names)) > 40)
     axis.set_ticks(ticks, names, fontsize=8, rotation=turn, parse_math=False)
     numbers += np.random.default_rng(0).uniform(-0.3, 0.3, len(numbers))

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from gpusub import __version__, plot
 from gpusub.io.row_file import RowKeys
+from gpusub.plot import _parts as parts
 from gpusub.report import profiles
 
 _LISTED, _PLOTTED = 200, 30
@@ -30,13 +31,19 @@ def report_html(
     keys: RowKeys,
     classes: pd.Series | None,
     stability: list[float | None],
+    samples: pd.DataFrame | None = None,
 ) -> str:
-    """The page for a model and the table that it was fitted on."""
+    """Return the page for a model and the table that it was fitted on.
+
+    ``samples`` has each sample's count in each cluster, and last in none.
+    """
     numbers, method = model._leading()[:_LISTED], type(model).__name__
     sections: list[dict[str, Any]] = [
         {"number": k, "cluster": model.clusters_[k], "stability": stability[k], "grids": []}
         for k in numbers
     ]
+    for section in sections:
+        section["size"] = parts.rows_and_share(section["cluster"].size, model._n_rows)
     if shown := numbers[:_PLOTTED]:
         has_pairs = method not in ("ROCAT", "CASH")
         grids = [profiles.levels(model, keys, classes, shown)]
@@ -55,6 +62,9 @@ def report_html(
         headlines=headlines,
         notes=notes,
         pictures=[(*each[:2], _png(*each[2:])) for each in _pictures(model, X)],
+        samples=samples is not None and profiles.sample_counts(model, samples, sorted(shown)),
+        has_more_samples=samples is not None
+        and (len(samples) > profiles.MOST_SAMPLES or len(shown) < len(model.clusters_)),
         sections=sections,
         has_rules=any(getattr(each, "_short", ()) for each in model.clusters_),
         has_slices=not all(getattr(each, "distinct", True) for each in model.clusters_),
@@ -84,7 +94,8 @@ def _pictures(model: Any, X: Any) -> Iterator[tuple[str, str, Callable[..., obje
         yield "Columns", caption, partial(plot.columns, model), 9.5, height
     else:
         caption = "A cell is the cluster's median, from the column's 1st percentile to its 99th."
-        caption += " For a category it is the share of one level." * bool(model._levels)
+        caption += " The scale is the fit's." * (model._units is not None)
+        caption += " A column named with a value shows the share of the rows that have it."
         yield "Clusters by columns", caption, partial(plot.medians, model, X), 9.5, height
     if method == "ROCAT":
         caption = "Rows sorted by cluster. A cell is dark if it has the cluster's usual value."

@@ -10,6 +10,7 @@ from gpusub.io.row_file import RowKeys
 from gpusub.plot import _parts as parts
 
 MOST_ROWS = 5000  # of a cluster or of the table, which give a share to under 1%
+MOST_SAMPLES = 200  # lines of a table that a person would still read
 _COLUMNS, _LEVELS, _TEXT_COLUMNS, _BREAKING = 6, 3, 8, 10
 _COMMON = 0.05  # of a cluster's rows: a rarer value, such as an identifier, says nothing of it
 
@@ -29,6 +30,8 @@ def quartiles(model: Any, X: Any, numbers: list[int]) -> list[Grid]:
     whole, *each = _split(values, groups)
 
     def line(part: pd.DataFrame, j: int) -> list[str]:
+        if j not in model._levels and parts.is_flag(values[j].to_numpy()):
+            return [*model._names([j]), *(f"{rows[j].mean():.0%} are 1" for rows in (part, whole))]
         if j not in model._levels:
             return [*model._names([j]), _spread(part[j]), _spread(whole[j])]
         each = (model._levels[j].values(rows[j].to_numpy()) for rows in (part, whole))
@@ -43,7 +46,7 @@ def quartiles(model: Any, X: Any, numbers: list[int]) -> list[Grid]:
         ]
 
     header = [
-        "Median (quartiles)" + ", or levels" * bool(model._levels),
+        "Median (quartiles), or share",
         "This cluster",
         "Whole table",
     ]
@@ -77,6 +80,19 @@ def levels(model: Any, keys: RowKeys, classes: pd.Series | None, numbers: list[i
             Grid(["Not used in the fit", "This cluster", "Whole table"], lines[:_TEXT_COLUMNS])
         )
     return grids
+
+
+def sample_counts(model: Any, samples: pd.DataFrame, numbers: list[int]) -> Grid:
+    """Return each sample's count and share in some clusters, and in none."""
+    lines = [
+        [str(name), f"{sum(counts):,}"]
+        + [f"{parts.percentage(counts[k], sum(counts))} ({counts[k]:,})" for k in (*numbers, -1)]
+        for name, counts in zip(
+            samples.index[:MOST_SAMPLES], samples.to_numpy().tolist(), strict=False
+        )
+    ]
+    names = (parts.title(model, k, 40) for k in numbers)
+    return Grid([str(samples.index.name), "Rows", *names, "None"], lines)
 
 
 def breaking(model: Any, X: Any, keys: RowKeys, number: int) -> Grid:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from sklearn.utils import get_tags
@@ -21,6 +21,29 @@ from gpusub.tables.units import Units, frame_in_units
 _HEAD_CELLS = 1 << 20
 
 
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the flags ask of each file."""
+
+    dialect: dict[str, Any]
+    columns: Sequence[str] | None = None
+    exclude: Sequence[str] = ()
+    label: str | None = None
+    keep: Sequence[str] = ()
+    by: str | None = None
+    categories: Sequence[str] | None = None  # None if the method takes none
+    on_dask: bool = False
+    as_fitted: bool = False  # The columns are a model's, and are taken as they are.
+    is_sample: bool = False  # One of several files is read whole, and may lack what is excluded.
+
+
+class InputFile(NamedTuple):
+    """One of the files that an input's rows came from."""
+
+    path: str
+    n_rows: int
+
+
 @dataclass(frozen=True)
 class Input:
     """The columns to cluster, their first rows or all, and the column to score against."""
@@ -30,7 +53,10 @@ class Input:
     classes: pd.Series | None
     keys: RowKeys
     order: list[str]  # all of the file's columns
+    files: list[InputFile]
     points: pd.DataFrame | None = None  # x, y and z, if the file is a point cloud
+    by: tuple[str, str] | None = None  # the key column that samples.csv counts by, and its title
+    has_set_limit: bool = False  # The model's memory_limit was set for this table's sake.
 
     def row_keys(self, model: Any) -> RowKeys:
         """With the columns that a fitted model has itself found to be identifiers."""
@@ -66,31 +92,25 @@ def connected(scheduler: str | None) -> Iterator[None]:
         yield
 
 
-def read_input(
-    model: Any,
-    file: str,
-    *,
-    columns: Sequence[str] | None,
-    exclude: Sequence[str] = (),
-    label: str | None = None,
-    keep: Sequence[str] = (),
-    categories: Sequence[str] | None = None,
-    on_dask: bool,
-    dialect: dict[str, Any],
-    as_fitted: bool = False,
-) -> Input:
-    """The columns of a file that suit a model. Those ``as_fitted`` are taken as they are."""
-    exclude = [name for name in exclude if name != label]
+def read_input(model: Any, file: str, request: Request) -> Input:
+    """Read the columns of a file that suit a model."""
+    columns, label, categories = request.columns, request.label, request.categories
+    dialect, on_dask, by = request.dialect, request.on_dask, request.by
+    keep = [*request.keep, by] if by else request.keep
+    # The column of --by is not clustered, unless it is asked for.
+    unasked = [by] if by and by not in [*(columns or ()), *(categories or ())] else []
+    exclude = [name for name in [*request.exclude, *unasked] if name != label]
     if columns is not None and categories and list(categories) != ["all"]:
         columns = [*columns, *categories]
     dialect = dialect | {"na_values": listed_names(dialect["na_values"])}
-    in_blocks = on_dask or model.memory_limit is not None
+    in_blocks = (on_dask or model.memory_limit is not None) and not request.is_sample
     if in_blocks and (opened := open_file(file)) is not None:
         refusing_skip(opened, dialect["skip_rows"])
         if dialect["na_values"]:
             raise ValueError(
                 "--na-values needs the file read whole. Drop it, or --memory-limit and --scheduler."
             )
+        exclude = [name for name in exclude if name not in opened.keys]
         head, classes = _head(opened, columns, exclude, label)
         categories = categories and category_names(head, file, categories)
         head = usable_numbers(head, file, chosen=columns is not None, categories=categories)
@@ -98,11 +118,13 @@ def read_input(
         order = [*opened.keys, *opened.names]
         keys = RowKeys(None, _key_names(file, order, opened.keys, others, keep), opened.spelled)
         X = _in_blocks(opened, list(head), list(categories or ()), model, on_dask)
-        return Input(X, head, classes, keys, order)
+        return Input(X, head, classes, keys, order, [InputFile(file, opened.n_rows)])
     if in_blocks:
         warn(f"{file} is read whole first. Only plain .npy and Parquet files are read in blocks.")
     categorical, labels = get_tags(model).input_tags.categorical, [] if label is None else [label]
     parsed = parse(file, **dialect)
+    if request.is_sample:
+        exclude = [name for name in exclude if name in parsed.frame]
     if columns is None and parsed.is_cloud and type(model).__name__ == "CASH":
         columns = list("xyz")
     wanted = None if columns is None else [*columns, *labels]
@@ -117,36 +139,15 @@ def read_input(
         chosen_columns(file, frame, None, (), labels)
         classes = frame[label] if label in frame else frame.index.to_series()
         frame = frame.drop(columns=label, errors="ignore")
-    if not categorical and not as_fitted:
+    if not categorical and not request.as_fitted:
         frame = usable_numbers(frame, file, chosen=columns is not None, categories=categories)
         if categories is not None:
             frame = _typed(frame, categories)
     order, others = [*parsed.keys, *parsed.frame], parsed.frame.drop(columns=list(frame))
     keys = RowKeys(parsed.lines, _key_names(file, order, parsed.keys, others, keep), parsed.spelled)
     points = parsed.frame[list("xyz")] if parsed.is_cloud else None
-    return Input(_sent(frame) if on_dask else frame, frame, classes, keys, order, points)
-
-
-def for_model(
-    model: Any, file: str, keep: Sequence[str], on_dask: bool, dialect: dict[str, Any]
-) -> Input:
-    """The columns of a file that a model was fitted on: by name, if it has names."""
-    names = list(getattr(model, "feature_names_in_", ())) or None
-    data = read_input(
-        model,
-        file,
-        columns=names,
-        keep=keep,
-        categories=list(model._names(list(model._levels))) if names and model._levels else None,
-        on_dask=on_dask,
-        dialect=dialect,
-        as_fitted=bool(names),
-    )
-    if names:
-        return data
-    if isinstance(data.X, RowReader):
-        return replace(data, X=replace(data.X, names=None))
-    return replace(data, X=data.X.to_dask_array() if on_dask else data.X.to_numpy())
+    files = [InputFile(file, len(frame))]
+    return Input(sent(frame) if on_dask else frame, frame, classes, keys, order, files, points)
 
 
 def listed_names(values: Sequence[str]) -> list[str]:
@@ -192,7 +193,8 @@ def _in_blocks(
     return read_by_workers(file.partitions(names, categories), names, dtype, categories)
 
 
-def _sent(frame: pd.DataFrame) -> Any:
+def sent(frame: pd.DataFrame) -> Any:
+    """Send a table to Dask's workers."""
     from gpusub.tables.dask.frames import sent_to_workers
 
     return sent_to_workers(frame)

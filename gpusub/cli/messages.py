@@ -2,11 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import click
+
+_NAMED_FILES = 5
 
 
 class BadInput(click.ClickException):
@@ -22,8 +24,37 @@ def notes() -> list[str]:
 
 def warn(message: str) -> None:
     """A note that the result should not be read without."""
-    click.get_current_context().meta.setdefault("notes", []).append(message)
-    note(message)
+    meta = click.get_current_context().meta
+    if "held" in meta:
+        meta["held"].append(message)
+    else:
+        meta.setdefault("notes", []).append(message)
+        note(message)
+
+
+@contextmanager
+def grouped_warnings() -> Iterator[Callable[[str], AbstractContextManager[None]]]:
+    """Give a context for reading each file, and warn once of what several files share."""
+    meta, groups = click.get_current_context().meta, dict[str, list[str]]()
+
+    @contextmanager
+    def about(file: str) -> Iterator[None]:
+        meta["held"] = []
+        try:
+            yield
+        finally:
+            for message in meta.pop("held"):
+                # A group is its first message, and then the other files.
+                group = groups.setdefault(message.replace(file, "", 1), [])
+                group += [file] * (file in message) if group else [message]
+
+    try:
+        yield about
+    finally:
+        for message, *files in groups.values():
+            more = f" and {len(files) - _NAMED_FILES} more" * (len(files) > _NAMED_FILES)
+            also = f" The same holds for {', '.join(files[:_NAMED_FILES])}{more}."
+            warn(message + also * bool(files))
 
 
 def note(message: str) -> None:

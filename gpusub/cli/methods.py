@@ -36,9 +36,18 @@ def dialect_options() -> list[click.Option]:
     ]
 
 
-def keep_option() -> click.Option:
-    """The flag for more columns in ``rows.csv``."""
-    return _value("--keep", str, "Copy these columns into rows.csv.", metavar="A,B", multiple=True)
+def output_options() -> list[click.Option]:
+    """Return the flags that add to the folder of ``--out``, and that for progress."""
+    return [
+        _value("--keep", str, "Copy these columns into rows.csv.", metavar="A,B", multiple=True),
+        _value("--by", str, "Count each value's rows in samples.csv.", metavar="COLUMN"),
+        _flag("--verbose", "Show a progress bar.  [default: on a terminal]"),
+    ]
+
+
+def files_argument() -> click.Argument:
+    """Return the argument for one or more input files."""
+    return click.Argument(["files"], nargs=-1, required=True, metavar="FILE...")
 
 
 def scale_options() -> list[click.Option]:
@@ -58,17 +67,17 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     def run(**options: Any) -> None:
         with plain_messages():
             with quick_imports():
-                from gpusub.cli.clustering import cluster_file
+                from gpusub.cli.clustering import cluster_files
 
             names = (str(option.name) for option in own if option.name not in _NO_ARGUMENTS)
             arguments = {name: options.pop(name) for name in names}
-            cluster_file(estimator, arguments, **options)
+            cluster_files(estimator, arguments, **options)
 
     shared = [
         _value("--columns", str, "Use only these columns.", metavar="A,B", multiple=True),
         _value("--exclude", str, "Leave these columns out.", metavar="A,B", multiple=True),
         _value("--label", str, "Leave this column out, and score against it.", metavar="COLUMN"),
-        keep_option(),
+        *output_options(),
         _value(
             "--scale",
             click.Choice(["minmax", "standard", "arcsinh"]),
@@ -88,15 +97,15 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
         click.Option(["--seed", "--random-state"], default=0, help="Random seed.  [default: 0]"),
         _value("--backend", str, "auto, cuda, cpu or portable.  [default: auto]", default="auto"),
         _value("--n-jobs", int, "CPU threads.  [default: all cores]"),
-        _flag("--verbose", "Show a progress bar.  [default: on a terminal]"),
         *dialect_options(),
     ]
     return click.Command(
         estimator.lower(),
         callback=run,
-        params=[click.Argument(["file"]), *own, *shared],
+        params=[files_argument(), *own, *shared],
         help=f"{help}\n\nFILE is delimited text, xlsx, Parquet, Feather, JSON, ARFF, .npy, "
-        "FCS, PLY, PCD, LAS, LAZ, .h5ad, a folder of Parquet files, or - for standard input.",
+        "FCS, PLY, PCD, LAS, LAZ, .h5ad, a folder of Parquet files, or - for standard input. "
+        "Several files are fitted together, with their columns matched by name.",
     )
 
 

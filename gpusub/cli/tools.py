@@ -3,14 +3,19 @@
 import io
 import json
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from gpusub.cli.messages import note, plain_messages
-from gpusub.cli.methods import METHODS, dialect_options, keep_option, scale_options
+from gpusub.cli.methods import (
+    METHODS,
+    dialect_options,
+    files_argument,
+    output_options,
+    scale_options,
+)
 
 _PATH = click.Path(path_type=Path)
 
@@ -19,33 +24,44 @@ def _model_file(path: Path) -> Path:
     return path / "model.gpusub" if path.is_dir() else path
 
 
-@click.command(params=[keep_option(), *scale_options(), *dialect_options()])
-@click.argument("model", type=_PATH)
-@click.argument("file")
+@click.command(
+    params=[
+        click.Argument(["model"], type=_PATH),
+        files_argument(),
+        *output_options(),
+        *scale_options(),
+        *dialect_options(),
+    ]
+)
 @click.option("--out", type=_PATH, metavar="DIR", help="Write labels.csv and rows.csv here.")
 @click.option("--json", "as_json", is_flag=True, help="Print the labels as JSON.")
 def predict(
     model: Path,
-    file: str,
+    files: tuple[str, ...],
     out: Path | None,
     as_json: bool,
     keep: tuple[str, ...],
+    by: str | None,
+    verbose: bool | None,
     memory_limit: str | None,
     scheduler: str | None,
     **dialect: Any,
 ) -> None:
-    """Print the cluster of each row of FILE.
+    """Print the cluster of each row of each FILE.
 
     MODEL is a saved model, or the folder of --out. Columns are matched by name.
     """
     with plain_messages():
-        from gpusub.cli.inputs import connected, for_model, listed_names
+        from gpusub.cli.inputs import Request, connected, listed_names
+        from gpusub.cli.outputs import check_out, label_files, prepare_out
+        from gpusub.cli.samples import read_for_model
         from gpusub.io import load
-        from gpusub.io.atomic import prepare_folder, write_together
+        from gpusub.io.atomic import write_together
         from gpusub.io.results import count_outliers, probability_column, write_labels
-        from gpusub.io.row_file import write_rows
 
-        fitted = load(_model_file(model)).set_params(verbose=False)
+        check_out(out, by=by)
+        fitted = load(_model_file(model))
+        fitted.set_params(verbose=sys.stderr.isatty() if verbose is None else verbose)
         if out is not None and (out / "model.gpusub").exists():
             raise ValueError(f"{out} holds the result of a fit. Choose another folder for --out.")
         if memory_limit or scheduler:
@@ -53,14 +69,17 @@ def predict(
                 raise ValueError("Only SEPC, CASH and STATPC take --memory-limit or --scheduler.")
             fitted.set_params(memory_limit=memory_limit or fitted.memory_limit)._check_arguments()
         with connected(scheduler):
-            data = for_model(fitted, file, listed_names(keep), scheduler is not None, dialect)
+            request = Request(
+                keep=listed_names(keep), by=by, on_dask=scheduler is not None, dialect=dialect
+            )
+            data = read_for_model(fitted, files, request)
+            if out is not None:
+                prepare_out(out, data)
             labels = fitted.predict(data.X)
             labels = labels if scheduler is None else labels.compute()
             notes = {} if out is None else probability_column(fitted, data.X)
         if out is not None:
-            prepare_folder(out)
-            rows = partial(write_rows, data.row_keys(fitted), labels, notes)
-            write_together(out, {"labels.csv": partial(write_labels, labels), "rows.csv": rows})
+            write_together(out, label_files(fitted, data, labels, notes)[0])
         if as_json:
             record = {"n_rows": len(labels), "n_outliers": count_outliers(labels)}
             click.echo(json.dumps(record | {"labels": labels.tolist()}))

@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
+import pyarrow as pa
 
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Ints
 from gpusub.base.records import Cluster
+from gpusub.io.row_file import as_text
 
 
 def as_record(clusters: Sequence[Cluster], labels: Ints) -> dict[str, Any]:
@@ -17,10 +19,24 @@ def as_record(clusters: Sequence[Cluster], labels: Ints) -> dict[str, Any]:
         "n_rows": len(labels),
         "n_outliers": count_outliers(labels),
         "clusters": [
-            {"size": c.size, "columns": list(c.columns), **c._details(), "rule": c._rule()}
-            for c in clusters
+            ({"name": name} if name else {})
+            | {"size": c.size, "columns": list(c.columns), **c._details(), "rule": c._rule()}
+            for c, name in zip(clusters, cluster_names(clusters), strict=True)
         ],
     }
+
+
+def cluster_names(clusters: Sequence[Cluster]) -> list[str | None]:
+    """Return each cluster's name, or None. Only some methods' records can have one."""
+    return [getattr(cluster, "name", None) for cluster in clusters]
+
+
+def name_column(names: list[str | None], labels: Ints) -> dict[str, Callable[[slice], Any]]:
+    """Return the ``cluster_name`` column of ``rows.csv``, if any cluster has a name."""
+    if not any(names):
+        return {}
+    cells = as_text(pa.array([*names, None]))
+    return {"cluster_name": lambda part: cells.take(labels[part] % len(cells))}
 
 
 def row_notes(model: Any, X: Any) -> dict[str, Callable[[slice], Any]]:

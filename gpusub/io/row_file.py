@@ -30,8 +30,7 @@ def write_rows(
     """The file's own ``line`` or ``cluster`` column becomes ``line.1`` or ``cluster.1``."""
     line, *names = unique_names(["line", "cluster", *notes, *keys.names])
     ours, theirs = names[: len(notes) + 1], names[len(notes) + 1 :]
-    header = _as_text(pa.array([line, *theirs, *ours])).to_pylist()
-    file.write(",".join(map(_quoted, header)).encode() + b"\n")
+    write_header(header := [line, *theirs, *ours], file)
     options, start = csv.WriteOptions(include_header=False), 0
     parts: Iterable[tuple[int, list[pa.Array]]]
     if keys.names:
@@ -41,12 +40,17 @@ def write_rows(
     for size, columns in parts:
         at, start = slice(start, start + size), start + size
         lines = np.arange(at.start, at.stop) + 1 if keys.lines is None else keys.lines[at]
-        cells = [lines, *map(_as_text, columns), labels[at], *(note(at) for note in notes.values())]
+        cells = [lines, *map(as_text, columns), labels[at], *(note(at) for note in notes.values())]
         csv.write_csv(pa.table(cells, header), file, options)
 
 
-def _as_text(cells: pa.Array) -> pa.Array:
-    """An apostrophe in front keeps a cell from being run."""
+def write_header(names: Sequence[str], file: BinaryIO) -> None:
+    """Write a CSV header, with quotes only where they are needed."""
+    file.write(",".join(map(_quoted, as_text(pa.array(names)).to_pylist())).encode() + b"\n")
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    """Put an apostrophe before each cell that a spreadsheet would run as a formula."""
     is_risky = pc.and_not(*(pc.match_substring_regex(cells, p) for p in (_FORMULA, _HARMLESS)))
     return pc.if_else(is_risky, pc.binary_join_element_wise("'", cells, ""), cells)
 

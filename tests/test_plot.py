@@ -6,6 +6,7 @@ from sklearn.base import clone
 
 from gpusub import SEPC, plot
 from gpusub.datasets import make_sepc
+from gpusub.tables.units import Units, frame_in_units
 from tests.cases import CASES
 
 
@@ -67,3 +68,26 @@ def test_the_wrong_plot_or_table_is_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             draw(*arguments, ax=new_axes())
+
+
+def test_plots_show_names_percentages_shares_and_the_fits_scale():
+    rng, group = np.random.default_rng(0), np.arange(1000) // 750
+    X = pd.DataFrame(
+        5 * np.sinh(rng.normal(1 + 4 * group[:, None], 0.4, (1000, 2))), columns=["a", "b"]
+    )
+    X["flag"] = (rng.random(1000) < 0.2) * 1.0
+    units = Units(np.zeros(3), np.full(3, 5.0), np.ones(3, dtype=bool))
+    model = SEPC(n_clusters=2, random_state=0)
+    model._coming_units = units
+    model.fit(frame_in_units(X, units))._set_units(units)
+    large = int(np.argmax([c.size for c in model.clusters_]))
+    model = model.rename({large: "$x$ cells"})
+    heat, pair = Figure().subplots(2)
+    plot.medians(model, X, heat)
+    assert heat.get_yticklabels()[large].get_text() == f"{large} ($x$ cells): 750 rows, 75.0%"
+    cells = heat.images[0].get_array()
+    assert cells[large, 2] == pytest.approx(X["flag"][:750].mean())
+    low, high = np.arcsinh(X["a"] / 5).quantile([0.01, 0.99])
+    assert cells[large, 0] == pytest.approx((1 - low) / (high - low), abs=0.02)
+    plot.pair(model, X, large, pair)
+    assert pair.get_xscale() == "asinh"

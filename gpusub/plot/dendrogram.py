@@ -39,7 +39,7 @@ def dendrogram(model: Any, ax: Axes) -> Axes:
     draw(0)
     if count <= n_ends:
         ax.axvline(count, color="black", linestyle=":", linewidth=1, label="the cut in labels_")
-        ax.legend(loc="lower left", fontsize=8)
+        ax.legend(loc="upper left", fontsize=8)
     names = ["" if each < 0 else f"{parts.title(model, each)}: " for each in clusters]
     labels = [f"{names[i]}{tree['size'][i]:,} rows, {tree['rule'][i]}" for i in ends]
     ax.set_yticks(range(n_ends), labels, fontsize=7, parse_math=False)

@@ -46,7 +46,7 @@ def report_html(
         section["size"] = parts.rows_and_share(section["cluster"].size, model._n_rows)
     if shown := numbers[:_PLOTTED]:
         has_pairs = method not in ("ROCAT", "CASH")
-        grids = [profiles.levels(model, keys, classes, shown)]
+        grids = [profiles.levels(model, keys, classes, shown, ["sample"] * (samples is not None))]
         grids[:0] = [profiles.quartiles(model, X, shown)] if has_pairs else []
         for section, k, *own in zip(sections, shown, *grids, strict=False):
             section["grids"] = [grid for grid in own if grid.lines]

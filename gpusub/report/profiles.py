@@ -1,5 +1,6 @@
 """What the report says of each cluster beside its rule."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,10 +57,13 @@ def quartiles(model: Any, X: Any, numbers: list[int]) -> list[Grid]:
     ]
 
 
-def levels(model: Any, keys: RowKeys, classes: pd.Series | None, numbers: list[int]) -> list[Grid]:
-    """For each cluster, the commonest values of the columns that the fit did not see."""
+def levels(
+    model: Any, keys: RowKeys, classes: pd.Series | None, numbers: list[int], skip: Iterable[str]
+) -> list[Grid]:
+    """Return each cluster's commonest values in the columns that the fit did not see, but ``skip``."""
     groups = _groups(model, numbers)
     text = _spelled(keys, rows := np.concatenate(groups))
+    text = text.drop(columns=list(skip), errors="ignore")
     if classes is not None:
         label = classes.iloc[rows].astype(object).fillna("").astype(str)
         text = text.drop(columns=classes.name, errors="ignore")
@@ -83,16 +87,21 @@ def levels(model: Any, keys: RowKeys, classes: pd.Series | None, numbers: list[i
 
 
 def sample_counts(model: Any, samples: pd.DataFrame, numbers: list[int]) -> Grid:
-    """Return each sample's count and share in some clusters, and in none."""
-    lines = [
-        [str(name), f"{sum(counts):,}"]
-        + [f"{parts.percentage(counts[k], sum(counts))} ({counts[k]:,})" for k in (*numbers, -1)]
-        for name, counts in zip(
-            samples.index[:MOST_SAMPLES], samples.to_numpy().tolist(), strict=False
-        )
+    """Return each sample's share and count in some clusters and in none, the longer side down."""
+    counts = samples.to_numpy()[:MOST_SAMPLES].tolist()
+    table = [
+        [
+            str(samples.index.name),
+            "Rows",
+            *(f"Cluster {parts.title(model, k, 40)}" for k in numbers),
+            "In none",
+        ]
     ]
-    names = (parts.title(model, k, 40) for k in numbers)
-    return Grid([str(samples.index.name), "Rows", *names, "None"], lines)
+    for name, own in zip(samples.index, counts, strict=False):
+        cells = (f"{parts.percentage(own[k], sum(own))} ({own[k]:,})" for k in (*numbers, -1))
+        table.append([str(name), f"{sum(own):,}", *cells])
+    header, *lines = table if len(counts) > len(numbers) else map(list, zip(*table, strict=True))
+    return Grid(header, lines)
 
 
 def breaking(model: Any, X: Any, keys: RowKeys, number: int) -> Grid:

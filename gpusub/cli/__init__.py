@@ -5,11 +5,11 @@ import click
 from gpusub import __version__
 from gpusub.cli.doctor import doctor
 from gpusub.cli.methods import METHODS
-from gpusub.cli.tools import evaluate, generate, predict
+from gpusub.cli.tools import edit, evaluate, generate, predict
 
 
 @click.group(
-    commands=[*METHODS, predict, generate, evaluate, doctor],
+    commands=[*METHODS, predict, edit, generate, evaluate, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="gpusub")

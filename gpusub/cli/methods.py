@@ -63,6 +63,16 @@ def scale_options() -> list[click.Option]:
     ]
 
 
+def result_options() -> list[click.Option]:
+    """Return the flags of each command that prints clusters."""
+    return [
+        _value("--label", str, "Leave this column out, and score against it.", metavar="COLUMN"),
+        _value("--out", click.Path(path_type=Path), "Write the result here.", metavar="DIR"),
+        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        *output_options(),
+    ]
+
+
 def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     def run(**options: Any) -> None:
         with plain_messages():
@@ -76,8 +86,6 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
     shared = [
         _value("--columns", str, "Use only these columns.", metavar="A,B", multiple=True),
         _value("--exclude", str, "Leave these columns out.", metavar="A,B", multiple=True),
-        _value("--label", str, "Leave this column out, and score against it.", metavar="COLUMN"),
-        *output_options(),
         _value(
             "--scale",
             click.Choice(["minmax", "standard", "arcsinh"]),
@@ -89,8 +97,7 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
             float,
             "For arcsinh(x / cofactor); often 150 in flow cytometry.  [default: 5]",
         ),
-        _value("--out", click.Path(path_type=Path), "Write the result here.", metavar="DIR"),
-        click.Option(["--json", "as_json"], is_flag=True, help="Print the result as JSON."),
+        *result_options(),
         click.Option(
             ["--stability"], is_flag=True, help="Show which clusters come back in 10 resamples."
         ),
@@ -110,7 +117,7 @@ def _method(estimator: str, help: str, *own: click.Option) -> click.Command:
 
 
 _REFINE = _flag("--refine", "Use gpusub's additions; off is the paper's method.  [default: on]")
-_TREE = click.Option(["--tree"], is_flag=True, help="Also show the finer and coarser clusters.")
+TREE = click.Option(["--tree"], is_flag=True, help="Also show the finer and coarser clusters.")
 _CATEGORIES = _value(
     "--categories",
     str,
@@ -146,7 +153,7 @@ METHODS = [
         _value("--sample-size", int, "Rows in a trial.  [default: planned]"),
         _value("--n-trials", int, "Trials for each cluster.  [default: planned]"),
         _value("--k-sets", int, "Of every so many trials, count the one in most columns."),
-        _TREE,
+        TREE,
         _CATEGORIES,
         *scale_options(),
     ),
@@ -176,7 +183,7 @@ METHODS = [
         ),
         _value("--min-size", int, "The least rows in a cluster.  [default: 0.1% of the rows]"),
         _REFINE,
-        _TREE,
+        TREE,
         _CATEGORIES,
         *scale_options(),
     ),

@@ -1,7 +1,8 @@
-"""``gpusub predict``, ``generate`` and ``evaluate``."""
+"""``gpusub predict``, ``edit``, ``generate`` and ``evaluate``."""
 
 import io
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ import click
 from gpusub.cli.messages import note, plain_messages
 from gpusub.cli.methods import (
     METHODS,
+    TREE,
     dialect_options,
     files_argument,
     output_options,
+    result_options,
     scale_options,
 )
 
@@ -22,6 +25,16 @@ _PATH = click.Path(path_type=Path)
 
 def _model_file(path: Path) -> Path:
     return path / "model.gpusub" if path.is_dir() else path
+
+
+def _loaded(path: Path, verbose: bool | None, memory_limit: str | None) -> Any:
+    """Load a saved model, and give it the arguments of the running command."""
+    from gpusub.io import load
+
+    model = load(_model_file(path))
+    if memory_limit and model._takes_blocks:
+        model.set_params(memory_limit=memory_limit)._check_arguments()
+    return model.set_params(verbose=sys.stderr.isatty() if verbose is None else verbose)
 
 
 @click.command(
@@ -55,19 +68,15 @@ def predict(
         from gpusub.cli.inputs import Request, connected, listed_names
         from gpusub.cli.outputs import check_out, label_files, prepare_out
         from gpusub.cli.samples import read_for_model
-        from gpusub.io import load
         from gpusub.io.atomic import write_together
         from gpusub.io.results import count_outliers, probability_column, write_labels
 
         check_out(out, by=by)
-        fitted = load(_model_file(model))
-        fitted.set_params(verbose=sys.stderr.isatty() if verbose is None else verbose)
+        fitted = _loaded(model, verbose, memory_limit)
         if out is not None and (out / "model.gpusub").exists():
             raise ValueError(f"{out} holds the result of a fit. Choose another folder for --out.")
-        if memory_limit or scheduler:
-            if not fitted._takes_blocks:
-                raise ValueError("Only SEPC, CASH and STATPC take --memory-limit or --scheduler.")
-            fitted.set_params(memory_limit=memory_limit or fitted.memory_limit)._check_arguments()
+        if (memory_limit or scheduler) and not fitted._takes_blocks:
+            raise ValueError("Only SEPC, CASH and STATPC take --memory-limit or --scheduler.")
         with connected(scheduler):
             request = Request(
                 keep=listed_names(keep), by=by, on_dask=scheduler is not None, dialect=dialect
@@ -85,6 +94,73 @@ def predict(
             click.echo(json.dumps(record | {"labels": labels.tolist()}))
         elif out is None:
             write_labels(labels, sys.stdout.buffer)
+
+
+def _merge(text: str) -> list[int]:
+    parts = [part.strip() for part in text.split(",")]
+    if len(set(parts)) < 2 or not all(map(str.isdecimal, parts)):
+        raise ValueError(f'"{text}" is not two or more different numbers, such as 1,4.')
+    return list(map(int, parts))
+
+
+def _name(text: str) -> str:
+    if not re.match(r"\s*\d+\s*=", text):
+        raise ValueError(f'"{text}" is not a number and a name, such as "0=B cells".')
+    return text
+
+
+@click.command(
+    params=[
+        click.Argument(["result"], type=_PATH),
+        files_argument(),
+        *result_options(),
+        TREE,
+        scale_options()[0],
+        *dialect_options(),
+    ]
+)
+@click.option("--split", type=int, multiple=True, metavar="N", help="Divide a cluster in two.")
+@click.option("--merge", type=_merge, multiple=True, metavar="A,B", help="Make these one cluster.")
+@click.option("--name", type=_name, multiple=True, metavar="N=TEXT", help="Name a cluster.")
+def edit(
+    result: Path,
+    files: tuple[str, ...],
+    split: tuple[int, ...],
+    merge: tuple[list[int], ...],
+    name: tuple[str, ...],
+    label: str | None,
+    out: Path | None,
+    as_json: bool,
+    keep: tuple[str, ...],
+    by: str | None,
+    verbose: bool | None,
+    tree: bool,
+    memory_limit: str | None,
+    **dialect: Any,
+) -> None:
+    """Split, merge and name the clusters of RESULT, which was fitted on each FILE.
+
+    RESULT is a saved model of sepc or statpc, or the folder of --out. Each flag may be repeated.
+    All numbers are those of RESULT; the part that a split adds gets the next free one.
+    """
+    with plain_messages():
+        from gpusub.cli.editing import apply_edits, check_edits
+        from gpusub.cli.inputs import Request, listed_names
+        from gpusub.cli.outputs import check_out, prepare_out
+        from gpusub.cli.printing import show_result
+        from gpusub.cli.samples import read_for_model
+
+        check_out(out, keep=keep, by=by)
+        names = [(int(number), text) for number, text in (each.split("=", 1) for each in name)]
+        check_edits(model := _loaded(result, verbose, memory_limit), split, merge, names)
+        request = Request(label=label, keep=listed_names(keep), by=by, dialect=dialect)
+        data = read_for_model(model, files, request)
+        if out is not None:
+            prepare_out(out, data)
+        model, changes = apply_edits(model, data.X, split, merge, names)
+        for line in changes:
+            note(line)
+        show_result(model, data, out=out, as_json=as_json, tree=tree)
 
 
 @click.command()

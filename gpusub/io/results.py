@@ -19,9 +19,8 @@ def as_record(clusters: Sequence[Cluster], labels: Ints) -> dict[str, Any]:
         "n_rows": len(labels),
         "n_outliers": count_outliers(labels),
         "clusters": [
-            ({"name": name} if name else {})
-            | {"size": c.size, "columns": list(c.columns), **c._details(), "rule": c._rule()}
-            for c, name in zip(clusters, cluster_names(clusters), strict=True)
+            {"size": c.size, "columns": list(c.columns), **c._details(), "rule": c._rule()}
+            for c in clusters
         ],
     }
 

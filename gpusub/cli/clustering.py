@@ -92,7 +92,15 @@ def cluster_files(
             model.set_params(backend="portable")
         _fit(model, data, scale, cofactor or _COFACTOR)
         stable = metrics.stability(model, data.X, random_state=seed) if stability else None
-        show_result(model, data, out=out, as_json=as_json, tree=tree, stable=stable)
+        show_result(
+            model,
+            data,
+            out=out,
+            as_json=as_json,
+            tree=tree,
+            matrix=dialect["matrix"],
+            stable=stable,
+        )
 
 
 def _fit(model: Any, data: Input, scale: str | None, cofactor: float) -> None:

@@ -104,7 +104,7 @@ def read_input(model: Any, file: str, request: Request) -> Input:
         columns = [*columns, *categories]
     dialect = dialect | {"na_values": listed_names(dialect["na_values"])}
     in_blocks = (on_dask or model.memory_limit is not None) and not request.is_sample
-    if in_blocks and (opened := open_file(file)) is not None:
+    if in_blocks and not dialect["matrix"] and (opened := open_file(file)) is not None:
         refusing_skip(opened, dialect["skip_rows"])
         if dialect["na_values"]:
             raise ValueError(
@@ -122,8 +122,9 @@ def read_input(model: Any, file: str, request: Request) -> Input:
     if in_blocks:
         warn(f"{file} is read whole first. Only plain .npy and Parquet files are read in blocks.")
     categorical, labels = get_tags(model).input_tags.categorical, [] if label is None else [label]
-    parsed = parse(file, **dialect)
-    if request.is_sample:
+    named = None if columns is None else [*columns, *labels, *keep]
+    parsed = parse(file, **dialect, wanted=named)
+    if request.is_sample or parsed.is_partial:
         exclude = [name for name in exclude if name in parsed.frame]
     if columns is None and parsed.is_cloud and type(model).__name__ == "CASH":
         columns = list("xyz")

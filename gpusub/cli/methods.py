@@ -30,6 +30,7 @@ def dialect_options() -> list[click.Option]:
         _flag("--header", "The first row holds names.  [default: detected]"),
         _value("--encoding", str, "The text's encoding.  [default: detected]"),
         _value("--sheet", str, "A workbook's sheet.  [default: the largest]"),
+        _value("--matrix", str, "Of an .h5ad: X, raw, layers/NAME or obsm/NAME.  [default: X]"),
         _value("--skip-rows", int, "Lines to skip above the table.", metavar="N", default=0),
         _value("--na-values", str, "More words for a missing cell.", metavar="A,B", multiple=True),
         click.Option(["--all-rows"], is_flag=True, help="Leave out no total, footer or units."),

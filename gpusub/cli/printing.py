@@ -26,6 +26,7 @@ def show_result(
     out: Path | None,
     as_json: bool,
     tree: bool,
+    matrix: str | None,
     stable: Floats | None = None,
 ) -> None:
     """Print a model's clusters, and write its folder if there is an ``out``."""
@@ -36,6 +37,8 @@ def show_result(
         record["min_size"] = least
     for cluster, value in zip(record["clusters"], () if stable is None else stable, strict=False):
         cluster["stability"] = float(value)
+    if matrix:
+        record["matrix"] = matrix
     if tree:
         record["tree"] = model.tree_.to_dict("records")
     label = None if data.classes is None else data.classes.name

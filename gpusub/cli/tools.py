@@ -4,6 +4,7 @@ import io
 import json
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,13 @@ _PATH = click.Path(path_type=Path)
 
 def _model_file(path: Path) -> Path:
     return path / "model.gpusub" if path.is_dir() else path
+
+
+def _fitted_matrix(result: Path) -> str | None:
+    """Return the ``--matrix`` of a result's folder. A layer's columns have the names of X's."""
+    with suppress(OSError, ValueError):
+        return json.loads((result / "clusters.json").read_bytes()).get("matrix")
+    return None
 
 
 def _loaded(path: Path, verbose: bool | None, memory_limit: str | None) -> Any:
@@ -77,6 +85,8 @@ def predict(
             raise ValueError(f"{out} holds the result of a fit. Choose another folder for --out.")
         if (memory_limit or scheduler) and not fitted._takes_blocks:
             raise ValueError("Only SEPC, CASH and STATPC take --memory-limit or --scheduler.")
+        if all(".h5ad" in file.lower() for file in files):
+            dialect["matrix"] = dialect["matrix"] or _fitted_matrix(model)
         with connected(scheduler):
             request = Request(
                 keep=listed_names(keep), by=by, on_dask=scheduler is not None, dialect=dialect
@@ -153,6 +163,7 @@ def edit(
         check_out(out, keep=keep, by=by)
         names = [(int(number), text) for number, text in (each.split("=", 1) for each in name)]
         check_edits(model := _loaded(result, verbose, memory_limit), split, merge, names)
+        dialect["matrix"] = dialect["matrix"] or _fitted_matrix(result)
         request = Request(label=label, keep=listed_names(keep), by=by, dialect=dialect)
         data = read_for_model(model, files, request)
         if out is not None:
@@ -160,7 +171,7 @@ def edit(
         model, changes = apply_edits(model, data.X, split, merge, names)
         for line in changes:
             note(line)
-        show_result(model, data, out=out, as_json=as_json, tree=tree)
+        show_result(model, data, out=out, as_json=as_json, tree=tree, matrix=dialect["matrix"])
 
 
 @click.command()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from gpusub.io.binary import parse_feather
-from gpusub.io.instruments import parse_fcs, parse_h5ad, parse_las, parse_pcd, parse_ply
+from gpusub.io.instruments import parse_fcs, parse_las, parse_pcd, parse_ply
 from gpusub.io.parsed import Parsed
 from gpusub.io.source import Source, Text
 
@@ -15,7 +15,6 @@ _READERS: dict[bytes, Callable[[Source], Parsed]] = {
     rb"ply\s+format ": parse_ply,
     rb"(#[^\r\n]*[\r\n]+)*(VERSION [\d.]+\s+)?FIELDS [^\r\n]*[\r\n]+SIZE ": parse_pcd,
     rb"(?s)LASF.{20}\x01": parse_las,
-    rb"\x89HDF\r\n": parse_h5ad,
 }
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old Excel file (.xls), or an Office file with a password",

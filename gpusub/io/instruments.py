@@ -1,4 +1,4 @@
-"""The files of cytometers and scanners, and AnnData's. Each needs a library from an extra."""
+"""The files of cytometers and scanners. Each needs a library from an extra."""
 
 import io
 import warnings
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from gpusub.io.packing import check_columns, check_unpacked
 from gpusub.io.parsed import Parsed
@@ -18,20 +17,22 @@ from gpusub.tables.names import unique_names
 _CLOCKS = ("time", "event #", "event_number", "eventnum")
 
 
-class _Refusal(ValueError):
+class Refusal(ValueError):
     """Ours, among whatever a library raises."""
 
 
 @contextmanager
-def _reading(source: Source, kind: str, extra: str) -> Iterator[Any]:
+def reading(source: Source, kind: str, extra: str) -> Iterator[Any]:
+    """Open a file for a library, and say so if the library is missing or the file is damaged."""
     try:
-        yield io.BytesIO(source.data)
+        with source.opened() as file:
+            yield file
     except ImportError:
         raise ValueError(
             f'{source.name} is {kind} file, which needs the extra "{extra}". In a clone of gpusub, '
             f'run pip install ".[{extra}]".'
         ) from None
-    except (_Refusal, MemoryError):
+    except (Refusal, MemoryError):
         raise
     except Exception as error:  # These libraries pass on whatever their parsing raises.
         reason = " ".join(str(error).split())[:200] or type(error).__name__
@@ -40,24 +41,25 @@ def _reading(source: Source, kind: str, extra: str) -> Iterator[Any]:
         ) from None
 
 
-def _check_size(source: Source, n_rows: int, n_columns: int) -> None:
+def check_size(source: Source, n_rows: int, n_columns: int) -> None:
+    """Refuse a table that is empty or past the limits, before it is read."""
     try:
         check_columns(source.name, n_columns)
         check_unpacked(source.name, 4 * n_rows * n_columns)
     except ValueError as error:
-        raise _Refusal(error) from None
+        raise Refusal(error) from None
     if not n_rows:
-        raise _Refusal(f"{source.name} has no rows.")
+        raise Refusal(f"{source.name} has no rows.")
 
 
 def parse_fcs(source: Source) -> Parsed:
     """The values as stored, each column under its marker or else its detector."""
-    with _reading(source, "an FCS", "cytometry") as file:
+    with reading(source, "an FCS", "cytometry") as file:
         from flowio import FlowData
 
         # Many instruments state the end of the data one byte too far.
         data = FlowData(file, ignore_offset_error=True, nextdata_offset=0)
-        _check_size(source, data.event_count, data.channel_count)
+        check_size(source, data.event_count, data.channel_count)
         values = np.asarray(data.events).reshape(-1, data.channel_count)
         if len(values) != data.event_count:
             raise EOFError(f"it has {len(values)} of {data.event_count} events")
@@ -80,7 +82,7 @@ def parse_fcs(source: Source) -> Parsed:
 
 def parse_ply(source: Source) -> Parsed:
     """The properties of its vertices."""
-    with _reading(source, "a PLY", "scans") as file:
+    with reading(source, "a PLY", "scans") as file:
         if b"end_header" not in source.data:
             raise EOFError("its header does not end")
         from trimesh.exchange.ply import load_ply
@@ -95,7 +97,7 @@ def parse_ply(source: Source) -> Parsed:
 
 def parse_pcd(source: Source) -> Parsed:
     """All fields but the padding."""
-    with _reading(source, "a PCD", "scans") as file:
+    with reading(source, "a PCD", "scans") as file:
         from pypcd4 import PointCloud
 
         if b"DATA ascii" in source.data[:4096]:  # pypcd4 takes only single blanks between cells.
@@ -110,7 +112,7 @@ def parse_pcd(source: Source) -> Parsed:
 
 def parse_las(source: Source) -> Parsed:
     """With the coordinates in the file's units, and not as its whole numbers."""
-    with _reading(source, "a LAS or LAZ", "scans") as file:
+    with reading(source, "a LAS or LAZ", "scans") as file:
         import laspy
         import lazrs  # noqa: F401  Without it, laspy would call a LAZ file damaged.
 
@@ -119,7 +121,7 @@ def parse_las(source: Source) -> Parsed:
             name.lower() if name in "XYZ" else name
             for name in reader.header.point_format.dimension_names
         ]
-        _check_size(source, reader.header.point_count, len(names))
+        check_size(source, reader.header.point_count, len(names))
         points = reader.read()
         return _cloud(
             source, {name: getattr(points, name) for name in names}, reader.header.point_count
@@ -127,7 +129,7 @@ def parse_las(source: Source) -> Parsed:
 
 
 def _cloud(source: Source, columns: dict[str, Any], n_points: int) -> Parsed:
-    _check_size(source, n_points, len(columns))
+    check_size(source, n_points, len(columns))
     arrays = {name: np.asarray(each) for name, each in columns.items()}
     if (count := min(map(len, arrays.values()))) != n_points:
         raise EOFError(f"it has {count} of {n_points} points")
@@ -139,51 +141,3 @@ def _cloud(source: Source, columns: dict[str, Any], n_points: int) -> Parsed:
     if lists := [name for name in arrays if name not in plain]:
         warnings.warn(f"{source.name}: left out the lists {', '.join(lists)}.", stacklevel=5)
     return Parsed.of(pd.DataFrame(plain), is_cloud=set("xyz") <= set(plain))
-
-
-def parse_h5ad(source: Source) -> Parsed:
-    """The matrix ``X`` under the names of ``var``, and then the columns of ``obs``."""
-    with _reading(source, "an HDF5", "anndata") as file:
-        import h5py
-
-        with h5py.File(file) as root:
-            if not {"X", "obs", "var"} <= set(root) or not isinstance(root["obs"], h5py.Group):
-                raise _Refusal(
-                    f"{source.name} is an HDF5 file, but no .h5ad with a matrix X from AnnData 0.7 "
-                    "or later. Save the table as such, or as Parquet."
-                )
-            values, cells = _matrix(source, root["X"]), root["obs"]
-            genes = _column(root["var"], root["var"].attrs["_index"])
-            notes = {name: _column(cells, name) for name in cells.attrs["column-order"]}
-            index = _column(cells, cells.attrs["_index"])
-        key, *names = unique_names(["cell", *genes, *notes])
-        frame = pd.DataFrame(values, columns=names[: len(genes)], copy=False)
-        others = pd.DataFrame(
-            dict(zip(names[len(genes) :], notes.values(), strict=True)), frame.index
-        )
-    aside = {name: "an annotation" for name, kind in others.dtypes.items() if kind.kind in "biuf"}
-    frame = pd.concat([frame, others], axis=1).set_axis(pd.Index(index, name=key))
-    return Parsed.of(frame, keys=[key], aside=aside)
-
-
-def _matrix(source: Source, stored: Any) -> np.ndarray:
-    shape = tuple(map(int, stored.attrs.get("shape", getattr(stored, "shape", ()))))
-    _check_size(source, *shape)
-    if hasattr(stored, "dtype"):
-        return np.asarray(stored)
-    kind = sparse.csc_array if stored.attrs["encoding-type"] == "csc_matrix" else sparse.csr_array
-    matrix = kind(tuple(stored[name][()] for name in ("data", "indices", "indptr")), shape=shape)
-    matrix.check_format()
-    return np.asarray(matrix.toarray())
-
-
-def _column(group: Any, name: str) -> Any:
-    """One element of a data frame, as AnnData's specification of the format has it."""
-    stored = group[name]
-    if not hasattr(stored, "dtype"):
-        if "codes" in stored:
-            return pd.Categorical.from_codes(stored["codes"][()], _column(stored, "categories"))
-        return pd.Series(_column(stored, "values")).mask(stored["mask"][()]).to_numpy()
-    if "categories" in stored.attrs:  # before AnnData 0.8
-        return pd.Categorical.from_codes(stored[()], _column(group, f"__categories/{name}"))
-    return stored.asstr()[()] if stored.dtype.kind in "OS" else stored[()]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ class Parsed(NamedTuple):
         str, str
     ] = {}  # numbers that a command leaves out unless asked, and what they are
     is_cloud: bool = False  # Then its columns x, y and z are points in space.
+    is_partial: bool = False  # Only the wanted columns were read.
 
     @classmethod
     def of(cls, frame: pd.DataFrame, **more: Any) -> "Parsed":
@@ -40,6 +42,12 @@ class Parsed(NamedTuple):
             return [pa.table(cells, list(names))]
 
         return cls(frame, spelled, **more)
+
+
+def lacks_column(name: str, column: str, columns: Sequence[str]) -> str:
+    """Return the message for a column that a file does not have, with the likest that it has."""
+    like = get_close_matches(column, columns, n=3) or columns[:12]
+    return f'{name} has no column "{column}". It has: {", ".join(like)}.'
 
 
 def warn_of_lines(name: str, lines: Ints, reasons: Mapping[int, str]) -> None:

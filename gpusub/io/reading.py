@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from difflib import get_close_matches
 from typing import TypeVar
 
 import numpy as np
@@ -13,8 +12,9 @@ from gpusub.io.arff import is_arff, parse_arff
 from gpusub.io.binary import parse_npy, parse_parquet, sheet_text
 from gpusub.io.delimited import Dialect, parse_delimited
 from gpusub.io.formats import reader_of
+from gpusub.io.h5ad import parse_h5ad
 from gpusub.io.json_tables import is_json, parse_json
-from gpusub.io.parsed import Parsed
+from gpusub.io.parsed import Parsed, lacks_column
 from gpusub.io.source import Source, mapped_text
 from gpusub.tables.files.parquet import ParquetFile, parts_in
 
@@ -35,6 +35,7 @@ def read_table(
     skip_rows: int = 0,
     na_values: Sequence[str | float] = (),
     all_rows: bool = False,
+    matrix: str | None = None,
 ) -> pd.DataFrame:
     """Read a table in any of the formats that the manual lists, plain or compressed.
 
@@ -59,12 +60,17 @@ def read_table(
         More words for a missing cell, such as ``"Unknown"`` or ``-999``.
     all_rows : bool
         Leave out no row as a total, a footer or units.
+    matrix : str, optional
+        What to read of an ``.h5ad`` file: ``"X"`` (the default), ``"raw"``, ``"layers/NAME"`` or
+        ``"obsm/NAME"``. With ``columns``, only those are made dense.
 
     Raises
     ------
     ValueError
         If the file is damaged or ambiguous. The message names the place and the way out.
     """
+    _check_lists(columns, exclude, text)
+    named = () if isinstance(text, bool) else text
     parsed = parse(
         path,
         separator,
@@ -75,6 +81,8 @@ def read_table(
         skip_rows,
         na_values,
         all_rows,
+        matrix,
+        wanted=None if columns is None else [*columns, *exclude, *named],
         briefly=True,
     )
     return checked_columns(os.fspath(path), parsed, columns, exclude, text)
@@ -90,19 +98,21 @@ def parse(
     skip_rows: int = 0,
     na_values: Sequence[str | float] = (),
     all_rows: bool = False,
+    matrix: str | None = None,
     *,
+    wanted: Sequence[str] | None = None,
     briefly: bool = False,
 ) -> Parsed:
     """All columns of a file. Which rows it has does not depend on the columns that are wanted.
 
-    ``briefly`` promises that only the frame is kept.
+    ``briefly`` promises that only the frame is kept. A matrix may give only its ``wanted`` columns.
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     check_count("skip_rows", skip_rows, 0)
     words = [str(each).strip() for each in ([na_values] if np.isscalar(na_values) else na_values)]
     dialect = Dialect(separator, header, decimal, skip_rows, words, all_rows)
-    parsed = _parsed(path, dialect, encoding, sheet, briefly)
+    parsed = _parsed(path, dialect, encoding, sheet, briefly, matrix, wanted)
     return parsed._replace(frame=_masked(parsed.frame, words)) if words else parsed
 
 
@@ -112,14 +122,20 @@ def _parsed(
     encoding: str | None,
     sheet: str | None,
     briefly: bool,
+    matrix: str | None,
+    wanted: Sequence[str] | None,
 ) -> Parsed:
     skip_rows, name = dialect.skip_rows, os.fspath(path)
-    if os.path.isdir(path) and parts_in(os.fspath(path)):
+    if matrix is None and os.path.isdir(path) and parts_in(os.fspath(path)):
         return refusing_skip(parse_parquet(ParquetFile(os.fspath(path))), skip_rows)
-    text = mapped_text(path) if briefly and encoding is None else None
+    text = mapped_text(path) if briefly and encoding is None and matrix is None else None
     if text is not None and not (is_arff(text) or is_json(text) or reader_of(name, text)):
         return parse_delimited(name, text, dialect)
     source = Source(path)
+    if source.is_hdf5:
+        return refusing_skip(parse_h5ad, skip_rows)(source, matrix, wanted)
+    if matrix is not None:
+        raise ValueError(f"{source.name} is no .h5ad file, so it has one table. Drop --matrix.")
     if source.is_npy:
         return refusing_skip(parse_npy(source), skip_rows)
     if source.is_parquet:
@@ -182,11 +198,14 @@ def chosen_columns(
     text: Sequence[str],
 ) -> list[str]:
     """The columns to keep. A name that the table lacks is an error."""
-    if any(isinstance(names, str) for names in (columns, exclude, text)):
-        raise ValueError("columns, exclude and text each take a list of names, not one string.")
+    _check_lists(columns, exclude, text)
     for column in [*(columns or ()), *exclude, *text]:
         if column not in frame.columns and column != frame.index.name:
-            like = get_close_matches(column, frame.columns, n=3) or list(frame.columns[:12])
-            raise ValueError(f'{name} has no column "{column}". It has: {", ".join(like)}.')
+            raise ValueError(lacks_column(name, column, list(frame)))
     wanted = frame.columns if columns is None else dict.fromkeys(columns)
     return [column for column in wanted if column not in exclude and column in frame.columns]
+
+
+def _check_lists(*lists: object) -> None:
+    if any(isinstance(names, str) for names in lists):
+        raise ValueError("columns, exclude and text each take a list of names, not one string.")

@@ -25,14 +25,14 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_NPY = b"\x93NUMPY"
+_NPY, _HDF5 = b"\x93NUMPY", b"\x89HDF\r\n"
 Text = bytearray | mmap.mmap
 _MAPPED_FROM = 4 << 20
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 class Source:
-    """A file or standard input. An ``.npy`` file on disk is mapped, and anything else is read."""
+    """A file or standard input. All is read, but for an ``.npy`` or HDF5 file on disk."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.fspath(path)
@@ -48,15 +48,20 @@ class Source:
         else:
             with open(self.path, "rb") as file:
                 self.data = bytearray(file.read(len(_NPY)))
-                self._mapped = self.data == _NPY and os.path.isfile(self.path)
+                self._mapped = self.data in (_NPY, _HDF5) and os.path.isfile(self.path)
                 if not self._mapped:
                     check_unpacked(self.name, os.fstat(file.fileno()).st_size)
                     self.data = read_bounded(self.name, file, self.data)
         self.packed = len(self.data)
         self.data = unpacked(self.name, self.data)
         self.is_npy = self.data.startswith(_NPY)
+        self.is_hdf5 = self.data.startswith(_HDF5)
         self.is_parquet = self.data.startswith(MAGIC)
         self.is_workbook = self.data.startswith(ZIP)
+
+    def opened(self) -> BinaryIO:
+        """Return the unpacked content as a file."""
+        return open(self.path, "rb") if self._mapped else io.BytesIO(self.data)
 
     def array(self) -> NDArray[Any]:
         """The array of an ``.npy`` file. Pickled objects are refused."""

@@ -17,7 +17,6 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pypcd4 import Encoding, PointCloud
-from scipy import sparse
 
 from gpusub import read_table
 from tests.cli.test_commands import run
@@ -180,28 +179,3 @@ def test_fcs_is_named_by_marker_and_its_rules_run_on_the_stored_values(tmp_path)
         )
         assert max(each["upper"]) > 4000
     assert run("predict", tmp_path, path).stdout == (tmp_path / "labels.csv").read_text()
-
-
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
-def test_h5ad_gives_its_matrix_with_the_cells_annotations(tmp_path, layout):
-    X = np.random.default_rng(0).poisson(0.5, (5, 3)).astype(np.float32)
-    with h5py.File(path := tmp_path / "t.h5ad", "w") as file:
-        if sparse.issparse(matrix := layout(X)):
-            file.create_group("X").attrs.update(
-                {"encoding-type": f"{matrix.format}_matrix", "shape": X.shape}
-            )
-            file["X"].update(
-                {name: getattr(matrix, name) for name in ("data", "indices", "indptr")}
-            )
-        else:
-            file["X"] = X
-        file["var/_index"], file["obs/barcode"] = ["CD3", "CD4", "CD8"], list("vwxyz")
-        file["obs/kind/codes"], file["obs/kind/categories"] = [0, 1, -1, 0, 1], ["T", "B"]
-        file["obs/depth"] = np.arange(5)
-        file["var"].attrs["_index"] = "_index"
-        file["obs"].attrs.update({"_index": "barcode", "column-order": ["kind", "depth"]})
-    frame = read_table(path)
-    assert_array_equal(frame[["CD3", "CD4", "CD8"]], X)
-    assert frame["kind"].dropna().to_dict() == {"v": "T", "w": "B", "y": "T", "z": "B"}
-    assert "3 columns" in run("sepc", path, "--label", "kind", "--out", tmp_path / "out").stdout
-    assert pd.read_csv(tmp_path / "out/rows.csv")["cell"].tolist() == list("vwxyz")

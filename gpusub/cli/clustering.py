@@ -34,6 +34,7 @@ def cluster_files(
     label: str | None,
     keep: Sequence[str],
     by: str | None,
+    annotate: bool,
     scale: str | None,
     cofactor: float | None,
     out: Path | None,
@@ -57,7 +58,7 @@ def cluster_files(
         verbose=sys.stderr.isatty() if verbose is None else verbose,
     )
     model._check_arguments()
-    check_out(out, keep=keep, by=by)
+    check_out(out, keep=keep, by=by, annotate=annotate)
     if get_tags(model).input_tags.categorical and scale is not None:
         raise ValueError(f"{estimator} takes categories, which cannot be scaled. Drop --scale.")
     if tree and not model.refine:
@@ -87,7 +88,7 @@ def cluster_files(
         )
         data = read_samples(model, files, request)
         if out is not None:
-            prepare_out(out, data)
+            data = prepare_out(out, data, annotate)
         if data.X is data.head and not stability and is_quicker_in_numpy(model, data.X.shape):
             model.set_params(backend="portable")
         _fit(model, data, scale, cofactor or _COFACTOR)

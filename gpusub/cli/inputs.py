@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -42,6 +42,7 @@ class InputFile(NamedTuple):
 
     path: str
     n_rows: int
+    copied_as: str | None = None  # as in Parsed
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ class Input:
     files: list[InputFile]
     points: pd.DataFrame | None = None  # x, y and z, if the file is a point cloud
     by: tuple[str, str] | None = None  # the key column that samples.csv counts by, and its title
+    # For --annotate: each copy's name in the result, its file, and that file's rows.
+    copies: dict[str, tuple[InputFile, slice]] = field(default_factory=dict)
     has_set_limit: bool = False  # The model's memory_limit was set for this table's sake.
 
     def row_keys(self, model: Any) -> RowKeys:
@@ -147,7 +150,7 @@ def read_input(model: Any, file: str, request: Request) -> Input:
     order, others = [*parsed.keys, *parsed.frame], parsed.frame.drop(columns=list(frame))
     keys = RowKeys(parsed.lines, _key_names(file, order, parsed.keys, others, keep), parsed.spelled)
     points = parsed.frame[list("xyz")] if parsed.is_cloud else None
-    files = [InputFile(file, len(frame))]
+    files = [InputFile(file, len(frame), parsed.copied_as)]
     return Input(sent(frame) if on_dask else frame, frame, classes, keys, order, files, points)
 
 

@@ -42,6 +42,11 @@ def output_options() -> list[click.Option]:
     return [
         _value("--keep", str, "Copy these columns into rows.csv.", metavar="A,B", multiple=True),
         _value("--by", str, "Count each value's rows in samples.csv.", metavar="COLUMN"),
+        click.Option(
+            ["--annotate"],
+            is_flag=True,
+            help="Write copies of FCS, .h5ad, LAS and LAZ files with their clusters.",
+        ),
         _flag("--verbose", "Show a progress bar.  [default: on a terminal]"),
     ]
 

@@ -1,8 +1,11 @@
 """The folder of ``--out``."""
 
 import json
+import os
+import re
 import shlex
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,9 +14,11 @@ import click
 import pandas as pd
 
 from gpusub.backends.types import Ints
-from gpusub.cli.inputs import Input
+from gpusub.base.progress import Progress
+from gpusub.cli.inputs import Input, InputFile
 from gpusub.cli.messages import note, notes, warn
 from gpusub.io.atomic import prepare_folder, write_together
+from gpusub.io.copies import write_copy
 from gpusub.io.models import write_model
 from gpusub.io.ply import write_ply
 from gpusub.io.results import cluster_names, name_column, row_notes, write_labels
@@ -25,22 +30,54 @@ Files = dict[str, bytes | Callable[[BinaryIO], None]]
 
 def check_out(out: Path | None, **flags: Any) -> None:
     """Refuse flags that only add to the folder of ``--out``, if there is none."""
-    effects = {"keep": "copies columns into rows.csv", "by": "counts rows for samples.csv"}
+    effects = {
+        "keep": "copies columns into rows.csv",
+        "by": "counts rows for samples.csv",
+        "annotate": "puts copies in annotated/",
+    }
     for flag, value in flags.items():
         if value and out is None:
             raise ValueError(f"--{flag} {effects[flag]}, which --out writes. Add --out DIR.")
 
 
-def prepare_out(out: Path, data: Input) -> None:
-    """Refuse, before a long fit, a folder that cannot take the result or where it is an input."""
-    written = ["samples.csv"] * bool(data.by)
+def prepare_out(out: Path, data: Input, annotate: bool) -> Input:
+    """Check the folder before a long fit, and return the input with the copies that it gets."""
+    copies = _plan_copies(data.files) if annotate else {}
+    written = [*copies, *["samples.csv"] * bool(data.by)]
     inputs = {Path(file.path).resolve() for file in data.files}
     for name in written:
         if (out / name).resolve() in inputs:
             raise ValueError(f"{out / name} is an input. Choose another folder for --out.")
-    prepare_folder(out)
-    if old := [n for n in ("samples.csv",) if (out / n).exists() and n not in written]:
-        warn(f"{out} also holds {', '.join(old)}, which this command does not renew.")
+    prepare_folder(out / "annotated" if copies else out)
+    held = [*out.glob("samples.csv"), *sorted(out.glob("annotated/*"))]
+    if old := [path for path in held if path.relative_to(out).as_posix() not in written]:
+        more = f" and {len(old) - 1} more" * (len(old) > 1)
+        warn(f"This command does not renew {old[0]}{more}, which may have other clusters.")
+    return replace(data, copies=copies)
+
+
+def _plan_copies(files: list[InputFile]) -> dict[str, tuple[InputFile, slice]]:
+    """Return the name of each annotated copy, with its file and that file's rows."""
+    copies, others, start = dict[str, tuple[InputFile, slice]](), [], 0
+    for file in files:
+        rows = slice(start, start := start + file.n_rows)
+        # A copy is not packed.
+        name = "annotated/" + re.sub(r"\.(gz|bz2|xz|zst|zip)$", "", Path(file.path).name)
+        if file.copied_as is None or not os.path.isfile(file.path):
+            others.append(file.path)
+        elif name in copies:
+            raise ValueError(
+                f"{copies[name][0].path} and {file.path} would both be copied to {name}. "
+                "Rename one, or drop --annotate."
+            )
+        else:
+            copies[name] = file, rows
+    if others:
+        said = f"--annotate copies FCS, .h5ad, LAS and LAZ files on disk, not {', '.join(others)}."
+        if not copies:
+            raise ValueError(f"{said} Drop it: rows.csv has each row's cluster.")
+        warn(said)
+    return copies
 
 
 def label_files(
@@ -55,7 +92,16 @@ def label_files(
     counts = data.by and count_samples(keys, *data.by, labels, names)
     if counts is not None:
         files["samples.csv"] = partial(write_samples, counts)
+    for name, (file, rows) in data.copies.items():
+        files[name] = partial(write_copy, file.path, str(file.copied_as), labels[rows], names)
     return files, counts
+
+
+def write_files(out: Path, files: Files, verbose: bool) -> None:
+    """Write all files or none, with a progress bar."""
+    with Progress(verbose, "gpusub", "files") as bar:
+        bar.begin("writing", len(files))
+        write_together(out, files, bar.update)
 
 
 def write_result(
@@ -90,7 +136,7 @@ def write_result(
         files["clusters.ply"] = partial(write_ply, data.points, model.labels_, colours[:, :3])
     if data.has_set_limit:  # It was not the user's, so it is not saved.
         model.memory_limit = None
-    write_together(out, files | {"model.gpusub": partial(write_model, model)})
+    write_files(out, files | {"model.gpusub": partial(write_model, model)}, model.verbose)
     note(f"Open {out / 'report.html'} to see the clusters.")
 
 

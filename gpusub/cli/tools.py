@@ -63,6 +63,7 @@ def predict(
     as_json: bool,
     keep: tuple[str, ...],
     by: str | None,
+    annotate: bool,
     verbose: bool | None,
     memory_limit: str | None,
     scheduler: str | None,
@@ -74,12 +75,11 @@ def predict(
     """
     with plain_messages():
         from gpusub.cli.inputs import Request, connected, listed_names
-        from gpusub.cli.outputs import check_out, label_files, prepare_out
+        from gpusub.cli.outputs import check_out, label_files, prepare_out, write_files
         from gpusub.cli.samples import read_for_model
-        from gpusub.io.atomic import write_together
         from gpusub.io.results import count_outliers, probability_column, write_labels
 
-        check_out(out, by=by)
+        check_out(out, by=by, annotate=annotate)
         fitted = _loaded(model, verbose, memory_limit)
         if out is not None and (out / "model.gpusub").exists():
             raise ValueError(f"{out} holds the result of a fit. Choose another folder for --out.")
@@ -93,12 +93,12 @@ def predict(
             )
             data = read_for_model(fitted, files, request)
             if out is not None:
-                prepare_out(out, data)
+                data = prepare_out(out, data, annotate)
             labels = fitted.predict(data.X)
             labels = labels if scheduler is None else labels.compute()
             notes = {} if out is None else probability_column(fitted, data.X)
         if out is not None:
-            write_together(out, label_files(fitted, data, labels, notes)[0])
+            write_files(out, label_files(fitted, data, labels, notes)[0], fitted.verbose)
         if as_json:
             record = {"n_rows": len(labels), "n_outliers": count_outliers(labels)}
             click.echo(json.dumps(record | {"labels": labels.tolist()}))
@@ -143,6 +143,7 @@ def edit(
     as_json: bool,
     keep: tuple[str, ...],
     by: str | None,
+    annotate: bool,
     verbose: bool | None,
     tree: bool,
     memory_limit: str | None,
@@ -160,14 +161,14 @@ def edit(
         from gpusub.cli.printing import show_result
         from gpusub.cli.samples import read_for_model
 
-        check_out(out, keep=keep, by=by)
+        check_out(out, keep=keep, by=by, annotate=annotate)
         names = [(int(number), text) for number, text in (each.split("=", 1) for each in name)]
         check_edits(model := _loaded(result, verbose, memory_limit), split, merge, names)
         dialect["matrix"] = dialect["matrix"] or _fitted_matrix(result)
         request = Request(label=label, keep=listed_names(keep), by=by, dialect=dialect)
         data = read_for_model(model, files, request)
         if out is not None:
-            prepare_out(out, data)
+            data = prepare_out(out, data, annotate)
         model, changes = apply_edits(model, data.X, split, merge, names)
         for line in changes:
             note(line)

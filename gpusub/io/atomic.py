@@ -17,26 +17,35 @@ def prepare_folder(folder: Path) -> None:
         raise _about(folder, error) from None
 
 
-def write_together(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], None]]) -> None:
+def write_together(
+    folder: Path,
+    files: Mapping[str, bytes | Callable[[BinaryIO], None]],
+    progress: Callable[[int], None] | None = None,
+) -> None:
     """Write all files beside their places, then move them in; on any failure, none stays.
 
-    Each is its content, or a function that writes it.
+    Each is its content, or a function that writes it. A name may begin with one folder.
     """
     try:
         with tempfile.TemporaryDirectory(dir=folder, prefix=".gpusub-") as staging:
             for name, content in files.items():
                 if (folder / name).is_dir():
                     raise OSError(errno.EISDIR, f"{name} is a folder")
-                with open(Path(staging, name), "wb") as file:
+                Path(staging, name).parent.mkdir(exist_ok=True)
+                with open(Path(staging, name), "w+b") as file:
                     file.write(content) if isinstance(content, bytes) else content(file)
                     file.flush()
                     os.fsync(file.fileno())
+                if progress:
+                    progress(1)
             _move_in(Path(staging), folder, list(files))
     except OSError as error:
         raise _about(folder, error) from None
 
 
 def _move_in(staging: Path, folder: Path, names: list[str]) -> None:
+    for name in names:
+        (folder / name).parent.mkdir(exist_ok=True)
     if len(names) == 1:
         os.replace(staging / names[0], folder / names[0])
         return

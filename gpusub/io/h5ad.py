@@ -60,7 +60,9 @@ def parse_h5ad(
     aside = {name: "an annotation" for name, kind in cells.dtypes.items() if kind.kind in "biuf"}
     frame = pd.concat([values, cells.reset_index(drop=True)], axis=1)
     frame.index = cells.index.rename(key)
-    return Parsed.of(frame, keys=[key], aside=aside, is_partial=len(places) < len(genes))
+    return Parsed.of(
+        frame, keys=[key], aside=aside, copied_as="h5ad", is_partial=len(places) < len(genes)
+    )
 
 
 def _matrices(root: Any) -> dict[str, Any]:

@@ -77,7 +77,7 @@ def parse_fcs(source: Source) -> Parsed:
         stacklevel=4,
     )
     aside = {name: "the time" for name in names if name.lower() in _CLOCKS}
-    return Parsed.of(pd.DataFrame(values, columns=names), aside=aside)
+    return Parsed.of(pd.DataFrame(values, columns=names), aside=aside, copied_as="fcs")
 
 
 def parse_ply(source: Source) -> Parsed:
@@ -123,9 +123,8 @@ def parse_las(source: Source) -> Parsed:
         ]
         check_size(source, reader.header.point_count, len(names))
         points = reader.read()
-        return _cloud(
-            source, {name: getattr(points, name) for name in names}, reader.header.point_count
-        )
+        columns = {name: getattr(points, name) for name in names}
+        return _cloud(source, columns, reader.header.point_count)._replace(copied_as="las")
 
 
 def _cloud(source: Source, columns: dict[str, Any], n_points: int) -> Parsed:

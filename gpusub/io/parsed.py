@@ -27,6 +27,7 @@ class Parsed(NamedTuple):
         str, str
     ] = {}  # numbers that a command leaves out unless asked, and what they are
     is_cloud: bool = False  # Then its columns x, y and z are points in space.
+    copied_as: str | None = None  # the kind of file, if --annotate can write it
     is_partial: bool = False  # Only the wanted columns were read.
 
     @classmethod

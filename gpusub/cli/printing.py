@@ -17,6 +17,17 @@ from gpusub.cli.tree import tree_lines
 from gpusub.io.results import as_record
 
 _LISTED = 60
+_WAYS_ON = {
+    "SEPC": "If the rows vary smoothly, as a survey's answers do, divide them with --n-clusters K. "
+    "Otherwise try a lower --min-size, fewer --columns, or --scale arcsinh for skewed values.",
+    "STATPC": "If the rows vary smoothly, as a survey's answers do, divide them with gpusub sepc "
+    "--n-clusters K. Otherwise try a lower --min-size, a higher --alpha-0, or fewer --columns.",
+    "CASH": "Try a higher --tolerance, a lower --min-size, or --target COLUMN for regressions. For "
+    "groups of like rows, and not equations, use gpusub sepc.",
+    "SUBCLU": "Try a higher --eps, a lower --min-samples, or --scale minmax if the units differ.",
+    "ROCAT": "For numbers, or answers on a scale, try gpusub sepc, with --n-clusters K if they "
+    "vary smoothly.",
+}
 
 
 def show_result(
@@ -44,6 +55,8 @@ def show_result(
     label = None if data.classes is None else data.classes.name
     headlines = _headlines(record, model.n_features_in_, label)
     headlines[1:1] = model._looked_for()
+    if not model.clusters_:
+        headlines.append(_way_on(model))
     # Printed first, so that a full disk does not lose the fit.
     click.echo(json.dumps(record) if as_json else _summary(headlines, model, stable))
     if tree and model.clusters_ and not as_json:
@@ -71,6 +84,15 @@ def _headlines(record: dict[str, Any], n_columns: int, label: str | None) -> lis
             f"adjusted Rand index {scores['adjusted_rand']:.3f}."
         )
     return lines
+
+
+def _way_on(model: Any) -> str:
+    """Return what to try after a fit that found no cluster."""
+    if getattr(model, "width", None) is not None:
+        return "Try a larger --width, or leave it out to have it estimated."
+    if not getattr(model, "refine", True):
+        return "Try again without --no-refine, which finds more kinds of cluster."
+    return _WAYS_ON[type(model).__name__]
 
 
 def _summary(headlines: list[str], model: Any, stable: Floats | None) -> str:

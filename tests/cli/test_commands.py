@@ -75,3 +75,14 @@ def test_each_argument_has_a_flag(command):
     flags = {flag for option in command.params for flag in option.opts}
     for name in inspect.signature(getattr(gpusub, command.name.upper())).parameters:
         assert f"--{name.replace('_', '-')}" in flags
+
+
+@pytest.mark.parametrize(
+    ("method", "flag"), [("sepc", "--n-clusters"), ("statpc", "--alpha-0"), ("cash", "--tolerance")]
+)
+def test_no_clusters_comes_with_what_to_try(tmp_path, method, flag):
+    np.save(tmp_path / "noise.npy", np.random.default_rng(0).random((500, 4)))
+    printed = run(method, tmp_path / "noise.npy", "--out", tmp_path).stdout
+    assert printed.startswith("No clusters")
+    assert flag in printed
+    assert flag in (tmp_path / "report.html").read_text("utf-8")

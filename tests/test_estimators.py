@@ -100,7 +100,7 @@ def test_bad_tables_are_refused_with_their_place(name, backend):
     with pytest.raises(ValueError, match='row 1, column "b"'):
         model.fit(pd.DataFrame({"a": [1, 2, 3], "b": [1, -np.inf, 3]}))
     with pytest.raises(ValueError, match='"day" holds'):
-        model.fit(pd.DataFrame({"a": [1, 2], "day": pd.to_datetime([1, 2])}))
+        model.fit(pd.DataFrame({"day": pd.to_datetime([1, 2])}))
 
 
 def test_importing_loads_nothing_heavy():

@@ -23,6 +23,7 @@ from gpusub.backends.types import Array, Ints
 from gpusub.base import intake
 from gpusub.base.categories import with_numbered
 from gpusub.base.frames import is_dask, is_frame, plain_table
+from gpusub.base.keys import without_keys
 from gpusub.base.records import Cluster
 from gpusub.tables import Expression, Table
 from gpusub.tables.levels import Levels
@@ -248,7 +249,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         """Check ``X`` and hand it to a back end."""
         if not fitting:
             check_is_fitted(self, "clusters_")
-        X = plain_table(X) if fitting else self._own_columns(X)
+        X = without_keys(plain_table(X), self) if fitting else self._own_columns(X)
         check_backend(self.backend)
         X = where_it_is_read(X, self.backend)
         if fitting:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gpusub.base.keys import kind_of
 from gpusub.cli.messages import warn
-from gpusub.io.keys import kind_of
 from gpusub.io.reading import chosen_columns
 
 JUDGED_ROWS = 4096  # the same first rows, whether a file is read whole or in blocks
@@ -40,9 +40,10 @@ def usable_numbers(
 
     ``categories`` are kept too; it is None if the method takes none.
     """
+    kinds = kinds_of(frame)
     left_out = {
         name: kind
-        for name, kind in kinds_of(frame).items()
+        for name, kind in kinds.items()
         if not (chosen and frame[name].dtype.kind in "biuf") and name not in (categories or ())
     }
     has_text = categories is not None and "text" in left_out.values()
@@ -65,6 +66,11 @@ def usable_numbers(
             + " To use such numbers, list them in --columns." * is_guess
             + advice
         )
+    # As whole numbers, the keys that were asked for would be left out by the estimator.
+    asked = [
+        j for j in kinds if chosen and frame[j].dtype.kind in "iu" and j not in (categories or ())
+    ]
+    frame = frame.astype(dict.fromkeys(asked, float)) if asked else frame
     return frame.drop(columns=list(left_out)) if left_out else frame
 
 

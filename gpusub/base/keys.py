@@ -1,9 +1,12 @@
-"""Columns of numbers that measure nothing: keys, and dates that were saved as numbers."""
+"""Columns that measure nothing: keys, and dates, even if they were saved as numbers."""
 
 import re
+import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 _KEYS = {"id", "ids", "uid", "uuid", "guid", "zip", "zipcode", "postcode", "plz"}
 # These also end the names of measurements, so such a column must have no value twice.
@@ -28,7 +31,7 @@ def kind_of(name: str, column: pd.Series) -> str | None:
     is_dated = any(map(_DATES.fullmatch, words)) or (len(words) == 1 and words[0] in _ALONE)
     is_dated |= words[0] in ("created", "updated") and words[-1] in ("at", "on")
     is_key = words[-1] in _KEYS or (words[0] == "id" and len(words) > 1)
-    may_be_key = words[-1] in _MAYBE_KEYS or words == ["row"]
+    may_be_key = words[-1] in _MAYBE_KEYS or words in (["row"], ["unnamed"])  # pandas' "Unnamed: 0"
     may_be_key |= words[-1].endswith("id") and not words[-1].endswith(_NOT_KEYS)
     if not (is_dated or is_key or may_be_key) or len(known := column.dropna().to_numpy()) == 0:
         return None
@@ -38,6 +41,29 @@ def kind_of(name: str, column: pd.Series) -> str | None:
     if is_whole and (is_key or (may_be_key and len(np.unique(known)) == len(known))):
         return "an identifier"
     return None
+
+
+def without_keys(X: Any, model: Any) -> Any:
+    """Leave a DataFrame's dates and row numbers out of a fit, with a warning.
+
+    Row numbers stay if the model's arguments count columns, or if they are its target.
+    """
+    if not isinstance(X, pd.DataFrame) or not all(isinstance(name, str) for name in X):
+        return X
+    target, width = getattr(model, "target", None), getattr(model, "width", None)
+    by_name = isinstance(target, str | None) and (width is None or np.isscalar(width))
+    found = {}
+    for name, kind in X.dtypes.items():
+        if kind.kind in "mM" or (kind == "O" and infer_dtype(X[name]) in ("date", "datetime")):
+            found[name] = "dates"
+        may_go = kind.kind in "iu" and by_name and name != target
+        if may_go and kind_of(name, X[name]) == "an identifier" and X[name].is_unique:
+            found[name] = "row numbers"
+    if not 0 < len(found) < X.shape[1]:
+        return X
+    listed = ", ".join(f'"{name}" ({kind})' for name, kind in found.items())
+    warnings.warn(f"Left out: {listed}. To use such a column, convert it to floats.", stacklevel=5)
+    return X.drop(columns=list(found))
 
 
 def _are_dates(values: np.ndarray, *, sure: bool) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from gpusub.backends.types import Floats, Ints
+from gpusub.base.old_formats import format_1_equations
 from gpusub.base.records import NOT_DISTINCT, Cluster
 from gpusub.cash.printing import printed
 from gpusub.cash.scatter import Scatter
@@ -75,8 +76,7 @@ class FlatCluster(Cluster):
         if self._scatter:
             text = printed(Scatter(*self._scatter), len(self.constants), self.columns)
         else:
-            own = zip(self.coefficients[:, self.dims], self.constants, strict=True)
-            text = ", ".join(_equation(row, self.columns, c) for row, c in own)
+            text = format_1_equations(self.coefficients[:, self.dims], self.constants, self.columns)
         kind = _KINDS.get(self.dimension, f"{self.dimension}-dimensional flat")
         inside = f" in cluster {' and '.join(map(str, self.parents))}" if self.parents else ""
         article = "an" if kind.startswith(("8", "11-", "18-")) else "a"
@@ -176,12 +176,3 @@ def _constants(coefficients: Floats, origin: Floats) -> Floats:
     constants = coefficients @ origin
     negligible = np.abs(constants) <= _ZERO * (np.abs(coefficients) @ np.abs(origin))
     return np.where(negligible, 0.0, constants)
-
-
-def _equation(coefficients: Floats, names: tuple[str, ...], constant: float) -> str:
-    terms = []
-    for value, name in zip(coefficients, names, strict=True):
-        if value != 0:
-            factor = f"{abs(value):.4g}"
-            terms += ["−" if value < 0 else "+", name if factor == "1" else f"{factor}·{name}"]
-    return f"{' '.join(terms[1:])} = {'−' if constant < 0 else ''}{abs(constant):.6g}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import null_space
 
 from gpusub.backends.types import Floats, Ints
@@ -56,12 +57,12 @@ class FlatCluster(Cluster):
     # The target's column, and by dims each slope's standard error or the residuals' deviation.
     _regression: tuple[Any, ...] = ()
 
-    def _slopes(self) -> dict[str, tuple[float, float]]:
-        """Return a regression's slope and standard error for each predictor's name."""
+    def _slopes(self) -> Any:
+        """Return a regression's slopes and their standard errors, each by the predictor's name."""
         target, errors = self._regression
         slopes = -self.coefficients[0, self.dims] / self.coefficients[0, target]
-        each = zip(self.dims, self.columns, slopes.tolist(), errors.tolist(), strict=True)
-        return {name: (slope, error) for j, name, slope, error in each if j != target}
+        both = pd.DataFrame({"slopes": slopes, "standard_errors": errors}, self.columns)
+        return both[self.dims != target].to_dict()
 
     def _rule(self) -> str:
         if self._regression:

@@ -181,8 +181,7 @@ class CASH(SubspaceClusterer):
         """
         frame, placing = super().summary(), self._mixture
         if regressions := [c._slopes() for c in self.clusters_ if c._regression]:
-            for i, name in enumerate(("slopes", "standard_errors")):
-                frame[name] = [{k: both[i] for k, both in each.items()} for each in regressions]
+            return frame.join(pd.DataFrame(regressions))
         if placing is None or placing.anchors is None:
             return frame
         return frame.join(

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gpusub.backends import Matrix
 from gpusub.backends.portable.clouds import GRID, NEIGHBOURS, Cloud
 from gpusub.backends.types import Bools, Floats, Ints
-from gpusub.base.repeats import kinds
 from gpusub.tables.sampling import at_most, even_ranks
 
 _FLAT = 16  # A neighbourhood four times as wide as thick has this ratio of variances.
@@ -102,11 +102,7 @@ def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
     points = np.rint((values - frame[:3]) * frame[3])
     rows = np.flatnonzero((np.abs(points) <= grid).all(axis=1))
     points = points[rows].astype(np.int32)
-    first = (
-        np.flatnonzero(np.diff(np.maximum.accumulate(kinds(points)), prepend=-1))
-        if len(rows)
-        else rows
-    )
+    first = ~pd.DataFrame(points).duplicated().to_numpy()
     return frame, rows[first], points[first]
 
 

@@ -23,12 +23,17 @@ class Patches(NamedTuple):
     numbers: Ints  # among the patches of all flats, or -1
 
 
+def linked_parts(links: Ints) -> Ints:
+    """Number the connected components of a graph, given as each node's equally many links."""
+    n, count = links.shape
+    graph = csr_array((np.ones(links.size), links.ravel(), np.arange(n + 1) * count), (n, n))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
 def connected_parts(points: Floats, least: int) -> Ints:
     """A row is linked to its nearest ones. A part with too few rows is -1, unless all are."""
-    count = min(NEIGHBOURS, n := len(points))
-    near = np.reshape(KDTree(points).query(points, count)[1], -1)
-    graph = csr_array((np.ones(near.size), near, np.arange(n + 1) * count), (n, n))
-    sizes = np.bincount(parts := connected_components(graph, directed=False)[1])
+    near = KDTree(points).query(points, range(1, min(NEIGHBOURS, len(points)) + 1))[1]
+    sizes = np.bincount(parts := linked_parts(near))
     keep = sizes >= min(least, sizes.max())
     return np.asarray(np.where(keep, keep.cumsum() - 1, -1)[parts])
 

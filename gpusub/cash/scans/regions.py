@@ -1,8 +1,6 @@
 """Regions of a point cloud are parted into patches, and joined where they lie in one plane."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from gpusub.backends.portable.clouds import (
     NEIGHBOURS,
@@ -13,6 +11,7 @@ from gpusub.backends.portable.clouds import (
     variance_along,
 )
 from gpusub.backends.types import Bools, Floats, Ints
+from gpusub.cash.patches import linked_parts
 from gpusub.cash.scans.neighbourhoods import Neighbourhoods
 
 _LEADING = 0.3  # of a smallest plane. Any two smaller patches nearly lie in some plane.
@@ -32,9 +31,7 @@ def patches(regions: Regions, near: Neighbourhoods) -> Regions:
     """Return the regions' connected parts that are large enough for a plane of their own."""
     labels, n = regions.labels, len(regions.labels)
     is_linked = labels[near.neighbours] == labels[:, None]
-    ends = np.where(is_linked, near.neighbours, np.arange(n, dtype=np.int32)[:, None]).ravel()
-    graph = csr_array((np.ones(ends.size), ends, np.arange(n + 1) * NEIGHBOURS), (n, n))
-    parts = connected_components(graph, directed=False)[1]
+    parts = linked_parts(np.where(is_linked, near.neighbours, np.arange(n)[:, None]))
     labels = _numbers(keep := np.bincount(parts, labels >= 0) >= NEIGHBOURS)[parts]
     sums = near.cloud.grown(labels, np.zeros((keep.sum(), 4)), np.zeros(n), np.zeros(n), 0).sums
     return Regions(labels, planes_of(sums), sums)

@@ -23,9 +23,8 @@ def halved(points: Points, space: Space, count: int, growth: float = 2) -> Momen
         means = halved(stand_ins, their_space, count, growth).means
         return labelled_moments(points, space, stand_ins.assign(spherical(means, their_space))[0])
     moments = moments_of(points, space, spherical(np.zeros((1, points.n_axes)), space))
-    for _ in range(2 * count):  # A half may come out empty.
-        if (k := len(moments.sizes)) >= count:
-            break
+    k = 0
+    while k < (k := len(moments.sizes)) < count:  # All new halves may come out empty.
         lengths, axes = (each[..., -1] for each in np.linalg.eigh(moments.scatters))
         longest = np.argsort(-lengths, kind="stable")[: min(count - k, max(int(k * growth) - k, 1))]
         steps = (
@@ -35,8 +34,6 @@ def halved(points: Points, space: Space, count: int, growth: float = 2) -> Momen
         means[longest] -= steps
         for _ in range(_NEAREST_STEPS):
             means = (moments := moments_of(points, space, spherical(means, space))).means
-        if len(means) <= k:
-            break
     return moments
 
 

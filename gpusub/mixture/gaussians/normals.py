@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 
 from gpusub.backends.portable.points import (
     LARGEST,
@@ -148,9 +147,7 @@ def uniform_score(space: Space, n_rows: float) -> float:
 
 
 def _quantised(sizes: Floats, means: Floats, covariances: Floats, space: Space) -> Normals:
-    inverses = np.linalg.cholesky(covariances)
-    if len(space.steps):  # LAPACK takes no empty matrix.
-        inverses = np.array([dtrtri(each, lower=1)[0] for each in inverses])
+    inverses = np.linalg.inv(np.linalg.cholesky(covariances))
     offsets = np.log(sizes) + np.log(np.einsum("kii->ki", inverses)).sum(axis=1)
     weights = np.rint(inverses * (SIGMA / WEIGHT_STEP / space.steps)) * WEIGHT_STEP
     return Normals(

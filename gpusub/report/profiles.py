@@ -60,7 +60,7 @@ def quartiles(model: Any, X: Any, numbers: list[int]) -> list[Grid]:
 def levels(
     model: Any, keys: RowKeys, classes: pd.Series | None, numbers: list[int], skip: Iterable[str]
 ) -> list[Grid]:
-    """Return each cluster's commonest values in the columns that the fit did not see, but ``skip``."""
+    """Return each cluster's commonest values in the columns outside the fit and ``skip``."""
     groups = _groups(model, numbers)
     text = _spelled(keys, rows := np.concatenate(groups))
     text = text.drop(columns=list(skip), errors="ignore")

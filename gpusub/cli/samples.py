@@ -35,7 +35,7 @@ def read_samples(model: Any, files: Sequence[str], request: Request) -> Input:
         data = read_input(model, files[0], request)
         return _with_samples(data, request.by) if request.by else data
     names, parts = _sample_names(files), list[Input]()
-    takes_numbers = not get_tags(model).input_tags.categorical
+    is_categorical = get_tags(model).input_tags.categorical
     each = replace(request, on_dask=False, is_sample=True)
     # The numbers wait on disk, so that they are never in memory twice.
     with tempfile.TemporaryFile(dir=scratch_folder()) as spool:
@@ -45,10 +45,13 @@ def read_samples(model: Any, files: Sequence[str], request: Request) -> Input:
                 with about(file):
                     part = read_input(model, file, each)
                 if not parts:
-                    kinds = part.X.dtypes.items()
-                    numbers = [j for j, kind in kinds if takes_numbers and kind.kind in "biuf"]
-                    text = [j for j in part.X if j not in numbers]
-                    columns = list(part.X)
+                    columns, named = list(part.X), request.categories or ()
+                    text = [
+                        j
+                        for j in columns
+                        if is_categorical or j in named or part.X[j].dtype == "category"
+                    ]
+                    numbers = [j for j in columns if j not in text]
                 parts.append(_spooled(part, spool, parts[0] if parts else part, numbers, text))
                 bar.update(1)
         values = _unspooled(spool, parts, len(numbers), MemoryBudget(model.memory_limit))
@@ -121,7 +124,7 @@ def _spooled(
         values = host_floats(part.X[numbers], np.float64) if values.dtype == object else values
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"{part.files[0].path} has text where {first.files[0].path} has numbers ({error}). "
+            f"{part.files[0].path} has text in a column of numbers ({error}). "
             "Correct it, or name such words in --na-values."
         ) from None
     np.save(spool, values)

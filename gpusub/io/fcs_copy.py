@@ -93,7 +93,7 @@ def _cluster_channel(
         f"$P{number}R": str(count + 1),
         **{f"GPUSUB P{number} CLUSTER {k}": name for k, name in meanings.items()},
     }
-    return labels.astype(dtype.newbyteorder(order)), added
+    return labels.astype(order + dtype.char), added
 
 
 def _with_keywords(text: bytes, added: dict[str, str]) -> bytes:

@@ -13,7 +13,7 @@ from gpusub.backends.types import Array, Flat
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.progress import Progress
-from gpusub.cash.arguments import FEWEST_ROWS, Arguments
+from gpusub.cash.arguments import FEWEST_ROWS, Arguments, sample_size
 from gpusub.cash.default import fit_default
 from gpusub.cash.equations import FlatCluster, flat_fields
 from gpusub.cash.flats.proposers import CELL_COLUMNS
@@ -327,9 +327,9 @@ class CASH(SubspaceClusterer):
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         if self.refine:
-            seconds = (
-                7e-8 * n_rows * n_columns
-            )  # for placing; the search of the sample is the host's
+            # Kernels place the rows and search a scan's sample. A table's search is the host's.
+            seen = sample_size(n_rows, self.min_size) if self.min_size and n_columns == 3 else 0
+            seconds = 7e-8 * n_rows * n_columns + 5e-6 * seen
             return Cost(seconds, 3, 150 * n_rows * n_columns)  # as for 30 flats
         return Cost(
             expected_seconds(n_rows, n_columns, self._min_size(n_rows, n_columns), self.max_cells),

@@ -160,7 +160,7 @@ def test_noise_gives_no_cluster(kind):
 def test_duplicated_and_collinear_columns_are_equations_of_all_rows():
     a, b = np.random.default_rng(0).random((2, 300))
     (cluster,) = cash().fit(np.c_[a, np.full(300, 7), a, 2 * a - b + 1, b]).clusters_
-    assert cluster.describe() == "300 rows: x2 = x0, x2 = 0.5·x3 + 0.5·x4 − 0.5 (a plane)"
+    assert cluster.describe() == "300 rows: x2 = x0, x0 = 0.5·x3 + 0.5·x4 − 0.5 (a plane)"
 
 
 def test_a_line_is_found_with_fewer_rows_than_columns():
@@ -170,7 +170,7 @@ def test_a_line_is_found_with_fewer_rows_than_columns():
     assert line.size == 40
     assert len(line.constants) >= np.sum(X.std(axis=0) > 0.01) - 1
     assert set(np.flatnonzero(X.std(axis=0) > 0.01)) <= set(line.dims)
-    assert line.describe().count("x") == 2 * 5
+    assert line.describe().count("=") == 5
 
 
 def test_one_wild_value_hides_nothing():

@@ -151,7 +151,9 @@ def test_the_advice_goes_by_the_oldest_gpu_and_the_driver(lines, extra):
         assert f'pip install ".[{extra}]" in' in advice.how_to_install()
 
 
-@pytest.mark.parametrize(("name", "kernel"), [("SEPC", "claim_rows"), ("CASH", "count_cells")])
+@pytest.mark.parametrize(
+    ("name", "kernel"), [("SEPC", "claim_rows"), ("CASH", "shape_neighbourhoods")]
+)
 def test_with_partitions_on_a_gpu_the_search_runs_there_too(emulator, name, kernel):
     model, X = CASES[name]
     with emulator() as gpu, mock.patch.object(launching, "queue", wraps=launching.queue) as queue:

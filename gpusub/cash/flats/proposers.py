@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.spatial import KDTree
 from scipy.special import entr
 
 from gpusub.backends import Matrix
@@ -57,18 +58,16 @@ def from_neighbourhoods(
     while len(rows) >= 2 * _STARTING_ROWS:
         own, k = points[: len(rows)], min(len(rows), _NEIGHBOURS)
         anchors = own[: max(len(rows) // _ANCHOR_ROWS, FEWEST_ROWS)]
-        near = np.argpartition((own**2).sum(axis=1) / 2 - anchors @ own.T, k - 1)[:, :k]
-        offsets, each = own[near] - anchors[:, None], np.arange(len(near))[:, None, None]
-        lengths = np.square(offsets).sum(axis=2)[:, None, None]
-        drawn = offsets[each, rng.integers(k, size=(len(near), _DRAWS, min(d - 1, _FEW)))]
-        along = np.square(np.linalg.qr(drawn.mT)[0].mT @ offsets.mT[:, None]).cumsum(axis=2)
-        sines = (1 - along / (lengths + TINY**2)).reshape(len(near), -1, k)
-        limits = np.partition(sines, _STARTING_ROWS)[..., _STARTING_ROWS].clip(min=TINY)
-        # By chance, a neighbour has so small a sine with about this log probability.
-        chance = np.log(limits) * np.tile(d - 1 - np.arange(along.shape[2]), _DRAWS) / 2
-        for i, j in enumerate(chance.argmin(axis=1)):
-            chosen = rows[near[i, sines[i, j] <= limits[i, j]]]
-            yield Candidate(-_STARTING_ROWS * chance[i, j], chosen)
+        for near in KDTree(own).query(anchors, k)[1]:
+            offsets = own[near] - own[near[0]]
+            drawn = offsets[rng.integers(k, size=(_DRAWS, min(d - 1, _FEW)))]
+            along = np.square(np.linalg.qr(drawn.mT)[0].mT @ offsets.T).cumsum(axis=1)
+            sines = (1 - along / (np.square(offsets).sum(axis=1) + TINY**2)).reshape(-1, k)
+            limits = np.partition(sines, _STARTING_ROWS)[:, _STARTING_ROWS].clip(min=TINY)
+            # By chance, a neighbour has so small a sine with about this log probability.
+            chance = np.log(limits) * np.tile(d - 1 - np.arange(along.shape[1]), _DRAWS) / 2
+            j = chance.argmin()
+            yield Candidate(-_STARTING_ROWS * chance[j], rows[near[sines[j] <= limits[j]]])
         rows = rows[: len(rows) // _FEW]
 
 

@@ -60,7 +60,17 @@ class Search:
         for _ in range(k, count):
             largest = np.argsort(-self.mixture.sizes[:-1])[:_TRIES]
             moves = [self._split(j, turn) for j in [*largest, -1] for turn in range(_TRIES)]
-            self._apply([([], [self._rows(-1)]), *moves], slack=np.inf)
+            if not self._apply([([], [self._rows(-1)]), *moves], slack=np.inf):
+                self._take_half()
+
+    def _take_half(self) -> None:
+        """Make a flat of half the largest component, for a table in which no flat keeps a row."""
+        now = self.mixture
+        rows = self._rows(int(np.bincount(now.labels + 1).argmax()) - 1)[::2]
+        belongs = np.bincount(rows, minlength=len(now.labels)) * 1.0
+        if flat := fit_flat(self.sample, belongs, 1, True, forced=True):
+            labels = np.where(belongs, len(now.flats), now.labels)
+            self.mixture = Mixture([*now.flats, flat], labels, now.gains)
 
     def refit(self, sample: Sample) -> None:
         """Fit each flat to its own rows again, in all columns of a sample; or else search it."""

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import null_space
+from scipy.linalg import null_space, qr
 
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.old_formats import format_1_equations
@@ -122,12 +122,12 @@ def flat_fields(
     unit: Floats,
     varies: Ints,
     dtype: Any,
-    given: Floats | None = None,
+    equations: Floats | None = None,
 ) -> dict[str, Any]:
     """A record's geometry, from some of its rows in all the table's columns.
 
-    ``normals`` are orthonormal rows in the columns ``dims``, in units of ``unit``. So are those
-    ``given`` by the laws that the flat lies in, which are not printed again.
+    ``normals`` are orthonormal rows in the columns ``dims``, in units of ``unit``. So are the
+    ``equations`` to print, if the search has chosen them.
     """
     own, d = members[:, dims], members.shape[1]
     scatter = Scatter.of(own, dtype)
@@ -144,6 +144,10 @@ def flat_fields(
     origin[dims] = scatter.centre
     along = np.zeros((len(varies) - len(rows), d))
     along[:, varies] = np.linalg.qr(coefficients[:, varies].T, mode="complete")[0].T[len(rows) :]
+    if equations is None:  # Printing regresses each of the others on the leading columns.
+        free, solved = np.split(qr(root, pivoting=True, mode="r")[1], [-len(rows)])
+        equations = np.eye(len(dims))[solved]
+        equations[:, free] = 1 / 2
     used = np.any(coefficients[:, dims] != 0, axis=0)
     return {
         "dims": dims[used],
@@ -152,7 +156,7 @@ def flat_fields(
         "basis": along,
         "coefficients": coefficients,
         "constants": _constants(coefficients, origin),
-        "_scatter": tuple(scatter.only(used, unit, own, normals[:0] if given is None else given)),
+        "_scatter": tuple(scatter.only(used, unit, own, equations)),
     }
 
 

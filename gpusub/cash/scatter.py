@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusub.backends.types import Bools, Floats
+from gpusub.backends.types import Bools, Floats, Ints
 
 _SLACK = 1.05  # times an equation's own miss, which a simpler form may have
 # Of its terms' spread. So small a miss is the rounding of a law, whose round numbers are true.
@@ -22,10 +22,11 @@ class Scatter(NamedTuple):
     rounding: Floats  # of a value in each column
     size: int
     # A record of format 2 has none of the rest, and prints as it did.
-    unit: Floats | None = None  # in which the flat is thin
+    unit: Any = None  # in which the flat is thin
     has_two_values: Bools | None = None  # by column
-    given: Floats | None = None  # the equations of the laws around it
-    is_strict: bool = False  # about rounding. A record of format 3 is not, and prints as it did.
+    # Those to print, before they are ``pruned``. In format 3, those of the laws around the flat.
+    equations: Any = ()
+    is_strict: bool = False  # A record of format 3 is not: it rounds and prints as it did.
 
     @classmethod
     def of(cls, rows: Floats, dtype: Any) -> "Scatter":
@@ -40,18 +41,26 @@ class Scatter(NamedTuple):
     def in_units(self, origin: Floats, unit: Floats) -> "Scatter":
         """The same of ``origin + unit * rows``."""
         rounding = unit * self.rounding + _FINEST * np.abs(origin)
-        scatter = Scatter(origin + unit * self.centre, self.root * unit, rounding, self.size)
-        if self.unit is None or self.given is None:
-            return scatter
-        return Scatter(
-            *scatter[:4], self.unit * unit, self.has_two_values, self.given / unit, self.is_strict
+        return self._replace(
+            centre=origin + unit * self.centre,
+            root=self.root * unit,
+            rounding=rounding,
+            unit=self.unit * unit,
+            equations=self.equations / unit,
         )
 
-    def only(self, used: Bools, unit: Floats, rows: Floats, given: Floats) -> "Scatter":
-        """In some columns, for printing. ``given`` is in units of ``unit``."""
+    def only(self, used: Bools, unit: Floats, rows: Floats, equations: Floats) -> "Scatter":
+        """In some columns, for printing. ``equations`` are in units of ``unit``."""
         ends = (rows == rows.min(axis=0)) | (rows == rows.max(axis=0))
         moments = self.centre[used], self.root[:, used], self.rounding[used], self.size
-        return Scatter(*moments, unit[used], ends.all(axis=0)[used], (given / unit)[:, used], True)
+        return Scatter(
+            *moments, unit[used], ends.all(axis=0)[used], (equations / unit)[:, used], True
+        )
+
+    @property
+    def spreads(self) -> Floats:
+        """Each column's standard deviation, but well above its rounding."""
+        return np.maximum(np.linalg.norm(self.root, axis=0), 1e4 * self.rounding)
 
     def miss(self, equation: Floats) -> float:
         """Its root-mean-square miss."""
@@ -60,6 +69,11 @@ class Scatter(NamedTuple):
     def is_exact(self, equation: Floats) -> bool:
         """Whether rounding explains its miss."""
         return self.miss(equation) <= 4 * np.abs(equation) @ self.rounding
+
+    def is_tight(self, equation: Floats, factor: int) -> bool:
+        """Return whether shuffling the columns would multiply its miss by ``factor``."""
+        shuffled = float(np.linalg.norm(self.root * equation))
+        return self.is_exact(equation) or factor * self.miss(equation) < shuffled
 
     def allowed(self, equation: Floats) -> float:
         """The miss that a simpler form of it may have."""
@@ -70,3 +84,26 @@ class Scatter(NamedTuple):
             return self.miss(equation) * max(_SLACK, math.sqrt(1 + 12 / self.size))
         # No coefficient then moves by more than its standard error.
         return self.miss(equation) * math.sqrt(1 + 1 / self.size)
+
+    def pruned(self, equation: Floats) -> Floats:
+        """Refit an equation for its weightiest column, without the columns that it can spare."""
+        solved = np.abs(equation * self.unit).argmax()
+        return self.regression(solved, np.setdiff1d(np.flatnonzero(equation), solved))
+
+    def regression(self, solved: Any, free: Ints) -> Floats:
+        """Regress one column on as few of the ``free`` ones as it needs."""
+        root = self.root / (unit := self.spreads)
+
+        def on(others: Ints) -> Floats:
+            equation = np.zeros_like(unit)
+            equation[others] = -np.linalg.lstsq(root[:, others], root[:, solved], rcond=1e-7)[0]
+            equation[solved] = 1
+            return equation / unit
+
+        equation = on(free)
+        allowed = 0 if self.is_exact(equation) else self.allowed(equation)
+        for j in free[np.argsort(np.abs(equation * unit)[free], kind="stable")]:
+            fewer = on(free[free != j])
+            if self.miss(fewer) <= allowed or self.is_exact(fewer):
+                equation, free = fewer, free[free != j]
+        return equation

@@ -46,7 +46,7 @@ def nest_in_laws(sample: Sample, mixture: Mixture, laws: list[Flat]) -> list[Tie
             limit = inner.misses[own].max() + len(flat.errors)  # with room for the laws' rounding
             tier = 0 if outer else len(groups) + 1
             tiered.append(Tiered(flat, own & (flat.misses <= limit), tier, limit))
-    return sorted(tiered, key=lambda each: each.tier)
+    return sorted(tiered, key=lambda each: (each.tier, each.members.argmax()))
 
 
 def describe_flats(
@@ -73,11 +73,12 @@ def describe_flats(
             parts = parts if around[:, k].any() else connected_parts(points, sample.min_size)
             numbers = np.where(parts < 0, -1, len(found) + parts)
             patches.append(Patches(dims[used], unit, points, numbers))
-        laws = (tiered[j].flat.weights for j in np.flatnonzero(around[k] & are_laws))
-        given = np.vstack([flat.weights[:0], *laws])
         # A law's column may be constant in a flat inside it, which is then one more equation.
-        is_constant = (np.ptp(sample.values[used][:, own], axis=1) == 0) & (len(given) > 0)
-        normals = orth(np.c_[flat.weights.T[used], np.eye(len(unit))[:, is_constant]])
+        in_law = around[k] @ are_laws
+        is_constant = (np.ptp(sample.values[used][:, own], axis=1) == 0) & in_law
+        equations = np.r_[np.eye(len(unit))[is_constant], flat.weights[:, used]]
+        # Those of the laws around it come last, and are not printed again.
+        printed = equations[: None if is_law else is_constant.sum() + len(flat.targets)]
         inside = members | np.any([tiered[j].members for j in np.flatnonzero(around[:, k])], axis=0)
         is_near = flat.misses / 2**2 <= np.quantile(flat.misses[own], _MOST).clip(1)
         # The farthest that a row within the limit can lie from the flat, in the table's units.
@@ -88,7 +89,14 @@ def describe_flats(
         }
         roles = (False, False) if parts.any() else (are_laws[k], is_law)
         for some in (own[parts == part] for part in range(parts.max() + 1)):
-            geometry = dims[used], normals.T, unit, dims, rows.dtype, given[:, used]
+            geometry = (
+                dims[used],
+                orth(equations.T).T,
+                unit,
+                dims,
+                rows.dtype,
+                printed if is_law or in_law else None,
+            )
             fields = flat_fields(rows[some].astype(np.float64), *geometry)
             found.append(Found(fields | more, k, *roles))
     quadrics = join_quadrics([_quadric(sample, dims, each) for each in tiered])

@@ -1,12 +1,11 @@
 """Several files as one table, in which each row knows its sample."""
 
 import os
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,12 @@ from gpusub.cli.columns import JUDGED_ROWS
 from gpusub.cli.inputs import Input, Request, read_input, sent
 from gpusub.cli.messages import grouped_warnings
 from gpusub.io.row_file import RowKeys
-from gpusub.tables.memory import MemoryBudget, scratch_folder
+from gpusub.io.spool import Spool
 from gpusub.tables.names import unique_names
 from gpusub.tables.reader import RowReader, host_floats
 
-_LARGE = 128 << 20  # bytes, from which a joined table is fitted in blocks and never copied
-_LEAST_LIMIT = 1 << 30  # leaves room for the search's sample
+_LARGE = 128 << 20  # bytes, from which a joined table stays on disk and is fitted in blocks
+_LEAST_LIMIT = 256 << 20  # leaves room for the search's sample
 
 
 def read_samples(model: Any, files: Sequence[str], request: Request) -> Input:
@@ -37,41 +36,39 @@ def read_samples(model: Any, files: Sequence[str], request: Request) -> Input:
     names, parts = _sample_names(files), list[Input]()
     is_categorical = get_tags(model).input_tags.categorical
     each = replace(request, on_dask=False, is_sample=True)
-    # The numbers wait on disk, so that they are never in memory twice.
-    with tempfile.TemporaryFile(dir=scratch_folder()) as spool:
-        with grouped_warnings() as about, Progress(model.verbose, "gpusub", "files") as bar:
-            bar.begin("reading", len(files))
-            for file in files:
-                with about(file):
-                    part = read_input(model, file, each)
-                if not parts:
-                    columns, named = list(part.X), request.categories or ()
-                    text = [
-                        j
-                        for j in columns
-                        if is_categorical or j in named or part.X[j].dtype == "category"
-                    ]
-                    numbers = [j for j in columns if j not in text]
-                parts.append(_spooled(part, spool, parts[0] if parts else part, numbers, text))
-                bar.update(1)
-        values = _unspooled(spool, parts, len(numbers), MemoryBudget(model.memory_limit))
+    with grouped_warnings() as about, Progress(model.verbose, "gpusub", "files") as bar:
+        bar.begin("reading", len(files))
+        for file in files:
+            with about(file):
+                part = read_input(model, file, each)
+            if parts:
+                _check_columns(part, parts[0])
+                _check_columns(parts[0], part)
+            else:
+                columns, named = list(part.X), request.categories or ()
+                is_text = (
+                    is_categorical | part.X.columns.isin(named) | (part.X.dtypes == "category")
+                )
+                text, numbers = list(part.X.columns[is_text]), list(part.X.columns[~is_text])
+                spool = Spool(_numbers(part, numbers))
+            spool = spool.extended(_numbers(part, numbers))
+            parts.append(_without_numbers(part, text))
+            bar.update(1)
     if unknown := set(request.exclude).difference(*(part.order for part in parts)):
         raise ValueError(f'No file has a column "{min(unknown)}". Take it out of --exclude.')
-    frame = pd.DataFrame(values, columns=numbers, copy=False)
+    size = len(spool) * len(numbers) * spool.dtype.itemsize
+    sets_limit = size > _LARGE and model.memory_limit is None and not request.on_dask
+    if sets_limit := sets_limit and model._takes_blocks:
+        model.memory_limit = max(size // 4, _LEAST_LIMIT)
+    in_blocks = model.memory_limit is not None and not (text or request.on_dask)
+    frame = pd.DataFrame(spool[: JUDGED_ROWS if in_blocks else None], columns=numbers, copy=False)
     for name in text:
         frame.insert(columns.index(name), name, _stacked([part.X[name] for part in parts]))
-    data = _joined(frame, parts, names, request.by)
-    if request.on_dask:
-        return replace(data, X=sent(frame))
-    if not model._takes_blocks or (values.nbytes < _LARGE and model.memory_limit is None):
-        return data
-    if model.memory_limit is None:
-        model.memory_limit = max(values.nbytes // 2, _LEAST_LIMIT)
-        data = replace(data, has_set_limit=True)
-    if text:
-        return data
-    dtype = np.float32 if values.dtype == np.float32 else np.float64
-    return replace(data, X=RowReader(values, dtype, numbers), head=frame.iloc[:JUDGED_ROWS])
+    data = replace(_joined(frame, parts, names, request.by), has_set_limit=sets_limit)
+    if in_blocks:
+        dtype = np.float32 if spool.dtype == np.float32 else np.float64
+        return replace(data, X=RowReader(spool, dtype, numbers))
+    return replace(data, X=sent(frame)) if request.on_dask else data
 
 
 def read_for_model(model: Any, files: Sequence[str], request: Request) -> Input:
@@ -113,48 +110,34 @@ def _check_columns(part: Input, other: Input) -> None:
         raise ValueError(f'{file} has no column "{name}", which {other_file} has. {way_out}')
 
 
-def _spooled(
-    part: Input, spool: BinaryIO, first: Input, numbers: list[str], text: list[str]
-) -> Input:
-    """Write a file's numbers to the spool, and return the little else that is needed of it."""
-    _check_columns(part, first)
-    _check_columns(first, part)
+def _numbers(part: Input, numbers: list[str]) -> np.ndarray:
+    """Return some columns of a file as an array, of their own type if they have one."""
     try:
         values = part.X[numbers].to_numpy()
-        values = host_floats(part.X[numbers], np.float64) if values.dtype == object else values
+        return host_floats(part.X[numbers], np.float64) if values.dtype == object else values
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{part.files[0].path} has text in a column of numbers ({error}). "
             "Correct it, or name such words in --na-values."
         ) from None
-    np.save(spool, values)
+
+
+def _without_numbers(part: Input, text: list[str]) -> Input:
+    """Return the little that is needed of a file once its numbers are in the spool."""
     names = list(dict.fromkeys([*part.keys.names, *text]))
     cells = list(part.keys.spelled(names)) if names else []
-    n_rows = len(values)
+    n_rows = len(part.X)
     lines = np.arange(1, n_rows + 1) if part.keys.lines is None else part.keys.lines
     lines = lines.astype(np.min_scalar_type(lines.max(initial=0)))
     # Copies, since a view would keep the whole file in memory.
     return replace(
         part,
         X=part.X[text].copy(),
-        head=pd.DataFrame(np.empty((0, part.X.shape[1]), values.dtype), columns=part.X.columns),
+        head=pd.DataFrame(columns=part.X.columns),
         classes=None if part.classes is None else part.classes.copy(),
         keys=RowKeys(lines, part.keys.names, partial(_chosen_cells, cells, n_rows)),
         points=None if part.points is None else part.points.copy(),
     )
-
-
-def _unspooled(
-    spool: BinaryIO, parts: list[Input], n_columns: int, memory: MemoryBudget
-) -> np.ndarray:
-    """Read the spooled numbers into one array, of a type that holds them all."""
-    ends = np.cumsum([len(part.X) for part in parts])
-    dtype = np.result_type(*{part.head.to_numpy().dtype for part in parts})
-    values = memory.empty((int(ends[-1]), n_columns), dtype)
-    spool.seek(0)
-    for rows in np.split(values, ends[:-1]):
-        rows[:] = np.load(spool)
-    return values
 
 
 def _joined(frame: pd.DataFrame, parts: list[Input], samples: list[str], by: str | None) -> Input:
@@ -191,11 +174,10 @@ def _with_samples(data: Input, by: str) -> Input:
     data = replace(data, by=(by, by))
     if "sample" in data.order:
         return data
-    spelled: Callable[[Sequence[str]], Any] = data.keys.spelled
 
     def with_sample(names: Sequence[str]) -> Iterator[pa.Table]:
         own = [by if name == "sample" else name for name in names]
-        for cells in spelled(list(dict.fromkeys(own))):
+        for cells in data.keys.spelled(list(dict.fromkeys(own))):
             yield pa.table([cells[name] for name in own], list(names))
 
     keys = RowKeys(data.keys.lines, ["sample", *data.keys.names], with_sample)

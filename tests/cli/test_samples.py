@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 import gpusub
 from gpusub.cli import samples
+from gpusub.io.spool import Spool
 from tests.cases import planted
 from tests.cli.test_commands import run
 
@@ -106,3 +107,17 @@ def test_a_large_table_is_fitted_in_blocks_with_the_same_result(whole, monkeypat
     monkeypatch.setattr(samples, "_LEAST_LIMIT", 50_000)
     assert run("sepc", *FILES, "--scale", "arcsinh", "--out", "out").stdout == expected
     assert gpusub.load("out/model.gpusub").memory_limit is None
+
+
+def test_the_spool_widens_its_type_and_loses_no_value():
+    parts = [
+        np.arange(3000, dtype=np.uint16).reshape(-1, 2),
+        np.float32([[0.1, -1]]),
+        np.eye(2) / 3,
+    ]
+    spool = Spool(parts[0])
+    for part in parts:
+        spool = spool.extended(part)
+    rows = np.random.default_rng(0).permutation(1503)
+    assert_array_equal(spool[:], np.concatenate(parts), strict=True)
+    assert_array_equal(spool[rows], np.concatenate(parts)[rows])

@@ -32,9 +32,9 @@ def regroup_leaves(tree: Hierarchy, clusters: Ints, leaves: Ints, sample: Sample
     """
     order, count = np.argsort(clusters, kind="stable"), len(clusters)
     places, clusters = np.append(np.argsort(order), -1), clusters[order]
-    holds = tree.joins.sums(np.eye(count)[:, order])
-    # Two leaves are the more alike, the more nodes hold both.
-    joins = join(holds.T @ holds + count * (clusters[:, None] == clusters))
+    # Two leaves are the more alike, the more cuts leave them together.
+    cuts = [*(tree.joins.groups(k + 1)[order] for k in range(count)), *[clusters] * count]
+    joins = join(np.asarray(sum(cut[:, None] == cut for cut in cuts), float))
     leaves = places.astype(leaves.dtype)[leaves]
     counts = joins.sums(sample.histograms_by(leaves[sample.positions].astype(int), count)[:-1])
     ranges = node_ranges(counts, sample.marginal, np.arange(sample.n_columns), sample.bins)

@@ -59,7 +59,10 @@ def test_a_split_renumbers_only_its_own_rows_and_a_merge_undoes_it(model, n_part
     assert_agrees(split, X, tmp_path)
     shares = split.predict_proba(X)[:, parts].sum(axis=1)
     assert_allclose(shares, model.predict_proba(X)[:, cluster], atol=1e-9)
-    assert_array_equal(split.merge(X, parts).labels_, before)
+    assert_array_equal((again := split.merge(X, parts)).labels_, before)
+    finest = (len(model.tree_) + 1) // 2
+    for k in (*range(1, count), finest):
+        assert gpusub.metrics.matched_accuracy(model.cut(k), again.cut(k)) == 1
 
 
 @pytest.mark.parametrize("method", [SEPC, STATPC])

@@ -76,6 +76,4 @@ def _evidence(correlation: Floats, skew: Floats, n: int) -> Floats:
     """Bennett's bound on -log p. Without skew it is n r² / 2; with it, rare values may coincide."""
     skew = skew.clip(min=1e-3)
     x = skew * correlation
-    # Few rows can show a strong correlation: the exact likelihood has -log(1 - r²) for r².
-    squares = (correlation**2).clip(1e-6, 0.8)
-    return np.asarray(n / skew**2 * (xlog1py(1 + x, x) - x) * -np.log1p(-squares) / squares)
+    return np.asarray(n / skew**2 * (xlog1py(1 + x, x) - x))

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from gpusub.backends.portable.points import MOST_AXES
-from gpusub.backends.types import Floats, Ints
+from gpusub.backends.types import Ints
 from gpusub.base.rules import MOST_CONDITIONS
-from gpusub.mixture.columns.bins import N_BINS, mid_ranks
+from gpusub.mixture.columns.bins import N_BINS, quantile_bins
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.ranges import Ranges, node_ranges
@@ -20,7 +20,7 @@ from gpusub.tables import Expression, Table, expressions
 from gpusub.tables.executor import value_of
 from gpusub.tables.rows import label_counts
 
-_LIKENESS = 1e-6  # of a lift: it only orders the nodes that share no rows
+_LIKENESS = 1e-6  # of a lift: nearer medians only order the nodes that share no rows
 
 
 class Hierarchy(NamedTuple):
@@ -67,20 +67,14 @@ def hierarchy_of(
     count = max(MOST_AXES // len(found), MOST_CONDITIONS)  # of each cluster's columns
     dims = np.unique(np.concatenate([each.box.dims[each.order[:count]] for each in found]))
     counts = sample.only(dims).histograms_by(np.append(routes, -1)[sample_leaves], len(kept))
-    lifts = _LIKENESS * _likeness(counts[:-1], sample.marginal[dims])
+    (medians,) = quantile_bins(counts[:-1], 1 / 2) / N_BINS
+    lifts = _LIKENESS * (1 - cdist(medians, medians, "sqeuclidean") / len(dims))
     if mixture.groups is not None:
         pieces = kept[is_piece := kept >= len(mixture.boxes)] - len(mixture.boxes)
         lifts[np.ix_(is_piece, is_piece)] += mixture.groups.likeness[np.ix_(pieces, pieces)]
     joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters))
     ranges = node_ranges(joins.sums(counts[:-1]), sample.marginal[dims], dims, sample.bins)
     return Hierarchy(joins.children, sizes, clusters, ranges, by_row, routes)
-
-
-def _likeness(counts: Ints, everyone: Ints) -> Floats:
-    """Return, for each two leaves, 1 less the mean squared difference of their mean ranks."""
-    sums = np.einsum("kjb,jb->kj", counts[..., :N_BINS], mid_ranks(everyone) - 1 / 2)
-    means = sums / counts.sum(axis=2).clip(min=1)
-    return np.asarray(1 - cdist(means, means, "sqeuclidean") / len(everyone))
 
 
 def _gathered(table: Table, leaves: Expression, clusters: Ints) -> tuple[Ints, Ints | None]:

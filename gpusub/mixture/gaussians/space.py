@@ -69,14 +69,14 @@ def space_of(sample: Sample, dims: Ints) -> Space:
 
 def _of_numbers(sample: Sample, dims: Ints) -> Space:
     """Each a blend of its rank and its place in its range; or their main axes."""
-    counts, by_bin = sample.marginal[dims], blended(sample, dims)
+    counts, by_bin = _counts(sample, dims), blended(sample, dims)
     if len(dims) > MOST_AXES:
         return _projected(sample, dims, by_bin)
     low, span = by_bin.min(axis=1, keepdims=True), np.ptp(by_bin, axis=1, keepdims=True)
     steps = (2 * LARGEST / np.maximum(span, 1)).round(2)  # so that no last bit decides a tie
     coordinates = _coordinates(sample, dims, (by_bin - low) * steps - LARGEST, UNKNOWN)
     coordinates.values[:, WILD] = np.where(
-        counts[:, WILD] >= FEWEST_ROWS, coordinates.values[:, WILD], UNKNOWN
+        counts[:, WILD] > 0, coordinates.values[:, WILD], UNKNOWN
     )
     cells = np.array(list(map(_cell_variance, by_bin, counts))) + steps[:, 0] ** -2
     # The cube that holds all points is widened, as the floor widens a component.
@@ -86,7 +86,7 @@ def _of_numbers(sample: Sample, dims: Ints) -> Space:
 
 def blended(sample: Sample, dims: Ints) -> Floats:
     """By column and bin: a blend of rank and place, with mean 0 and variance 1 over the rows."""
-    counts = sample.marginal[dims]
+    counts = _counts(sample, dims)
     blend = _RANK_WEIGHT * mid_ranks(counts) + (1 - _RANK_WEIGHT) * _places(
         counts, sample.bins.places[dims]
     )
@@ -135,6 +135,13 @@ def _coordinates(sample: Sample, dims: Ints, by_bin: Floats, missing: int) -> Co
     values = np.zeros((len(dims), N_CODES), np.int8)
     values[:, :N_BINS], values[:, MISSING] = np.rint(by_bin).clip(-LARGEST, LARGEST), missing
     return Coordinates(dims.astype(np.int32), values, None)
+
+
+def _counts(sample: Sample, dims: Ints) -> Ints:
+    """Wild cells are left out where they are too few for a piece, as they would only bend one."""
+    counts = sample.marginal[dims]
+    counts[:, WILD] *= counts[:, WILD] >= FEWEST_ROWS
+    return counts
 
 
 def _places(counts: Ints, places: Floats) -> Floats:

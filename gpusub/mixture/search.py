@@ -6,7 +6,6 @@ import numpy as np
 
 from gpusub.backends.types import Ints
 from gpusub.mixture.boxes.overlap import without_intersections
-from gpusub.mixture.boxes.peaks import single_column_boxes
 from gpusub.mixture.boxes.search import find_boxes
 from gpusub.mixture.columns.bins import N_BINS
 from gpusub.mixture.columns.components import Component
@@ -29,8 +28,6 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixt
     rest = sample.part(rows := np.flatnonzero(sample.assign(boxes) < 0))
     beside = _narrow_columns(rest, sample, settings)
     dims = np.union1d(_informative(rest, settings), beside)
-    if len(dims) == 0 and settings.min_dims == 1:
-        boxes += single_column_boxes(rest, settings)
     if settings.n_clusters is not None:
         return _with_fixed_k(sample, boxes, dims, settings, rng)
     if len(dims) == 0:

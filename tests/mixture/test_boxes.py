@@ -41,9 +41,8 @@ def test_the_saving_is_the_planted_models_gain_over_independent_columns():
     (box,), _ = refit_until_stable(sample, [grow(sample, [MEMBERS], SETTINGS)[0].box], SETTINGS)
     bells = norm.pdf(X[:, DIMS], [0.3, 0.5, 0.8], SPREAD)
     together, apart = np.log(0.8 + 0.2 * bells.prod(axis=1)), np.log(0.8 + 0.2 * bells)
-    # In a uniform column the bump is evidence up to the column's price, so the two cancel.
-    expected = together.sum() - apart.sum() - np.log(2000)
-    found = gain_over_independence(box, sample.marginal, sample.scores(box), sample.bins)
+    expected = together.sum() - apart.sum() - 3 * np.log(400 * 8) - np.log(2000)
+    found = gain_over_independence(box, sample.marginal, sample.scores(box))
     assert found == pytest.approx(expected, rel=0.1)
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from gpusub.backends.types import Ints
-from gpusub.mixture.columns.bins import N_BINS, Bins, is_uniform
+from gpusub.mixture.columns.bins import N_BINS
 from gpusub.mixture.columns.components import NAT, Component, column_cost
 
 
-def gain_over_independence(box: Component, marginal: Ints, scores: Ints, bins: Bins) -> float:
+def gain_over_independence(box: Component, marginal: Ints, scores: Ints) -> float:
     """Return the nats that a box saves on rows with these histograms and scores.
 
     A box also reshapes each of its columns, which their own histograms would have done for
@@ -27,14 +27,7 @@ def gain_over_independence(box: Component, marginal: Ints, scores: Ints, bins: B
         scale = (background * ratios).sum(axis=1, keepdims=True) / total
     known = counts.sum(axis=1, keepdims=True)
     alone = (counts * np.log(mixed * total / known)).sum(axis=1)
-    # In a column that is otherwise uniform, the bump is evidence too, up to the price of a shape.
-    # A bump of most of the rows is the column's own shape.
-    uniform_density, price = bins.uniform_density[dims], column_cost(size, len(marginal))
-    even_scale = (uniform_density * ratios).sum(axis=1, keepdims=True)
-    bump = 1 - share + share * ratios / even_scale
-    is_even = (share < 0.5) & is_uniform(counts, uniform_density * bump)
-    alone = np.where(is_even, ((counts * np.log(bump)).sum(axis=1) - price).clip(min=0), alone)
-    scale = np.where(is_even[:, None], even_scale, scale)
+    price = column_cost(size, len(marginal))
     shift = math.log(size / (n - size)) - offset - np.log(scale).sum()
     joint = np.logaddexp(0, scores / NAT + shift).sum() + n * math.log1p(-share)
     return float(joint - alone.sum() - len(dims) * price - math.log(n))

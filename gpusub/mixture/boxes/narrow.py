@@ -19,7 +19,6 @@ from gpusub.mixture.columns.bins import (
     UNIFORM_VARIANCE,
     WILD,
     Bins,
-    is_uniform,
     quantile_bins,
 )
 from gpusub.mixture.columns.components import BARRED, Component, column_cost
@@ -65,10 +64,7 @@ def narrow_columns(
     size, uniform_density, n_rest = _sums(member_counts), bins.uniform_density[dims], _sums(rest)
     member_counts /= size
     # One more row, spread like the members, keeps a column with no other rows there in bounds.
-    rest = (
-        np.where(is_uniform(rest, uniform_density)[:, None], uniform_density * n_rest, rest)
-        + member_counts
-    ) / (n_rest + 1)
+    rest = (rest + member_counts) / (n_rest + 1)
     place = (rest.cumsum(axis=1) - rest / 2 + bins.places[dims]) / 2
     most_outliers = 0.5 if roughly else _MOST_OUTLIERS
     # A value stands for the space up to its neighbours. A rough fit is twice as wide, so that

@@ -89,5 +89,5 @@ def _gain(candidate: BoxCandidate, part: Sample, settings: Settings) -> float:
     # With no free column, a box would only be a poor Gaussian component.
     if len(box.dims) not in range(settings.min_dims, part.bins.varies.sum()):
         return 0.0
-    gain = gain_over_independence(box, part.marginal, part.scores(box), part.bins)
+    gain = gain_over_independence(box, part.marginal, part.scores(box))
     return gain + _CREDIT * min(len(members), 2 * ROWS_NEEDED) + math.log(settings.significance)

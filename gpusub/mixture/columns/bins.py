@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import rel_entr
 
 from gpusub.backends.portable.codes import MISSING, N_CODES, Lookups
 from gpusub.backends.types import Bools, Box, Floats, Ints
@@ -16,7 +15,6 @@ N_BINS = N_CODES - 2
 WILD = [0, N_BINS - 1]
 UNIFORM_VARIANCE = 1 / 12  # over a length of 1
 _QUANTILES = 1500  # a dozen to a bin
-_SHAPE_CELLS = 7
 _CLIPPED = 0.001  # at each end of a column's range, so that a long tail does not take all bins
 # Off the round fractions on which a lattice's values fall, where rounding would choose the bin.
 _GRID = (np.arange(1, N_BINS - 2) + np.pi / 1000) / (N_BINS - 2)
@@ -142,18 +140,6 @@ class Bins:
 def _framed(first: Any, middle: np.ndarray, last: Any, times: int = 1) -> np.ndarray:
     """As ``np.r_``, which took a third of the time for a gene table's bins."""
     return np.concatenate([[first] * times, middle, [last] * times])
-
-
-def is_uniform(counts: Floats | Ints, uniform_density: Floats) -> Bools:
-    """Return whether each histogram has rows enough to show a shape, and gains nothing by one."""
-    starts = np.arange(0, N_BINS, N_BINS // _SHAPE_CELLS)
-    seen, expected = (
-        np.add.reduceat(each, starts, axis=1) + TINY for each in (counts, uniform_density)
-    )
-    sizes = seen.sum(axis=1)
-    expected *= (sizes / expected.sum(axis=1))[:, None]
-    has_rows = sizes >= 5 * _SHAPE_CELLS  # the usual rule for a chi-squared test
-    return np.asarray(has_rows & (rel_entr(seen, expected).sum(axis=1) < _SHAPE_CELLS))  # AIC
 
 
 def cumulative(counts: Floats | Ints) -> Floats:

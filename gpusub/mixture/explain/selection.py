@@ -52,8 +52,7 @@ def select_ranges(sample: Sample, is_member: Bools, dims: Ints) -> list[BinRange
 def _best_range(sample: Sample, dims: Ints, hits: Ints, counts: Ints, size: int) -> BinRange:
     """Return the range with the highest F1, from histograms of the members and of all rows.
 
-    A category's levels are sorted by their purity, so that its best set is a range too. A ratio of
-    two sums is greatest where their weighted difference is (Dinkelbach 1967).
+    A category's levels are sorted by their purity, so that its best set is a range too.
     """
     order = np.tile(np.arange(N_BINS), (len(dims), 1))
     for i in np.flatnonzero(sample.bins.is_category[dims]):
@@ -62,17 +61,8 @@ def _best_range(sample: Sample, dims: Ints, hits: Ints, counts: Ints, size: int)
         order[i] = np.argsort(-hits[i] / counts[i].clip(min=1), kind="stable")
         hits[i], counts[i] = hits[i, order[i]], counts[i, order[i]]
         hits[i, _MOST_LEVELS:] = 0
-    below, each = cumulative(np.array([hits, counts])), np.arange(len(dims))
-
-    def f1(inside: Floats) -> Floats:
-        return np.asarray(2 * inside[0] / (np.abs(inside[1]) + size))
-
-    scores = f1(below[..., -1])
-    for _ in range(4):
-        sums = below[0] - scores[:, None] / 2 * below[1]
-        stop = (sums - np.minimum.accumulate(sums, axis=1)).argmax(axis=1)
-        first = np.where(np.arange(N_BINS + 1) <= stop[:, None], sums, np.inf).argmin(axis=1)
-        scores = f1(below[:, each, stop] - below[:, each, first])
-    i = scores.argmax()
-    own, a, b = below[:, i], first[i], stop[i]
-    return BinRange(int(dims[i]), order[i, a:b], f1(own[:, [b]] - own), f1(own - own[:, [a]]))
+    below = cumulative(np.array([hits, counts])).astype(np.float32)
+    inside = below[..., None, :] - below[..., None]  # by column, first bin and end
+    scores = 2 * inside[0] / (np.abs(inside[1]) + np.float32(size))
+    i, a, b = np.unravel_index(scores.argmax(), scores.shape)
+    return BinRange(int(dims[i]), order[i, a:b], scores[i, :, b], scores[i, a])

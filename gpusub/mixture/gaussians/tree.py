@@ -27,10 +27,8 @@ class Joins(NamedTuple):
     def groups(self, count: int) -> Ints:
         """Each leaf's node when ``count`` are left, numbered in the order of their first leaves."""
         k = len(self.children) + 1
-        top = np.arange(2 * k - 1)
-        for i in reversed(range(k - count)):
-            top[self.children[i]] = top[k + i]
-        return np.asarray(pd.factorize(top[:k])[0])
+        holds = self.sums(np.eye(k, dtype=bool))[: 2 * k - count]
+        return np.asarray(pd.factorize(holds[::-1].argmax(axis=0))[0])
 
     def sums(self, by_leaf: np.ndarray) -> np.ndarray:
         """For each node, the sum over its leaves."""

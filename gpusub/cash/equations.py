@@ -173,7 +173,7 @@ def _echelon(normals: Floats, errors: Floats) -> Floats:
     rows[np.abs(rows) <= _ZERO * np.linalg.norm(rows, axis=1, keepdims=True)] = 0
     rows[np.arange(rows.shape[1]) < np.array(pivots)[:, None]] = 0
     rows[:, pivots] = np.eye(len(pivots))
-    return np.asarray(rows)
+    return rows
 
 
 def _constants(coefficients: Floats, origin: Floats) -> Floats:

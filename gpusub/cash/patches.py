@@ -27,7 +27,7 @@ def linked_parts(links: Ints) -> Ints:
     """Number the connected components of a graph, given as each node's equally many links."""
     n, count = links.shape
     graph = csr_array((np.ones(links.size), links.ravel(), np.arange(n + 1) * count), (n, n))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    return connected_components(graph, directed=False)[1]
 
 
 def connected_parts(points: Floats, least: int) -> Ints:
@@ -35,7 +35,7 @@ def connected_parts(points: Floats, least: int) -> Ints:
     near = KDTree(points).query(points, range(1, min(NEIGHBOURS, len(points)) + 1))[1]
     sizes = np.bincount(parts := linked_parts(near))
     keep = sizes >= min(least, sizes.max())
-    return np.asarray(np.where(keep, keep.cumsum() - 1, -1)[parts])
+    return np.where(keep, keep.cumsum() - 1, -1)[parts]
 
 
 def in_patches(flats: Expression, patches: list[Patches]) -> Expression:

@@ -85,7 +85,7 @@ def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
         and (2 * sizes.min() > sizes.max() or not scatter.is_strict)
         and scatter.miss(signs) * usual <= _PLAIN_SUM * scatter.miss(equation)
     ):
-        return np.asarray(signs)
+        return signs
     if scatter.unit is not None and not is_exact:
         weights = sizes * scatter.unit[used]
         if weights.max() > _LARGEST_FACTOR * weights.min():  # a slight slope, as of a wall
@@ -97,7 +97,7 @@ def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
         digits = max(map(_digits, whole))
         is_round = digits <= (_SHORT if is_exact else 1) or np.abs(whole).max() <= _LARGEST_FACTOR
         if is_round and whole[used].all() and scatter.miss(whole) <= allowed * factor:
-            return np.asarray(whole)
+            return whole
     return None
 
 

@@ -70,7 +70,7 @@ def _smoothed(counts: Ints, prior: Floats, has_order: Bools) -> Floats:
     known = counts[:, :N_BINS].astype(np.float64)
     known[has_order, 1:-1] = gaussian_filter1d(known[has_order, 1:-1], _BANDWIDTH, axis=1)
     known += _PRIOR_ROWS * prior / prior.sum(axis=1, keepdims=True)
-    return np.asarray(known / known.sum(axis=1, keepdims=True))
+    return known / known.sum(axis=1, keepdims=True)
 
 
 def _for_pieces(
@@ -94,7 +94,7 @@ def _for_pieces(
 
 def log_densities(table: Table, density: Density) -> Floats:
     """For each row. A missing cell is left out."""
-    return np.asarray(table.reduce(partial(_log_densities, density), np.concatenate))
+    return table.reduce(partial(_log_densities, density), np.concatenate)
 
 
 def _log_densities(density: Density, block: Block) -> Floats:
@@ -117,4 +117,4 @@ def _log_densities(density: Density, block: Block) -> Floats:
 
 def _spreads(axes: Ints) -> Floats:
     """Independent columns would be normal along each axis, with these standard deviations."""
-    return np.asarray(STEPS_A_DEVIATION * np.linalg.norm(axes, axis=1).clip(min=1) / AXIS_UNIT)
+    return STEPS_A_DEVIATION * np.linalg.norm(axes, axis=1).clip(min=1) / AXIS_UNIT

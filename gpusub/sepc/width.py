@@ -58,4 +58,4 @@ def warn_of_low_beta(extent: Box, width: Floats, beta: float, names: Sequence[st
 
 
 def _shares(ranges: Floats, width: Floats) -> Floats:
-    return np.asarray(width.clip(min=0) / np.where(ranges > 0, ranges, 1))
+    return width.clip(min=0) / np.where(ranges > 0, ranges, 1)

@@ -48,7 +48,7 @@ class Flat(NamedTuple):
 
 def relative_errors(sample: Sample, scaled: Floats) -> Floats:
     """Return the miss that rounding adds for each unit of a column, given equations over errors."""
-    return np.asarray(2 * sample.precision * np.linalg.norm(scaled, axis=0))
+    return 2 * sample.precision * np.linalg.norm(scaled, axis=0)
 
 
 def squared_misses(sample: Sample, scaled: Floats, origin: Floats) -> Floats:
@@ -151,7 +151,7 @@ def _local_variances(own: Floats) -> Floats:
     """
     some = own[:, even_ranks(own.shape[1], _PROBES)].T
     near = cdist(some, some).argsort()[:, len(some) // _NEAR + 1]
-    return np.asarray(np.sort(np.square(some - some[near]), axis=0)[len(some) // 2])
+    return np.sort(np.square(some - some[near]), axis=0)[len(some) // 2]
 
 
 def _regress_columns(

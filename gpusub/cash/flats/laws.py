@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-5  # a coefficient in standard units that float32's rounding ex
 
 def obey(law: Flat) -> Bools:
     """Return which rows obey a law."""
-    return np.asarray(law.misses <= RADIUS**2)
+    return law.misses <= RADIUS**2
 
 
 def propose_exact(sample: Sample, rng: np.random.Generator) -> list[Candidate]:
@@ -53,7 +53,7 @@ def _exact_supports(sample: Sample, flat: Flat | None) -> Bools:
     if flat is None:
         return np.empty((0, 0), dtype=bool)
     is_exact = flat.errors < 2 * np.abs(flat.weights) @ sample.rounding
-    return np.asarray(np.abs(flat.weights[is_exact]) > _NEGLIGIBLE)
+    return np.abs(flat.weights[is_exact]) > _NEGLIGIBLE
 
 
 def _law_in(sample: Sample, start: Floats, columns: Bools) -> Flat | None:

@@ -34,7 +34,7 @@ class Mixture:
     @cached_property
     def log_shares(self) -> Floats:
         """Return the log of each component's weight, in the order of ``sizes``."""
-        return np.asarray(np.log((self.sizes + 1) / len(self.labels)))
+        return np.log((self.sizes + 1) / len(self.labels))
 
     @cached_property
     def saving(self) -> float:

@@ -47,7 +47,7 @@ class Candidate(NamedTuple):
 def _dithered(sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator) -> Floats:
     """Return some rows with their rounding undone at random, so that a lattice shows no flat."""
     points = sample.values[np.ix_(free, rows)].T
-    return np.asarray(points + sample.step[free] * rng.random(points.shape))
+    return points + sample.step[free] * rng.random(points.shape)
 
 
 def from_neighbourhoods(

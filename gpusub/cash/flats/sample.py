@@ -53,7 +53,7 @@ class Sample(NamedTuple):
     @property
     def rounding(self) -> Floats:
         """Return each column's rounding error, for a value within a few units of its centre."""
-        return np.asarray(self.precision * (np.abs(self.centre) / self.unit + _SPAN))
+        return self.precision * (np.abs(self.centre) / self.unit + _SPAN)
 
 
 def standardise(rows: Floats, min_size: int, tolerance: float, *, allows_repeats: bool) -> Sample:

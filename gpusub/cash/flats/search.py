@@ -81,7 +81,7 @@ class Search:
             now.flats[j] = fit_flat(sample, (now.labels == j) * 1.0, flat.trust, True) or flat
 
     def _rows(self, label: int) -> Ints:
-        return np.asarray(self.order[self.mixture.labels[self.order] == label])
+        return self.order[self.mixture.labels[self.order] == label]
 
     def _mostly(self, rows: Bools) -> list[int]:
         """Return the labels of the components that consist mostly of some rows."""

@@ -87,7 +87,7 @@ def local_noise(near: Neighbourhoods) -> Floats:
     usual = np.median(variances := near.variances[:, 0])
     own = variances * (_are_flat(near.variances) & (variances < _NOISIEST * usual))
     local = np.sort(own[near.neighbours], axis=1)[:, NEIGHBOURS // 2 - 1]
-    return np.asarray(_UNFITTED * local.clip(min=usual))
+    return _UNFITTED * local.clip(min=usual)
 
 
 def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
@@ -107,8 +107,8 @@ def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
 
 
 def _are_long(variances: Floats) -> Bools:
-    return np.asarray(_FLAT * variances[:, 1] < variances[:, 2])
+    return _FLAT * variances[:, 1] < variances[:, 2]
 
 
 def _are_flat(variances: Floats) -> Bools:
-    return np.asarray((_FLAT * variances[:, 0] < variances[:, 1]) & ~_are_long(variances))
+    return (_FLAT * variances[:, 0] < variances[:, 1]) & ~_are_long(variances)

@@ -66,14 +66,14 @@ def coplanar_joined(regions: Regions, noise: Floats, least: float) -> Regions:
 
 def region_means(regions: Regions, values: Floats) -> Floats:
     """Return each region's mean of a value that each point has."""
-    return np.asarray(np.bincount(regions.labels + 1, values)[1:] / regions.sums[:, 0])
+    return np.bincount(regions.labels + 1, values)[1:] / regions.sums[:, 0]
 
 
 def are_wide(regions: Regions) -> Bools:
     """Whether each spreads in two directions, unlike a pole or one ring of a lidar."""
     thin = _variances(regions.sums, regions.planes)
     middle, square = other_variances(covariance(regions.sums.T), thin)
-    return np.asarray(middle - np.sqrt(np.abs(square)) > _WIDE**2 * thin)
+    return middle - np.sqrt(np.abs(square)) > _WIDE**2 * thin
 
 
 def _numbers(keep: Bools) -> Ints:
@@ -85,4 +85,4 @@ def _variances(sums: Ints, planes: Floats) -> Floats:
     """The mean squared distance of each region's points from its plane."""
     (x, y, z, offset), s = planes.T, sums.T
     shifts = (x * s[1] + y * s[2] + z * s[3]) / s[0] - offset
-    return np.asarray(variance_along(covariance(s), x, y, z) + shifts**2)
+    return variance_along(covariance(s), x, y, z) + shifts**2

@@ -118,7 +118,7 @@ def _fit_normal_curves(
 
     def ratio(depth: Floats) -> Floats:
         curve = np.exp(-np.minimum(depth, 40))  # Less would be subnormal.
-        return np.asarray(curve / _sums(curve * rest))
+        return curve / _sums(curve * rest)
 
     quartiles = quantile_bins(shares, 0.25, 1 / 2, 0.75)[..., None]
     low, centre, high = (np.take_along_axis(place, at, 1) for at in quartiles)
@@ -137,7 +137,7 @@ def _fit_normal_curves(
 
 
 def _sums(by_bin: Floats) -> Floats:
-    return np.asarray(by_bin.sum(axis=1, keepdims=True))
+    return by_bin.sum(axis=1, keepdims=True)
 
 
 def _worth_fitting(

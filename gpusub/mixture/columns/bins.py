@@ -74,7 +74,7 @@ class Bins:
     def uniform_density(self) -> Floats:
         """The share of each bin, were a column's rows spread evenly over its range."""
         lengths = np.diff(self.borders, axis=1) + TINY
-        return np.asarray(lengths / lengths.sum(axis=1, keepdims=True))
+        return lengths / lengths.sum(axis=1, keepdims=True)
 
     def bulk(self, counts: Floats | Ints, dims: Ints) -> tuple[Floats, Floats]:
         """Return the median and the width of a histogram of each of ``dims``.
@@ -158,7 +158,7 @@ def quantile_bins(counts: Floats | Ints, *shares: float) -> Ints:
 def mid_ranks(counts: Floats | Ints) -> Floats:
     """From histograms by bins: the share of rows below each bin's middle."""
     shares = counts[..., :N_BINS] / counts[..., :N_BINS].sum(axis=-1, keepdims=True).clip(min=1)
-    return np.asarray(shares.cumsum(axis=-1) - shares / 2)
+    return shares.cumsum(axis=-1) - shares / 2
 
 
 def standardised(by_bin: Floats, counts: Ints) -> Floats:
@@ -168,7 +168,7 @@ def standardised(by_bin: Floats, counts: Ints) -> Floats:
     centred = by_bin - (by_bin * known).sum(axis=1, keepdims=True) / n_known
     n_rows = counts.sum(axis=1, keepdims=True).clip(1)
     spread = np.sqrt((centred**2 * known).sum(axis=1, keepdims=True) / n_rows)
-    return np.asarray(centred / np.where(spread > TINY, spread, np.inf))
+    return centred / np.where(spread > TINY, spread, np.inf)
 
 
 def in_precision(edges: Floats, dtype: Any) -> Floats:

@@ -76,4 +76,4 @@ def _evidence(correlation: Floats, skew: Floats, n: int) -> Floats:
     """Bennett's bound on -log p. Without skew it is n r² / 2; with it, rare values may coincide."""
     skew = skew.clip(min=1e-3)
     x = skew * correlation
-    return np.asarray(n / skew**2 * (xlog1py(1 + x, x) - x))
+    return n / skew**2 * (xlog1py(1 + x, x) - x)

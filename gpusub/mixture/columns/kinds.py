@@ -27,12 +27,12 @@ class Kinds(NamedTuple):
     @property
     def is_copy(self) -> Bools:
         """Whether each column repeats an earlier one."""
-        return np.asarray(self.original != np.arange(len(self.original)))
+        return self.original != np.arange(len(self.original))
 
     @property
     def is_dummy(self) -> Bools:
         """Whether each column is one of several for a category."""
-        return np.asarray(np.bincount(self.category)[self.category] > 1)
+        return np.bincount(self.category)[self.category] > 1
 
     def with_copies(self, dims: Ints) -> Ints:
         """Some columns and their copies, in order."""

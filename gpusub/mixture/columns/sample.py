@@ -45,7 +45,7 @@ class Sample:
     @cached_property
     def marginal(self) -> Ints:
         """Each column's histogram."""
-        return np.asarray(self.histograms([np.arange(self.n_rows)])[0])
+        return self.histograms([np.arange(self.n_rows)])[0]
 
     def part(self, rows: Ints) -> "Sample":
         """Some of the rows."""
@@ -88,7 +88,7 @@ class Sample:
 
     def scores(self, component: Component) -> Ints:
         """Return every row's score under a component, in fixed point."""
-        return np.asarray(self.on_device.scores(lookups([component]))[0])
+        return self.on_device.scores(lookups([component]))[0]
 
     def claims(self, components: Sequence[Component]) -> tuple[Words, Ints]:
         """For each component, a bit for each row that it scores above 0, and their histograms."""
@@ -98,7 +98,7 @@ class Sample:
         """Each cell of some columns as the value of its bin."""
         codes = self.codes if dims is None else self.codes[:, dims]
         tables = np.pad(by_bin, [(0, 0), (0, N_CODES - N_BINS)], constant_values=missing)
-        return np.asarray(tables.take(codes + np.arange(len(tables)) * N_CODES))
+        return tables.take(codes + np.arange(len(tables)) * N_CODES)
 
     def histograms(self, sets: Sequence[Ints]) -> Ints:
         """For each set of rows, each column's histogram."""

@@ -51,7 +51,7 @@ class Moments(NamedTuple):
     @property
     def within(self) -> Floats:
         """The covariance of a row about its own piece's mean."""
-        return np.asarray(self.scatters.sum(axis=0) / self.sizes.sum())
+        return self.scatters.sum(axis=0) / self.sizes.sum()
 
 
 def moments_of(points: Points, space: Space, normals: Normals, least: int = 1) -> Moments:
@@ -87,7 +87,7 @@ def level_odds(moments: Moments, space: Space) -> Floats:
     known = moments.levels.sum(axis=2, keepdims=True)
     prior = _PRIOR_LEVELS + _PRIOR_SHARE * known
     ratios = (moments.levels / space.shares.clip(min=TINY) + prior) / (known + prior)
-    return np.asarray(np.log(ratios) * (space.shares > 0))
+    return np.log(ratios) * (space.shares > 0)
 
 
 def spherical(means: Floats, space: Space) -> Normals:
@@ -112,7 +112,7 @@ def pooled_covariance(moments: Moments, space: Space) -> Floats:
     """With few rows for its columns, it is closer to a diagonal one."""
     within, d = moments.within + space.floor(moments.within), len(space.steps)
     shrinkage = _SHRINKAGE + (1 - _SHRINKAGE) * d / (d + moments.sizes.sum())
-    return np.asarray((1 - shrinkage) * within + shrinkage * np.diag(within.diagonal()))
+    return (1 - shrinkage) * within + shrinkage * np.diag(within.diagonal())
 
 
 def separate(
@@ -132,13 +132,13 @@ def separate(
 def aic_correction(sizes: Floats | Ints, space: Space) -> Floats:
     """The nats by which each piece scores a row of its own above a new one (Akaike 1974)."""
     d = len(space.steps)
-    return np.asarray((d + space.n_shares) / sizes + d * (d + 1) / 2 / (sizes + _PRIOR_ROWS * d))
+    return (d + space.n_shares) / sizes + d * (d + 1) / 2 / (sizes + _PRIOR_ROWS * d)
 
 
 def parameter_cost(sizes: Floats, space: Space) -> Floats:
     """Return the nats that each component has to save: for its AIC correction, mean and size."""
     count = len(space.steps) + space.n_shares + 1
-    return np.asarray(sizes * aic_correction(sizes, space) + count * np.log(sizes + math.e) / 2)
+    return sizes * aic_correction(sizes, space) + count * np.log(sizes + math.e) / 2
 
 
 def uniform_score(space: Space, n_rows: float) -> float:

@@ -128,7 +128,7 @@ def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
 def principal_axes(values: Floats, count: int) -> Floats:
     """Return up to ``count`` principal axes of centred rows, as unit columns."""
     # Its random start mixes the rows and not the columns, whose order and signs then do not matter.
-    return np.asarray(randomized_svd(values.T, count, transpose=False, random_state=0)[0])
+    return randomized_svd(values.T, count, transpose=False, random_state=0)[0]
 
 
 def _coordinates(sample: Sample, dims: Ints, by_bin: Floats, missing: int) -> Coordinates:
@@ -149,7 +149,7 @@ def _places(counts: Ints, places: Floats) -> Floats:
     is_used = counts[:, :N_BINS] > 0
     low = places.min(axis=1, where=is_used, initial=1, keepdims=True)
     high = places.max(axis=1, where=is_used, initial=0, keepdims=True)
-    return np.asarray(((places - low) / np.where(high > low, high - low, np.inf)).clip(0, 1))
+    return ((places - low) / np.where(high > low, high - low, np.inf)).clip(0, 1)
 
 
 def _cell_variance(by_bin: Floats, counts: Ints) -> float:

@@ -28,7 +28,7 @@ class Joins(NamedTuple):
         """Each leaf's node when ``count`` are left, numbered in the order of their first leaves."""
         k = len(self.children) + 1
         holds = self.sums(np.eye(k, dtype=bool))[: 2 * k - count]
-        return np.asarray(pd.factorize(holds[::-1].argmax(axis=0))[0])
+        return pd.factorize(holds[::-1].argmax(axis=0))[0]
 
     def sums(self, by_leaf: np.ndarray) -> np.ndarray:
         """For each node, the sum over its leaves."""
@@ -52,13 +52,13 @@ def overlaps(
     scores[np.arange(len(rows)), owners] -= aic_correction(sizes, space)[owners]
     # Without TINY, products of small shares are subnormal, and slow.
     shares = softmax(scores / temperature, axis=1) + TINY
-    return np.asarray(shares.T * (sizes / _ROWS).clip(min=1)[owners] @ shares)
+    return shares.T * (sizes / _ROWS).clip(min=1)[owners] @ shares
 
 
 def lifts_of(shared: Floats) -> Floats:
     """The rows that two pieces share, over what their sizes would give by chance."""
     sizes = shared.sum(axis=1) + TINY
-    return np.asarray(shared * sizes.sum() / np.outer(sizes, sizes))
+    return shared * sizes.sum() / np.outer(sizes, sizes)
 
 
 def join(lifts: Floats) -> Joins:

@@ -73,4 +73,4 @@ def _merged(peaks: Ints, near: Ints, heights: Floats, depth: float) -> Ints:
         a, b = parts[own[pair]]
         if min(highest[a], highest[b]) - heights[pair].min() < depth:
             parts[parts == b], highest[a] = a, max(highest[a], highest[b])
-    return np.asarray(parts[own])
+    return parts[own]

@@ -54,7 +54,7 @@ def window_sets(part: Sample, windows: Ints) -> Iterator[Ints]:
 
 
 def _histograms(coded: Expression, pairs: Ints, block: Block) -> Ints:
-    return np.asarray(block.index(coded).pair_histograms(pairs))
+    return block.index(coded).pair_histograms(pairs)
 
 
 def _best_window(counts: Ints) -> Floats:

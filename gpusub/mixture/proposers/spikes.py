@@ -99,6 +99,6 @@ def sharpest_spikes(counts: Ints, borders: Floats, contrast: float) -> tuple[Flo
     return evidence.max(axis=0), ends[1, best], ends[2, best]
 
 
-def _within(sample: Sample, rows: Ints, j: int, first: int, stop: int) -> Ints:
+def _within(sample: Sample, rows: Ints, j: int | np.integer, first: int, stop: int) -> Ints:
     codes = sample.codes[rows, j]
     return rows[(codes >= first) & (codes < stop)]

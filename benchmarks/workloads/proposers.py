@@ -8,8 +8,7 @@ import numpy as np
 from benchmarks.harness.bench import Bench, fit
 from benchmarks.tables.planted import boxes
 from benchmarks.workloads.rare_boxes import QUICK, SHAPES
-from gpusub import SEPC, STATPC
-from gpusub.datasets import make_statpc
+from gpusub import SEPC
 from gpusub.metrics import e4sc
 
 _SEARCH = "gpusub.mixture.boxes.search"
@@ -31,11 +30,6 @@ _FAMILIES: dict[str, tuple[str, str, Callable[[int, bool], tuple]]] = {
         f"{_SEARCH}.spike_sets",
         "boxes in 3 of 300 columns",
         lambda seed, _: (SEPC(), *boxes([430] * 3, 1500, 300, 3, seed, spread=0.03)),
-    ),
-    "STATPC's windows": (
-        "gpusub.statpc.estimator.fullest_windows",
-        "faint boxes in 2 of 50 columns",
-        lambda seed, _: (STATPC(), *make_statpc(n_dims=2, random_state=seed)[::2]),
     ),
     "histograms of pairs": (f"{_SEARCH}.window_sets", "rare boxes in 4 of 40 columns", _rare),
 }

@@ -1,6 +1,6 @@
 """What a method tells the search."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,6 @@ from gpusub.tables.units import Units
 ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.
 FIRST_ROWS = 2048  # So these show a cluster of 2.5%. A search starts with them.
 
-# Takes unexplained rows, and yields sets of them that may lie in one box, the best first.
-Proposer = Callable[[Sample, np.random.Generator], Iterable[Ints]]
 # Takes rows and a number of groups, and may give labels from which to fit the groups.
 Start = Callable[[Sample, int, np.random.Generator], Ints | None]
 
@@ -22,7 +20,6 @@ class Settings(NamedTuple):
     """The arguments of a search."""
 
     on_anchors: Callable[[int], object]  # reports progress
-    propose: Proposer = lambda *_: ()  # a method's own, beside those that all methods use
     significance: float = 0.01  # the accepted chance of a false cluster
     # The same for a false column, if that is to be less than its parameter cost gives.
     column_significance: float = 1.0

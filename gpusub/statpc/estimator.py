@@ -3,7 +3,6 @@
 import math
 import warnings
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +20,6 @@ from gpusub.mixture.planning import default_cost
 from gpusub.mixture.settings import Settings
 from gpusub.statpc.paper.fit import find_regions, plan_search
 from gpusub.statpc.paper.significance import CORRECTIONS, Levels, significant
-from gpusub.statpc.proposals import fullest_windows
 from gpusub.tables import Table
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
@@ -181,7 +179,6 @@ class STATPC(BoxClusterer):
 
         settings = Settings(
             progress.update,
-            partial(fullest_windows, progress.update),
             min_size=self.min_size,
             column_significance=self.alpha_k,
             overlapping=True,

@@ -137,12 +137,6 @@ def test_two_repeated_rows_are_two_clusters():
     assert [c.size for c in fit(np.tile(planted()[0][:2], (40, 1))).clusters_] == [40, 40]
 
 
-def test_most_faint_clusters_in_two_of_fifty_columns_are_found():
-    tables = [make_statpc(n_dims=2, random_state=seed) for seed in range(10)]
-    scores = [e4sc(truth, STATPC(random_state=0).fit(X).clusters_) for X, _, truth in tables]
-    assert np.mean(scores) > 0.7
-
-
 def test_the_papers_search_of_a_large_table_counts_all_rows_and_says_what_it_sought(capsys):
     X, _, truth = make_statpc(100_000, 30, random_state=0)
     model = fit(X, refine=False, verbose=True)

@@ -37,9 +37,7 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
         rival, is_last = Rival(part, settings.significance, rng), part.n_rows == len(free)
         smallest = max(settings.least_rows * part.n_rows // len(free), ROWS_NEEDED * (not is_last))
         guided = guided_sets(part, smallest, settings, rng)
-        if new := _new_boxes(
-            [guided, settings.propose(part, rng), spike_sets(part)], rival, settings
-        ):
+        if new := _new_boxes([guided, spike_sets(part)], rival, settings):
             boxes, labels = refit_until_stable(sample, boxes + new, settings)
         n_taken = len(free) - np.count_nonzero(labels < 0)
         if is_last and n_taken < settings.least_rows / 2:

@@ -17,17 +17,13 @@ from gpusub.tables.sampling import draw_ranks
 _SET_ROWS = 24  # enough to tell a narrow column from chance, and half of the smallest cluster
 
 
-def draw_anchors(n_rows: int, smallest: int, miss: float, rng: np.random.Generator) -> Ints:
-    """Draw enough rows to hit a cluster, and half as many again: one at its rim may fail."""
-    return draw_ranks(n_rows, math.ceil(-1.5 * math.log(miss) * n_rows / smallest), rng)
-
-
 def guided_sets(
     part: Sample, smallest: int, settings: Settings, rng: np.random.Generator
 ) -> Iterator[Ints]:
     """Yield the nearest rows of each of some drawn anchors, the narrowest set first."""
     n, varies = part.n_rows, part.bins.varies
-    anchors = draw_anchors(n, smallest, settings.significance, rng)
+    # Enough to hit a cluster, and half as many again: one at its rim may fail.
+    anchors = draw_ranks(n, math.ceil(-1.5 * math.log(settings.significance) * n / smallest), rng)
     size = min(max(n // 8, 6), _SET_ROWS, n)
     sets, agreeing = part.kernels.neighbours(part.ranks(rng) * varies).nearest(anchors, size)
     settings.on_anchors(len(anchors))

@@ -23,11 +23,16 @@ def multimodal_columns(sample: Sample, significance: float) -> Ints:
     by_bin = sample.marginal[dims, 1 : N_BINS - 1]
     below = np.pad(by_bin, [(0, 0), (1, 0)]).cumsum(axis=1)
     borders, has_valley = sample.bins.borders[dims, 1:-1], np.zeros(len(dims), bool)
+    # In a long tail the borders skip some bins, whose own edges give their lengths.
+    edges = sample.bins.edges[dims, : N_BINS - 1].clip(
+        *sample.bins.values[dims][:, [0, -1]].T[..., None]
+    )
+    edges = edges * (np.ptp(borders, axis=1) / np.ptp(edges, axis=1).clip(min=TINY**2))[:, None]
     for size in _WINDOWS:
-        counts, lengths = (x[:, size:] - x[:, :-size] for x in (below, borders))
+        counts, lengths, spans = (x[:, size:] - x[:, :-size] for x in (below, borders, edges))
         # A peak counts without its fullest bin, and without what chance may have added.
         rest = counts - sliding_window_view(by_bin, size, axis=1).max(axis=2)
-        peaks = (rest - np.sqrt(rest)) / (lengths + TINY)
+        peaks = (rest - np.sqrt(rest)) / (np.maximum(lengths, spans) + TINY)
         left, right = (np.maximum.accumulate(peaks[:, ::way], axis=1)[:, ::way] for way in (1, -1))
         expected = np.minimum(left, right) * lengths / _CONTRAST
         evidence = excess(sample.n_rows - counts, sample.n_rows, 1 - expected / (sample.n_rows + 1))

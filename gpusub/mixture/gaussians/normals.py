@@ -75,7 +75,8 @@ def labelled_moments(points: Points, space: Space, labels: Ints) -> Moments:
     """Return the moments of the rows with each label from 0."""
     parts = []
     for label in np.unique(labels[labels >= 0]):
-        own, means = points.part(np.flatnonzero(labels == label)), np.zeros((1, len(space.steps)))
+        own = points.part(np.flatnonzero(labels == label))
+        means: Floats = np.zeros((1, len(space.steps)))
         for _ in range(2):  # A missing cell counts as the mean, which the first pass estimates.
             means = (moments := moments_of(own, space, spherical(means, space))).means
         parts.append(moments)

@@ -48,19 +48,18 @@ def narrow_columns(
     bins: Bins,
     settings: Settings,
     *,
-    weights: Floats | None = None,
+    weight: float = 1,
     roughly: bool = False,
 ) -> Columns:
     """Fit each set's narrow columns, from histograms of sets by columns by bins.
 
-    A set's background is ``everyone`` without its own rows, which count ``weights`` times in that.
+    A set's background is ``everyone`` without its own rows, which count ``weight`` times in that.
     ``roughly`` is for sets that are still part of a cluster, or half of which are other rows.
     """
-    most = _MOST_COLUMNS if weights is None else members.shape[1]
-    weights = np.ones(members.shape[:2]) if weights is None else weights
-    owners, dims = _worth_fitting(members, everyone, weights, most)
+    most = _MOST_COLUMNS if weight == 1 else members.shape[1]
+    owners, dims = _worth_fitting(members, everyone, weight, most)
     member_counts = members[owners, dims, :N_BINS].astype(np.float32)
-    rest = (everyone[dims, :N_BINS] - weights[owners, dims, None] * member_counts).clip(min=0)
+    rest = (everyone[dims, :N_BINS] - weight * member_counts).clip(min=0)
     size, uniform_density, n_rest = _sums(member_counts), bins.uniform_density[dims], _sums(rest)
     member_counts /= size
     # One more row, spread like the members, keeps a column with no other rows there in bounds.
@@ -141,11 +140,11 @@ def _sums(by_bin: Floats) -> Floats:
 
 
 def _worth_fitting(
-    members: Ints, everyone: Floats | Ints, weights: Floats, most: int
+    members: Ints, everyone: Floats | Ints, weight: float, most: int
 ) -> tuple[Ints, Ints]:
     """Return the pairs of a set and a column that may gain enough, by their collision entropy."""
     member_counts = members[..., :N_BINS].astype(np.float32) @ _COARSE
-    rest = (everyone[:, :N_BINS] @ _COARSE - weights[..., None] * member_counts).clip(min=0)
+    rest = (everyone[:, :N_BINS] @ _COARSE - weight * member_counts).clip(min=0)
     size, n_rest = member_counts.sum(axis=2), rest.sum(axis=2)
     meetings = (
         member_counts

@@ -94,20 +94,20 @@ class FlatCluster(Cluster):
         } | ({} if self._breaking is None else {"n_breaking": len(self._breaking)})
 
     def _in_units(self, units: Units) -> Self:
-        origin, unit, _ = units
-        coefficients = self.coefficients / unit
+        shift, unit, _ = units
+        origin, coefficients = shift + unit * self.origin, self.coefficients / unit
         pivots = coefficients[np.arange(len(coefficients)), (coefficients != 0).argmax(axis=1)]
         coefficients /= pivots[:, None]
         return replace(
             self,
             rows=self._rows,
-            origin=origin + unit * self.origin,
+            origin=origin,
             basis=np.linalg.qr((self.basis * unit).T)[0].T,
             coefficients=coefficients,
-            constants=_constants(coefficients, origin + unit * self.origin),
+            constants=coefficients @ origin,
             _regression=self._regression and self._regression_in(unit),
             _scatter=self._scatter
-            and tuple(Scatter(*self._scatter).in_units(origin[self.dims], unit[self.dims])),
+            and tuple(Scatter(*self._scatter).in_units(shift[self.dims], unit[self.dims])),
         )
 
     def _regression_in(self, unit: Floats) -> tuple[int, Floats]:
@@ -155,7 +155,7 @@ def flat_fields(
         "origin": origin,
         "basis": along,
         "coefficients": coefficients,
-        "constants": _constants(coefficients, origin),
+        "constants": coefficients @ origin,
         "_scatter": tuple(scatter.only(used, unit, own, equations)),
     }
 
@@ -174,10 +174,3 @@ def _echelon(normals: Floats, errors: Floats) -> Floats:
     rows[np.arange(rows.shape[1]) < np.array(pivots)[:, None]] = 0
     rows[:, pivots] = np.eye(len(pivots))
     return rows
-
-
-def _constants(coefficients: Floats, origin: Floats) -> Floats:
-    """The right sides of equations through a point."""
-    constants = coefficients @ origin
-    negligible = np.abs(constants) <= _ZERO * (np.abs(coefficients) @ np.abs(origin))
-    return np.where(negligible, 0.0, constants)

@@ -74,8 +74,7 @@ def placed(
     table: Table, flats: Flats, min_size: int, most: int | None
 ) -> tuple[list[dict[str, Any]], Expression, Placing]:
     """Each cluster's fields, the labels, and what ``predict`` needs."""
-    found = flats.found
-    placing = flats.placing
+    placing, found, *_ = flats
     sizes = label_counts(table, owners := placing.owners(), len(found))
     is_kept = (sizes >= min_size) | np.array([each.shares_rows for each in found], dtype=bool)
     if placing.quadrics and not (placing.patches or is_kept.all()):  # Other flats take their rows.
@@ -97,7 +96,7 @@ def placed(
             lowest = around[number] & ~around[around[number]].any(axis=0)
             record["parents"] = tuple(np.flatnonzero(lowest).tolist())
             inner += np.flatnonzero(around[:, number]).tolist()
-        if found[k].is_law or found[k].shares_rows:
+        if found[k].is_law:
             obey = [expressions.labelled(labels, i) for i in inner]
             if found[k].shares_rows and placing.quadrics is not None:
                 alone = _closed(
@@ -105,9 +104,8 @@ def placed(
                 )
                 obey.append(expressions.labelled(expressions.likeliest_flat(alone), found[k].flat))
                 (record["rows"],) = gather([Rows(table).within(expressions.any_of(*obey))])
-            if found[k].is_law:
-                breaking = Rows(table).within(expressions.complete(record["dims"])).without(*obey)
-                record["_breaking"] = np.asarray(gather([breaking])[0])
+            breaking = Rows(table).within(expressions.complete(record["dims"])).without(*obey)
+            record["_breaking"] = np.asarray(gather([breaking])[0])
     return records, labels, placing._replace(numbers=numbers)
 
 

@@ -43,18 +43,14 @@ class Mixture:
         return float(self.gains.sum() + self.sizes @ self.log_shares - costs)
 
     def without(self, gone: Sequence[int]) -> "Mixture":
-        """Remove some flats, and give each of their rows to the likeliest other component."""
+        """Remove some flats, and give each row to the likeliest component that is left."""
         if not gone:
             return self
-        is_kept = np.ones(len(self.flats) + 1, dtype=bool)
-        is_kept[list(gone)] = False
-        flats = [flat for flat, kept in zip(self.flats, is_kept, strict=False) if kept]
-        rows = np.flatnonzero(~is_kept[self.labels])
-        offers = np.array([np.zeros(len(rows)), *(flat.gains[rows] for flat in flats)])
-        best = (offers + np.roll(self.log_shares[is_kept], 1)[:, None]).argmax(axis=0)
-        labels, gains = np.append(is_kept.cumsum()[:-1] - 1, -1)[self.labels], self.gains.copy()
-        labels[rows], gains[rows] = best - 1, offers[best, np.arange(len(rows))]
-        return Mixture(flats, labels, gains)
+        kept = np.delete(np.arange(len(self.flats)), gone)
+        flats = [self.flats[k] for k in kept]
+        offers = np.array([np.zeros_like(self.gains), *(flat.gains for flat in flats)])
+        best = (offers + self.log_shares[[-1, *kept], None]).argmax(axis=0)
+        return Mixture(flats, best - 1, offers[best, np.arange(len(best))])
 
 
 def grow_flats(

@@ -59,7 +59,8 @@ def read_samples(model: Any, files: Sequence[str], request: Request) -> Input:
     size = len(spool) * len(numbers) * spool.dtype.itemsize
     sets_limit = size > _LARGE and model.memory_limit is None and not request.on_dask
     if sets_limit := sets_limit and model._takes_blocks:
-        model.memory_limit = max(size // 4, _LEAST_LIMIT)
+        # A lower limit is slower. Libraries and labels take about the least limit beside it.
+        model.memory_limit = max(size - _LEAST_LIMIT, _LEAST_LIMIT)
     in_blocks = model.memory_limit is not None and not (text or request.on_dask)
     frame = pd.DataFrame(spool[: JUDGED_ROWS if in_blocks else None], columns=numbers, copy=False)
     for name in text:

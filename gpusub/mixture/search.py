@@ -29,7 +29,7 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixt
     beside = _narrow_columns(rest, sample, settings)
     dims = np.union1d(_informative(rest, settings), beside)
     if settings.n_clusters is not None:
-        return _with_fixed_k(sample, boxes, dims, settings, rng)
+        return _with_fixed_k(sample, boxes, dims, settings)
     if len(dims) == 0:
         return Mixture(boxes)
     space = space_of(rest, dims)
@@ -45,7 +45,7 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixt
 
 
 def _with_fixed_k(
-    sample: Sample, boxes: list[Component], dims: Ints, settings: Settings, rng: np.random.Generator
+    sample: Sample, boxes: list[Component], dims: Ints, settings: Settings
 ) -> Mixture:
     """Fit at most ``n_clusters`` boxes and groups in all, or exactly so many."""
     k = settings.n_clusters or 0
@@ -59,8 +59,7 @@ def _with_fixed_k(
         rest = sample.part(rows := np.flatnonzero(sample.assign(kept) < 0))
         if len(columns := np.union1d(_informative(rest, settings), given)) and rest.n_rows:
             count, space = k - len(kept), space_of(rest, columns)
-            start = settings.start(rest, count, rng)
-            groups = fit_fixed_k(rest.on_device.points(space.coordinates), space, count, start)
+            groups = fit_fixed_k(rest.on_device.points(space.coordinates), space, count)
             if groups.numbers.max() + 1 == count or not settings.exactly:
                 return Mixture(kept, groups, rows)
     return Mixture(boxes[:k])

@@ -6,14 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub.backends.types import Floats, Ints
-from gpusub.mixture.columns.sample import Sample
 from gpusub.tables.units import Units
 
 ROWS_NEEDED = 50  # A sample shows a cluster if it holds this many of its rows.
 FIRST_ROWS = 2048  # So these show a cluster of 2.5%. A search starts with them.
-
-# Takes rows and a number of groups, and may give labels from which to fit the groups.
-Start = Callable[[Sample, int, np.random.Generator], Ints | None]
 
 
 class Settings(NamedTuple):
@@ -30,7 +26,6 @@ class Settings(NamedTuple):
     overlapping: bool = False
     assign_outliers: bool = False
     width: Floats | None = None
-    start: Start = lambda *_: None
     windows: Ints = np.empty(0, int)  # in pairs of columns, where a rare box may lie
     units: Units | None = None  # in which rules are round
     n_levels: Ints | None = None  # of each column, or 0 if it holds numbers

@@ -1,7 +1,5 @@
 """The scikit-learn front of SEPC."""
 
-import warnings
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -28,13 +26,10 @@ from gpusub.sepc.paper.plan import (
 )
 from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.sepc.paper.search import find_boxes, least_size
-from gpusub.sepc.starts import starting_labels
 from gpusub.sepc.width import column_ranges, fitted_to_width, usual_width, warn_of_low_beta
 from gpusub.tables import Expression, Rows, Table, expressions
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
-
-_MOST_CELLS = 2 * 10**10  # trials times columns: some ten seconds of a CPU
 
 
 class SEPC(BoxClusterer):
@@ -44,7 +39,7 @@ class SEPC(BoxClusterer):
     fits Gaussian components to the other rows. ``refine=False`` runs the paper's trials instead.
     Each draws a few rows, keeps the columns in which they lie close, and counts the rows in the box
     that they define. ``alpha``, ``beta``, ``sample_size``, ``n_trials`` and ``k_sets`` govern those
-    trials, which a default fit runs only if it is given both ``width`` and ``n_clusters``.
+    trials, which a default fit does not run.
 
     Parameters
     ----------
@@ -210,12 +205,10 @@ class SEPC(BoxClusterer):
             n_clusters=self.n_clusters,
             overlapping=self.overlapping,
             assign_outliers=assign_outliers,
+            width=None if self.width is None else settings.width,
             units=self._coming_units,
             n_levels=self._n_levels(),
         )
-        if self.width is not None:
-            start = partial(starting_labels, settings)
-            arguments = arguments._replace(width=settings.width, start=start)
         return fit_mixture(table, arguments, rng)
 
     def _as_published(
@@ -313,16 +306,8 @@ class SEPC(BoxClusterer):
                 f"sample_size is {self.sample_size}, but X has {table.n_rows} row(s). Lower it."
             )
         varies = table.extent.upper > table.extent.lower
-        has_trials = not self.refine or (self.n_clusters and self.width is not None)
-        given = self.sample_size, self.n_trials or (None if has_trials else 0)
+        given = self.sample_size, self.n_trials or (0 if self.refine else None)
         plan = plan_trials(int(varies.sum()), self.alpha, self.beta, self.epsilon, *given)
-        if self.refine and self.n_trials is None and plan.n_trials * d > _MOST_CELLS:
-            warnings.warn(
-                f"In {d} columns, alpha={self.alpha:g} needs {plan.n_trials:,} trials, of which "
-                f"{_MOST_CELLS // d:,} run. A cluster may be missed. Set n_trials to run more.",
-                stacklevel=4,
-            )
-            plan = plan._replace(n_trials=_MOST_CELLS // d)
         return TrialSettings(
             width=np.where(varies, self._given_width(varies), -1.0),
             plan=plan,

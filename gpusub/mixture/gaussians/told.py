@@ -3,12 +3,9 @@
 import numpy as np
 
 from gpusub.backends.portable.points import Normals, Points
-from gpusub.backends.types import Ints
 from gpusub.mixture.gaussians.groups import Groups, find_groups
 from gpusub.mixture.gaussians.halving import halved
 from gpusub.mixture.gaussians.normals import (
-    Moments,
-    labelled_moments,
     moments_of,
     pooled,
     spherical,
@@ -20,16 +17,12 @@ from gpusub.mixture.gaussians.tree import join, lifts_of, overlaps
 _REFIT_STEPS = 20
 
 
-def fit_fixed_k(points: Points, space: Space, k: int, start: Ints | None = None) -> Groups:
+def fit_fixed_k(points: Points, space: Space, k: int) -> Groups:
     """Cut the tree into ``k`` groups, or into fewer if the rows are too much alike.
 
-    Labels to ``start`` from come first. They are refitted with one covariance for all, as in linear
-    discriminant analysis. So is bisecting k-means, where the tree has too few leaves.
+    Where the tree has too few leaves, bisecting k-means is refitted by hard-assignment EM with one
+    covariance for all, as in linear discriminant analysis.
     """
-    if start is not None and (
-        groups := _refit(points, space, labelled_moments(points, space, start), k)
-    ):
-        return groups
     groups = find_groups(points, space, points.n_rows, whole_clouds=True)
     if k <= len(groups.numbers):
         numbers = (
@@ -37,21 +30,16 @@ def fit_fixed_k(points: Points, space: Space, k: int, start: Ints | None = None)
         )
         if len(np.unique(numbers[groups.labels[groups.labels >= 0]])) == k:
             return groups._replace(numbers=numbers)
-    halves = halved(points, space, k, growth=1)
+    moments = halves = halved(points, space, k, growth=1)
+    for _ in range(_REFIT_STEPS):
+        moments = moments_of(points, space, pooled(moments, space))
+    groups = _as_groups(points, space, pooled(moments, space))
+    if len(np.unique(groups.labels)) == k:
+        return groups
     # One covariance may leave a group without rows, which the nearest mean does not.
-    return _refit(points, space, halves, k) or _as_groups(
-        points, space, with_costs(spherical(halves.means, space), halves, space)
-    )
+    return _as_groups(points, space, with_costs(spherical(halves.means, space), halves, space))
 
 
 def _as_groups(points: Points, space: Space, normals: Normals) -> Groups:
     shared = overlaps(points, space, normals, labels := points.assign(normals)[0])
     return Groups(space, normals, np.arange(len(shared)), shared, 1 + lifts_of(shared), labels)
-
-
-def _refit(points: Points, space: Space, moments: Moments, k: int) -> Groups | None:
-    """Refit ``k`` groups by hard-assignment EM with one covariance; None if one has no rows."""
-    for _ in range(_REFIT_STEPS):
-        moments = moments_of(points, space, pooled(moments, space))
-    groups = _as_groups(points, space, pooled(moments, space))
-    return groups if len(np.unique(groups.labels)) == k else None

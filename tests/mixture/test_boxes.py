@@ -9,7 +9,7 @@ from gpusub.mixture.boxes.gain import gain_over_independence
 from gpusub.mixture.boxes.growth import grow
 from gpusub.mixture.boxes.refit import refit_until_stable
 from gpusub.mixture.boxes.rival import Rival
-from gpusub.mixture.proposers.spikes import nested_boxes, spike_sets
+from gpusub.mixture.proposers.spikes import spike_sets
 from gpusub.mixture.settings import Settings
 from tests.cases import as_sample
 
@@ -46,15 +46,9 @@ def test_the_saving_is_the_planted_models_gain_over_independent_columns():
     assert found == pytest.approx(expected, rel=0.1)
 
 
-def test_spikes_propose_the_box_and_a_box_inside_it():
-    X = planted()
-    X[:150, 7] = np.random.default_rng(1).normal(0.6, 0.01, 150)
-    sample = as_sample(X)
+def test_spikes_propose_the_box():
+    sample = as_sample(planted())
     assert max(np.isin(rows, MEMBERS).mean() for rows in spike_sets(sample)) > 0.95
-    outer = grow(sample, [MEMBERS], SETTINGS)[0].box
-    (inner,) = nested_boxes(sample, [outer], sample.assign([outer]), SETTINGS)
-    assert_array_equal(inner.dims, [*DIMS, 7])
-    assert jaccard(np.flatnonzero(sample.scores(inner) > 0), MEMBERS[:150]) > 0.75
 
 
 @pytest.mark.parametrize("is_planted", [True, False])

@@ -1,4 +1,4 @@
-"""The equations of flats in models of formats 1 to 3, which did not keep those to print."""
+"""What only models of formats 1 to 3 need, to print and to score as they did."""
 
 from itertools import permutations
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import orth, qr
 
-from gpusub.backends.types import Floats
+from gpusub.backends.portable.points import AXIS_UNIT
+from gpusub.backends.types import Floats, Ints
 
 _NEW = 0.05  # of an equation, that must not follow from the others
+_STEPS_A_DEVIATION = 16  # of a projected value
 _MOST_SHORTENED = 15  # equations: three times as many as are printed
 
 
@@ -23,6 +25,12 @@ def format_1_equations(coefficients: Floats, constants: Floats, names: tuple[str
 def format_2_equations(scatter: Any, n_equations: int) -> list[Floats]:
     """Derive sparse equations from the ``Scatter`` in a record of format 2 or 3."""
     return _not_given(_sparse(scatter, n_equations), scatter)
+
+
+def format_3_correction(points: Ints, axes: Ints) -> Floats:
+    """Return what turns a log density on principal axes into a ratio to independent columns."""
+    spreads = _STEPS_A_DEVIATION * np.linalg.norm(axes, axis=1).clip(min=1) / AXIS_UNIT
+    return np.square(points[:, : len(axes)] / spreads).sum(axis=1) / 2
 
 
 def _equation(coefficients: Floats, names: tuple[str, ...], constant: float) -> str:

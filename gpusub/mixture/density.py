@@ -8,15 +8,15 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
 from gpusub.backends.portable.codes import Lookups
-from gpusub.backends.portable.points import AXIS_UNIT, PIECE_NAT
+from gpusub.backends.portable.points import PIECE_NAT
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Bools, Box, Floats, Ints
+from gpusub.base.old_formats import format_3_correction
 from gpusub.base.statistics import TINY
 from gpusub.mixture.columns.bins import N_BINS, WILD, in_precision
 from gpusub.mixture.columns.components import NAT, Component, lookups
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.placing import Pieces
-from gpusub.mixture.gaussians.space import STEPS_A_DEVIATION
 from gpusub.mixture.model import Mixture
 from gpusub.tables import Block, Table
 
@@ -60,7 +60,9 @@ def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: 
     ):
         ratios = _smoothed(each[dims], marginal[dims], ~is_category[dims]) / marginal[dims]
         parts.append(Component(dims, np.log(ratios), np.log(size / sizes.sum())))
-    if pieces is not None and mixture.groups is not None:
+    # Gaussians on principal axes are no density over all columns, so the histograms stand in.
+    pieces = pieces if pieces and pieces.coordinates.axes is None else None
+    if pieces and mixture.groups:
         parts[-1] = _for_pieces(parts[-1], pieces, mixture.groups.space.steps, marginal, sizes[-1])
     return Density(edges, bins.for_table(lookups(parts), every), pieces)
 
@@ -77,19 +79,13 @@ def _for_pieces(
     rest: Component, pieces: Pieces, steps: Floats, marginal: Floats, size: int
 ) -> Component:
     """What turns the pieces' density into a ratio to that of independent columns."""
-    dims, values, axes = pieces.coordinates
-    offset, count = rest.offset - np.log(size), len(dims) - (pieces.coordinates.n_axes - len(steps))
-    if axes is not None:
-        at = np.isin(rest.dims, dims[count:])  # The categories' costs are such ratios already.
-        offset += np.log(_spreads(axes[: len(steps)]) / steps).sum()
-        return Component(rest.dims[at], rest.tables[at], offset)
-    dims, values = dims[:count], values[:count]
+    dims, values = (each[: len(steps)] for each in pieces.coordinates[:2])
     inner = np.abs(np.gradient(values[:, 1 : N_BINS - 1] / steps[:, None], axis=1))
     lengths = gaussian_filter1d(inner, _BANDWIDTH, axis=1).clip(min=1e-3)
     tables = np.log(lengths / marginal[dims, 1:-1] / np.sqrt(2 * np.pi))
     others = ~np.isin(rest.dims, dims)
     tables = np.r_[np.pad(tables, [(0, 0), (1, 1)]), rest.tables[others]]
-    return Component(np.r_[dims, rest.dims[others]], tables, offset)
+    return Component(np.r_[dims, rest.dims[others]], tables, rest.offset - np.log(size))
 
 
 def log_densities(table: Table, density: Density) -> Floats:
@@ -109,12 +105,6 @@ def _log_densities(density: Density, block: Block) -> Floats:
             each = np.c_[points.scores(normals), np.full(points.n_rows, normals.floor)]
             scores[-1] += logsumexp(each / PIECE_NAT, axis=1)
             if (axes := pieces.coordinates.axes) is not None:
-                d = normals.means.shape[1]
-                scores[-1] += np.square(points.fetch()[:, :d] / _spreads(axes[:d])).sum(axis=1) / 2
+                scores[-1] += format_3_correction(points.fetch(), axes[: normals.means.shape[1]])
         results.append(scores[0] + logsumexp(scores[1:], axis=0))
     return np.concatenate(results)
-
-
-def _spreads(axes: Ints) -> Floats:
-    """Independent columns would be normal along each axis, with these standard deviations."""
-    return STEPS_A_DEVIATION * np.linalg.norm(axes, axis=1).clip(min=1) / AXIS_UNIT

@@ -72,14 +72,11 @@ def _em(
     X: Floats, y: Floats, weights: Floats, used: Bools, floor: float, steps: int
 ) -> Regressions:
     """Alternate weighted least squares and responsibilities. Leading axes are separate mixtures."""
-    both = np.c_[X, y]
-    products, p = (both[:, :, None] * both[:, None]).reshape(len(y), -1), X.shape[1]
+    both, p = np.c_[X, y], X.shape[1]
+    mask = used[..., None] & used[..., None, :]
     for _ in range(steps):
-        sums = (weights @ products).reshape(*weights.shape[:-1], p + 1, p + 1)
-        mask, sizes = (
-            used[..., None] & used[..., None, :],
-            weights.sum(axis=-1, keepdims=True) + TINY,
-        )
+        sums = both.T * weights[..., None, :] @ both
+        sizes = weights.sum(axis=-1, keepdims=True) + TINY
         inverses = (
             np.linalg.inv(sums[..., :p, :p] * mask + np.eye(p) * (TINY + ~used[..., None])) * mask
         )

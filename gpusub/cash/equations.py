@@ -95,9 +95,7 @@ class FlatCluster(Cluster):
 
     def _in_units(self, units: Units) -> Self:
         shift, unit, _ = units
-        origin, coefficients = shift + unit * self.origin, self.coefficients / unit
-        pivots = coefficients[np.arange(len(coefficients)), (coefficients != 0).argmax(axis=1)]
-        coefficients /= pivots[:, None]
+        origin, coefficients = shift + unit * self.origin, _unit_pivots(self.coefficients / unit)
         return replace(
             self,
             rows=self._rows,
@@ -139,7 +137,7 @@ def flat_fields(
     # The upper bound lets some entry always stand clear of its error.
     rows = _echelon(normals, errors.clip(_ZERO, 0.02 / math.sqrt(len(dims)))) / unit
     coefficients = np.zeros((len(rows), d))
-    coefficients[:, dims] = rows / rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)][:, None]
+    coefficients[:, dims] = _unit_pivots(rows)
     origin = np.nansum(members, axis=0) / np.count_nonzero(members == members, axis=0).clip(min=1)
     origin[dims] = scatter.centre
     along = np.zeros((len(varies) - len(rows), d))
@@ -158,6 +156,11 @@ def flat_fields(
         "constants": coefficients @ origin,
         "_scatter": tuple(scatter.only(used, unit, own, equations)),
     }
+
+
+def _unit_pivots(rows: Floats) -> Floats:
+    """Scale each equation so that its first term has the coefficient 1."""
+    return rows / rows[np.arange(len(rows)), (rows != 0).argmax(axis=1), None]
 
 
 def _echelon(normals: Floats, errors: Floats) -> Floats:

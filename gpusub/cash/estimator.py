@@ -208,10 +208,8 @@ class CASH(SubspaceClusterer):
         self, table: Table, progress: Progress, rng: np.random.Generator
     ) -> tuple[list[FlatCluster], Expression, int]:
         n, dims, target = table.n_rows, self._dims, self._target_column()
-        self.min_size_, self.max_cells_ = (
-            self._min_size(n, len(dims)),
-            self.max_cells or _REFINED_CELLS,
-        )
+        self.min_size_ = self._min_size(n, len(dims))
+        self.max_cells_ = self.max_cells or _REFINED_CELLS
         if len(dims) < 2 or n < max(self.min_size_ * (self.n_clusters is None), 4):
             return [], expressions.first_of([]), 0
         arguments = Arguments(

@@ -103,10 +103,8 @@ def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
 
 def _rounded(equation: Floats, subject: Any, scatter: Scatter) -> Floats:
     """The multiple with a 1 for its subject, in as few digits as hold."""
-    allowed, equation = (
-        scatter.allowed(equation) / abs(equation[subject]),
-        equation / equation[subject],
-    )
+    allowed = scatter.allowed(equation) / abs(equation[subject])
+    equation = equation / equation[subject]
     for digits in range(2, 18):
         rounded = np.array([float(f"{c:.{digits}g}") for c in equation])
         if scatter.miss(rounded) <= allowed:

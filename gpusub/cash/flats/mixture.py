@@ -84,10 +84,8 @@ def grow_flats(
         for j, flat in enumerate(flats):
             wins = scores[j + 1] == top
             labels, gains = np.where(wins, k + j, labels), np.where(wins, flat.gains, gains)
-        trial, odds = (
-            Mixture(rest.flats + flats, labels, gains),
-            np.exp((scores - top).clip(math.log(TINY))),
-        )
+        trial = Mixture(rest.flats + flats, labels, gains)
+        odds = np.exp((scores - top).clip(math.log(TINY)))
         before, belongs = belongs, odds[1:] / odds.sum(axis=0)
         rise, saving = trial.saving - saving, trial.saving
         is_settled = np.abs(belongs - before).sum() < _SETTLED * belongs.sum()

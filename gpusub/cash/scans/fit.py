@@ -53,10 +53,8 @@ def search_scan(
     flats = Flats(Placing(None, np.arange(count), None, anchors), found)
     some = sample[even_ranks(len(sample), LEAST_SAMPLE)][:, dims]
     narrow, middle, wide = np.sort(np.nanstd(some, axis=0, dtype=np.float64))
-    thickness, normals = (
-        _principal_axes(largest[:, dims]).S[-1] / np.sqrt(len(largest)),
-        anchors.planes[:, :-1],
-    )
+    thickness = _principal_axes(largest[:, dims]).S[-1] / np.sqrt(len(largest))
+    normals = anchors.planes[:, :-1]
     # Exact, parallel planes are a law, or the values of a column of codes.
     is_exact = thickness < _EXACT * wide and np.allclose(np.abs(normals @ normals[0]), 1)
     # A tolerance or patches imply like units. Else a column in small units makes any table flat.

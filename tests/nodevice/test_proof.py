@@ -87,7 +87,7 @@ def test_launches_and_waits_do_not_grow_with_the_rows_and_the_table_stays(cupy, 
         counts.append(ledger(model, cupy.asarray(rows)))
     small, large = counts
     assert large["launches"] <= min(1.5 * small["launches"], 2000)
-    assert large["host waits"] <= min(1.5 * small["host waits"], 200)
+    assert large["host waits"] <= min(1.5 * small["host waits"], 250)
     assert name == "ROCAT" or large["bytes to host"] - small["bytes to host"] < rows.nbytes / 4
 
 

@@ -65,7 +65,7 @@ def levels(
     text = _spelled(keys, rows := np.concatenate(groups))
     text = text.drop(columns=list(skip), errors="ignore")
     if classes is not None:
-        label = classes.iloc[rows].astype(object).fillna("").astype(str)
+        label = classes.iloc[rows].astype("string").fillna("")
         text = text.drop(columns=classes.name, errors="ignore")
         text.insert(0, str(classes.name), label.to_numpy())
     whole, *each = ([_shares(part[name]) for name in part] for part in _split(text, groups))

@@ -23,29 +23,16 @@ class BinRange(NamedTuple):
 
 
 def select_ranges(sample: Sample, is_member: Bools, dims: Ints) -> list[BinRange]:
-    """Add ranges in some columns while they raise a rule's F1, and then choose each one again."""
-    rule, meets = dict[int, BinRange](), dict[int, Bools]()
-    members = sample.histograms([np.flatnonzero(is_member)])[0]
-    size = max(members[0].sum(), 1)
-
-    def add_best() -> bool:
-        hits, counts, free = members, sample.marginal, dims[[j not in rule for j in dims]]
-        if rule:
-            rows = np.flatnonzero(np.all([meets[j] for j in rule], axis=0))
-            hits, counts = sample.histograms([rows[is_member[rows]], rows])
+    """Add ranges in some columns while they raise a rule's F1."""
+    rule, rows = dict[int, BinRange](), np.arange(sample.n_rows)
+    size = max(np.count_nonzero(is_member), 1)
+    while len(rule) < min(MOST_CONDITIONS, len(dims)):
+        hits, counts = sample.histograms([rows[is_member[rows]], rows])
+        free = dims[[j not in rule for j in dims]]
         best = _best_range(sample, free, hits[free, :N_BINS], counts[free, :N_BINS], size)
-        if rule and best.by_lower.max() <= 2 * hits[0].sum() / (counts[0].sum() + size) + WORTH:
-            return False
-        rule[best.dim] = best
-        meets[best.dim] = np.isin(np.arange(N_BINS + 2), best.bins)[sample.codes[:, best.dim]]
-        return True
-
-    while len(rule) < min(MOST_CONDITIONS, len(dims)) and add_best():
-        pass
-    if len(rule) > 1:
-        for j in list(rule):
-            del rule[j]
-            add_best()
+        if rule and best.by_lower.max() <= 2 * hits[0].sum() / (len(rows) + size) + WORTH:
+            break
+        rule[best.dim], rows = best, rows[np.isin(sample.codes[rows, best.dim], best.bins)]
     return [rule[j] for j in dims if j in rule]
 
 

@@ -51,7 +51,8 @@ def find_rules(
         ranges = select_ranges(sample, are_among(sample.positions, own), dims)
         rules.append([c for r in ranges for c in _conditions(r, sample.bins, units, is_single)])
     members = [Rows(table).within(mask) for mask in masks]
-    shares = precision_and_recall([_rows_meeting(rule, units) for rule in rules], members)
+    meeting = [all_of([_rows_meeting(c, units) for c in rule], []) for rule in rules]
+    shares = precision_and_recall(meeting, members)
     return [Rule(rule, *each) for rule, each in zip(rules, shares, strict=True)]
 
 
@@ -108,17 +109,16 @@ def _unambiguous(bound: float) -> float:
     return next(each for each in above if np.float32(each) == single)
 
 
-def _rows_meeting(rule: list[Condition], units: Units | None) -> Expression:
-    """Return the rows of the fitted table that meet a rule in ``units``."""
-    dims, masks = np.array([each.dim for each in rule]), []
-    lower, upper = np.full(len(rule), -np.inf), np.full(len(rule), np.inf)
-    for i, (j, _, relation, value, *_) in enumerate(rule):
-        if relation == "in":
-            masks.append(any_of(*(in_box(Box(dims[[i]], v, v)) for v in np.c_[value] * 1.0)))
-        elif value is not None:
-            bound = in_units(np.array([value]), units and units.only([j]))[0]
-            if relation == ">":
-                lower[i] = np.nextafter(bound, np.inf)
-            else:
-                upper[i] = bound
-    return all_of([in_box(Box(dims, lower, upper)), *masks], [])
+def _rows_meeting(condition: Condition, units: Units | None) -> Expression:
+    """Return the rows of the fitted table that meet a condition in ``units``."""
+    j, _, relation, value, *_ = condition
+    dims, ends = np.array([j]), np.array([[-np.inf], [np.inf]])
+    if relation == "in":
+        return any_of(*(in_box(Box(dims, level, level)) for level in np.c_[value] * 1.0))
+    if value is not None:
+        bound = in_units(np.array([value]), units and units.only([j]))
+        if relation == ">":
+            ends[0] = np.nextafter(bound, np.inf)
+        else:
+            ends[1] = bound
+    return in_box(Box(dims, *ends))

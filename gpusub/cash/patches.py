@@ -11,7 +11,6 @@ from gpusub.backends.portable.clouds import NEIGHBOURS
 from gpusub.backends.portable.transfer import blocks
 from gpusub.backends.types import Floats, Ints
 from gpusub.tables import Block, Expression
-from gpusub.tables.expressions import label_type
 
 
 class Patches(NamedTuple):
@@ -44,8 +43,7 @@ def in_patches(flats: Expression, patches: list[Patches]) -> Expression:
 
 
 def _in_patches(block: Block, flats: Expression, patches: list[Patches]) -> Ints:
-    count = max(each.numbers.max() for each in patches) + 1
-    labels = np.full(block.n_rows, -1, label_type(int(count)))
+    labels = np.full(block.n_rows, -1, np.int32)
     for k, each in enumerate(patches):
         tree, rows = KDTree(each.points), np.flatnonzero(block.value(flats) == k)
         for part in blocks(len(rows), block.matrix.n_columns):

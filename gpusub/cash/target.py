@@ -9,7 +9,7 @@ from gpusub.cash.equations import flat_fields
 from gpusub.cash.placing import Flats, Found, Placing, join_quadrics
 from gpusub.cash.regressions import fit_regressions
 
-_MOST_COLUMNS = 64  # EM keeps each row's products of all pairs of them.
+_MOST_COLUMNS = 64  # The time grows as their fourth power, since they are dropped one by one.
 _ANY_MISS = 1e100  # Without a tolerance, each row belongs to some regression.
 
 

@@ -29,7 +29,7 @@ class Search:
         self.mixture = Mixture([], np.full(n, -1), np.zeros(n))
 
     def run(self) -> None:
-        """Search each new or changed component for further flats, until there is none."""
+        """Search every component for further flats, until a round adds none."""
         for _ in range(_TRIES):
             before = len(self.mixture.flats)
             self._apply([([], [self._rows(-1)])])
@@ -93,7 +93,7 @@ class Search:
         return self.mixture is not now
 
     def _add(self, propose: Proposer) -> None:
-        """Try a proposer's candidates from inside some components, the most promising first."""
+        """Try a proposer's candidates from inside each component, the most promising first."""
         candidates, before = list[Candidate](), self.mixture.labels
         for label, outer in enumerate([None, *self.mixture.flats], -1):
             free = np.setdiff1d(self.sample.filled, outer.targets if outer else [])

@@ -114,7 +114,7 @@ class Bins:
     def _divide(self, j: int, column: Floats, filled: float | None) -> None:
         n, cut = len(column), int(_CLIPPED * len(column))
         low, high = column[[cut, -1 - cut] if column[cut] < column[-1 - cut] else [0, -1]]
-        steps = _framed(0, (column[1:] > column[:-1]).nonzero()[0] + 1, n)
+        steps = np.r_[0, np.flatnonzero(np.diff(column)) + 1, n]
         values = column[(ends := steps[1:]) - 1]
         places = ((values - low) / (high - low)).clip(0, 1)
         blend = (places + (steps[:-1] + ends) / (2 * n)) / 2
@@ -123,23 +123,18 @@ class Bins:
         if filled is not None:
             i = int(inner.searchsorted(filled, "right").clip(1, len(inner) - 1))
             inner[i - 1 : i + 1], self.filled[j] = (filled, np.nextafter(filled, np.inf)), i + 1
-        self.edges[j, : N_BINS - 1] = _framed(column[0] - reach, inner, column[-1] + reach)
+        self.edges[j, : N_BINS - 1] = np.r_[column[0] - reach, inner, column[-1] + reach]
         # The middle of the values that the bin holds, or of an empty bin's edges.
-        borders = _framed(column[0], inner.clip(max=column[-1]), column[-1], 2)
-        at = _framed(0, column.searchsorted(inner), n, 2)
+        borders = np.r_[column[[0, 0]], inner.clip(max=column[-1]), column[[-1, -1]]]
+        at = np.r_[0, 0, column.searchsorted(inner), n, n]
         middle, is_used = (at[:-1] + at[1:]) // 2, at[:-1] < at[1:]
         self.values[j] = np.where(
             is_used, column[middle.clip(max=n - 1)], (borders[:-1] + borders[1:]) / 2
         )
         self.places[j] = ((self.values[j] - low) / (high - low)).clip(0, 1)
-        padded = _framed(2 * values[0] - values[1], values, 2 * values[-1] - values[-2])
+        padded = np.pad(values, 1, "reflect", reflect_type="odd")
         halves = (padded[1:] + padded[:-1]) / 2
         self.borders[j] = (halves[ends.searchsorted(at, "right")] - low) / (high - low)
-
-
-def _framed(first: Any, middle: np.ndarray, last: Any, times: int = 1) -> np.ndarray:
-    """As ``np.r_``, which took a third of the time for a gene table's bins."""
-    return np.concatenate([[first] * times, middle, [last] * times])
 
 
 def cumulative(counts: Floats | Ints) -> Floats:

@@ -72,8 +72,6 @@ class Sample:
 
     def only(self, dims: Ints) -> "Sample":
         """The same rows in some columns, which are in order."""
-        if len(dims) == self.n_columns:
-            return self
         codes, bins = np.ascontiguousarray(self.codes[:, dims]), copy(self.bins)
         vars(bins).update({name: by_column[dims] for name, by_column in vars(bins).items()})
         return Sample(codes, self.positions, bins, Kinds.plain(len(dims)), self.kernels)

@@ -23,16 +23,25 @@ class BinRange(NamedTuple):
 
 
 def select_ranges(sample: Sample, is_member: Bools, dims: Ints) -> list[BinRange]:
-    """Add ranges in some columns while they raise a rule's F1."""
-    rule, rows = dict[int, BinRange](), np.arange(sample.n_rows)
-    size = max(np.count_nonzero(is_member), 1)
-    while len(rule) < min(MOST_CONDITIONS, len(dims)):
+    """Add ranges in some columns while they raise a rule's F1, and then choose each one again."""
+    rule, size = dict[int, BinRange](), max(is_member.sum(), 1)
+
+    def add_best() -> bool:
+        rows, free = np.arange(sample.n_rows), dims[[j not in rule for j in dims]]
+        for j, each in rule.items():
+            rows = rows[np.isin(sample.codes[rows, j], each.bins)]
         hits, counts = sample.histograms([rows[is_member[rows]], rows])
-        free = dims[[j not in rule for j in dims]]
         best = _best_range(sample, free, hits[free, :N_BINS], counts[free, :N_BINS], size)
         if rule and best.by_lower.max() <= 2 * hits[0].sum() / (len(rows) + size) + WORTH:
-            break
-        rule[best.dim], rows = best, rows[np.isin(sample.codes[rows, best.dim], best.bins)]
+            return False
+        rule[best.dim] = best
+        return True
+
+    while len(rule) < min(MOST_CONDITIONS, len(dims)) and add_best():
+        pass
+    for j in list(rule):
+        del rule[j]
+        add_best()
     return [rule[j] for j in dims if j in rule]
 
 

@@ -11,7 +11,7 @@ from gpusub.base.repeats import counted_once
 from gpusub.cash.arguments import FEWEST_ROWS, Arguments
 from gpusub.cash.flats.describe import describe_flats, nest_in_laws
 from gpusub.cash.flats.laws import find_laws, propose_exact, without_laws
-from gpusub.cash.flats.proposers import from_cells, from_regressions
+from gpusub.cash.flats.proposers import from_cells, from_neighbourhoods, from_regressions
 from gpusub.cash.flats.sample import fit_background, leading_columns, standardise
 from gpusub.cash.flats.search import Search
 from gpusub.cash.paper.budget import Budget
@@ -37,7 +37,7 @@ def search_flats(
     rest = without_laws(sample, laws)
     search = Search(
         leading := leading_columns(rest),
-        [lambda *_: exact, from_regressions, cells],
+        [lambda *_: exact, from_neighbourhoods, from_regressions, cells],
         rng,
     )
     search.run()

@@ -1,4 +1,4 @@
-"""Three ways to propose the starting rows of a flat. Any of them may be wrong."""
+"""Four ways to propose the starting rows of a flat. Any of them may be wrong."""
 
 import math
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.spatial import KDTree
 from scipy.special import entr
 
 from gpusub.backends import Matrix
@@ -19,7 +20,10 @@ from gpusub.cash.paper.budget import Budget
 from gpusub.cash.paper.descent import find_flats
 from gpusub.cash.paper.settings import HoughSettings
 
-_FEW = 4  # hyperplanes from the cells; rows for each term of a regression
+# Of a row's neighbours, so many start a flat: the nearest to the best of some drawn ones.
+_NEIGHBOURS, _STARTING_ROWS, _DRAWS = 96, 14, 16
+_FEW = 4  # axes of a drawn flat; hyperplanes from the cells; times fewer rows at the next scale
+_ANCHOR_ROWS = 60  # for each anchor: a flat of the default min_size has about one
 _MOST_ROWS = 1024  # that a regression looks at; the cell search takes twice as many
 _PREDICTORS = 2, 6, 30  # Few of them converge from further off; many find the longer laws.
 _ANNEALING = np.geomspace(0.6, 0.1, 18)  # the quantile of the residuals that is each step's scale
@@ -38,6 +42,33 @@ class Candidate(NamedTuple):
     rows: Ints
     columns: Bools | bool = True
     is_exact: bool = False
+
+
+def _dithered(sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator) -> Floats:
+    """Return some rows with their rounding undone at random, so that a lattice shows no flat."""
+    points = sample.values[np.ix_(free, rows)].T
+    return points + sample.step[free] * rng.random(points.shape)
+
+
+def from_neighbourhoods(
+    sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator
+) -> Iterator[Candidate]:
+    """Draw lines, planes and so on through a row and its neighbours, at several scales."""
+    points, d = _dithered(sample, rows, free, rng), len(free)
+    while len(rows) >= 2 * _STARTING_ROWS:
+        own, k = points[: len(rows)], min(len(rows), _NEIGHBOURS)
+        anchors = own[: max(len(rows) // _ANCHOR_ROWS, FEWEST_ROWS)]
+        for near in KDTree(own).query(anchors, k)[1]:
+            offsets = own[near] - own[near[0]]
+            drawn = offsets[rng.integers(k, size=(_DRAWS, min(d - 1, _FEW)))]
+            along = np.square(np.linalg.qr(drawn.mT)[0].mT @ offsets.T).cumsum(axis=1)
+            sines = (1 - along / (np.square(offsets).sum(axis=1) + TINY**2)).reshape(-1, k)
+            limits = np.partition(sines, _STARTING_ROWS)[:, _STARTING_ROWS].clip(min=TINY)
+            # By chance, a neighbour has so small a sine with about this log probability.
+            chance = np.log(limits) * np.tile(d - 1 - np.arange(along.shape[1]), _DRAWS) / 2
+            j = chance.argmin()
+            yield Candidate(-_STARTING_ROWS * chance[j], rows[near[sines[j] <= limits[j]]])
+        rows = rows[: len(rows) // _FEW]
 
 
 def from_regressions(
@@ -115,9 +146,7 @@ def from_cells(
     if not (len(free) == len(sample.unit) <= CELL_COLUMNS or max_splits):
         return
     rows = rows[: 2 * _MOST_ROWS]
-    points = sample.values[np.ix_(free, rows)].T
-    # Rounding is undone at random, so that a lattice shows no flat.
-    points += sample.step[free] * rng.random(points.shape)
+    points = _dithered(sample, rows, free, rng)
     least = max((len(rows) << max(len(free), 3)) // _CELL_PARTS, _FEW * FEWEST_ROWS)
     settings = HoughSettings(least, None, max_splits, _EXACT)
     if len(rows) > 2 * least and (cells := budget.take(_CELLS_A_ROW * len(rows))):

@@ -30,7 +30,7 @@ def search_flats(
     sample = standardise(
         rows[:, dims], least, arguments.tolerance or 0, allows_repeats=arguments.single_columns
     )
-    sample = fit_background(sample)
+    sample = fit_background(sample, np.ones(len(rows)))
     exact = propose_exact(sample, rng)
     laws = [] if k else find_laws(sample, exact)  # Laws share rows, and k flats must not.
     cells = partial(from_cells, kernels, budget, arguments.max_splits)

@@ -94,8 +94,8 @@ def leading_columns(sample: Sample) -> Sample:
     return sample
 
 
-def fit_background(sample: Sample) -> Sample:
-    """Set each cell's cost, given the rest of its row.
+def fit_background(sample: Sample, weights: Floats) -> Sample:
+    """Set each cell's cost, given the rest of its row, from a model of some weighted rows.
 
     The model has each column's own density, and a Gaussian copula that is thin in no direction.
     """
@@ -103,14 +103,14 @@ def fit_background(sample: Sample) -> Sample:
     for j, step in enumerate(sample.step):
         rows = np.flatnonzero(sample.known[j])
         rows = rows[np.argsort(sample.values[j, rows])]
-        x = sample.values[j, rows]
+        x, below = sample.values[j, rows], np.r_[0, weights[rows].cumsum() / weights[rows].sum()]
         first, end, reach = x.searchsorted(x), x.searchsorted(x, "right"), math.isqrt(len(x))
         low, high = (first - reach).clip(min=0), (end + reach).clip(max=len(x))
-        smooth = (high - low) / (x[high - 1] - x[low] + step)
-        repeated = (end - first) * (end - first >= FEWEST_ROWS) / step
-        rarity[j, rows] = -np.log(np.maximum(smooth, repeated) / len(x))
-        normal[j, rows] = ndtri((first + end) / 2 / len(x))
-    correlation = normal @ normal.T / (n := len(sample.influence))
+        smooth = (below[high] - below[low]) / (x[high - 1] - x[low] + step)
+        repeated = (below[end] - below[first]) * (end - first >= FEWEST_ROWS) / step
+        rarity[j, rows] = -np.log(np.maximum(smooth, repeated))
+        normal[j, rows] = ndtri((below[first] + below[end]) / 2)
+    correlation = normal * weights @ normal.T / weights.sum()
     np.fill_diagonal(correlation, 1)
     variances, axes = np.linalg.eigh(correlation)
     inverse = axes / variances.clip(min=THIN**2) @ axes.T
@@ -118,5 +118,5 @@ def fit_background(sample: Sample) -> Sample:
     copula = (np.log(own) - (inverse @ normal) ** 2 / own + normal**2) / 2
     cost = rarity - np.log((1 - _INDEPENDENT) * np.exp(copula) + _INDEPENDENT)
     # The upper bound keeps an extreme value from joining any flat at all.
-    cost = cost.clip(np.log(sample.step)[:, None], math.log(n))
+    cost = cost.clip(np.log(sample.step)[:, None], math.log(len(weights)))
     return sample._replace(rarity=rarity, cost=cost)

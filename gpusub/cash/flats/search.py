@@ -9,12 +9,13 @@ from gpusub.backends.types import Bools, Ints
 from gpusub.cash.flats.component import fit_flat
 from gpusub.cash.flats.mixture import Mixture, grow_flats
 from gpusub.cash.flats.proposers import Candidate, spectral_halves
-from gpusub.cash.flats.sample import Sample
+from gpusub.cash.flats.sample import Sample, fit_background
 
 Proposer = Callable[[Sample, Ints, Ints, np.random.Generator], Iterable[Candidate]]
 Move = tuple[list[int], list[Ints]]  # the flats that go, and the starting rows of those that come
 
 _TRIES = 8  # failed candidates in a row that end a proposer's turn; also splits and rounds
+_TAKEN = 0.1  # the weight in the background of a row that a flat has taken
 _INSIDE = 0.9  # of a flat's rows, that another holds if the one is its core
 
 
@@ -38,6 +39,7 @@ class Search:
             tries = min(_TRIES, _TRIES**2 // len(self.mixture.sizes) ** 2)
             for label in reversed(range(len(self.mixture.flats))):
                 self._apply([self._split(label, turn) for turn in range(tries)])
+            self._refit_background()
             self._simplify()
             if len(self.mixture.flats) <= before:
                 break
@@ -137,3 +139,13 @@ class Search:
                 np.median(other.gains[rows]) > 0 and self._apply([(pair, starts)], True, slack)
             ):
                 self._apply([([label], [rows])])
+
+    def _refit_background(self) -> None:
+        """Fit the background to the rows that no flat has, and score the flats against it."""
+        labels = self.mixture.labels
+        self.sample = fit_background(self.sample, np.where(labels < 0, 1, _TAKEN))
+        flats, gains = [], np.zeros(len(labels))
+        for j, old in enumerate(self.mixture.flats):
+            flats.append(fit_flat(self.sample, (labels == j) * 1.0, old.trust, old.columns) or old)
+            gains[labels == j] = flats[j].gains[labels == j]
+        self.mixture = Mixture(flats, labels, gains)

@@ -14,7 +14,6 @@ from gpusub.mixture.columns.filled import filled_value
 N_BINS = N_CODES - 2
 WILD = [0, N_BINS - 1]
 UNIFORM_VARIANCE = 1 / 12  # over a length of 1
-_QUANTILES = 1500  # a dozen to a bin
 _CLIPPED = 0.001  # at each end of a column's range, so that a long tail does not take all bins
 # Off the round fractions on which a lattice's values fall, where rounding would choose the bin.
 _GRID = (np.arange(1, N_BINS - 2) + np.pi / 1000) / (N_BINS - 2)
@@ -55,8 +54,6 @@ class Bins:
                 known = -known[::-1] if is_mirrored else known
                 if (filled := filled_value(known)) is not None:
                     known = known[known != filled]
-                if len(known) > _QUANTILES:
-                    known = known[np.linspace(0, len(known) - 1, _QUANTILES).astype(int)]
                 self._divide(j, known, filled)
                 if is_mirrored:
                     self._mirror(j)

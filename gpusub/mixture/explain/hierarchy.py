@@ -82,12 +82,7 @@ def _gathered(table: Table, leaves: Expression, clusters: Ints) -> tuple[Ints, I
     sizes = label_counts(table, leaves, len(clusters))
     if len(clusters) == clusters[-1] + 1:
         return sizes, None
-    by_row = table.memory.empty((table.n_rows,), expressions.label_type(len(clusters)))
-    for start, part in zip(
-        table.starts, table.executor.each(partial(value_of, leaves)), strict=False
-    ):
-        by_row[start : start + len(part)] = part
-    return sizes, by_row
+    return sizes, table.reduce(partial(value_of, leaves), np.concatenate)
 
 
 def first_leaves(clusters: Ints, placing: Placing) -> Ints:

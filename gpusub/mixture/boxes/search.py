@@ -67,7 +67,12 @@ def _new_boxes(
                 box, members = each
                 if np.count_nonzero(~taken[members]) < max(_FEW * len(members), least):
                     continue
-                if _gain(each, part, settings) > 0 and rival.loses_to(box, members):
+                # Noise seems to go together beside a large box, unless its rows are left out.
+                is_left = ~taken
+                is_left[members] = True
+                has_others = is_left.sum() - len(members) >= settings.least_rows
+                rest = part.where(is_left) if has_others else part
+                if _gain(each, rest, settings) > 0 and rival.loses_to(box, members):
                     found.append(box)
                     taken[members] = True
         if taken.mean() > _FEW:

@@ -13,6 +13,7 @@ from gpusub.backends.types import Array, Flat
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.progress import Progress
+from gpusub.base.restoring import restored
 from gpusub.cash.arguments import FEWEST_ROWS, Arguments, sample_size
 from gpusub.cash.default import fit_default
 from gpusub.cash.equations import FlatCluster, flat_fields
@@ -314,9 +315,8 @@ class CASH(SubspaceClusterer):
         return {"dims": self._dims, "flats": self._flats, "mixture": self._mixture}
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
-        self._dims, self._flats = saved["dims"], [Flat(*flat) for flat in saved["flats"]]
-        mixture = saved.get("mixture")
-        self._mixture = mixture and Placing.restored(mixture)
+        self._dims, self._flats = saved["dims"], restored(list[Flat], saved["flats"])
+        self._mixture = restored(Placing, saved.get("mixture"))
 
     def _min_size(self, n_rows: int, n_columns: int) -> int:
         # Any d rows lie in a hyperplane, and the paper's method has no other test of chance.

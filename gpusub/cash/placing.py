@@ -22,18 +22,6 @@ class Placing(NamedTuple):
     patches: list[Patches] | None = None  # for each of quadrics
     anchors: Anchors | None = None  # the planes of a scan
 
-    @classmethod
-    def restored(cls, fields: list[Any]) -> "Placing":
-        """From nested lists."""
-        quadrics, numbers, *more = fields
-        patches, anchors = more or (None, None)  # Format 2 has neither.
-        return cls(
-            quadrics and Quadrics(*quadrics),
-            numbers,
-            patches and [Patches(*each) for each in patches],
-            anchors and Anchors(*anchors),
-        )
-
     def owners(self) -> Expression:
         """Each row's flat or patch."""
         if self.anchors is not None:

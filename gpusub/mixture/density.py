@@ -1,7 +1,7 @@
 """How usual a row is: the log density of the fitted mixture, in the columns' own units."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -33,12 +33,6 @@ class Density(NamedTuple):
     # First the columns as if independent. Then, over that: each box, and last the other rows.
     lookups: Lookups
     pieces: Pieces | None  # which multiply the last
-
-    @classmethod
-    def restored(cls, fields: list[Any]) -> "Density":
-        """From nested lists."""
-        edges, tables, pieces = fields
-        return cls(edges, Lookups(*tables), pieces and Pieces.restored(pieces))
 
 
 def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: Box) -> Density:

@@ -17,6 +17,7 @@ from gpusub.base.checks import check_count
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.frames import is_dask
 from gpusub.base.intake import like_input
+from gpusub.base.restoring import restored
 from gpusub.base.rules import Condition, as_text
 from gpusub.mixture.columns.sample import draw_sample
 from gpusub.mixture.density import Density, log_densities
@@ -254,11 +255,11 @@ class BoxClusterer(SubspaceClusterer):
         }
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
-        self._boxes = [Box(*box) for box in saved["boxes"]]
+        self._boxes = restored(list[Box], saved["boxes"])
         self._levels = {j: Levels(*each) for j, each in saved.get("levels", ())}
-        self._mixture = Placing.restored(saved["mixture"]) if saved.get("mixture") else None
-        self._hierarchy = Hierarchy.restored(saved["tree"]) if saved.get("tree") else None
-        self._density = Density.restored(saved["density"]) if saved.get("density") else None
+        self._mixture = restored(Placing, saved.get("mixture"))
+        self._hierarchy = restored(Hierarchy, saved.get("tree"))
+        self._density = restored(Density, saved.get("density"))
 
 
 def members_of(

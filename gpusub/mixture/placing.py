@@ -1,7 +1,7 @@
 """A fitted mixture as ``predict`` needs it, and the passes that place a table's rows."""
 
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,21 +25,6 @@ class Placing(NamedTuple):
     nearest: Lookups | None = None  # in format 2, what nearest_pieces is now
     pieces: Pieces | None = None  # whose groups are the components after the boxes
     nearest_pieces: Pieces | None = None  # one for each cluster, for the rows of none
-
-    @classmethod
-    def restored(cls, fields: list[Any]) -> "Placing":
-        """From nested lists."""
-        dims, edges, lookups, numbers, gates, sharing, nearest, *pieces = fields
-        return cls(
-            dims,
-            edges,
-            Lookups(*lookups),
-            numbers,
-            [gate and Box(*gate) for gate in gates],
-            sharing and Lookups(*sharing),
-            nearest and Lookups(*nearest),
-            *(each and Pieces.restored(each) for each in pieces),
-        )
 
     @property
     def leaf_components(self) -> Ints:

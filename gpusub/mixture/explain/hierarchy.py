@@ -1,7 +1,7 @@
 """The tree of a fit: its clusters, the pieces below them, and the coarser nodes above."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -32,12 +32,6 @@ class Hierarchy(NamedTuple):
     ranges: Ranges
     leaves: Ints | None  # each row's; None if the leaves are the clusters
     routes: Ints | None = None  # the leaf of each of Placed.sources. Format 3 has none.
-
-    @classmethod
-    def restored(cls, fields: list[Any]) -> "Hierarchy":
-        """From nested lists."""
-        children, sizes, clusters, ranges, *rest = fields
-        return cls(children, sizes, clusters, Ranges(*ranges), *rest)
 
     @property
     def joins(self) -> Joins:

@@ -1,6 +1,6 @@
 """Fitted pieces, as ``predict`` needs them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,12 +36,6 @@ class Pieces(NamedTuple):
             owners,
             np.ones(len(owners), dtype=bool),
         )
-
-    @classmethod
-    def restored(cls, fields: list[Any]) -> "Pieces":
-        """From nested lists."""
-        coordinates, normals, kinds, *by_piece = fields
-        return cls(Coordinates(*coordinates), Normals(*normals), Lookups(*kinds), *by_piece)
 
     def among(self, used: Ints) -> "Pieces":
         """For codes of only some columns."""

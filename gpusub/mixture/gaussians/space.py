@@ -1,5 +1,6 @@
 """The coordinates in which pieces are normal. No column's unit matters to them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +120,7 @@ def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
     # Uniform noise is normal along the axes. Its entropy gives its volume, where it is the wider.
     noise = UNIFORM_VARIANCE * np.ptp(STEPS_A_DEVIATION * by_bin, axis=1) ** 2 @ axes**2
     sides = np.where(
-        noise > points.var(axis=0), np.sqrt(2 * np.pi * np.e * noise), 2 * LARGEST / scale
+        noise > points.var(axis=0), np.sqrt(math.tau * math.e * noise), 2 * LARGEST / scale
     )
     steps = scale * spread
     return Space(coordinates._replace(axes=weights), steps, steps**-2, np.log(sides / spread).sum())

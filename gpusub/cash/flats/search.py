@@ -17,6 +17,7 @@ Move = tuple[list[int], list[Ints]]  # the flats that go, and the starting rows 
 _TRIES = 8  # failed candidates in a row that end a proposer's turn; also splits and rounds
 _TAKEN = 0.1  # the weight in the background of a row that a flat has taken
 _INSIDE = 0.9  # of a flat's rows, that another holds if the one is its core
+_CHANGED = 0.1  # A component is searched again once its size has changed by this share.
 
 
 class Search:
@@ -30,19 +31,21 @@ class Search:
         self.mixture = Mixture([], np.full(n, -1), np.zeros(n))
 
     def run(self) -> None:
-        """Search every component for further flats, until a round adds none."""
+        """Search each new or changed component for further flats, until there is none."""
+        searched = 0 * self.mixture.labels  # by row: the size of its component then
         for _ in range(_TRIES):
-            before = len(self.mixture.flats)
+            sizes = self.mixture.sizes[self.mixture.labels]
+            is_new, searched = np.abs(sizes - searched) > _CHANGED * sizes, sizes
+            if not self._mostly(is_new):
+                break
             self._apply([([], [self._rows(-1)])])
             for propose in self.proposers:
-                self._add(propose)
+                self._add(propose, self._mostly(is_new))
             tries = min(_TRIES, _TRIES**2 // len(self.mixture.sizes) ** 2)
-            for label in reversed(range(len(self.mixture.flats))):
-                self._apply([self._split(label, turn) for turn in range(tries)])
+            for label in self._mostly(is_new)[::-1]:
+                self._apply([self._split(label, turn) for turn in range(tries * (label >= 0))])
             self._refit_background()
             self._simplify()
-            if len(self.mixture.flats) <= before:
-                break
 
     def fix_count(self, count: int) -> None:
         """Merge, drop or split the flats that lose least by it, until there are ``count``."""
@@ -80,6 +83,11 @@ class Search:
     def _rows(self, label: int) -> Ints:
         return self.order[self.mixture.labels[self.order] == label]
 
+    def _mostly(self, rows: Bools) -> list[int]:
+        """Return the labels of the components that consist mostly of some rows."""
+        counts = np.bincount(self.mixture.labels + 1, 2 * rows - 1)
+        return list(np.flatnonzero(counts > 0) - 1)
+
     def _apply(self, moves: list[Move], columns: Bools | bool = True, slack: float = 0) -> bool:
         """Make the best of some moves if it adds under ``slack`` nats, and return whether it did.
 
@@ -94,10 +102,11 @@ class Search:
                 self.mixture, goal = trial, trial.saving
         return self.mixture is not now
 
-    def _add(self, propose: Proposer) -> None:
-        """Try a proposer's candidates from inside each component, the most promising first."""
+    def _add(self, propose: Proposer, labels: list[int]) -> None:
+        """Try a proposer's candidates from inside some components, the most promising first."""
         candidates, before = list[Candidate](), self.mixture.labels
-        for label, outer in enumerate([None, *self.mixture.flats], -1):
+        for label in labels:
+            outer = self.mixture.flats[label] if label >= 0 else None
             free = np.setdiff1d(self.sample.filled, outer.targets if outer else [])
             if len(rows := self._rows(label)) >= self.sample.min_size and len(free) > 1:
                 candidates += (

@@ -1,6 +1,7 @@
 """A sample of three columns as points in space, and whether they lie on surfaces."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -38,14 +39,14 @@ class Neighbourhoods(NamedTuple):
 
 def neighbourhoods(
     values: Floats, kernels: Matrix, rng: np.random.Generator
-) -> Neighbourhoods | None:
-    """Return each point's neighbourhood, if the points lie on surfaces.
+) -> Iterator[Neighbourhoods]:
+    """Yield ever coarser neighbourhoods of each point, if the points lie on surfaces.
 
     They do if many neighbourhoods are flat, and next to none lie on a line however far they reach.
     """
     frame, rows, points = _on_grid(values)
     if len(points) < _COARSER * NEIGHBOURS:
-        return None
+        return
     levels: list[Ints] = [np.arange(len(points))]
     while len(levels[-1]) > _FEWEST:
         levels.append(at_most(levels[-1], max(len(levels[-1]) // _COARSER, _FEWEST), rng))
@@ -55,9 +56,10 @@ def neighbourhoods(
         variances = kernels.cloud(own, near).shapes()[1]
         most_flat = max(most_flat, _are_flat(variances).mean())
     if most_flat < ON_SURFACES or np.mean(_LINE * variances[:, 1] < variances[:, 2]) > _ON_LINES:
-        return None
-    cloud = kernels.cloud(points, neighbours := _neighbours(points, levels, kernels))
-    return Neighbourhoods(frame, rows, points, neighbours, cloud, *cloud.shapes())
+        return
+    for first in range(len(levels)):
+        cloud = kernels.cloud(points, neighbours := _neighbours(points, levels[first:], kernels))
+        yield Neighbourhoods(frame, rows, points, neighbours, cloud, *cloud.shapes())
 
 
 def _neighbours(points: Ints, levels: list[Ints], kernels: Matrix) -> Ints:

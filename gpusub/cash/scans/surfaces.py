@@ -10,6 +10,7 @@ from gpusub.backends.types import Floats, Ints
 from gpusub.cash.arguments import Arguments
 from gpusub.cash.flats.sample import UNIFORM
 from gpusub.cash.scans.neighbourhoods import (
+    ON_SURFACES,
     Neighbourhoods,
     local_noise,
     neighbourhoods,
@@ -28,11 +29,17 @@ def find_surfaces(
     values: Floats, dims: Ints, arguments: Arguments, kernels: Matrix, rng: np.random.Generator
 ) -> tuple[Anchors, Ints] | None:
     """Return the planes of a sample's three columns and each row's plane; or None if none shows."""
-    if (near := neighbourhoods(values[:, dims], kernels, rng)) is None:
+    best, most = None, 0
+    # A noisy lidar ring is a flat ribbon, whose surface only coarser neighbourhoods show.
+    for near in neighbourhoods(values[:, dims], kernels, rng):
+        regions, reach = _find_regions(near, values.dtype, arguments)
+        if (held := regions.sums[:, 0].sum()) > most:
+            best, most = (near, regions, reach), held
+        if most >= ON_SURFACES * len(near.points):
+            break
+    if best is None:
         return None
-    regions, reach = _find_regions(near, values.dtype, arguments)
-    if not len(regions.planes):
-        return None
+    near, regions, reach = best
     limits = region_means(regions, reach)
     regions = near.cloud.grown(*regions[:2], reach, -reach, _EDGE_ROUNDS)
     by_point, planes, _ = only(regions, is_left := regions.sums[:, 0] > 0)

@@ -76,4 +76,6 @@ def _evidence(correlation: Floats, skew: Floats, n: int) -> Floats:
     """Bennett's bound on -log p. Without skew it is n r² / 2; with it, rare values may coincide."""
     skew = skew.clip(min=1e-3)
     x = skew * correlation
-    return n / skew**2 * (xlog1py(1 + x, x) - x)
+    # Few rows can show a strong correlation: the exact likelihood has -log(1 - r²) for r².
+    squares = (correlation**2).clip(1e-6, 0.8)
+    return n / skew**2 * (x - xlog1py(1 + x, x)) * np.log1p(-squares) / squares

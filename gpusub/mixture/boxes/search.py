@@ -15,7 +15,7 @@ from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.proposers.guided import guided_sets
 from gpusub.mixture.proposers.pairs import window_sets
-from gpusub.mixture.proposers.spikes import spike_sets
+from gpusub.mixture.proposers.spikes import nested_boxes, spike_sets
 from gpusub.mixture.settings import FIRST_ROWS, ROWS_NEEDED, Settings
 from gpusub.tables.sampling import at_most
 
@@ -26,7 +26,7 @@ _FEW = 0.25
 
 
 def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> list[Component]:
-    """Add boxes while they shorten the description.
+    """Add boxes while they shorten the description, and then the boxes inside those.
 
     Where most columns depend on each other, the passes end with the first that finds little. The
     Gaussian components then look for the rare groups.
@@ -50,7 +50,8 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
         rival = Rival(part, settings.significance, rng)
         new = _new_boxes([window_sets(part, settings.windows)], rival, settings)
         boxes, labels = refit_until_stable(sample, boxes + new, settings)
-    return boxes
+    new = nested_boxes(sample, boxes, labels, settings)
+    return refit_until_stable(sample, boxes + new, settings)[0] if new else boxes
 
 
 def _new_boxes(

@@ -34,7 +34,13 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixt
         return Mixture(boxes)
     space = space_of(rest, dims)
     points = rest.on_device.points(space.coordinates)
-    groups = find_groups(points, space, settings.least_rows, whole_clouds=settings.width is None)
+    groups = find_groups(
+        points,
+        space,
+        settings.least_rows,
+        whole_clouds=settings.width is None,
+        is_asked=settings.min_size is not None,
+    )
     return Mixture(boxes, groups, rows)
 
 

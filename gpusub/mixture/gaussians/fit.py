@@ -12,6 +12,7 @@ from gpusub.mixture.gaussians.normals import (
     separate,
     uniform_score,
 )
+from gpusub.mixture.gaussians.rare import with_rare_components
 from gpusub.mixture.gaussians.space import FEWEST_ROWS, Space
 from gpusub.tables.sampling import even_ranks
 
@@ -35,7 +36,7 @@ def component_count(n_rows: int, n_axes: int) -> int:
 
 
 def fit_gaussians(points: Points, space: Space) -> tuple[Moments, Normals]:
-    """Fit the components and the background by hard-assignment EM."""
+    """Pieces for the bulk of the rows, and then some for rare groups."""
     count = component_count(points.n_rows, points.n_axes)
     moments, background_rows = _beside_background(points, space, _started(points, space, count))
     if background_rows > _FIRST_BACKGROUND * points.n_rows / 2:
@@ -44,6 +45,7 @@ def fit_gaussians(points: Points, space: Space) -> tuple[Moments, Normals]:
         if len(rows := np.flatnonzero(labels >= 0)):
             again = _started(points.part(rows), space, count)
             moments, background_rows = _beside_background(points, space, again)
+    moments = with_rare_components(points, space, moments, background_rows)
     return _settled(points, space, moments, background_rows)
 
 

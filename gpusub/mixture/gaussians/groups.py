@@ -19,8 +19,8 @@ _LEAST_LIFT = 0.6
 _NORMAL_LOSS = 0.09
 _RARE = 0.005  # of the rows: less than a component of the bulk has
 # Of a rare group's rows. Pieces that tile a cloud share a third or more, and those in a long tail a
-# fifth.
-_MOST_SHARED = 0.1
+# fifth, as does a rare group that touches others. So that passes only if the user asks for it.
+_MOST_SHARED, _IF_ASKED = 0.1, 0.25
 _FOUND = 0.7  # of the rows that a cluster of the least size is expected to have in the sample
 
 
@@ -47,7 +47,9 @@ class Groups(NamedTuple):
         )
 
 
-def find_groups(points: Points, space: Space, least_rows: int, *, whole_clouds: bool) -> Groups:
+def find_groups(
+    points: Points, space: Space, least_rows: int, *, whole_clouds: bool, is_asked: bool = False
+) -> Groups:
     """With ``whole_clouds``, groups that are only slices of one normal cloud become one."""
     moments, normals = fit_gaussians(points, space)
     labels = points.assign(normals)[0]
@@ -62,19 +64,19 @@ def find_groups(points: Points, space: Space, least_rows: int, *, whole_clouds: 
     numbers = np.unique(numbers * len(parts) + parts, return_inverse=True)[1]
     if _RARE * points.n_rows >= (fewest := _FOUND * least_rows):
         sharp = overlaps(points, space, normals, labels, temperature=1)
-        for is_member in _rare_nodes(joins, sharp, fewest):
+        for is_member in _rare_nodes(joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED):
             numbers = np.unique(numbers + is_member * len(numbers), return_inverse=True)[1]
     return Groups(space, normals, numbers, shared, likeness, labels)
 
 
-def _rare_nodes(joins: Joins, shared: Floats, fewest: float) -> Bools:
+def _rare_nodes(joins: Joins, shared: Floats, fewest: float, most_shared: float) -> Bools:
     """Return the leaves of each rare node that keeps its rows to itself.
 
     The cut would miss it, since next to none of the rows is much for so small a node to share.
     """
     leaves, by_leaf = joins.sums(np.eye(len(shared), dtype=bool)), joins.sums(shared)
     sizes, outside = by_leaf.sum(axis=1), (by_leaf * ~leaves).sum(axis=1)
-    is_rare = (fewest <= sizes) & (sizes <= _RARE * sizes[-1]) & (outside < _MOST_SHARED * sizes)
+    is_rare = (fewest <= sizes) & (sizes <= _RARE * sizes[-1]) & (outside < most_shared * sizes)
     return leaves[is_rare]
 
 

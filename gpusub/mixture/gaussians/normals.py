@@ -116,12 +116,14 @@ def pooled_covariance(moments: Moments, space: Space) -> Floats:
     return (1 - shrinkage) * within + shrinkage * np.diag(within.diagonal())
 
 
-def separate(moments: Moments, space: Space, background_rows: float) -> Normals:
+def separate(
+    moments: Moments, space: Space, background_rows: float, usual: Floats | None = None
+) -> Normals:
     """Densities with covariances of their own, beside a uniform background of so many rows.
 
-    Each is drawn toward their pooled covariance.
+    Each is drawn toward the ``usual`` covariance, which is their pooled one unless it is given.
     """
-    prior, usual = _PRIOR_ROWS * len(space.steps), moments.within
+    prior, usual = _PRIOR_ROWS * len(space.steps), moments.within if usual is None else usual
     covariances = (moments.scatters + prior * usual) / (moments.sizes + prior)[:, None, None]
     normals = _quantised(*moments[:2], covariances + space.floor(usual), space)
     normals = with_costs(normals, moments, space)

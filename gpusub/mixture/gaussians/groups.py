@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gpusub.backends.portable.points import Normals, Points
 from gpusub.backends.types import Bools, Floats, Ints
@@ -61,23 +62,24 @@ def find_groups(
     joins = join(likeness)
     count = 1 + int(np.sum(joins.lifts < 1 + _LEAST_LIFT))
     numbers = _whole_clouds(moments, space, joins, count) if whole_clouds else joins.groups(count)
-    numbers = np.unique(numbers * len(parts) + parts, return_inverse=True)[1]
+    numbers = numbers * (parts.max() + 1) + parts
     if _RARE * points.n_rows >= (fewest := _FOUND * least_rows):
         sharp = overlaps(points, space, normals, labels, temperature=1)
-        for is_member in _rare_nodes(joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED):
-            numbers = np.unique(numbers + is_member * len(numbers), return_inverse=True)[1]
-    return Groups(space, normals, numbers, shared, likeness, labels)
+        rare = _rare_nodes(joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED)
+        for number, is_member in enumerate(rare):
+            numbers[is_member] = ~number
+    return Groups(space, normals, pd.factorize(numbers)[0], shared, likeness, labels)
 
 
 def _rare_nodes(joins: Joins, shared: Floats, fewest: float, most_shared: float) -> Bools:
-    """Return the leaves of each rare node that keeps its rows to itself.
+    """Return the leaves of each rare node that shares few of its rows, the most separate last.
 
     The cut would miss it, since next to none of the rows is much for so small a node to share.
     """
     leaves, by_leaf = joins.sums(np.eye(len(shared), dtype=bool)), joins.sums(shared)
-    sizes, outside = by_leaf.sum(axis=1), (by_leaf * ~leaves).sum(axis=1)
-    is_rare = (fewest <= sizes) & (sizes <= _RARE * sizes[-1]) & (outside < most_shared * sizes)
-    return leaves[is_rare]
+    outside = (by_leaf * ~leaves).sum(axis=1) / (sizes := by_leaf.sum(axis=1))
+    is_rare = (fewest <= sizes) & (sizes <= _RARE * sizes[-1]) & (outside < most_shared)
+    return leaves[is_rare][np.argsort(-outside[is_rare])]
 
 
 def _whole_clouds(moments: Moments, space: Space, joins: Joins, count: int) -> Ints:
@@ -89,7 +91,7 @@ def _whole_clouds(moments: Moments, space: Space, joins: Joins, count: int) -> I
         apart = parts.only(own := np.unique(cut[node]))
         if _likelihood(apart.joined(0 * own), space) > _likelihood(apart, space) + _NORMAL_LOSS:
             numbers[node] = cut[node].min()
-    return np.unique(numbers, return_inverse=True)[1]
+    return numbers
 
 
 def _likelihood(moments: Moments, space: Space) -> float:

@@ -13,10 +13,12 @@ from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Box, Ints
 from gpusub.base import editing
 from gpusub.base.categories import levels_in
-from gpusub.base.checks import check_count
+from gpusub.base.checks import check_count, check_flag, make_rng
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.frames import is_dask
 from gpusub.base.intake import like_input
+from gpusub.base.progress import Progress
+from gpusub.base.records import BoxCluster
 from gpusub.base.restoring import restored
 from gpusub.base.rules import Condition, as_text
 from gpusub.mixture.columns.sample import draw_sample
@@ -26,13 +28,15 @@ from gpusub.mixture.explain.found import Found
 from gpusub.mixture.explain.hierarchy import Hierarchy, first_leaves
 from gpusub.mixture.explain.nodes import node_table
 from gpusub.mixture.explain.rules import Rule, precision_and_recall
-from gpusub.mixture.fit import Fitted
+from gpusub.mixture.fit import Fitted, fit_mixture
 from gpusub.mixture.placing import Placed, Placing
 from gpusub.mixture.planning import sample_size
 from gpusub.mixture.probabilities import probabilities
+from gpusub.mixture.settings import Settings
 from gpusub.tables import Expression, Rows, Table
 from gpusub.tables.expressions import first_of, in_box, label_type, renumbered
 from gpusub.tables.levels import Levels
+from gpusub.tables.memory import MemoryBudget
 
 _NOT_KEPT = (
     "This model has no {}: it was fitted with refine=False, or saved before that was kept. "
@@ -45,11 +49,35 @@ class BoxClusterer(SubspaceClusterer):
     """Places a row by its mixture or, if it has none, in the first of its boxes that holds it."""
 
     refine: bool
+    min_size: int | None
+    _record = BoxCluster
+    _takes_blocks = True
+    _work_unit: str  # what the progress bar counts
+    _refined: Any  # the default fit, and the paper's; each returns the records and the labels
+    _as_published: Any
     min_size_: int
     _boxes: list[Box]
     _mixture: Placing | None = None
     _hierarchy: Hierarchy | None = None
     _density: Density | None = None
+
+    @falling_back
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the clusters of ``X``. ``y`` is ignored.
+
+        ``X`` is an array or DataFrame, Dask's included, or the path of an ``.npy`` or Parquet file.
+        A frame's text, boolean and categorical columns are categories, unless ``width`` is given
+        or ``refine`` is off.
+        """
+        self._check_arguments()
+        rng, name = make_rng(self.random_state), type(self).__name__
+        with (
+            self._open(X, fitting=True) as table,
+            Progress(self.verbose, name, self._work_unit) as bar,
+        ):
+            search = self._refined if self.refine else self._as_published
+            self._publish(X, *search(table, rng, bar), table.name)
+        return self
 
     @property
     def tree_(self) -> pd.DataFrame:
@@ -189,6 +217,35 @@ class BoxClusterer(SubspaceClusterer):
             given = self._mixture, self._owners(), self._placing(), len(self.clusters_)
             shares = probabilities(table, *given, of_label=of_label)
             return shares if is_dask(X) else like_input(shares, X)
+
+    def _fit_mixture(
+        self,
+        table: Table,
+        rng: np.random.Generator,
+        progress: Progress,
+        accepts: Any = None,
+        **own: Any,
+    ) -> Fitted:
+        """Run the default fit with a method's ``own`` settings, and keep its model."""
+        settings = Settings(
+            progress.update,
+            min_size=self.min_size,
+            units=self._coming_units,
+            n_levels=self._n_levels(),
+            **own,
+        )
+        self._keep(fitted := fit_mixture(table, settings, rng, accepts))
+        self.min_size_ = fitted.min_size
+        return fitted
+
+    def _records(self, *described: Any) -> list[Any]:
+        """Return the clusters' records, from a list for each argument of ``_fields``."""
+        return [type(self)._record(**fields) for fields in map(self._fields, *described)]
+
+    def _check_arguments(self) -> None:
+        check_count("min_size", self.min_size, optional=True)
+        check_flag("refine", self.refine)
+        MemoryBudget(self.memory_limit)
 
     def _keep(self, fitted: Fitted | None, boxes: Sequence[Box] = ()) -> None:
         """What ``predict`` and ``cut`` need: a default fit, or the paper's boxes."""

@@ -1,19 +1,18 @@
 """The scikit-learn front of SEPC."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from gpusub.backends import Cost, falling_back
+from gpusub.backends import Cost
 from gpusub.backends.portable.centres import Centres
 from gpusub.backends.types import Array, Floats
-from gpusub.base.checks import check_count, check_flag, check_share, make_rng, on_host
+from gpusub.base.checks import check_count, check_flag, check_share, on_host
 from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
-from gpusub.mixture import settings as mixture
 from gpusub.mixture.estimator import BoxClusterer, box_rules, members_of
 from gpusub.mixture.explain.found import Found
-from gpusub.mixture.fit import Fitted, fit_mixture
+from gpusub.mixture.fit import Fitted
 from gpusub.mixture.planning import default_cost
 from gpusub.sepc.paper.outliers import centres_of
 from gpusub.sepc.paper.plan import (
@@ -28,7 +27,6 @@ from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.sepc.paper.search import find_boxes, least_size
 from gpusub.sepc.width import column_ranges, fitted_to_width, usual_width, warn_of_low_beta
 from gpusub.tables import Expression, Rows, Table, expressions
-from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
 
 
@@ -120,8 +118,7 @@ class SEPC(BoxClusterer):
     (3, True)
     """
 
-    _record = BoxCluster
-    _takes_blocks = True
+    _work_unit = "trials"
     _centres: Centres | None
     _estimates = ("width", "beta", "sample_size", "n_trials", "min_size")
 
@@ -166,59 +163,40 @@ class SEPC(BoxClusterer):
         self.random_state = random_state
         self.verbose = verbose
 
-    @falling_back
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters of ``X``. ``y`` is ignored.
-
-        ``X`` is an array or DataFrame, Dask's included, or the path of an ``.npy`` or Parquet file.
-        A frame's text, boolean and categorical columns are categories, unless ``width`` is given
-        or ``refine`` is off.
-        """
-        self._check_arguments()
-        rng = make_rng(self.random_state)
-        with self._open(X, fitting=True) as table, Progress(self.verbose, "SEPC", "trials") as bar:
-            search = self._refined if self.refine else self._as_published
-            self._publish(X, *search(table, self._settings(table, bar), rng), table.name)
-        return self
-
     def _refined(
-        self, table: Table, settings: TrialSettings, rng: np.random.Generator
+        self, table: Table, rng: np.random.Generator, progress: Progress
     ) -> tuple[list[BoxCluster], Array]:
-        fitted = self._fit_mixture(table, settings, rng, self.assign_outliers)
-        self._keep(fitted)
-        self.min_size_, self._centres = fitted.min_size, None
+        settings, self._centres = self._settings(table, progress), None
+        fitted = self._mixture_for(table, settings, rng, self.assign_outliers)
         if self.width is None:
-            width = usual_width(column_ranges(table), [each.box for each in fitted.found])
+            width = usual_width(column_ranges(table), fitted.found)
             settings = settings._replace(width=width)
         self._set_estimates(settings)
-        records = map(self._fields, fitted.found, fitted.rows, fitted.rules)
-        return [BoxCluster(**fields) for fields in records], fitted.labels
+        return self._records(fitted.found, fitted.rows, fitted.rules), fitted.labels
 
-    def _fit_mixture(
+    def _mixture_for(
         self, table: Table, settings: TrialSettings, rng: np.random.Generator, assign_outliers: bool
     ) -> Fitted:
-        arguments = mixture.Settings(
-            settings.progress.update,
-            significance=settings.epsilon,
-            min_size=self.min_size,
+        return self._fit_mixture(
+            table,
+            rng,
+            settings.progress,
+            significance=self.epsilon,
             min_dims=self.min_dims,
             n_clusters=self.n_clusters,
             overlapping=self.overlapping,
             assign_outliers=assign_outliers,
             width=None if self.width is None else settings.width,
-            units=self._coming_units,
-            n_levels=self._n_levels(),
         )
-        return fit_mixture(table, arguments, rng)
 
     def _as_published(
-        self, table: Table, settings: TrialSettings, rng: np.random.Generator
+        self, table: Table, rng: np.random.Generator, progress: Progress
     ) -> tuple[list[BoxCluster], Array]:
+        settings = self._settings(table, progress)
         if self.width is None:
-            found = self._fit_mixture(table, settings, rng, assign_outliers=False).found
+            found = self._mixture_for(table, settings, rng, assign_outliers=False).found
             ranges = column_ranges(table)
-            width = usual_width(ranges, [each.box for each in found])
-            settings = fitted_to_width(settings, ranges, width)
+            settings = fitted_to_width(settings, ranges, usual_width(ranges, found))
         else:
             names = self._names(table.extent.dims)
             warn_of_low_beta(table.extent, settings.width, self.beta, names)
@@ -241,8 +219,8 @@ class SEPC(BoxClusterer):
             ]
         self._set_estimates(settings)
         found = [Found(box, 0, True, True, np.arange(len(box.dims)), 0) for box in self._boxes]
-        records = map(self._fields, found, gather(members), box_rules(self._boxes, members))
-        return [BoxCluster(**fields) for fields in records], table.labels(labels)
+        rules = box_rules(self._boxes, members)
+        return self._records(found, gather(members), rules), table.labels(labels)
 
     def _set_estimates(self, settings: TrialSettings) -> None:
         given = on_host(self.width)
@@ -286,15 +264,15 @@ class SEPC(BoxClusterer):
         return np.isscalar(on_host(self.width))
 
     def _check_arguments(self) -> None:
+        super()._check_arguments()
         check_share("alpha", self.alpha, up_to_one=True)
-        MemoryBudget(self.memory_limit)
         check_share("beta", self.beta)
         check_share("epsilon", self.epsilon)
         check_count("min_dims", self.min_dims)
         check_count("sample_size", self.sample_size, 2, optional=True)
-        for name in ("min_size", "n_clusters", "n_trials", "k_sets"):
+        for name in ("n_clusters", "n_trials", "k_sets"):
             check_count(name, getattr(self, name), optional=True)
-        for name in ("overlapping", "assign_outliers", "refine"):
+        for name in ("overlapping", "assign_outliers"):
             check_flag(name, getattr(self, name))
 
     def _settings(self, table: Table, progress: Progress) -> TrialSettings:

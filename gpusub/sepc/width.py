@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpusub.backends.types import Box, Floats
 from gpusub.base.statistics import TINY
+from gpusub.mixture.explain.found import Found
 from gpusub.sepc.paper.rounds import TrialSettings
 from gpusub.tables import Rows, Table
 from gpusub.tables.sampling import even_ranks
@@ -30,10 +31,10 @@ def column_ranges(table: Table) -> Floats:
     return np.where(inner > TINY * extent, inner, extent)
 
 
-def usual_width(ranges: Floats, boxes: list[Box]) -> Floats:
+def usual_width(ranges: Floats, found: list[Found]) -> Floats:
     """Return a width that suits some clusters, as one share of each range; -1 where that is 0."""
-    ratios = [(box.upper - box.lower) / ranges[box.dims].clip(min=1e-300) for box in boxes]
-    factor = _SHARE_OF_BOX * np.quantile(np.concatenate(ratios), _WIDE_END) if boxes else 0
+    ratios = [(box.upper - box.lower) / ranges[box.dims].clip(min=1e-300) for box, *_ in found]
+    factor = _SHARE_OF_BOX * np.quantile(np.concatenate(ratios), _WIDE_END) if found else 0
     return np.where(ranges > 0, min(factor or _WITHOUT_CLUSTERS, _WIDEST) * ranges, -1)
 
 

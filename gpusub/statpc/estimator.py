@@ -3,25 +3,21 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from gpusub.backends import Cost, falling_back
-from gpusub.backends.types import Array, Bools, Box
-from gpusub.base.checks import check_count, check_flag, check_share, make_rng
+from gpusub.backends import Cost
+from gpusub.backends.types import Array, Bools
+from gpusub.base.checks import check_share
 from gpusub.base.progress import Progress
 from gpusub.base.records import BoxCluster
 from gpusub.mixture.estimator import BoxClusterer, box_rules
 from gpusub.mixture.explain.found import Found
-from gpusub.mixture.explain.rules import Rule
-from gpusub.mixture.fit import fit_mixture
 from gpusub.mixture.planning import default_cost
-from gpusub.mixture.settings import Settings
 from gpusub.statpc.paper.fit import find_regions, plan_search
 from gpusub.statpc.paper.significance import CORRECTIONS, Levels, significant
 from gpusub.tables import Table
-from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.positions import gather
 
 _LONG_SECONDS = 600  # A longer search is announced.
@@ -122,7 +118,7 @@ class STATPC(BoxClusterer):
     """
 
     _record = SignificantBox
-    _takes_blocks = True
+    _work_unit = "anchors"
     _estimates = ("min_size",)
 
     def __init__(
@@ -152,22 +148,6 @@ class STATPC(BoxClusterer):
         self.random_state = random_state
         self.verbose = verbose
 
-    @falling_back
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters of ``X``. ``y`` is ignored.
-
-        ``X`` is an array or DataFrame, Dask's included, or the path of an ``.npy`` or Parquet file.
-        """
-        self._check_arguments()
-        rng = make_rng(self.random_state)
-        with (
-            self._open(X, fitting=True) as table,
-            Progress(self.verbose, "STATPC", "anchors") as bar,
-        ):
-            search = self._refined if self.refine else self._as_published
-            self._publish(X, *search(table, rng, bar), table.name)
-        return self
-
     def _refined(
         self, table: Table, rng: np.random.Generator, progress: Progress
     ) -> tuple[list[SignificantBox], Array]:
@@ -177,19 +157,10 @@ class STATPC(BoxClusterer):
             log_p = [each.log_p for each in found]
             return significant(log_p, subspaces, table.n_columns, self._significance())
 
-        settings = Settings(
-            progress.update,
-            min_size=self.min_size,
-            column_significance=self.alpha_k,
-            overlapping=True,
-            units=self._coming_units,
-            n_levels=self._n_levels(),
+        fitted = self._fit_mixture(
+            table, rng, progress, accepts, column_significance=self.alpha_k, overlapping=True
         )
-        fitted = fit_mixture(table, settings, rng, accepts)
-        self._keep(fitted)
-        self.min_size_ = fitted.min_size
-        clusters = list(map(self._record_of, fitted.found, fitted.rows, fitted.rules))
-        return clusters, fitted.labels
+        return self._records(fitted.found, fitted.rows, fitted.rules), fitted.labels
 
     def _as_published(
         self, table: Table, rng: np.random.Generator, progress: Progress
@@ -208,24 +179,18 @@ class STATPC(BoxClusterer):
         levels = self._significance()._replace(min_share=(self.min_size or 0) / table.n_rows)
         regions = find_regions(table, plan, levels, progress, rng)
         regions = [region for region in regions if len(region.rows) >= (self.min_size or 1)]
-        clusters = [
-            self._record_of(
-                Found(box, len(rows), True, True, order, log_p),
-                gather([rows])[0],
-                *box_rules([box], [rows]),
-            )
-            for box, rows, order, log_p in regions
-        ]
-        self._keep(None, [Box(c.dims, c.lower, c.upper) for c in clusters])
+        found = [Found(box, len(rows), True, True, *rest) for box, rows, *rest in regions]
+        self._keep(None, [region.box for region in regions])
+        members = [region.rows for region in regions]
         self.min_size_ = plan.min_size
+        clusters = self._records(found, gather(members), box_rules(self._boxes, members))
         return clusters, table.labels(self._placing())
 
-    def _record_of(self, found: Found, rows: Any, rule: Rule) -> SignificantBox:
-        return SignificantBox(
-            log10_p=found.log_p / math.log(10) if found.distinct else math.nan,
-            _against="independent columns" if self.refine else "uniform columns",
-            **self._fields(found, rows, rule),
-        )
+    def _fields(self, found: Found, *rest: Any) -> dict[str, Any]:
+        return super()._fields(found, *rest) | {
+            "log10_p": found.log_p / math.log(10) if found.distinct else math.nan,
+            "_against": "independent columns" if self.refine else "uniform columns",
+        }
 
     def _significance(self) -> Levels:
         return Levels(self.alpha_0, self.alpha_k, self.alpha_h, self.correction)
@@ -241,6 +206,4 @@ class STATPC(BoxClusterer):
             check_share(name, getattr(self, name))
         if not isinstance(self.correction, str) or self.correction not in CORRECTIONS:
             raise ValueError(f'correction must be "bonferroni" or "fdr", not {self.correction!r}.')
-        check_count("min_size", self.min_size, optional=True)
-        check_flag("refine", self.refine)
-        MemoryBudget(self.memory_limit)
+        super()._check_arguments()

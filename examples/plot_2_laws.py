@@ -25,15 +25,15 @@ print(workers.drop(index=law.rows))
 
 # %%
 # By default, one repeated value is not enough to make a cluster. If you set ``min_size``, CASH also
-# reports such flats. Here they are the workers who finished high school or college.
+# reports such flats. Here that is the workers who left school after twelve years.
 
 model = gpusub.CASH(min_size=70, random_state=0).fit(workers)
 for number, cluster in enumerate(model.clusters_):
     print(number, cluster.describe())
-assert [cluster.size for cluster in model.clusters_] == [219, 70, 533]
+assert [cluster.size for cluster in model.clusters_] == [219, 533]
 
 # %%
-# The two planes lie inside the law. The law lists all rows that obey it, but a row's label is the
+# That plane lies inside the law. The law lists all rows that obey it, but a row's label is the
 # lowest flat that holds it.
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")

@@ -1,7 +1,7 @@
 """The outline of a default fit (``refine=True``): search a sample, and then place all rows."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,14 +20,8 @@ _PROBE_ROWS = 256  # that tell whole numbers from fractions
 _SCAN_COLUMNS = 7  # positions, intensity and colour
 
 
-class Fitted(NamedTuple):
-    """The clusters of a table."""
-
-    records: list[dict[str, Any]]
-    labels: Expression
-    placing: Placing
-    min_size: int
-    ran_out: bool
+# The records, the labels, what predict needs, the least size sought, and whether the cells ran out.
+Fitted = tuple[list[dict[str, Any]], Expression, Placing, int, bool]
 
 
 def fit_default(
@@ -38,25 +32,25 @@ def fit_default(
     seen, seed = draw_ranks(n, sample_size(n, arguments.min_size), rng), int(rng.integers(2**63))
 
     def finished(flats: Flats, min_size: int) -> Fitted:
-        return Fitted(*placed(table, flats, 1 if k else min_size, k), min_size, flats.ran_out)
+        return *placed(table, flats, 1 if k else min_size, k), min_size, flats.ran_out
 
     if arguments.target is not None:
         search = partial(search_regressions, dims, arguments.target, arguments, seed)
         return finished(table.run(search, Rows(table).fetch_later(seen)), arguments.min_size)
     least = arguments.min_size if arguments.single_columns else max(n // SCAN_PARTS, FEWEST_ROWS)
-    scan, positions = None, _position_columns(table, dims)
+    planes, positions = None, _position_columns(table, dims)
     if len(positions) > 2 and arguments.max_splits is None:
         ranks = draw_ranks(n, sample_size(n, least, LEAST_SAMPLE), rng)
         table.memory.check_sample(len(ranks), table.n_columns, "raise min_size", 16, _SCAN_BYTES)
         job = partial(search_scan, positions, arguments._replace(share=least / n), seed)
-        scan = table.run(job, Rows(table).fetch_later(ranks))
-    if scan and scan.is_sure:
-        return finished(scan.flats, least)
+        planes, is_scan = table.run(job, Rows(table).fetch_later(ranks))
+        if is_scan:
+            return finished(planes, least)
     table.memory.check_sample(len(seen), table.n_columns, "raise min_size")
     search = partial(search_flats, dims, arguments, budget, seed)
     flats = table.run(search, Rows(table).fetch_later(seen))
-    if scan and not flats.found:
-        return finished(scan.flats, least)
+    if planes and not flats.found:
+        return finished(planes, least)
     return finished(flats, arguments.min_size)
 
 

@@ -96,6 +96,10 @@ class FlatCluster(Cluster):
     def _in_units(self, units: Units) -> Self:
         shift, unit, _ = units
         origin, coefficients = shift + unit * self.origin, _unit_pivots(self.coefficients / unit)
+        if regression := self._regression:
+            target, errors = regression
+            errors = errors * unit[target] / np.where(self.dims == target, 1, unit[self.dims])
+            regression = target, errors
         return replace(
             self,
             rows=self._rows,
@@ -103,14 +107,10 @@ class FlatCluster(Cluster):
             basis=np.linalg.qr((self.basis * unit).T)[0].T,
             coefficients=coefficients,
             constants=coefficients @ origin,
-            _regression=self._regression and self._regression_in(unit),
+            _regression=regression,
             _scatter=self._scatter
             and tuple(Scatter(*self._scatter).in_units(shift[self.dims], unit[self.dims])),
         )
-
-    def _regression_in(self, unit: Floats) -> tuple[int, Floats]:
-        target, errors = self._regression
-        return target, errors * unit[target] / np.where(self.dims == target, 1, unit[self.dims])
 
 
 def flat_fields(

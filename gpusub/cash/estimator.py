@@ -158,7 +158,7 @@ class CASH(SubspaceClusterer):
             with Progress(self.verbose, "CASH", "cells") as bar:
                 search = self._refined if self.refine else self._as_published
                 clusters, labels, unsure_below = search(table, bar, rng)
-            self._report(table.n_rows, len(clusters), unsure_below)
+            self._report(table, labels, len(clusters), unsure_below)
             self.tolerance_ = on_host(self.tolerance) or max(
                 (c.tolerance for c in clusters), default=0.0
             )
@@ -227,21 +227,12 @@ class CASH(SubspaceClusterer):
         records, labels, self._mixture, self.min_size_, ran_out = fit_default(
             table, dims, arguments, budget, rng
         )
-        _warn_of_gaps(
-            len(
-                Rows(table)
-                .within(expressions.labelled(labels, -1))
-                .without(expressions.complete(dims))
-            ),
-            n,
-        )
         return [self._record_of(**fields) for fields in records], labels, n * ran_out
 
     def _as_published(
         self, table: Table, progress: Progress, rng: np.random.Generator
     ) -> tuple[list[FlatCluster], Expression, int]:
         dims, rows = self._dims, Rows(table).within(expressions.complete(self._dims))
-        _warn_of_gaps(table.n_rows - len(rows), table.n_rows)
         n, found, unsure_below = len(rows), list[Flat](), 0
         self.min_size_ = self._min_size(n, len(dims))
         self.max_cells_ = self.max_cells or default_max_cells(n, len(dims), self.min_size_)
@@ -277,7 +268,15 @@ class CASH(SubspaceClusterer):
     def _record_of(self, **fields: Any) -> FlatCluster:
         return FlatCluster(columns=self._names(fields["dims"]), **fields)
 
-    def _report(self, n_rows: int, n_found: int, unsure_below: int) -> None:
+    def _report(self, table: Table, labels: Expression, n_found: int, unsure_below: int) -> None:
+        """Refuse a wrong number of flats, and warn of rows and flats that the search left out."""
+        n_rows, outliers = table.n_rows, Rows(table).within(expressions.labelled(labels, -1))
+        if count := len(outliers.without(expressions.complete(self._dims))):
+            warnings.warn(
+                f"{count} of {n_rows} rows have a missing value, and are in no cluster. To use "
+                "them, fill the gaps or leave those columns out.",
+                stacklevel=3,
+            )
         if self.refine and self.n_clusters not in (None, n_found):
             raise ValueError(
                 f"n_clusters is {self.n_clusters}, but the search could make only {n_found} "
@@ -352,12 +351,3 @@ class CASH(SubspaceClusterer):
         if self.target is not None and (self.connected or not self.refine):
             raise ValueError("Regressions need refine=True and connected=False. Or drop target.")
         MemoryBudget(self.memory_limit)
-
-
-def _warn_of_gaps(count: int, n_rows: int) -> None:
-    if count:
-        warnings.warn(
-            f"{count} of {n_rows} rows have a missing value, and are in no cluster. To use them, "
-            "fill the gaps or leave those columns out.",
-            stacklevel=4,
-        )

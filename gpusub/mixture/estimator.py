@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from gpusub.backends import falling_back, on_other_library
-from gpusub.backends.portable.transfer import to_host
+from gpusub.backends import falling_back
 from gpusub.backends.types import Array, Box, Ints
 from gpusub.base import editing
 from gpusub.base.categories import levels_in
@@ -18,7 +17,6 @@ from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.frames import is_dask
 from gpusub.base.intake import like_input
 from gpusub.base.progress import Progress
-from gpusub.base.records import BoxCluster
 from gpusub.base.restoring import restored
 from gpusub.base.rules import Condition, as_text
 from gpusub.mixture.columns.sample import draw_sample
@@ -50,7 +48,6 @@ class BoxClusterer(SubspaceClusterer):
 
     refine: bool
     min_size: int | None
-    _record = BoxCluster
     _takes_blocks = True
     _work_unit: str  # what the progress bar counts
     _refined: Any  # the default fit, and the paper's; each returns the records and the labels
@@ -76,7 +73,8 @@ class BoxClusterer(SubspaceClusterer):
             Progress(self.verbose, name, self._work_unit) as bar,
         ):
             search = self._refined if self.refine else self._as_published
-            self._publish(X, *search(table, rng, bar), table.name)
+            clusters, labels = search(table, rng, bar)
+            self._publish(X, clusters, labels, table.name)
         return self
 
     @property
@@ -149,17 +147,17 @@ class BoxClusterer(SubspaceClusterer):
     def _routes(self) -> Ints:
         """Return the tree's routes, or for format 3 those that lead to the right cluster."""
         tree = self._tree()
-        assert self._mixture is not None
+        assert self._mixture
         return first_leaves(tree.clusters, self._mixture) if tree.routes is None else tree.routes
 
     def _routed(self, labels: Ints) -> Expression:
-        assert self._mixture is not None
+        assert self._mixture
         return renumbered(Placed(self._mixture).sources(), labels)
 
     def _regrouped(self, X: Any, clusters: Ints) -> Self:
         """Return the model in which the tree's leaves have other clusters."""
         tree, routes = self._tree(), self._routes()
-        assert self._mixture is not None
+        assert self._mixture
         records, changed = editing.inherited_records(self.clusters_, tree.clusters, clusters)
         with self._open(X, fitting=False) as table:
             sources = np.asarray(table.labels((placed := Placed(self._mixture)).sources()))
@@ -202,15 +200,18 @@ class BoxClusterer(SubspaceClusterer):
     @falling_back
     def score_samples(self, X: Any) -> Array:
         """Each row's log density under the fitted model. It is low for an unusual row."""
+        return like_input(self._log_densities(X), X)
+
+    @falling_back
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the mean of ``score_samples``. ``y`` is ignored."""
+        return float(self._log_densities(X).mean())
+
+    def _log_densities(self, X: Any) -> Array:
         with self._open(X, fitting=False) as table:
             if self._density is None:
                 raise ValueError(_NOT_KEPT.format("density"))
-            return like_input(log_densities(table, self._density), X)
-
-    def score(self, X: Any, y: Any = None) -> float:
-        """The mean of ``score_samples``. ``y`` is ignored."""
-        scores = self.score_samples(X)
-        return float(np.mean(to_host(scores) if on_other_library(scores) else np.asarray(scores)))
+            return log_densities(table, self._density)
 
     def _probabilities(self, X: Any, *, of_label: bool) -> Array:
         with self._open(X, fitting=False) as table:
@@ -255,7 +256,7 @@ class BoxClusterer(SubspaceClusterer):
     def _owners(self) -> Ints:
         """Return the cluster of each of ``Placed.sources``."""
         if self._hierarchy:
-            return np.asarray(np.append(self._hierarchy.clusters, -1)[self._routes()])
+            return np.append(self._hierarchy.clusters, -1)[self._routes()]
         return self._mixture.source_clusters if self._mixture else np.empty(0, np.int64)
 
     def _placing(self) -> Expression:
@@ -300,7 +301,7 @@ class BoxClusterer(SubspaceClusterer):
         """For each column, with the one that stands for its rare levels."""
         counts = np.zeros(self.n_features_in_, np.int64)
         counts[list(self._levels)] = [len(each.named) for each in self._levels.values()]
-        return np.asarray(counts + (counts > 0))
+        return counts + (counts > 0)
 
     def _predictor(self) -> dict[str, Any]:
         return {
@@ -320,7 +321,7 @@ class BoxClusterer(SubspaceClusterer):
 
 
 def members_of(
-    table: Table, boxes: list[Box], *, overlapping: bool, min_size: int = 1
+    table: Table, boxes: list[Box], *, overlapping: bool, min_size: int
 ) -> list[tuple[Box, Rows]]:
     """Each box with its rows, which go to the first box that holds them unless ``overlapping``."""
     free, kept = Rows(table), []

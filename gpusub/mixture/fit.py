@@ -51,7 +51,7 @@ def fit_mixture(
     sample, min_size, settings = planned(table, settings, rng)
     if counts_pairs(table.n_rows, table.n_columns, settings.min_size):
         settings = settings._replace(windows=fullest_windows(table, sample))
-    mixture, rng = table.run(partial(_searched, sample.to_send(), settings, rng))
+    mixture = table.run(partial(_searched, sample.to_send(), settings, rng))
     boxes, used, bins = mixture.boxes, mixture.dims, sample.bins
     pieces, leaves = mixture.on(sample)
     read = describe_components(sample, mixture, leaves, settings)
@@ -72,8 +72,8 @@ def fit_mixture(
     if settings.assign_outliers and found:
         members = np.append(numbers[mixture.owners], -1)[leaves]
         nearest = nearest_clusters(sample, members, used, always=settings.exactly).among(used)
-    placed, clusters = placed.renumbered(numbers, nearest), list(found.values())
-    labels = placed.labels()
+    placed.placing = placing._replace(numbers=numbers, nearest_pieces=nearest)
+    labels, clusters = placed.labels(), list(found.values())
     tree = hierarchy_of(table, placed, mixture, clusters, sample, leaves)
     (rows, masks), by_row = _rows(table, placed, labels), table.labels(labels)
     rules = find_rules(table, sample, clusters, rows, masks, settings.units)
@@ -86,10 +86,9 @@ def _searched(
     settings: Settings,
     rng: np.random.Generator,
     kernels: Matrix,
-) -> tuple[Mixture, np.random.Generator]:
+) -> Mixture:
     """The search, as a job for ``Table.run``."""
-    rng = deepcopy(rng)
-    return search(sample(kernels), settings, rng), rng
+    return search(sample(kernels), settings, deepcopy(rng))
 
 
 def _kept(

@@ -16,14 +16,12 @@ class Mixture(NamedTuple):
 
     boxes: list[Component]
     groups: Groups | None = None
-    rest: Ints | None = None  # the sample's rows that the groups were fitted on
 
     @property
     def dims(self) -> Ints:
         """The columns that it uses."""
-        of_pieces = np.empty(0) if self.groups is None else self.groups.space.coordinates.dims
-        each = [of_pieces, *(box.dims for box in self.boxes)]
-        return np.unique(np.concatenate(each)).astype(np.int64)
+        parts = self.boxes + ([self.groups.space.coordinates] if self.groups else [])
+        return np.array(sorted({j for part in parts for j in part.dims}), np.int64)
 
     @property
     def owners(self) -> Ints:
@@ -36,9 +34,10 @@ class Mixture(NamedTuple):
         leaves = sample.assign(self.boxes)
         if (groups := self.groups) is None:
             return None, leaves
-        owners, labels = self.owners[len(self.boxes) :], np.full(sample.n_rows, -1)
+        owners = self.owners[len(self.boxes) :]
         pieces = Pieces.of(groups.space.coordinates, groups.normals, owners, sample.bins)
-        labels[self.rest], kinds = groups.labels, sample.on_device.assign(pieces.kinds)
+        labels, kinds = np.full_like(leaves, -1), sample.on_device.assign(pieces.kinds)
+        labels[leaves < 0] = groups.labels
         votes = np.bincount(labels + 1, np.where(kinds > 0, 1, -1), len(owners) + 1)[1:]
         pieces = pieces._replace(takes_wild=votes > 0)
         return pieces, boxes_first(leaves, pieces.admitted(labels, kinds), len(self.boxes))

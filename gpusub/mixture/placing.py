@@ -1,6 +1,5 @@
 """A fitted mixture as ``predict`` needs it, and the passes that place a table's rows."""
 
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +52,6 @@ class Placed:
         self.owners = (
             Expression(_gated, self._best, placing.gates) if any(placing.gates) else self._best
         )
-
-    def renumbered(self, numbers: Ints, nearest: Pieces | None) -> "Placed":
-        """The same components as other clusters, without another pass."""
-        other = copy(self)
-        other.placing = self.placing._replace(numbers=numbers, nearest_pieces=nearest)
-        return other
 
     def members(self, k: int) -> Expression:
         """The rows that meet component ``k``'s rule and belong to it."""
@@ -125,7 +118,7 @@ def _best(block: Block, coded: Expression, lookups: Lookups, pieces: Pieces | No
 
 def _nearest(block: Block, coded: Expression, pieces: Pieces) -> Ints:
     numbers = np.append(pieces.owners, -1).astype(expressions.label_type(pieces.owners.max() + 1))
-    return np.asarray(numbers[pieces.assign(block.index(coded))])
+    return numbers[pieces.assign(block.index(coded))]
 
 
 def _gated(block: Block, best: Expression, gates: list[Box | None]) -> Ints:

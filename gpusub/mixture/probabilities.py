@@ -34,7 +34,7 @@ def probabilities(
     in its cluster for sure.
     """
     task = partial(_of_block, placing, owners, labels, count, of_label)
-    return np.asarray(table.reduce(task, np.concatenate))
+    return table.reduce(task, np.concatenate)
 
 
 def _of_block(
@@ -83,4 +83,4 @@ def _of_leaves(placing: Placing, rows: Matrix) -> Floats:
     for k, gate in enumerate(placing.gates):
         if gate is not None:
             shares[:, placing.leaf_components == k] *= rows.holds(gate)[:, None]
-    return np.asarray(shares / shares.sum(axis=1, keepdims=True).clip(min=1))
+    return shares / shares.sum(axis=1, keepdims=True).clip(min=1)

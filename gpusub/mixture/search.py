@@ -25,23 +25,15 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixt
     boxes = find_boxes(sample.without(sample.kinds.is_dummy), settings, rng)
     if settings.overlapping:
         boxes = without_intersections(sample, boxes)
-    rest = sample.part(rows := np.flatnonzero(sample.assign(boxes) < 0))
-    beside = _narrow_columns(rest, sample, settings)
-    dims = np.union1d(_informative(rest, settings), beside)
+    rest = sample.where(sample.assign(boxes) < 0)
+    dims = np.union1d(_informative(rest, settings), _narrow_columns(rest, sample, settings))
     if settings.n_clusters is not None:
         return _with_fixed_k(sample, boxes, dims, settings)
-    if len(dims) == 0:
+    if not len(dims):
         return Mixture(boxes)
     space = space_of(rest, dims)
     points = rest.on_device.points(space.coordinates)
-    groups = find_groups(
-        points,
-        space,
-        settings.least_rows,
-        whole_clouds=settings.width is None,
-        is_asked=settings.min_size is not None,
-    )
-    return Mixture(boxes, groups, rows)
+    return Mixture(boxes, find_groups(points, space, settings))
 
 
 def _with_fixed_k(
@@ -49,19 +41,19 @@ def _with_fixed_k(
 ) -> Mixture:
     """Fit at most ``n_clusters`` boxes and groups in all, or exactly so many."""
     k = settings.n_clusters or 0
-    if len(dims) == 0 and (len(boxes) >= k or not settings.exactly):
+    if (len(dims) == 0 or len(boxes) >= k == 1) and (len(boxes) >= k or not settings.exactly):
         return Mixture(boxes[:k])
     # A tiny box must not take a place that a group needs.
     sizes = np.bincount(sample.assign(boxes) + 1, minlength=len(boxes) + 1)[1:]
     large = list(compress(boxes, 2 * k * sizes >= sample.n_rows))[: k - 1] * (len(dims) > 0)
     every = np.flatnonzero((sample.bins.varies | settings.exactly) & ~sample.kinds.is_copy)
     for kept, given in ((large, dims), ([], every)):
-        rest = sample.part(rows := np.flatnonzero(sample.assign(kept) < 0))
+        rest = sample.where(sample.assign(kept) < 0)
         if len(columns := np.union1d(_informative(rest, settings), given)) and rest.n_rows:
-            count, space = k - len(kept), space_of(rest, columns)
-            groups = fit_fixed_k(rest.on_device.points(space.coordinates), space, count)
+            space, count = space_of(rest, columns), k - len(kept)
+            groups = fit_fixed_k(rest.on_device.points(space.coordinates), space, count, settings)
             if groups.numbers.max() + 1 == count or not settings.exactly:
-                return Mixture(kept, groups, rows)
+                return Mixture(kept, groups)
     return Mixture(boxes[:k])
 
 
@@ -73,9 +65,8 @@ def _informative(rest: Sample, settings: Settings) -> Ints:
 
 
 def _narrow_columns(rest: Sample, sample: Sample, settings: Settings) -> Ints:
-    """Return the columns in which the rows of no box are much narrower than all rows."""
+    """Return the columns in which the rows of no box are much narrower, or a table's only one."""
     dims = np.flatnonzero(sample.bins.varies * (rest.n_rows >= settings.least_rows))
     shares, values = rest.marginal[dims, :N_BINS] / max(rest.n_rows, 1), blended(sample, dims)
-    return dims[
-        (shares * values**2).sum(axis=1) - (shares * values).sum(axis=1) ** 2 < _NARROW_VARIANCE
-    ]
+    variances = (shares * values**2).sum(axis=1) - (shares * values).sum(axis=1) ** 2
+    return dims[(variances < _NARROW_VARIANCE) | (len(dims) == 1)]

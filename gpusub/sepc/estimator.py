@@ -118,6 +118,7 @@ class SEPC(BoxClusterer):
     (3, True)
     """
 
+    _record = BoxCluster
     _work_unit = "trials"
     _centres: Centres | None
     _estimates = ("width", "beta", "sample_size", "n_trials", "min_size")

@@ -179,7 +179,7 @@ class STATPC(BoxClusterer):
         levels = self._significance()._replace(min_share=(self.min_size or 0) / table.n_rows)
         regions = find_regions(table, plan, levels, progress, rng)
         regions = [region for region in regions if len(region.rows) >= (self.min_size or 1)]
-        found = [Found(box, len(rows), True, True, *rest) for box, rows, *rest in regions]
+        found = [Found(box, len(rows), True, True, order, p) for box, rows, order, p in regions]
         self._keep(None, [region.box for region in regions])
         members = [region.rows for region in regions]
         self.min_size_ = plan.min_size

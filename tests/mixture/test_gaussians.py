@@ -20,13 +20,15 @@ from gpusub.mixture.gaussians.normals import (
     labelled_moments,
     moments_of,
     pooled,
-    pooled_covariance,
     spherical,
 )
 from gpusub.mixture.gaussians.space import space_of
 from gpusub.mixture.gaussians.told import fit_fixed_k
 from gpusub.mixture.gaussians.tree import join, overlaps
+from gpusub.mixture.settings import Settings
 from tests.cases import as_sample
+
+SETTINGS = Settings(print, least_rows=20)
 
 
 def placed(X):
@@ -55,7 +57,9 @@ def test_scores_are_scipys_log_densities():
     X, y = touching_groups([400, 200], 5, 0, 3)
     points, space = placed(X)
     moments, values = labelled_moments(points, space, y), points.fetch() / space.steps
-    covariance = pooled_covariance(moments, space)
+    within = np.cov((values - moments.means[y]).T, bias=True) + space.floor(moments.within)
+    shrinkage = 0.05 + 0.95 * 5 / 605
+    covariance = (1 - shrinkage) * within + shrinkage * np.diag(within.diagonal())
     expected = [
         multivariate_normal(mean, covariance).logpdf(values) + np.log(size * (2 * np.pi) ** 2.5)
         for size, mean in zip(moments.sizes, moments.means, strict=True)
@@ -110,7 +114,7 @@ def test_uniform_rows_around_tilted_groups_are_background():
 
 def test_a_group_of_a_thousandth_of_the_rows_gets_pieces_of_its_own():
     X, y = touching_groups([8000] * 5 + [40], 12, 0, 10)
-    labels = labels_of(find_groups(*placed(X), 40, whole_clouds=True))
+    labels = labels_of(find_groups(*placed(X), SETTINGS._replace(least_rows=40)))
     assert f1_table(y, labels).max(axis=1).min() > 0.9
 
 
@@ -118,20 +122,20 @@ def test_a_group_of_a_thousandth_of_the_rows_gets_pieces_of_its_own():
 def test_slices_of_one_normal_cloud_become_one_group(shape):
     rng = np.random.default_rng(0)
     points, space = placed(rng.normal(size=shape) + rng.normal(size=(shape[0], 1)))
-    assert find_groups(points, space, 20, whole_clouds=False).numbers.max() > 0
-    assert find_groups(points, space, 20, whole_clouds=True).numbers.max() == 0
+    assert find_groups(points, space, SETTINGS._replace(width=np.ones(shape[1]))).numbers.max() > 0
+    assert find_groups(points, space, SETTINGS).numbers.max() == 0
 
 
 @pytest.mark.parametrize(("gap", "expected"), [(2.0, False), (7.0, True)])
 def test_two_groups_are_distinct_if_the_rows_thin_out_between_them(gap, expected):
     X = np.random.default_rng(0).normal(size=(1000, 3)) + gap / 3**0.5 * (np.c_[:1000] % 2)
-    groups = fit_fixed_k(*placed(X), 2)
+    groups = fit_fixed_k(*placed(X), 2, SETTINGS)
     assert [groups.is_distinct(k) for k in range(2)] == [expected] * 2
 
 
 @pytest.mark.parametrize("k", [2, 4, 9])
 def test_fit_fixed_k_join_or_divide_the_true_ones(k):
     X, y = touching_groups([200] * 4, 6, 0, 14)
-    labels = labels_of(fit_fixed_k(*placed(X), k))
+    labels = labels_of(fit_fixed_k(*placed(X), k, SETTINGS))
     assert set(labels) - {-1} == set(range(k))
     assert len(set(zip(y[labels >= 0], labels[labels >= 0], strict=True))) == max(k, 4)

@@ -54,9 +54,15 @@ def test_a_cluster_among_skewed_columns_is_found():
     assert e4sc([(range(400), range(5))], SEPC(random_state=0).fit(X).clusters_) > 0.95
 
 
-def test_a_cluster_in_one_column_is_found():
-    X, _ = planted(1000, 5, dims=[(3,)])
-    assert e4sc([(range(300), [3])], SEPC(random_state=0).fit(X).clusters_) > 0.9
+def test_a_dense_interval_of_the_only_column_is_found():
+    X, _ = planted(1000, 1, dims=[(0,)])
+    assert e4sc([(range(300), [0])], SEPC(random_state=0).fit(X).clusters_) > 0.9
+
+
+@pytest.mark.parametrize("shape", ["random", "normal", "lognormal", "exponential"])
+def test_one_unimodal_column_has_no_cluster(shape):
+    X = getattr(np.random.default_rng(0), shape)(size=(2000, 1))
+    assert SEPC(random_state=0).fit(X).clusters_ == []
 
 
 def test_a_cluster_of_most_of_the_rows_is_found_whole():

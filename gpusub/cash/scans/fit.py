@@ -1,6 +1,6 @@
 """The default fit of a table in which three columns are points on surfaces."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,27 +20,23 @@ _LIKE, _FLOOR = 10, 25
 _EXACT = 1e-5  # of a scan's width: finer than any scanner measures
 
 
-class Scan(NamedTuple):
-    """Planes, and what else the table may be."""
-
-    flats: Flats
-    is_sure: bool  # Otherwise they count only if the table shows nothing else.
-
-
 def search_scan(
     columns: Ints, arguments: Arguments, seed: int, kernels: Matrix, sample: Floats
-) -> Scan | None:
-    """Search the first three of some columns for planes, as a job for ``Table.run``."""
+) -> tuple[Flats | None, bool]:
+    """Search the first three of some columns for planes, as a job for ``Table.run``.
+
+    Return the planes, and whether they stand even if the table shows other flats.
+    """
     dims, others = np.split(columns, [3])
     surfaces = find_surfaces(sample, dims, arguments, kernels, np.random.default_rng(seed))
     if not surfaces or (count := len(surfaces[0].planes)) < (arguments.n_clusters or 1):
-        return None
+        return None, False
     anchors, labels = surfaces
     order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels + 1)
     members = np.split(order, sizes.cumsum())[1:-1]
     largest = sample[max(members, key=len)].astype(np.float64)
     if len(others) and (count <= 2 or _follow(largest, dims, others)):
-        return None
+        return None, False
     found, is_law = list[Found](), count == 1 and len(largest) >= NEARLY_ALL * len(sample)
     for k, rows in enumerate(members):
         own = sample[rows].astype(np.float64)
@@ -59,8 +55,8 @@ def search_scan(
     is_exact = thickness < _EXACT * wide and np.allclose(np.abs(normals @ normals[0]), 1)
     # A tolerance or patches imply like units. Else a column in small units makes any table flat.
     if not is_exact and (arguments.tolerance or arguments.connected or thickness < THIN * narrow):
-        return Scan(flats, True)
-    return Scan(flats, False) if wide < _LIKE * middle and middle > _FLOOR * narrow else None
+        return flats, True
+    return flats if wide < _LIKE * middle and middle > _FLOOR * narrow else None, False
 
 
 def _principal_axes(points: Floats) -> Any:

@@ -141,7 +141,7 @@ def _sums(by_bin: Floats) -> Floats:
 
 def _worth_fitting(
     members: Ints, everyone: Floats | Ints, weight: float, most: int
-) -> tuple[Ints, Ints]:
+) -> tuple[Ints, ...]:
     """Return the pairs of a set and a column that may gain enough, by their collision entropy."""
     member_counts = members[..., :N_BINS].astype(np.float32) @ _COARSE
     rest = (everyone[:, :N_BINS] @ _COARSE - weight * member_counts).clip(min=0)
@@ -153,6 +153,5 @@ def _worth_fitting(
     ).sum(axis=2)
     enough = 0.9 * math.exp(_LEAST_GAIN) * size * (size - 1)
     promise = np.where(n_rest > 1e-3, meetings * (n_rest + 1) / enough.clip(min=TINY), 0)
-    least = 1 if promise.shape[1] <= most else np.sort(promise)[:, -1 - most, None]
-    owners, dims = np.nonzero(promise > np.maximum(least, 1))
-    return owners, dims
+    least = np.sort(promise)[:, -1 - most, None] if promise.shape[1] > most else 1
+    return np.nonzero(promise > np.maximum(least, 1))

@@ -18,8 +18,7 @@ def sharing(sample: Sample, boxes: list[Component]) -> list[Component]:
         floor = tables[:, 1:-1].min(axis=1, keepdims=True)
         tables = np.where(tables < np.minimum(floor + _NEAR_FLOOR, 0), BARRED, tables)
         offset = np.log((np.sum(labels == k) + 1) / (np.sum(labels != k) + 1))
-        # A box in one column would take that interval of every other cluster.
-        result.append(Component(dims, tables, offset if len(dims) > 1 else BARRED))
+        result.append(Component(dims, tables, offset))
     return result
 
 

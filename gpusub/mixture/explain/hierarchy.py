@@ -16,7 +16,7 @@ from gpusub.mixture.explain.ranges import Ranges, node_ranges
 from gpusub.mixture.gaussians.tree import Joins, join
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.placing import Placed, Placing
-from gpusub.tables import Expression, Table, expressions
+from gpusub.tables import Table, expressions
 from gpusub.tables.executor import value_of
 from gpusub.tables.rows import label_counts
 
@@ -57,7 +57,10 @@ def hierarchy_of(
     kept = order[is_largest | ((clusters >= 0) & (weights > 0))[order]]
     routes = first_leaves(clusters[kept], placed.placing)
     routes[kept], clusters = np.arange(len(kept)), clusters[kept]
-    sizes, by_row = _gathered(table, expressions.renumbered(placed.sources(), routes), clusters)
+    leaves = expressions.renumbered(placed.sources(), routes)
+    is_finer = len(kept) > len(found)  # Otherwise the labels say each row's leaf.
+    by_row = table.reduce(partial(value_of, leaves), np.concatenate) if is_finer else None
+    sizes = label_counts(table, leaves, len(kept))
     count = max(MOST_AXES // len(found), MOST_CONDITIONS)  # of each cluster's columns
     dims = np.unique(np.concatenate([each.box.dims[each.order[:count]] for each in found]))
     counts = sample.only(dims).histograms_by(np.append(routes, -1)[sample_leaves], len(kept))
@@ -69,14 +72,6 @@ def hierarchy_of(
     joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters))
     ranges = node_ranges(joins.sums(counts[:-1]), sample.marginal[dims], dims, sample.bins)
     return Hierarchy(joins.children, sizes, clusters, ranges, by_row, routes)
-
-
-def _gathered(table: Table, leaves: Expression, clusters: Ints) -> tuple[Ints, Ints | None]:
-    """The leaves' sizes, and each row's leaf if that says more than its label."""
-    sizes = label_counts(table, leaves, len(clusters))
-    if len(clusters) == clusters[-1] + 1:
-        return sizes, None
-    return sizes, table.reduce(partial(value_of, leaves), np.concatenate)
 
 
 def first_leaves(clusters: Ints, placing: Placing) -> Ints:

@@ -12,6 +12,7 @@ from gpusub.mixture.gaussians.normals import Moments, aic_correction, level_odds
 from gpusub.mixture.gaussians.space import FEWEST_ROWS, Space
 from gpusub.mixture.gaussians.tree import Joins, join, lifts_of, overlaps
 from gpusub.mixture.gaussians.valleys import basins
+from gpusub.mixture.settings import Settings
 
 # Two nodes are one group if they share this much of what chance would give. It is the resolution
 # of modularity, by which Leiden parts a graph.
@@ -48,10 +49,8 @@ class Groups(NamedTuple):
         )
 
 
-def find_groups(
-    points: Points, space: Space, least_rows: int, *, whole_clouds: bool, is_asked: bool = False
-) -> Groups:
-    """With ``whole_clouds``, groups that are only slices of one normal cloud become one."""
+def find_groups(points: Points, space: Space, settings: Settings) -> Groups:
+    """Fit Gaussians, join them into a tree, and cut it into groups."""
     moments, normals = fit_gaussians(points, space)
     labels = points.assign(normals)[0]
     shared = overlaps(points, space, normals, labels)
@@ -61,11 +60,13 @@ def find_groups(
     likeness += likeness.max() * (wholes[:, None] == wholes)
     joins = join(likeness)
     count = 1 + int(np.sum(joins.lifts < 1 + _LEAST_LIFT))
-    numbers = _whole_clouds(moments, space, joins, count) if whole_clouds else joins.groups(count)
+    numbers = joins.groups(count)
+    if settings.width is None:
+        numbers = _whole_clouds(moments, space, joins, numbers)
     numbers = numbers * (parts.max() + 1) + parts
-    if _RARE * points.n_rows >= (fewest := _FOUND * least_rows):
+    if _RARE * points.n_rows >= (fewest := _FOUND * settings.least_rows):
         sharp = overlaps(points, space, normals, labels, temperature=1)
-        rare = _rare_nodes(joins, sharp, fewest, _IF_ASKED if is_asked else _MOST_SHARED)
+        rare = _rare_nodes(joins, sharp, fewest, _IF_ASKED if settings.min_size else _MOST_SHARED)
         for number, is_member in enumerate(rare):
             numbers[is_member] = ~number
     return Groups(space, normals, pd.factorize(numbers)[0], shared, likeness, labels)
@@ -82,12 +83,11 @@ def _rare_nodes(joins: Joins, shared: Floats, fewest: float, most_shared: float)
     return leaves[is_rare][np.argsort(-outside[is_rare])]
 
 
-def _whole_clouds(moments: Moments, space: Space, joins: Joins, count: int) -> Ints:
+def _whole_clouds(moments: Moments, space: Space, joins: Joins, cut: Ints) -> Ints:
     """A node above the cut is one group if a single normal suits it better than its groups do."""
-    cut = joins.groups(count)
     numbers, leaves = cut.copy(), joins.sums(np.eye(len(cut), dtype=bool))
     parts = moments.joined(cut)
-    for node in leaves[len(leaves) - count + 1 :]:
+    for node in leaves[len(leaves) - cut.max() :]:
         apart = parts.only(own := np.unique(cut[node]))
         if _likelihood(apart.joined(0 * own), space) > _likelihood(apart, space) + _NORMAL_LOSS:
             numbers[node] = cut[node].min()

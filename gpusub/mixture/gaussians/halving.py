@@ -13,20 +13,20 @@ _AXES, _LEVELS = 24, 12  # of a start with categories, and of each category in i
 _RARE = 0.1  # is added to a level's share, so that a rare level does not lie far out
 
 
-def halved(points: Points, space: Space, count: int, growth: float = 2) -> Moments:
+def halved(points: Points, space: Space, count: int) -> Moments:
     """Cut the longest pieces across their main axes until there are ``count``, with KMeans steps.
 
     This is the start of Linde, Buzo and Gray (1980).
     """
     if len(space.shares):
         stand_ins, their_space = _as_numbers(points, space)
-        means = halved(stand_ins, their_space, count, growth).means
+        means = halved(stand_ins, their_space, count).means
         return labelled_moments(points, space, stand_ins.assign(spherical(means, their_space))[0])
     moments = moments_of(points, space, spherical(np.zeros((1, points.n_axes)), space))
     k = 0
     while k < (k := len(moments.sizes)) < count:  # All new halves may come out empty.
         lengths, axes = (each[..., -1] for each in np.linalg.eigh(moments.scatters))
-        longest = np.argsort(-lengths, kind="stable")[: min(count - k, max(int(k * growth) - k, 1))]
+        longest = np.argsort(-lengths, kind="stable")[: count - k]
         steps = (
             _HALF_MEAN * axes[longest] * np.sqrt(lengths.clip(min=0) / moments.sizes)[longest, None]
         )

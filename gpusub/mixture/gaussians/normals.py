@@ -97,8 +97,11 @@ def spherical(means: Floats, space: Space) -> Normals:
 
 
 def pooled(moments: Moments, space: Space) -> Normals:
-    """Densities with one covariance, as in linear discriminant analysis."""
-    normals = _quantised(*moments[:2], pooled_covariance(moments, space)[None], space)
+    """Return Gaussians with one covariance, which is nearly diagonal if the rows are few."""
+    within, d = moments.within + space.floor(moments.within), len(space.steps)
+    shrinkage = _SHRINKAGE + (1 - _SHRINKAGE) * d / (d + moments.sizes.sum())
+    within *= 1 - shrinkage * (1 - np.eye(d))
+    normals = _quantised(*moments[:2], within[None], space)
     return with_costs(normals, moments, space)
 
 
@@ -107,13 +110,6 @@ def with_costs(normals: Normals, moments: Moments, space: Space) -> Normals:
     if not len(space.shares):
         return normals
     return normals._replace(costs=np.rint(-PIECE_NAT * level_odds(moments, space)).astype(np.int32))
-
-
-def pooled_covariance(moments: Moments, space: Space) -> Floats:
-    """With few rows for its columns, it is closer to a diagonal one."""
-    within, d = moments.within + space.floor(moments.within), len(space.steps)
-    shrinkage = _SHRINKAGE + (1 - _SHRINKAGE) * d / (d + moments.sizes.sum())
-    return (1 - shrinkage) * within + shrinkage * np.diag(within.diagonal())
 
 
 def separate(

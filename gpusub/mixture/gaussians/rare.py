@@ -26,12 +26,12 @@ def with_rare_components(
     worst, before = points.part(rows), before[rows].clip(min=normals.floor)
     rare = halved(worst, space, count)
     for _ in range(_STEPS):
-        labels, scores = worst.assign(separate(rare, space, background_rows, moments.within))
+        normals = separate(rare, space, background_rows, moments.within)
+        labels, scores = worst.assign(normals)
         gains = (scores - before).clip(min=0) / PIECE_NAT
         savings = np.bincount(labels + 1, gains, len(rare.sizes) + 1)[1:]
         if not gains[labels >= 0].any():
             return moments
-        last, won = rare, worst.part(np.flatnonzero(gains))
-        rare = moments_of(won, space, separate(rare, space, background_rows, moments.within))
+        last, rare = rare, moments_of(worst.part(np.flatnonzero(gains)), space, normals)
     kept = last.only(savings > parameter_cost(last.sizes, space))
     return Moments(*map(np.concatenate, zip(moments, kept, strict=True)))

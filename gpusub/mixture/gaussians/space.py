@@ -70,14 +70,14 @@ def space_of(sample: Sample, dims: Ints) -> Space:
 
 def _of_numbers(sample: Sample, dims: Ints) -> Space:
     """Each a blend of its rank and its place in its range; or their main axes."""
-    counts, by_bin = _counts(sample, dims), blended(sample, dims)
+    counts, by_bin = sample.marginal[dims], blended(sample, dims)
     if len(dims) > MOST_AXES:
         return _projected(sample, dims, by_bin)
     low, span = by_bin.min(axis=1, keepdims=True), np.ptp(by_bin, axis=1, keepdims=True)
     steps = (2 * LARGEST / np.maximum(span, 1)).round(2)  # so that no last bit decides a tie
     coordinates = _coordinates(sample, dims, (by_bin - low) * steps - LARGEST, UNKNOWN)
     coordinates.values[:, WILD] = np.where(
-        counts[:, WILD] > 0, coordinates.values[:, WILD], UNKNOWN
+        counts[:, WILD] >= FEWEST_ROWS, coordinates.values[:, WILD], UNKNOWN
     )
     cells = np.array(list(map(_cell_variance, by_bin, counts))) + steps[:, 0] ** -2
     # The cube that holds all points is widened, as the floor widens a component.
@@ -87,10 +87,8 @@ def _of_numbers(sample: Sample, dims: Ints) -> Space:
 
 def blended(sample: Sample, dims: Ints) -> Floats:
     """By column and bin: a blend of rank and place, with mean 0 and variance 1 over the rows."""
-    counts = _counts(sample, dims)
-    blend = _RANK_WEIGHT * mid_ranks(counts) + (1 - _RANK_WEIGHT) * _places(
-        counts, sample.bins.places[dims]
-    )
+    counts = sample.marginal[dims]
+    blend = _RANK_WEIGHT * mid_ranks(counts) + (1 - _RANK_WEIGHT) * sample.bins.places[dims]
     values = standardised(blend, counts)
     # The long tail goes to the right, since ties in rounding would let a column's sign matter.
     return np.where((values**3 * counts[:, :N_BINS]).sum(axis=1)[:, None] < 0, -values, values)
@@ -136,21 +134,6 @@ def _coordinates(sample: Sample, dims: Ints, by_bin: Floats, missing: int) -> Co
     values = np.zeros((len(dims), N_CODES), np.int8)
     values[:, :N_BINS], values[:, MISSING] = np.rint(by_bin).clip(-LARGEST, LARGEST), missing
     return Coordinates(dims.astype(np.int32), values, None)
-
-
-def _counts(sample: Sample, dims: Ints) -> Ints:
-    """Wild cells are left out where they are too few for a piece, as they would only bend one."""
-    counts = sample.marginal[dims]
-    counts[:, WILD] *= counts[:, WILD] >= FEWEST_ROWS
-    return counts
-
-
-def _places(counts: Ints, places: Floats) -> Floats:
-    """Each bin's place in the range that some rows cover."""
-    is_used = counts[:, :N_BINS] > 0
-    low = places.min(axis=1, where=is_used, initial=1, keepdims=True)
-    high = places.max(axis=1, where=is_used, initial=0, keepdims=True)
-    return ((places - low) / np.where(high > low, high - low, np.inf)).clip(0, 1)
 
 
 def _cell_variance(by_bin: Floats, counts: Ints) -> float:

@@ -13,24 +13,24 @@ from gpusub.mixture.gaussians.normals import (
 )
 from gpusub.mixture.gaussians.space import Space
 from gpusub.mixture.gaussians.tree import join, lifts_of, overlaps
+from gpusub.mixture.settings import Settings
 
 _REFIT_STEPS = 20
 
 
-def fit_fixed_k(points: Points, space: Space, k: int) -> Groups:
+def fit_fixed_k(points: Points, space: Space, k: int, settings: Settings) -> Groups:
     """Cut the tree into ``k`` groups, or into fewer if the rows are too much alike.
 
     Where the tree has too few leaves, bisecting k-means is refitted by hard-assignment EM with one
     covariance for all, as in linear discriminant analysis.
     """
-    groups = find_groups(points, space, points.n_rows, whole_clouds=True)
+    groups = find_groups(points, space, settings)
     if k <= len(groups.numbers):
-        numbers = (
-            join(groups.likeness).groups(k) if k != groups.numbers.max() + 1 else groups.numbers
-        )
+        is_cut = k == groups.numbers.max() + 1
+        numbers = groups.numbers if is_cut else join(groups.likeness).groups(k)
         if len(np.unique(numbers[groups.labels[groups.labels >= 0]])) == k:
             return groups._replace(numbers=numbers)
-    moments = halves = halved(points, space, k, growth=1)
+    moments = halves = halved(points, space, k)
     for _ in range(_REFIT_STEPS):
         moments = moments_of(points, space, pooled(moments, space))
     groups = _as_groups(points, space, pooled(moments, space))

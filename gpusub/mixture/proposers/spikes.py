@@ -21,13 +21,13 @@ from gpusub.mixture.settings import Settings
 _NARROW, _WIDE = (4, 8, 16, 24), (40, 72)
 _FLANK = 12
 _MOST, _PARTNERS = 24, 256  # columns with the sharpest spikes: to start from, and to narrow by
-CLEARLY = 3  # times as dense as beside it
+_CLEARLY = 3  # times as dense as beside it
 
 
 def spike_sets(part: Sample) -> Iterator[Ints]:
     """Yield the rows in each column's sharpest spike, narrowed by spikes in two more."""
-    for contrast in (1, CLEARLY):
-        evidence, first, stop = sharpest_spikes(part.marginal, part.bins.borders, contrast)
+    for contrast in (1, _CLEARLY):
+        evidence, first, stop = _sharpest_spikes(part.marginal, part.bins.borders, contrast)
         order, everyone = np.argsort(-evidence, kind="stable"), np.arange(part.n_rows)
         dims, spiky = order[:_MOST][evidence[order[:_MOST]] > 2], np.sort(order[:_PARTNERS])
         sets = [_within(part, everyone, j, first[j], stop[j]) for j in dims]
@@ -47,7 +47,7 @@ def narrow_by_spikes(
     result = []
     for rows, dims in zip(sets, used, strict=True):
         for _ in range(n_steps):
-            evidence, first, stop = sharpest_spikes(
+            evidence, first, stop = _sharpest_spikes(
                 part.histograms([rows])[0], part.bins.borders, contrast
             )
             evidence[dims] = 0
@@ -64,18 +64,16 @@ def nested_boxes(
     """Return a box inside each box whose rows have a spike in a column that it does not use."""
     members, least = [np.flatnonzero(labels == k) for k in range(len(boxes))], settings.least_rows
     level = settings.significance / (len(boxes) + 1)
-    inner = narrow_by_spikes(
-        sample, members, [box.dims for box in boxes], CLEARLY, level, n_steps=1
-    )
+    inner = narrow_by_spikes(sample, members, [box.dims for box in boxes], _CLEARLY, level, 1)
     sets = [a for a, b in zip(inner, members, strict=True) if least <= len(a) <= len(b) - least]
     if not sets:
         return []
     columns = narrow_columns(sample.histograms(sets), sample.marginal, sample.bins, settings)
-    offsets = np.log([len(rows) / (np.count_nonzero(labels < 0) + 1) for rows in sets])
+    offsets = np.log([len(rows) / (np.sum(labels < 0) + 1) for rows in sets])
     return list(boxes_of(columns, offsets).values())
 
 
-def sharpest_spikes(counts: Ints, borders: Floats, contrast: float) -> tuple[Floats, Ints, Ints]:
+def _sharpest_spikes(counts: Ints, borders: Floats, contrast: float) -> tuple[Floats, Ints, Ints]:
     """Find each histogram's window that most exceeds ``contrast`` times its denser flank.
 
     Returns about -log p, the window's first bin, and the bin after its last.

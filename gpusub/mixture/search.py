@@ -65,8 +65,8 @@ def _informative(rest: Sample, settings: Settings) -> Ints:
 
 
 def _narrow_columns(rest: Sample, sample: Sample, settings: Settings) -> Ints:
-    """Return the columns in which the rows of no box are much narrower, or a table's only one."""
+    """Return the columns in which the rows of no box are much narrower than all rows."""
     dims = np.flatnonzero(sample.bins.varies * (rest.n_rows >= settings.least_rows))
     shares, values = rest.marginal[dims, :N_BINS] / max(rest.n_rows, 1), blended(sample, dims)
     variances = (shares * values**2).sum(axis=1) - (shares * values).sum(axis=1) ** 2
-    return dims[(variances < _NARROW_VARIANCE) | (len(dims) == 1)]
+    return dims[variances < _NARROW_VARIANCE]

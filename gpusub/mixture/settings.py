@@ -25,6 +25,7 @@ class Settings(NamedTuple):
     n_clusters: int | None = None
     overlapping: bool = False
     assign_outliers: bool = False
+    ranks_supports: bool = False  # whether STATPC's windows propose too
     width: Floats | None = None
     windows: Ints = np.empty(0, int)  # in pairs of columns, where a rare box may lie
     units: Units | None = None  # in which rules are round

@@ -158,7 +158,13 @@ class STATPC(BoxClusterer):
             return significant(log_p, subspaces, table.n_columns, self._significance())
 
         fitted = self._fit_mixture(
-            table, rng, progress, accepts, column_significance=self.alpha_k, overlapping=True
+            table,
+            rng,
+            progress,
+            accepts,
+            column_significance=self.alpha_k,
+            overlapping=True,
+            ranks_supports=True,
         )
         return self._records(fitted.found, fitted.rows, fitted.rules), fitted.labels
 

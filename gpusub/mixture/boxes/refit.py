@@ -16,13 +16,11 @@ _BOX_ROWS, _FEWEST = 10, 200
 
 
 def refit_until_stable(
-    sample: Sample, boxes: list[Component], settings: Settings
+    sample: Sample, labels: Ints, settings: Settings
 ) -> tuple[list[Component], Ints]:
-    """Refit boxes to the rows that they win until those stay; return them and the labels."""
-    labels = sample.assign(boxes)
-    for _ in range(_STEPS * bool(boxes)):
-        counts = sample.histograms_by(labels, len(boxes))
-        boxes = _refit(counts, sample.bins, settings)
+    """Fit a box to each label's rows and relabel them, until they stay; return both."""
+    for _ in range(_STEPS):
+        boxes = _refit(sample.histograms_by(labels, labels.max() + 1), sample.bins, settings)
         labels, before = sample.assign(boxes), labels
         if np.count_nonzero(labels != before) <= _MOVED * np.count_nonzero(labels >= 0):
             break

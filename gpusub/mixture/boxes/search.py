@@ -15,7 +15,8 @@ from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.proposers.guided import guided_sets
 from gpusub.mixture.proposers.pairs import window_sets
-from gpusub.mixture.proposers.spikes import nested_boxes, spike_sets
+from gpusub.mixture.proposers.spikes import label_inner_spikes, spike_sets
+from gpusub.mixture.proposers.supports import support_sets
 from gpusub.mixture.settings import FIRST_ROWS, ROWS_NEEDED, Settings
 from gpusub.tables.sampling import at_most
 
@@ -37,8 +38,10 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
         rival, is_last = Rival(part, settings.significance, rng), part.n_rows == len(free)
         smallest = max(settings.least_rows * part.n_rows // len(free), ROWS_NEEDED * (not is_last))
         guided = guided_sets(part, smallest, settings, rng)
-        if new := _new_boxes([guided, spike_sets(part)], rival, settings):
-            boxes, labels = refit_until_stable(sample, boxes + new, settings)
+        if new := _new_boxes(
+            [guided, support_sets(part, settings, rng), spike_sets(part)], rival, settings
+        ):
+            boxes, labels = refit_until_stable(sample, sample.assign(boxes + new), settings)
         n_taken = len(free) - np.count_nonzero(labels < 0)
         if is_last and n_taken < settings.least_rows / 2:
             break
@@ -48,10 +51,10 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
             limit *= 4
     if len(settings.windows) and (part := sample.where(labels < 0)).n_rows > settings.least_rows:
         rival = Rival(part, settings.significance, rng)
-        new = _new_boxes([window_sets(part, settings.windows)], rival, settings)
-        boxes, labels = refit_until_stable(sample, boxes + new, settings)
-    new = nested_boxes(sample, boxes, labels, settings)
-    return refit_until_stable(sample, boxes + new, settings)[0] if new else boxes
+        if new := _new_boxes([window_sets(part, settings.windows)], rival, settings):
+            boxes, labels = refit_until_stable(sample, sample.assign(boxes + new), settings)
+    inner = label_inner_spikes(sample, boxes, labels, settings)
+    return refit_until_stable(sample, inner, settings)[0] if (inner != labels).any() else boxes
 
 
 def _new_boxes(

@@ -37,13 +37,19 @@ def component_count(n_rows: int, n_axes: int) -> int:
 
 def fit_gaussians(points: Points, space: Space) -> tuple[Moments, Normals]:
     """Fit Gaussians and a uniform background by hard-assignment EM."""
-    moments, background_rows = _beside_background(points, space, _started(points, space))
+    count = component_count(points.n_rows, points.n_axes)
+    moments, background_rows = _beside_background(points, space, _started(points, space, count))
+    if background_rows > _FIRST_BACKGROUND * points.n_rows / 2:
+        # Noise has used up Gaussians that the clusters need.
+        labels = points.assign(separate(moments, space, background_rows))[0]
+        if len(rows := np.flatnonzero(labels >= 0)):
+            again = _started(points.part(rows), space, count)
+            moments, background_rows = _beside_background(points, space, again)
     moments = with_rare_components(points, space, moments, background_rows)
     return _settled(points, space, moments, background_rows)
 
 
-def _started(points: Points, space: Space) -> Moments:
-    count = component_count(points.n_rows, points.n_axes)
+def _started(points: Points, space: Space, count: int) -> Moments:
     some = points.part(even_ranks(points.n_rows, _FIRST_ROWS * count))
     moments = halved(some, space, count)
     for _ in range(_POOLED_STEPS):

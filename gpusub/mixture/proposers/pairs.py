@@ -45,12 +45,12 @@ def fullest_windows(table: Table, sample: Sample) -> Ints:
 def window_sets(part: Sample, windows: Ints) -> Iterator[Ints]:
     """Yield the rows in each window, narrowed by spikes in further columns."""
     columns = {j: part.codes[:, j] // 2 for j in np.unique(windows[:, :2])}
-    sets = [
-        np.flatnonzero((columns[i] - np.uint8(a) < _SIDE) & (columns[j] - np.uint8(b) < _SIDE))
-        for i, j, a, b in windows
-    ]
-    narrowed = narrow_by_spikes(part, sets, windows[:, :2])
-    return (rows for rows, whole in zip(narrowed, sets, strict=True) if len(rows) < len(whole))
+    for i, j, a, b in windows:
+        whole = np.flatnonzero(
+            (columns[i] - np.uint8(a) < _SIDE) & (columns[j] - np.uint8(b) < _SIDE)
+        )
+        if len(rows := narrow_by_spikes(part, whole, np.r_[i, j])) < len(whole):
+            yield rows
 
 
 def _histograms(coded: Expression, pairs: Ints, block: Block) -> Ints:

@@ -5,13 +5,12 @@ usual. One lies in a cloud whose correlations outweigh it. And one lies inside a
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from gpusub.backends.types import Floats, Ints
 from gpusub.base.statistics import TINY
-from gpusub.mixture.boxes.narrow import boxes_of, narrow_columns
 from gpusub.mixture.columns.bins import N_BINS, cumulative
 from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.sample import Sample
@@ -27,54 +26,46 @@ _CLEARLY = 3  # times as dense as beside it
 def spike_sets(part: Sample) -> Iterator[Ints]:
     """Yield the rows in each column's sharpest spike, narrowed by spikes in two more."""
     for contrast in (1, _CLEARLY):
-        evidence, first, stop = _sharpest_spikes(part.marginal, part.bins.borders, contrast)
-        order, everyone = np.argsort(-evidence, kind="stable"), np.arange(part.n_rows)
-        dims, spiky = order[:_MOST][evidence[order[:_MOST]] > 2], np.sort(order[:_PARTNERS])
-        sets = [_within(part, everyone, j, first[j], stop[j]) for j in dims]
-        used = spiky.searchsorted(dims)[:, None]
-        yield from sorted(narrow_by_spikes(part.only(spiky), sets, used, contrast), key=len)
+        evidence, first, stop = _sharpest_spikes(part, everyone := np.arange(part.n_rows), contrast)
+        order = np.argsort(-evidence, kind="stable")
+        some = part.only(spiky := np.sort(order[:_PARTNERS]))
+        sets = (
+            narrow_by_spikes(
+                some, _within(part, everyone, j, first[j], stop[j]), spiky.searchsorted(j), contrast
+            )
+            for j in order[: min(_MOST, np.sum(evidence > 2))]
+        )
+        yield from sorted(sets, key=len)
 
 
 def narrow_by_spikes(
-    part: Sample,
-    sets: Sequence[Ints],
-    used: Iterable[Ints],
-    contrast: float = 1,
-    level: float = 0.25,
-    n_steps: int = 2,
-) -> list[Ints]:
-    """Narrow each set of rows by its sharpest spikes, in columns that it has not used."""
-    result = []
-    for rows, dims in zip(sets, used, strict=True):
-        for _ in range(n_steps):
-            evidence, first, stop = _sharpest_spikes(
-                part.histograms([rows])[0], part.bins.borders, contrast
-            )
-            evidence[dims] = 0
-            if evidence[j := evidence.argmax()] < math.log(part.n_columns / level):
-                break
-            rows, dims = _within(part, rows, j, first[j], stop[j]), np.append(dims, j)
-        result.append(rows)
-    return result
+    part: Sample, rows: Ints, dims: Ints, contrast: float = 1, level: float = 0.25, n_steps: int = 2
+) -> Ints:
+    """Narrow a set of rows by its sharpest spikes, in columns other than ``dims``."""
+    for _ in range(n_steps):
+        evidence, first, stop = _sharpest_spikes(part, rows, contrast)
+        evidence[dims] = 0
+        if evidence[j := evidence.argmax()] < math.log(part.n_columns / level):
+            break
+        rows, dims = _within(part, rows, j, first[j], stop[j]), np.append(dims, j)
+    return rows
 
 
-def nested_boxes(
+def label_inner_spikes(
     sample: Sample, boxes: list[Component], labels: Ints, settings: Settings
-) -> list[Component]:
-    """Return a box inside each box whose rows have a spike in a column that it does not use."""
-    members, least = [np.flatnonzero(labels == k) for k in range(len(boxes))], settings.least_rows
-    level = settings.significance / (len(boxes) + 1)
-    inner = narrow_by_spikes(sample, members, [box.dims for box in boxes], _CLEARLY, level, 1)
-    sets = [a for a, b in zip(inner, members, strict=True) if least <= len(a) <= len(b) - least]
-    if not sets:
-        return []
-    columns = narrow_columns(sample.histograms(sets), sample.marginal, sample.bins, settings)
-    offsets = np.log([len(rows) / (np.sum(labels < 0) + 1) for rows in sets])
-    return list(boxes_of(columns, offsets).values())
+) -> Ints:
+    """Return labels with a new one for each spike of a box's rows, in a column that it lacks."""
+    labels, level = labels.copy(), settings.significance / (len(boxes) + 1)
+    for k, box in enumerate(boxes):
+        rows = np.flatnonzero(labels == k)
+        inner = narrow_by_spikes(sample, rows, box.dims, _CLEARLY, level, n_steps=1)
+        if min(len(inner), len(rows) - len(inner)) >= settings.least_rows:
+            labels[inner] = labels.max() + 1
+    return labels
 
 
-def _sharpest_spikes(counts: Ints, borders: Floats, contrast: float) -> tuple[Floats, Ints, Ints]:
-    """Find each histogram's window that most exceeds ``contrast`` times its denser flank.
+def _sharpest_spikes(part: Sample, rows: Ints, contrast: float) -> tuple[Floats, Ints, Ints]:
+    """Find each column's window of some rows that most exceeds ``contrast`` times its denser flank.
 
     Returns about -log p, the window's first bin, and the bin after its last.
     """
@@ -86,7 +77,7 @@ def _sharpest_spikes(counts: Ints, borders: Floats, contrast: float) -> tuple[Fl
     # Bins go first, so that a window's ends are whole rows of these arrays.
     inside, lengths = (
         np.diff(each.T.astype(np.float32, "C")[ends], axis=0)
-        for each in (cumulative(counts), borders)
+        for each in (cumulative(part.histograms([rows])[0]), part.bins.borders)
     )
     densities = (inside + 1) / lengths.clip(min=TINY) * (lengths > TINY)
     expected = contrast * lengths[1] * np.maximum(densities[0], densities[2])

@@ -8,7 +8,8 @@ import numpy as np
 from benchmarks.harness.bench import Bench, fit
 from benchmarks.tables.planted import boxes
 from benchmarks.workloads.rare_boxes import QUICK, SHAPES
-from gpusub import SEPC
+from gpusub import SEPC, STATPC
+from gpusub.datasets import make_statpc
 from gpusub.metrics import e4sc
 
 _SEARCH = "gpusub.mixture.boxes.search"
@@ -17,6 +18,11 @@ _SEARCH = "gpusub.mixture.boxes.search"
 def _rare(seed: int, quick: bool) -> tuple:
     n, d, size, k = QUICK if quick else SHAPES[-1]
     return SEPC(min_size=4 * size // 5), *boxes([size] * 3, n, d, k, seed, spread=0.01)
+
+
+def _faint(seed: int, quick: bool) -> tuple:
+    X, _, truth = make_statpc(n_dims=2, random_state=seed)
+    return STATPC(), X, truth
 
 
 # For each proposer: its function, a family of tables, and what gives a model, a table and a truth.
@@ -31,6 +37,7 @@ _FAMILIES: dict[str, tuple[str, str, Callable[[int, bool], tuple]]] = {
         "boxes in 3 of 300 columns",
         lambda seed, _: (SEPC(), *boxes([430] * 3, 1500, 300, 3, seed, spread=0.03)),
     ),
+    "STATPC's windows": (f"{_SEARCH}.support_sets", "faint boxes in 2 of 50 columns", _faint),
     "histograms of pairs": (f"{_SEARCH}.window_sets", "rare boxes in 4 of 40 columns", _rare),
 }
 

@@ -12,7 +12,7 @@ from gpusub.mixture.columns.components import Component
 from gpusub.mixture.columns.dependence import informative_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.groups import find_groups
-from gpusub.mixture.gaussians.space import blended, space_of
+from gpusub.mixture.gaussians.space import as_points, blended
 from gpusub.mixture.gaussians.told import fit_fixed_k
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.settings import Settings
@@ -29,11 +29,7 @@ def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixt
     dims = np.union1d(_informative(rest, settings), _narrow_columns(rest, sample, settings))
     if settings.n_clusters is not None:
         return _with_fixed_k(sample, boxes, dims, settings)
-    if not len(dims):
-        return Mixture(boxes)
-    space = space_of(rest, dims)
-    points = rest.on_device.points(space.coordinates)
-    return Mixture(boxes, find_groups(points, space, settings))
+    return Mixture(boxes, find_groups(*as_points(rest, dims), settings) if len(dims) else None)
 
 
 def _with_fixed_k(
@@ -41,7 +37,7 @@ def _with_fixed_k(
 ) -> Mixture:
     """Fit at most ``n_clusters`` boxes and groups in all, or exactly so many."""
     k = settings.n_clusters or 0
-    if (len(dims) == 0 or len(boxes) >= k == 1) and (len(boxes) >= k or not settings.exactly):
+    if not len(dims) and (len(boxes) >= k or not settings.exactly):
         return Mixture(boxes[:k])
     # A tiny box must not take a place that a group needs.
     sizes = np.bincount(sample.assign(boxes) + 1, minlength=len(boxes) + 1)[1:]
@@ -50,9 +46,8 @@ def _with_fixed_k(
     for kept, given in ((large, dims), ([], every)):
         rest = sample.where(sample.assign(kept) < 0)
         if len(columns := np.union1d(_informative(rest, settings), given)) and rest.n_rows:
-            space, count = space_of(rest, columns), k - len(kept)
-            groups = fit_fixed_k(rest.on_device.points(space.coordinates), space, count, settings)
-            if groups.numbers.max() + 1 == count or not settings.exactly:
+            groups = fit_fixed_k(*as_points(rest, columns), k - len(kept), settings)
+            if groups.numbers.max() + 1 == k - len(kept) or not settings.exactly:
                 return Mixture(kept, groups)
     return Mixture(boxes[:k])
 

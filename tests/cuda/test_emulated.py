@@ -40,7 +40,8 @@ def test_a_view_on_the_second_device_is_fitted_there_under_the_sanitizers(emulat
 def test_the_narrowest_and_widest_tables_are_fitted_alike(emulator, n, dims, d, refine):
     X = planted(n, d, [tuple(dims)], share=0.6)[0].astype(np.float32)
     X[3, -1] = np.nan
-    model = SEPC(width=5, sample_size=4, n_trials=24, n_clusters=1, refine=refine, random_state=0)
+    told = {"n_clusters": 2, "assign_outliers": True} if refine else {"n_clusters": 1}
+    model = SEPC(width=5, sample_size=4, n_trials=24, refine=refine, random_state=0, **told)
     with emulator(sanitize=True):
         fitted = clone(model).set_params(backend="cuda").fit(X)
     assert fitted.clusters_

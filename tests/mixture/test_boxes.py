@@ -38,7 +38,8 @@ def test_a_few_members_grow_into_their_box():
 
 def test_the_saving_is_the_planted_models_gain_over_independent_columns():
     sample = as_sample(X := planted())
-    (box,), _ = refit_until_stable(sample, [grow(sample, [MEMBERS], SETTINGS)[0].box], SETTINGS)
+    labels = sample.assign([grow(sample, [MEMBERS], SETTINGS)[0].box])
+    (box,), _ = refit_until_stable(sample, labels, SETTINGS)
     bells = norm.pdf(X[:, DIMS], [0.3, 0.5, 0.8], SPREAD)
     together, apart = np.log(0.8 + 0.2 * bells.prod(axis=1)), np.log(0.8 + 0.2 * bells)
     expected = together.sum() - apart.sum() - 3 * np.log(400 * 8) - np.log(2000)

@@ -22,7 +22,7 @@ from gpusub.mixture.gaussians.normals import (
     pooled,
     spherical,
 )
-from gpusub.mixture.gaussians.space import space_of
+from gpusub.mixture.gaussians.space import as_points
 from gpusub.mixture.gaussians.told import fit_fixed_k
 from gpusub.mixture.gaussians.tree import join, overlaps
 from gpusub.mixture.settings import Settings
@@ -33,8 +33,7 @@ SETTINGS = Settings(print, least_rows=20)
 
 def placed(X):
     sample = as_sample(X)
-    space = space_of(sample, np.arange(X.shape[1]))
-    return sample.on_device.points(space.coordinates), space
+    return as_points(sample, np.arange(X.shape[1]))
 
 
 def labels_of(groups):

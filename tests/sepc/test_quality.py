@@ -54,9 +54,11 @@ def test_a_cluster_among_skewed_columns_is_found():
     assert e4sc([(range(400), range(5))], SEPC(random_state=0).fit(X).clusters_) > 0.95
 
 
-def test_a_dense_interval_of_the_only_column_is_found():
-    X, _ = planted(1000, 1, dims=[(0,)])
-    assert e4sc([(range(300), [0])], SEPC(random_state=0).fit(X).clusters_) > 0.9
+def test_two_dense_intervals_of_one_column_are_found():
+    rng = np.random.default_rng(0)
+    X, y = rng.random((1000, 5)), rng.integers(2, size=1000)
+    X[:, 3] = rng.normal(8 * y)
+    assert matched_accuracy(y, SEPC(random_state=0).fit_predict(X)) > 0.97
 
 
 @pytest.mark.parametrize("shape", ["random", "normal", "lognormal", "exponential"])

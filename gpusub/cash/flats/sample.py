@@ -48,7 +48,7 @@ class Sample(NamedTuple):
     @property
     def complete(self) -> Bools:
         """Return which rows have all the columns that most rows have."""
-        return np.asarray(self.known[self.filled].all(axis=0))
+        return np.all(self.known[self.filled], 0)
 
     @property
     def rounding(self) -> Floats:

@@ -18,7 +18,7 @@ from gpusub.mixture.columns.dependence import informative_columns
 from gpusub.mixture.columns.modes import multimodal_columns
 from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.gaussians.fit import fit_gaussians
-from gpusub.mixture.gaussians.space import column_gains, space_of
+from gpusub.mixture.gaussians.space import as_points, column_gains
 from gpusub.mixture.settings import FIRST_ROWS
 from gpusub.tables.sampling import even_ranks
 
@@ -69,8 +69,7 @@ class Rival:
     @cached_property
     def _memberships(self) -> Floats:
         """Rows by components, of which the uniform background is one."""
-        space = space_of(self.some, self.dims)
-        points = self.some.on_device.points(space.coordinates)
+        points, space = as_points(self.some, self.dims)
         labels = points.assign(fit_gaussians(points, space)[1])[0]
         return np.asarray(labels[:, None] == np.unique(labels), np.float32)
 

@@ -20,9 +20,8 @@ def with_rare_components(
     n_worst = int(_WORST_SHARE * points.n_rows)
     if (count := min(n_worst // _ROWS_A_PIECE, _MOST_PIECES)) < 2:
         return moments
-    normals = separate(moments, space, background_rows)
-    before = points.assign(normals)[1]
-    rows = np.flatnonzero(before <= np.partition(before, n_worst)[n_worst])
+    before = points.assign(normals := separate(moments, space, background_rows))[1]
+    rows = np.argsort(before, kind="stable")[:n_worst]
     worst, before = points.part(rows), before[rows].clip(min=normals.floor)
     rare = halved(worst, space, count)
     for _ in range(_STEPS):

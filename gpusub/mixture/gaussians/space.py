@@ -9,7 +9,14 @@ from scipy.special import rel_entr
 from sklearn.utils.extmath import randomized_svd
 
 from gpusub.backends.portable.codes import MISSING, N_CODES
-from gpusub.backends.portable.points import AXIS_UNIT, LARGEST, MOST_AXES, UNKNOWN, Coordinates
+from gpusub.backends.portable.points import (
+    AXIS_UNIT,
+    LARGEST,
+    MOST_AXES,
+    UNKNOWN,
+    Coordinates,
+    Points,
+)
 from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.columns.bins import N_BINS, UNIFORM_VARIANCE, WILD, mid_ranks, standardised
 from gpusub.mixture.columns.sample import Sample
@@ -45,27 +52,29 @@ class Space(NamedTuple):
         return np.diag(self.cell_variances + (_OF_PIECE * usual.diagonal()).clip(max=_OF_COLUMN))
 
 
-def space_of(sample: Sample, dims: Ints) -> Space:
-    """An axis for each column of numbers, and then a coordinate for each category's level."""
+def as_points(sample: Sample, dims: Ints) -> tuple[Points, Space]:
+    """Return a sample's rows as points: an axis for each number, and then each category's level."""
     # Rounding depends on the order of the axes, so their histograms set it and not the table.
     dims = dims[
         np.argsort(np.square(sample.marginal[dims], dtype=float).sum(axis=1), kind="stable")
     ]
     is_category = sample.bins.is_category[dims]
     space, categories = _of_numbers(sample, dims[~is_category]), dims[is_category]
-    if not len(categories):
-        return space
-    last = sample.bins.n_levels[categories].max()
-    levels = np.full((len(categories), N_CODES), last, np.int8)
-    counts = np.zeros((len(categories), last + 1))
-    for i, j in enumerate(categories):
-        at = sample.bins.of_levels(j)
-        levels[i, at], counts[i, : len(at)] = np.arange(len(at)), sample.marginal[j, at]
-    numbers, values, axes = space.coordinates
-    if axes is not None:
-        axes = block_diag(axes, AXIS_UNIT * np.eye(len(categories))).astype(np.int32)
-    both = Coordinates(np.r_[numbers, categories].astype(np.int32), np.r_[values, levels], axes)
-    return space._replace(coordinates=both, shares=counts / counts.sum(axis=1)[:, None].clip(1))
+    if len(categories):
+        last = sample.bins.n_levels[categories].max()
+        levels = np.full((len(categories), N_CODES), last, np.int8)
+        counts = np.zeros((len(categories), last + 1))
+        for i, j in enumerate(categories):
+            at = sample.bins.of_levels(j)
+            levels[i, at], counts[i, : len(at)] = np.arange(len(at)), sample.marginal[j, at]
+        numbers, values, axes = space.coordinates
+        if axes is not None:
+            axes = block_diag(axes, AXIS_UNIT * np.eye(len(categories))).astype(np.int32)
+        both = Coordinates(np.r_[numbers, categories].astype(np.int32), np.r_[values, levels], axes)
+        space = space._replace(
+            coordinates=both, shares=counts / counts.sum(axis=1)[:, None].clip(1)
+        )
+    return sample.on_device.points(space.coordinates), space
 
 
 def _of_numbers(sample: Sample, dims: Ints) -> Space:

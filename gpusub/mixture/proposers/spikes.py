@@ -58,7 +58,8 @@ def label_inner_spikes(
     labels, level = labels.copy(), settings.significance / (len(boxes) + 1)
     for k, box in enumerate(boxes):
         rows = np.flatnonzero(labels == k)
-        inner = narrow_by_spikes(sample, rows, box.dims, _CLEARLY, level, n_steps=1)
+        used = np.r_[box.dims, np.flatnonzero(sample.bins.is_category)]  # Any level is a spike.
+        inner = narrow_by_spikes(sample, rows, used, _CLEARLY, level, n_steps=1)
         if min(len(inner), len(rows) - len(inner)) >= settings.least_rows:
             labels[inner] = labels.max() + 1
     return labels

@@ -85,12 +85,14 @@ class BoxClusterer(SubspaceClusterer):
         if it is coarser or finer than the clusters. After ``rename`` there is a ``name`` too.
         """
         check_is_fitted(self, "clusters_")
-        if self._hierarchy is None:
+        if not (self._hierarchy and self._density):
             if self.clusters_:
                 raise AttributeError(_NO_TREE)
             empty = pd.DataFrame(columns=["parent", "size", "cluster", "rule"], dtype=np.int64)
             return empty.astype({"rule": str}).rename_axis("node")
-        tree = node_table(self._hierarchy, self._named, self._units, self._levels)
+        tree = node_table(
+            self._hierarchy, self._density.edges, self._named, self._units, self._levels
+        )
         for node, number in tree["cluster"][tree["cluster"] >= 0].items():
             tree.loc[node, "rule"] = as_text(self.clusters_[number]._conditions())
         if any(names := [each.name for each in self.clusters_]):

@@ -74,6 +74,18 @@ def test_a_nodes_rule_holds_most_of_its_rows_and_few_others(table):
         assert meets[is_member].mean() > 2 / 3 > 0.1 > meets[~is_member].mean()
 
 
+@pytest.mark.parametrize(("origin", "unit"), [(40.71, 0.001), (5_400_000, 0.1), (0, 1e-7)])
+def test_a_nodes_rule_keeps_the_digits_that_tell_its_rows_apart(origin, unit):
+    rng = np.random.default_rng(0)
+    place = rng.integers(4, size=2000)
+    X = origin + unit * (10 * np.c_[place, place % 2] + rng.normal(size=(2000, 2)))
+    frame = pd.DataFrame(X, columns=["lat", "lon"])
+    for node in SEPC(random_state=0).fit(frame).tree_[1:].itertuples():
+        if node.rule != "no short rule":
+            query = node.rule.replace("≤", "<=").replace("≥", ">=").replace(",", " and")
+            assert 0.7 * node.size < frame.eval(query).sum() < 3 * node.size + 100
+
+
 def test_a_cut_past_the_leaves_names_the_range():
     model, _ = fitted("SEPC", "boxes")
     with pytest.raises(ValueError, match="1 to 4 clusters"):

@@ -13,7 +13,6 @@ from benchmarks.workloads.real_tables import compare, report
 TABLES = [
     ("dslabs", "olive", "area", []),
     ("dslabs", "tissue_gene_expression", "y", []),
-    ("DAAG", "ais", "sex", []),
     ("DAAG", "possum", "Pop", ["case", "site"]),
     ("heplots", "Diabetes", "group", []),
     ("ISLR", "Auto", "origin", []),
@@ -21,8 +20,6 @@ TABLES = [
     ("MASS", "fgl", "type", []),
     ("modeldata", "cells", "class", []),
     ("modeldata", "leaf_id_flavia", "species", []),
-    ("modeldata", "scat", "Species", ["Year"]),
-    ("Stat2Data", "Hawks", "Species", ["Month", "Day", "Year"]),
 ]
 
 

@@ -1,1 +1,1 @@
-"""The one model that judges what the methods propose. See docs/model.md."""
+"""The default fit of SEPC and STATPC: a mixture of boxes and Gaussians. See docs/model.md."""

@@ -1,4 +1,4 @@
-"""How usual a row is: the log density of the fitted mixture, in the columns' own units."""
+"""The log density of the fitted mixture in the columns' own units, for ``score_samples``."""
 
 from functools import partial
 from typing import NamedTuple
@@ -20,8 +20,8 @@ from gpusub.mixture.gaussians.placing import Pieces
 from gpusub.mixture.model import Mixture
 from gpusub.tables import Block, Table
 
-_MARGIN = 0.1  # of a column's range: farther beyond its values, a cell is unheard of
-_UNHEARD_OF = -20.0  # nats, below the density of one row spread over the column's range
+_MARGIN = 0.1  # of a column's range: a cell farther beyond its values is an extreme value
+_EXTREME = -20.0  # its nats, against the density of one row spread over the range
 _PRIOR_ROWS = 2
 _BANDWIDTH = 1.5  # bins
 
@@ -30,13 +30,16 @@ class Density(NamedTuple):
     """A density over all columns. The fields are part of the saved format."""
 
     edges: Floats
-    # First the columns as if independent. Then, over that: each box, and last the other rows.
+    # First the density of independent columns. Then ratios to it: each box, and the other rows.
     lookups: Lookups
-    pieces: Pieces | None  # which multiply the last
+    pieces: Pieces | None  # the Gaussians, whose density multiplies the last ratio
 
 
 def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: Box) -> Density:
-    """Each part gets smoothed histograms of its own rows, so that the whole integrates to 1."""
+    """Estimate a density over all columns from a fitted mixture.
+
+    Each box, and the rest of the rows, gets smoothed histograms, so that the whole integrates to 1.
+    """
     bins, n, every = sample.bins, sample.n_rows, np.arange(sample.n_columns)
     edges, used = bins.edges_near(extent, _MARGIN), every[bins.varies]
     spans = np.ptp(edges[used, : N_BINS - 1], axis=1, keepdims=True)
@@ -46,7 +49,7 @@ def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: 
     marginal[is_category] = TINY + (sample.marginal[is_category, :N_BINS] > 0)
     marginal[used] = _smoothed(sample.marginal[used], marginal[used], ~is_category[used])
     base = np.pad(np.log(marginal[used, 1:-1] / widths), [(0, 0), (1, 1)])
-    base[:, WILD] = _UNHEARD_OF - np.log(n * spans)
+    base[:, WILD] = _EXTREME - np.log(n * spans)
     counts = sample.histograms_by(sample.assign(mixture.boxes), len(mixture.boxes))
     sizes, parts = counts.sum(axis=2).max(axis=1) + 1, [Component(used, base, 0.0)]
     for dims, each, size in zip(
@@ -57,22 +60,24 @@ def density_of(sample: Sample, mixture: Mixture, pieces: Pieces | None, extent: 
     # Gaussians on principal axes are no density over all columns, so the histograms stand in.
     pieces = pieces if pieces and pieces.coordinates.axes is None else None
     if pieces and mixture.groups:
-        parts[-1] = _for_pieces(parts[-1], pieces, mixture.groups.space.steps, marginal, sizes[-1])
+        parts[-1] = _for_gaussians(
+            parts[-1], pieces, mixture.groups.space.steps, marginal, sizes[-1]
+        )
     return Density(edges, bins.for_table(lookups(parts), every), pieces)
 
 
 def _smoothed(counts: Ints, prior: Floats, has_order: Bools) -> Floats:
-    """Return histograms as shares, smoothed by a normal kernel and drawn toward a prior."""
+    """Return normalised histograms, smoothed by a Gaussian kernel and shrunk toward a prior."""
     known = counts[:, :N_BINS].astype(np.float64)
     known[has_order, 1:-1] = gaussian_filter1d(known[has_order, 1:-1], _BANDWIDTH, axis=1)
     known += _PRIOR_ROWS * prior / prior.sum(axis=1, keepdims=True)
     return known / known.sum(axis=1, keepdims=True)
 
 
-def _for_pieces(
+def _for_gaussians(
     rest: Component, pieces: Pieces, steps: Floats, marginal: Floats, size: int
 ) -> Component:
-    """What turns the pieces' density into a ratio to that of independent columns."""
+    """Return the component that turns the Gaussians' density into a ratio to the marginals'."""
     dims, values = (each[: len(steps)] for each in pieces.coordinates[:2])
     inner = np.abs(np.gradient(values[:, 1 : N_BINS - 1] / steps[:, None], axis=1))
     lengths = gaussian_filter1d(inner, _BANDWIDTH, axis=1).clip(min=1e-3)
@@ -83,7 +88,7 @@ def _for_pieces(
 
 
 def log_densities(table: Table, density: Density) -> Floats:
-    """For each row. A missing cell is left out."""
+    """Return each row's log density, leaving its missing cells out."""
     return table.reduce(partial(_log_densities, density), np.concatenate)
 
 

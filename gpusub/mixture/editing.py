@@ -26,7 +26,7 @@ _COLUMNS = 12  # that a changed cluster names, and from which its rule is chosen
 
 
 def regroup_leaves(tree: Hierarchy, clusters: Ints, leaves: Ints, sample: Sample) -> Hierarchy:
-    """Return the tree in which each leaf has a new cluster, given each row's leaf.
+    """Return the tree rebuilt for new ``clusters`` of its leaves. ``leaves`` has each row's leaf.
 
     Within those clusters, and between them, leaves are joined in their old order.
     """
@@ -46,7 +46,10 @@ def regroup_leaves(tree: Hierarchy, clusters: Ints, leaves: Ints, sample: Sample
 def describe_clusters(
     table: Table, sample: Sample, placed: Placed, owners: Ints, numbers: Ints, units: Units | None
 ) -> Iterator[tuple[Found, Any, Rule]]:
-    """Return the box, rows and rule of some clusters, given the cluster of each of ``sources``."""
+    """Return the box, rows and rule of each of the clusters ``numbers``.
+
+    ``owners`` has the cluster of each value of ``Placed.sources``.
+    """
     labels, sharing = renumbered(placed.sources(), owners), placed.placing.sharing
     boxes = owners[: len(sharing.offsets) if sharing else 0]
     masks = [

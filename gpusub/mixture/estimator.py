@@ -1,4 +1,4 @@
-"""What the estimators of boxes share."""
+"""The base class of SEPC and STATPC."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -44,7 +44,10 @@ _NO_TREE = _NOT_KEPT.format("tree")
 
 
 class BoxClusterer(SubspaceClusterer):
-    """Places a row by its mixture or, if it has none, in the first of its boxes that holds it."""
+    """Base class for estimators that label rows by a fitted mixture or by a list of boxes.
+
+    Without a mixture, a row goes to the first box that holds it.
+    """
 
     refine: bool
     min_size: int | None
@@ -79,7 +82,7 @@ class BoxClusterer(SubspaceClusterer):
 
     @property
     def tree_(self) -> pd.DataFrame:
-        """A row for each node of the tree: its ``parent``, ``size``, ``cluster`` and ``rule``.
+        """The cluster tree, as a frame of each node's ``parent``, ``size``, ``cluster``, ``rule``.
 
         Node 0 is the root, whose parent is -1. ``cluster`` is a node's number in ``labels_``, or -1
         if it is coarser or finer than the clusters. After ``rename`` there is a ``name`` too.
@@ -129,14 +132,14 @@ class BoxClusterer(SubspaceClusterer):
         return self._regrouped(X, parts)
 
     def merge(self, X: Any, clusters: Sequence[int]) -> Self:
-        """Return a model in which some clusters are one. ``X`` is the fitted table.
+        """Return a model in which some clusters are merged. ``X`` is the fitted table.
 
-        It takes the lowest of their numbers, and the other clusters keep their order.
+        The merged cluster takes the lowest of their numbers, and the others keep their order.
         """
         return self._regrouped(X, editing.merge_leaves(self._tree().clusters, clusters))
 
     def rename(self, names: Mapping[int, str | None]) -> Self:
-        """Return a model whose clusters have some names, given by number: ``{0: "B cells"}``."""
+        """Return a model with names for some clusters, given by number: ``{0: "B cells"}``."""
         check_is_fitted(self, "clusters_")
         return self._with_clusters(editing.renamed_records(self.clusters_, names))
 
@@ -147,7 +150,10 @@ class BoxClusterer(SubspaceClusterer):
         return self._hierarchy
 
     def _routes(self) -> Ints:
-        """Return the tree's routes, or for format 3 those that lead to the right cluster."""
+        """Return the leaf for each value of ``Placed.sources``.
+
+        Format 3 did not save these, so there it is the first leaf of the right cluster.
+        """
         tree = self._tree()
         assert self._mixture
         return first_leaves(tree.clusters, self._mixture) if tree.routes is None else tree.routes
@@ -157,7 +163,7 @@ class BoxClusterer(SubspaceClusterer):
         return renumbered(Placed(self._mixture).sources(), labels)
 
     def _regrouped(self, X: Any, clusters: Ints) -> Self:
-        """Return the model in which the tree's leaves have other clusters."""
+        """Return a model in which the tree's leaves are assigned to ``clusters``."""
         tree, routes = self._tree(), self._routes()
         assert self._mixture
         records, changed = editing.inherited_records(self.clusters_, tree.clusters, clusters)
@@ -182,18 +188,21 @@ class BoxClusterer(SubspaceClusterer):
 
     @falling_back
     def predict(self, X: Any) -> Array:
-        """Return each row's cluster: the one that suits it best, or the first that takes it.
+        """Return the cluster of each row of ``X``.
 
-        Other rows get -1, or the nearest cluster if fitted with ``assign_outliers``.
+        That is the cluster of its best component. Where clusters may overlap, and with
+        ``refine=False``, it is the first cluster that holds the row. Other rows get -1, or the
+        nearest cluster if the model was fitted with ``assign_outliers``.
         """
         with self._open(X, fitting=False) as table:
             return self._labels(table, self._placing(), X)
 
     @falling_back
     def predict_proba(self, X: Any) -> Array:
-        """For each row, the probability of each cluster. What they leave of 1 is that of none.
+        """Return each row's probability of belonging to each cluster.
 
-        Without ``refine`` a row is in one box or in none, so each is 0 or 1.
+        A row's sum falls short of 1 by its probability of being an outlier. With ``refine=False``
+        every probability is 0 or 1.
         """
         if sparse.issparse(X):  # as GaussianMixture does: scikit-learn else expects a classifier
             raise TypeError("predict_proba takes no sparse matrix. Pass X.toarray().")
@@ -201,7 +210,7 @@ class BoxClusterer(SubspaceClusterer):
 
     @falling_back
     def score_samples(self, X: Any) -> Array:
-        """Each row's log density under the fitted model. It is low for an unusual row."""
+        """Return each row's log density under the fitted model, which is low for an outlier."""
         return like_input(self._log_densities(X), X)
 
     @falling_back
@@ -251,12 +260,12 @@ class BoxClusterer(SubspaceClusterer):
         MemoryBudget(self.memory_limit)
 
     def _keep(self, fitted: Fitted | None, boxes: Sequence[Box] = ()) -> None:
-        """What ``predict`` and ``cut`` need: a default fit, or the paper's boxes."""
+        """Store what ``predict`` and ``cut`` need: a default fit, or the paper's boxes."""
         self._mixture, self._boxes = fitted and fitted.placing, list(boxes)
         self._hierarchy, self._density = fitted and fitted.hierarchy, fitted and fitted.density
 
     def _owners(self) -> Ints:
-        """Return the cluster of each of ``Placed.sources``."""
+        """Return the cluster for each value of ``Placed.sources``."""
         if self._hierarchy:
             return np.append(self._hierarchy.clusters, -1)[self._routes()]
         return self._mixture.source_clusters if self._mixture else np.empty(0, np.int64)
@@ -267,7 +276,7 @@ class BoxClusterer(SubspaceClusterer):
         return first_of([in_box(box) for box in self._boxes])
 
     def _fields(self, found: Found, rows: Any, rule: Rule) -> dict[str, Any]:
-        """Those of a cluster's record."""
+        """Return the fields of a cluster's record."""
         named, (dims, lower, upper) = map(self._named, rule.conditions), found.box
         lower, upper = lower.astype(np.float64), upper.astype(np.float64)
         for i in np.flatnonzero(np.isin(dims, list(self._levels))):
@@ -300,7 +309,7 @@ class BoxClusterer(SubspaceClusterer):
         return self.refine
 
     def _n_levels(self) -> Ints:
-        """For each column, with the one that stands for its rare levels."""
+        """Return each column's number of levels, counting rare ones as one, or 0 if numeric."""
         counts = np.zeros(self.n_features_in_, np.int64)
         counts[list(self._levels)] = [len(each.named) for each in self._levels.values()]
         return counts + (counts > 0)
@@ -325,7 +334,10 @@ class BoxClusterer(SubspaceClusterer):
 def members_of(
     table: Table, boxes: list[Box], *, overlapping: bool, min_size: int
 ) -> list[tuple[Box, Rows]]:
-    """Each box with its rows, which go to the first box that holds them unless ``overlapping``."""
+    """Return the boxes that hold at least ``min_size`` rows, each with its rows.
+
+    A row goes to the first box that holds it, or to every such box if ``overlapping``.
+    """
     free, kept = Rows(table), []
     for box in boxes:
         if len(rows := free.within(in_box(box))) >= min_size:
@@ -335,6 +347,9 @@ def members_of(
 
 
 def box_rules(boxes: Sequence[Box], members: Sequence[Rows]) -> list[Rule]:
-    """The paper's boxes are their own rules."""
+    """Return the precision and recall of the paper's boxes, as rules with no conditions.
+
+    Such a box is its own rule.
+    """
     shares = precision_and_recall([in_box(box) for box in boxes], members)
     return [Rule([], *each) for each in shares]

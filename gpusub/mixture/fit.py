@@ -1,4 +1,4 @@
-"""A whole fit: search a sample, place all rows, and explain."""
+"""The outline of the default fit: search a sample, label all rows, and describe the clusters."""
 
 from collections.abc import Callable
 from copy import deepcopy
@@ -32,7 +32,7 @@ Accepts = Callable[[list[Found]], Bools]
 
 
 class Fitted(NamedTuple):
-    """A mixture, and the table that it was fitted on."""
+    """The result of a default fit: the model, its clusters, and the labels of the fitted rows."""
 
     placing: Placing
     found: list[Found]  # the distinct ones first, and then the least likely by chance
@@ -47,27 +47,30 @@ class Fitted(NamedTuple):
 def fit_mixture(
     table: Table, settings: Settings, rng: np.random.Generator, accepts: Accepts | None = None
 ) -> Fitted:
-    """The clusters of a table, but for any that a method does not accept."""
+    """Fit a mixture to a sample, label all rows, and describe the clusters.
+
+    ``accepts`` is a method's own test, which says what clusters to keep.
+    """
     sample, min_size, settings = planned(table, settings, rng)
     if counts_pairs(table.n_rows, table.n_columns, settings.min_size):
         settings = settings._replace(windows=fullest_windows(table, sample))
     mixture = table.run(partial(_searched, sample.to_send(), settings, rng))
     boxes, used, bins = mixture.boxes, mixture.dims, sample.bins
     pieces, leaves = mixture.on(sample)
-    read = describe_components(sample, mixture, leaves, settings)
+    summaries = describe_components(sample, mixture, leaves, settings)
     shared = sharing(sample, boxes) if settings.overlapping else None
     placing = Placing(
         used,
         bins.edges_near(table.extent)[used],
         bins.for_table(lookups(boxes), used),
-        np.arange(len(read)),
-        [each.gate for each in read],
+        np.arange(len(summaries)),
+        [each.gate for each in summaries],
         None if shared is None else bins.for_table(lookups(shared), used),
         pieces=pieces and pieces.among(used),
     )
     placed = Placed(placing)
-    found = _kept(table, measured(table, placed, read, sample), settings, accepts)
-    numbers, nearest = np.full(len(read), -1), None
+    found = _kept(table, measured(table, placed, summaries, sample), settings, accepts)
+    numbers, nearest = np.full(len(summaries), -1), None
     numbers[list(found)] = np.arange(len(found))
     if settings.assign_outliers and found:
         members = np.append(numbers[mixture.owners], -1)[leaves]
@@ -87,20 +90,20 @@ def _searched(
     rng: np.random.Generator,
     kernels: Matrix,
 ) -> Mixture:
-    """The search, as a job for ``Table.run``."""
+    """Run the search on a back end, as a job for ``Table.run``."""
     return search(sample(kernels), settings, deepcopy(rng))
 
 
 def _kept(
     table: Table, found: dict[int, Found], settings: Settings, accepts: Accepts | None
 ) -> dict[int, Found]:
-    """The components that are reported, in order."""
+    """Return the components to report as clusters: distinct ones first, then by p-value."""
     if settings.exactly and len(found) != settings.n_clusters:
         raise ValueError(
             f"n_clusters is {settings.n_clusters}, but X has too few different rows for that many "
             "clusters. Lower it, or leave out assign_outliers."
         )
-    # Unless asked, a smaller cluster than was looked for is not held back.
+    # Without min_size, a cluster that is smaller than those sought is still reported.
     least = settings.min_size or fewest_rows(table.n_rows, table.n_columns)
     kept = [k for k in found if settings.exactly or found[k].size >= least]
     if accepts is not None:
@@ -111,7 +114,7 @@ def _kept(
 
 
 def _rows(table: Table, placed: Placed, labels: Expression) -> tuple[list[Any], list[Expression]]:
-    """Each cluster's positions, and the same as an expression."""
+    """Return each cluster's row positions, and an expression that selects those rows."""
     components = placed.placing.components
     masks = [expressions.labelled(labels, i) for i in range(len(components))]
     if placed.placing.sharing is None:

@@ -1,4 +1,4 @@
-"""What a search finds: boxes, and pieces that are joined into groups."""
+"""The result of the search: boxes, and Gaussians that are joined into groups."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,18 @@ from gpusub.mixture.gaussians.placing import Pieces
 
 
 class Mixture(NamedTuple):
-    """Its *leaves* are the boxes and the pieces. Its *components* are the boxes and the groups."""
+    """A mixture of boxes and groups of Gaussians.
+
+    Its *leaves* are the boxes and the single Gaussians. Its *components* are the boxes and the
+    groups.
+    """
 
     boxes: list[Component]
     groups: Groups | None = None
 
     @property
     def dims(self) -> Ints:
-        """The columns that it uses."""
+        """The columns that any component uses."""
         parts = self.boxes + ([self.groups.space.coordinates] if self.groups else [])
         return np.array(sorted({j for part in parts for j in part.dims}), np.int64)
 
@@ -30,7 +34,7 @@ class Mixture(NamedTuple):
         return boxes if self.groups is None else np.r_[boxes, len(boxes) + self.groups.numbers]
 
     def on(self, sample: Sample) -> tuple[Pieces | None, Ints]:
-        """The pieces, ready to place rows; and each row's leaf in the sample that was searched."""
+        """Return the Gaussians, ready to label rows, and the leaf of each row that was searched."""
         leaves = sample.assign(self.boxes)
         if (groups := self.groups) is None:
             return None, leaves
@@ -44,5 +48,5 @@ class Mixture(NamedTuple):
 
 
 def boxes_first(boxes: Ints, pieces: Ints, n_boxes: int) -> Ints:
-    """Each row's leaf, from its box and its piece. Pieces get the rows that no box takes."""
+    """Return each row's leaf: its box if it has one, or else its Gaussian, or else -1."""
     return np.where((boxes < 0) & (pieces >= 0), n_boxes + pieces, boxes)

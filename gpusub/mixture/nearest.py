@@ -1,4 +1,4 @@
-"""For ``assign_outliers``: a normal density for each cluster, which takes any row."""
+"""The nearest-cluster model that ``assign_outliers`` uses."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from gpusub.mixture.gaussians.space import as_points
 
 
 def nearest_clusters(sample: Sample, labels: Ints, dims: Ints, *, always: bool) -> Pieces:
-    """All share one covariance. Only with ``always`` does a row without any value join one."""
+    """Fit one Gaussian to each cluster, with a pooled covariance and no background.
+
+    A row whose cells are all missing joins a cluster only with ``always``.
+    """
     (points, space), numbers = as_points(sample, dims), np.unique(labels[labels >= 0])
     moments = labelled_moments(points, space, labels)
     pieces = Pieces.of(space.coordinates, pooled(moments, space), numbers, sample.bins)

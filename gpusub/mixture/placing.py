@@ -1,4 +1,4 @@
-"""A fitted mixture as ``predict`` needs it, and the passes that place a table's rows."""
+"""A fitted mixture as ``predict`` needs it, and the passes that label a table's rows."""
 
 from typing import NamedTuple
 
@@ -13,27 +13,27 @@ from gpusub.tables import Block, Expression, expressions
 
 
 class Placing(NamedTuple):
-    """The fields are part of the saved format: see docs/format.md."""
+    """A fitted mixture, ready to label rows. The fields are saved: see docs/format.md."""
 
-    dims: Ints  # the columns that some component uses; lookups and pieces count among these
+    dims: Ints  # the columns that some component uses; the other fields index into these
     edges: Floats
     lookups: Lookups  # the boxes; in format 2, the groups too
     numbers: Ints  # each component's cluster, or -1 if it stands for the background
     gates: list[Box | None]  # for each component, a box that its members must also lie in
     sharing: Lookups | None  # for each of lookups, one that takes the rows it shares with others
     nearest: Lookups | None = None  # in format 2, what nearest_pieces is now
-    pieces: Pieces | None = None  # whose groups are the components after the boxes
-    nearest_pieces: Pieces | None = None  # one for each cluster, for the rows of none
+    pieces: Pieces | None = None  # the Gaussians, whose groups are the components after the boxes
+    nearest_pieces: Pieces | None = None  # a Gaussian for each cluster, to assign outliers
 
     @property
     def leaf_components(self) -> Ints:
-        """Return the component of each box, and then of each Gaussian."""
+        """The component of each box, and then of each Gaussian."""
         boxes = np.arange(len(self.lookups.offsets))
         return boxes if self.pieces is None else np.r_[boxes, self.pieces.owners]
 
     @property
     def source_clusters(self) -> Ints:
-        """Return the cluster of each of ``Placed.sources``, before any edit."""
+        """The cluster for each value of ``Placed.sources``, before any edit."""
         return np.r_[self.numbers[self.leaf_components], : len(self.components)]
 
     @property
@@ -43,7 +43,7 @@ class Placing(NamedTuple):
 
 
 class Placed:
-    """The rules by which blocks work out a mixture's labels. A block codes its rows once."""
+    """The expressions by which blocks compute a mixture's labels. A block bins its rows once."""
 
     def __init__(self, placing: Placing) -> None:
         self.placing, self.coded = placing, coding(placing.dims, placing.edges)
@@ -54,7 +54,7 @@ class Placed:
         )
 
     def members(self, k: int) -> Expression:
-        """The rows that meet component ``k``'s rule and belong to it."""
+        """Return an expression for component ``k``'s members, including any that it shares."""
         sharing, won = self.placing.sharing, expressions.labelled(self.owners, k)
         if sharing is None or k >= len(sharing.offsets):
             return won
@@ -65,7 +65,7 @@ class Placed:
         return expressions.any_of(won, expressions.all_of(also, []))
 
     def labels(self) -> Expression:
-        """Each row's cluster."""
+        """Return an expression for each row's cluster."""
         placing = self.placing
         if placing.sharing is not None:
             labels = expressions.first_of([self.members(k) for k in placing.components])
@@ -81,9 +81,10 @@ class Placed:
         return Expression(_or_else, labels, nearest)
 
     def sources(self) -> Expression:
-        """Return how each row came to its cluster: by which box or Gaussian, or else -1.
+        """Return an expression for the box or Gaussian that put each row in its cluster, or -1.
 
-        A row that none of its cluster's own won has their number in all, plus its label.
+        A row that came to its cluster another way, as a shared row or an assigned outlier, gets the
+        number of boxes and Gaussians plus its label.
         """
         clusters = self.placing.numbers[self.placing.leaf_components]
         return Expression(_sources, self.leaves, self.labels(), clusters)
@@ -99,7 +100,7 @@ def _sources(block: Block, leaves: Expression, labels: Expression, clusters: Int
 
 
 def coding(dims: Ints, edges: Floats) -> Expression:
-    """A block's codes, for ``Block.index``."""
+    """Return an expression for a block's bin codes, for ``Block.index``."""
     return Expression(_coded, dims, edges)
 
 

@@ -1,4 +1,4 @@
-"""How many rows a search needs, to show the smallest cluster that is asked for."""
+"""The size of the sample that a search needs to find the smallest cluster sought."""
 
 import math
 
@@ -15,22 +15,25 @@ _LEAST_SAMPLE = 8192
 
 
 def default_min_size(n_rows: int, n_columns: int) -> int:
-    """A thousandth of the rows, or the fewest that can be told from chance."""
+    """Return the default ``min_size``: a thousandth of the rows, but at least ``fewest_rows``."""
     return max(math.ceil(_DEFAULT_SHARE * n_rows), fewest_rows(n_rows, n_columns))
 
 
 def fewest_rows(n_rows: int, n_columns: int) -> int:
-    """The rows that, at a nat each, outweigh a choice among all cells by a hundred to one."""
+    """Return the size of the smallest cluster that can be distinguished from chance.
+
+    At one nat each, so many rows outweigh a choice among all cells by a hundred to one.
+    """
     return math.ceil(math.log(100 * n_rows * n_columns))
 
 
 def sample_size(n_rows: int, min_size: int) -> int:
-    """The rows that the search works on."""
+    """Return the number of rows to sample for the search."""
     return min(n_rows, max(_LEAST_SAMPLE, ROWS_NEEDED * n_rows // min_size))
 
 
 def counts_pairs(n_rows: int, n_columns: int, min_size: int | None) -> bool:
-    """Return whether clusters so rare are sought that only all rows' histograms would show them."""
+    """Return whether ``min_size`` calls for histograms of all pairs of columns over all rows."""
     return bool(min_size and min_size <= _RARE * n_rows and n_columns > 2)
 
 
@@ -44,7 +47,7 @@ def default_cost(n_rows: int, n_columns: int, min_size: int | None) -> Cost:
 def planned(
     table: Table, settings: Settings, rng: np.random.Generator
 ) -> tuple[Sample, int, Settings]:
-    """The sample, the smallest cluster that it can show, and the settings that say so."""
+    """Draw the sample, and return it with ``min_size`` and the settings scaled to the sample."""
     n, d = table.n_rows, table.n_columns
     min_size = settings.min_size or default_min_size(n, d)
     size = sample_size(n, min_size)

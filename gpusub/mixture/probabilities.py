@@ -1,4 +1,4 @@
-"""How sure a label is: each row shared out among the clusters by its scores."""
+"""Soft assignment of rows to clusters, for ``predict_proba``."""
 
 from functools import partial
 
@@ -14,8 +14,8 @@ from gpusub.mixture.columns.components import NAT
 from gpusub.mixture.placing import Placing
 from gpusub.tables import Block, Expression, Table
 
-# Each piece is fitted to the rows that it wins, which makes it too sure at its border. With
-# scores divided by this, probabilities come true on overlapping normal groups.
+# Hard-assignment EM makes the Gaussians overconfident at their borders. With scores divided by
+# this, probabilities are calibrated on overlapping normal groups.
 _TEMPERATURE = 1.8
 
 
@@ -28,10 +28,10 @@ def probabilities(
     *,
     of_label: bool,
 ) -> Floats:
-    """Rows by clusters; or, ``of_label``, each row's for the label that it gets, -1 included.
+    """Return each row's probability of each cluster, or with ``of_label`` of its own label.
 
-    ``owners`` has the cluster of each box and Gaussian. Without a ``placing`` a row is
-    in its cluster for sure.
+    That label may be -1. ``owners`` has the cluster of each box and Gaussian. Without a
+    ``placing``, every probability is 0 or 1.
     """
     task = partial(_of_block, placing, owners, labels, count, of_label)
     return table.reduce(task, np.concatenate)
@@ -62,7 +62,10 @@ def _of_block(
 
 
 def _of_leaves(placing: Placing, rows: Matrix) -> Floats:
-    """The boxes take their shares first, and the pieces share out what is left."""
+    """Return each row's probability of each box and Gaussian.
+
+    The boxes take their shares first, and the Gaussians divide what is left.
+    """
     codes, pieces = (
         rows.encode(placing.dims, in_precision(placing.edges, rows.dtype)),
         placing.pieces,

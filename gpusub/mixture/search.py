@@ -1,4 +1,4 @@
-"""The search on a sample: boxes first, and then pieces among the other rows."""
+"""The search on a sample: boxes first, and then Gaussians among the other rows."""
 
 from itertools import compress
 
@@ -21,7 +21,7 @@ _NARROW_VARIANCE = 0.45  # of a column's: two thirds of its spread
 
 
 def search(sample: Sample, settings: Settings, rng: np.random.Generator) -> Mixture:
-    """The boxes, strongest first, and the groups of the other rows if they have any."""
+    """Find the boxes, strongest first, and then any groups of Gaussians among the other rows."""
     boxes = find_boxes(sample.without(sample.kinds.is_dummy), settings, rng)
     if settings.overlapping:
         boxes = without_intersections(sample, boxes)
@@ -53,14 +53,14 @@ def _with_fixed_k(
 
 
 def _informative(rest: Sample, settings: Settings) -> Ints:
-    """All columns but the background's, which depend on no other and have one peak."""
+    """Return the dependent or multimodal columns, or none if the rows are too few for a cluster."""
     if rest.n_rows < settings.least_rows:
         return np.empty(0, np.int64)
     return informative_columns(rest, settings.significance)
 
 
 def _narrow_columns(rest: Sample, sample: Sample, settings: Settings) -> Ints:
-    """Return the columns in which the rows of no box are much narrower than all rows."""
+    """Return the columns in which the rows outside all boxes are much narrower than all rows."""
     dims = np.flatnonzero(sample.bins.varies * (rest.n_rows >= settings.least_rows))
     shares, values = rest.marginal[dims, :N_BINS] / max(rest.n_rows, 1), blended(sample, dims)
     variances = (shares * values**2).sum(axis=1) - (shares * values).sum(axis=1) ** 2

@@ -1,4 +1,4 @@
-"""What a method tells the search."""
+"""The settings that SEPC and STATPC pass to the mixture's search."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -33,5 +33,5 @@ class Settings(NamedTuple):
 
     @property
     def exactly(self) -> bool:
-        """Whether ``n_clusters`` have to cover the table, even if it has fewer."""
+        """Whether exactly ``n_clusters`` clusters must cover the table, even if it has fewer."""
         return self.assign_outliers and self.n_clusters is not None

@@ -1,1 +1,1 @@
-"""Components that are narrow in some columns, and their search."""
+"""Boxes, the mixture components that are narrow in some columns, and the search for them."""

@@ -10,10 +10,11 @@ from gpusub.mixture.columns.components import NAT, Component, column_cost
 
 
 def gain_over_independence(box: Component, marginal: Ints, scores: Ints) -> float:
-    """Return the nats that a box saves on rows with these histograms and scores.
+    """Return the description length, in nats, that a box saves against independent columns.
 
-    A box also reshapes each of its columns, which their own histograms would have done for
-    free. What is left after taking that off is the evidence that the columns go together.
+    ``marginal`` has the rows' histograms, and ``scores`` their scores under the box. A box also
+    changes each of its columns' marginal distributions, which their histograms describe at no cost.
+    That gain is subtracted, which leaves the evidence that the columns are dependent.
     """
     (dims, tables, offset), n, size = box, len(scores), np.count_nonzero(scores > 0)
     if not 0 < size < n:
@@ -27,7 +28,7 @@ def gain_over_independence(box: Component, marginal: Ints, scores: Ints) -> floa
         scale = (background * ratios).sum(axis=1, keepdims=True) / total
     known = counts.sum(axis=1, keepdims=True)
     alone = (counts * np.log(mixed * total / known)).sum(axis=1)
-    price = column_cost(size, len(marginal))
+    cost = column_cost(size, len(marginal))
     shift = math.log(size / (n - size)) - offset - np.log(scale).sum()
     joint = np.logaddexp(0, scores / NAT + shift).sum() + n * math.log1p(-share)
-    return float(joint - alone.sum() - len(dims) * price - math.log(n))
+    return float(joint - alone.sum() - len(dims) * cost - math.log(n))

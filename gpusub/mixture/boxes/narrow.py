@@ -1,4 +1,4 @@
-"""The columns in which a set of rows is narrow, and its lookup tables there.
+"""Selection of the columns in which a set of rows is narrow, and their log-likelihood ratios.
 
 In such a column the members follow the background times a normal curve, but for a share of
 outliers that follow the background alone. The curve is drawn over the mean of a bin's rank in the
@@ -26,15 +26,15 @@ from gpusub.mixture.settings import Settings
 
 _LEAST_GAIN = 0.5  # nats a row: what a normal curve gains if it is 0.4 times as wide as the column
 _STEPS = 3
-_MOST_COLUMNS = 128  # are plenty to tell a candidate's rows; a box is then refitted in all
+_MOST_COLUMNS = 128  # are plenty to identify a candidate's rows; a box is then refitted in all
 _MOST_OUTLIERS = 0.2
-_TAIL = 0.05  # the most weight that a table gives to outlier_share
+_TAIL = 0.05  # the largest weight that a lookup table gives to outliers
 _CELLS = 16  # of a coarse histogram, which this matrix sums the bins into
 _COARSE = np.eye(_CELLS, dtype=np.float32).repeat(N_CODES // _CELLS, axis=0)[:N_BINS]
 
 
 class Columns(NamedTuple):
-    """Pairs of a set and a column, in order."""
+    """The narrow columns of several sets of rows: one entry for each set and column, in order."""
 
     owners: Ints
     dims: Ints
@@ -77,20 +77,23 @@ def narrow_columns(
     # At half their share, outliers that are really the background's die out, and a true tail stays.
     tail, size = (outlier_share / 2).clip(max=_TAIL), size[:, 0]
     tables = np.log((1 - tail) * ratio + tail)
-    # A wild cell is turned away, so that no rule has to stretch to it; unless most are wild.
+    # An extreme value bars a row, so that no rule has to cover it, unless most members have one.
     tables[:, WILD] = np.where(member_counts[:, WILD] < 0.5, BARRED, tables[:, WILD])
-    price = np.maximum(column_cost(size, members.shape[1]), -math.log(settings.column_significance))
+    cost = np.maximum(column_cost(size, members.shape[1]), -math.log(settings.column_significance))
     if (at := bins.is_category[dims]).any():
-        tables[at], gains[at], shares_price = _of_levels(member_counts[at], rest[at], size[at])
-        price[at], outlier_share[at] = price[at] + shares_price, 0
-    keep = (gains >= _LEAST_GAIN) & (gains * size > price) & (outlier_share[:, 0] <= most_outliers)
+        tables[at], gains[at], shares_cost = _of_levels(member_counts[at], rest[at], size[at])
+        cost[at], outlier_share[at] = cost[at] + shares_cost, 0
+    keep = (gains >= _LEAST_GAIN) & (gains * size > cost) & (outlier_share[:, 0] <= most_outliers)
     if settings.width is not None:
         keep &= bins.bulk(member_counts, dims)[1] <= settings.width[dims]
     return Columns(owners[keep], dims[keep], tables[keep], gains[keep])
 
 
 def boxes_of(columns: Columns, offsets: Floats) -> dict[int, Component]:
-    """Return the box of each set that has two columns or more: one is explained by itself."""
+    """Return a box for each set of rows that has at least two narrow columns.
+
+    A single column is already described by its own histogram.
+    """
     ends = columns.owners.searchsorted(np.arange(len(offsets) + 1))
     return {
         i: Component(columns.dims[a:b], columns.tables[a:b], float(offsets[i]))
@@ -100,7 +103,7 @@ def boxes_of(columns: Columns, offsets: Floats) -> dict[int, Component]:
 
 
 def _of_levels(shares: Floats, rest: Floats, size: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the tables, the gains and the further parameter cost of categorical columns."""
+    """Return the lookup tables, gains and extra parameter costs of categorical columns."""
     tail = (1 / (size[:, None] + 1)).clip(min=_TAIL / 2)
     tables = np.log((1 - tail) * shares / rest.clip(min=TINY) + tail)
     n_shares = (np.count_nonzero(shares, axis=1) - 2).clip(min=0)
@@ -142,7 +145,7 @@ def _sums(by_bin: Floats) -> Floats:
 def _worth_fitting(
     members: Ints, everyone: Floats | Ints, weight: float, most: int
 ) -> tuple[Ints, ...]:
-    """Return the pairs of a set and a column that may gain enough, by their collision entropy."""
+    """Return the (set, column) pairs that may gain enough, screened by collision entropy."""
     member_counts = members[..., :N_BINS].astype(np.float32) @ _COARSE
     rest = (everyone[:, :N_BINS] @ _COARSE - weight * member_counts).clip(min=0)
     size, n_rest = member_counts.sum(axis=2), rest.sum(axis=2)

@@ -1,4 +1,4 @@
-"""Clusters that share rows: each also takes the rows that fit it in all its columns."""
+"""Overlapping boxes, each of which also takes the rows that fit it in all its columns."""
 
 import numpy as np
 
@@ -9,9 +9,10 @@ _NEAR_FLOOR = 0.1  # nats above a table's least value, where its normal curve ha
 
 
 def sharing(sample: Sample, boxes: list[Component]) -> list[Component]:
-    """Return each box as it takes the rows of other clusters: by its share, and with no outlier.
+    """Return a stricter copy of each box, which decides what rows it shares with other clusters.
 
-    With outliers, many columns that two clusters share would outweigh the few in which they differ.
+    The copy's prior is the box's share of the rows, and it allows no outlier in any column. With
+    outliers, many columns that two clusters share would outweigh the few in which they differ.
     """
     result, labels = [], sample.assign(boxes)
     for k, (dims, tables, _) in enumerate(boxes):
@@ -23,7 +24,10 @@ def sharing(sample: Sample, boxes: list[Component]) -> list[Component]:
 
 
 def without_intersections(sample: Sample, boxes: list[Component]) -> list[Component]:
-    """Drop each box whose columns are all those of larger boxes that hold most of its rows."""
+    """Drop the boxes that are only intersections of larger ones.
+
+    Such a box has no column beyond those of the larger boxes that hold most of its rows.
+    """
     kept, claims = [], [(box, sample.scores(box) > 0) for box in boxes]
     for box, own in claims:
         size = own.sum()

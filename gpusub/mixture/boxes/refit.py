@@ -10,15 +10,15 @@ from gpusub.mixture.columns.sample import Sample
 from gpusub.mixture.settings import Settings
 
 _STEPS, _MOVED = 8, 0.01  # of the boxes' rows: a step that moves fewer is the last
-# In a column's background the boxes' rows count for so many, in case there are no others; and for
-# less if they are fewer than the second number.
+# In a column's background, all boxes' rows together weigh as much as _BOX_ROWS rows, in case there
+# are no others. They weigh less if they are fewer than _FEWEST.
 _BOX_ROWS, _FEWEST = 10, 200
 
 
 def refit_until_stable(
     sample: Sample, labels: Ints, settings: Settings
 ) -> tuple[list[Component], Ints]:
-    """Fit a box to each label's rows and relabel them, until they stay; return both."""
+    """Refit boxes from initial labels by hard-assignment EM, and return the boxes and labels."""
     for _ in range(_STEPS):
         boxes = _refit(sample.histograms_by(labels, labels.max() + 1), sample.bins, settings)
         labels, before = sample.assign(boxes), labels
@@ -28,10 +28,10 @@ def refit_until_stable(
 
 
 def _refit(counts: Ints, bins: Bins, settings: Settings) -> list[Component]:
-    """Fit each box to its histograms, the last being the background's; the strongest come first.
+    """Fit a box to each label's histograms, and return the boxes, strongest first.
 
-    A column's plain histogram would not do as its background: a large box leaves a spike there,
-    which all others would seem to avoid.
+    The last histograms in ``counts`` are the background's. A column's plain histogram would not do
+    instead: a large box leaves a spike there, which all others would seem to avoid.
     """
     member_counts, sizes = counts[:-1], counts.sum(axis=2).max(axis=1)
     weight = _BOX_ROWS / max(sizes[:-1].sum(), _FEWEST)

@@ -29,7 +29,7 @@ _MOST_COLUMNS = 24  # that are compared jointly. More only add to a gain that is
 
 
 class Rival:
-    """A Gaussian mixture of some rows of a sample, fitted when it is first needed."""
+    """The Gaussian mixture that candidate boxes are compared with, fitted when first needed."""
 
     def __init__(self, sample: Sample, significance: float, rng: np.random.Generator) -> None:
         self.sample, self.some = sample, sample.thinned(FIRST_ROWS)
@@ -49,7 +49,7 @@ class Rival:
         if not len(self.dims):
             return True
         chosen = self.sample.part(members[even_ranks(m := len(members), _MEMBERS)])
-        # Gaussians describe categories and tied values too poorly for a win there to say much.
+        # Gaussians fit categories and tied values so poorly that those columns are left out.
         is_tied = chosen.marginal[box.dims].max(axis=1) >= _TIED * chosen.n_rows
         dims = box.dims[~chosen.bins.is_category[box.dims] & ~is_tied]
         if len(dims) < 2 or len(multimodal_columns(chosen, self.significance)):
@@ -68,7 +68,7 @@ class Rival:
 
     @cached_property
     def _memberships(self) -> Floats:
-        """Rows by components, of which the uniform background is one."""
+        """The one-hot assignment of rows to components, of which the background is one."""
         points, space = as_points(self.some, self.dims)
         labels = points.assign(fit_gaussians(points, space)[1])[0]
         return np.asarray(labels[:, None] == np.unique(labels), np.float32)
@@ -87,7 +87,7 @@ class Rival:
         return float(logsumexp(offsets[:, None] - distances / 2, axis=0).mean())
 
     def _places(self, rows: Sample, dims: Ints) -> Floats:
-        """Return cells as their rank plus their place in the range, spread evenly over their bins.
+        """Return each value as its rank plus its position in the range, jittered within its bin.
 
         A tied value so has a width, and a box gains nothing by holding one. A missing cell counts
         as the mean.

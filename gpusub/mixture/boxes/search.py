@@ -1,4 +1,4 @@
-"""The search for boxes: large ones in a few rows first, then rare ones among the rows left."""
+"""The search for boxes: large ones on a small subsample, then rare ones in the remaining rows."""
 
 import math
 from collections.abc import Iterable
@@ -22,12 +22,13 @@ from gpusub.tables.sampling import at_most
 
 _BATCH = 32  # proposals that are grown at once
 _CREDIT = 0.1  # nats a row, for a faint box: it saves more once other boxes' rows are taken out
-# Of some rows: a pass that takes fewer has found little, and a box with fewer new ones is a copy.
+# A share of rows. A pass that assigns fewer has found little, and a box with fewer new rows is a
+# duplicate.
 _FEW = 0.25
 
 
 def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> list[Component]:
-    """Add boxes while they shorten the description, and then the boxes inside those.
+    """Add boxes greedily while they shorten the description, then the boxes nested in those.
 
     Where most columns depend on each other, the passes end with the first that finds little. The
     Gaussian components then look for the rare groups.
@@ -60,7 +61,10 @@ def find_boxes(sample: Sample, settings: Settings, rng: np.random.Generator) -> 
 def _new_boxes(
     proposers: list[Iterable[Ints]], rival: Rival, settings: Settings
 ) -> list[Component]:
-    """Grow each proposer's sets of rows in batches, until a batch gives no box that saves."""
+    """Grow each proposer's sets of rows in batches, and return the boxes that are accepted.
+
+    A proposer is left once a batch gives no box that shortens the description.
+    """
     part, found = rival.sample, list[Component]()
     taken, least = np.zeros(part.n_rows, dtype=bool), min(settings.least_rows, _FEW * ROWS_NEEDED)
     for proposals in proposers:
@@ -71,7 +75,7 @@ def _new_boxes(
                 box, members = each
                 if np.count_nonzero(~taken[members]) < max(_FEW * len(members), least):
                     continue
-                # Noise seems to go together beside a large box, unless its rows are left out.
+                # Noise seems dependent beside a large box, unless that box's rows are left out.
                 is_left = ~taken
                 is_left[members] = True
                 has_others = is_left.sum() - len(members) >= settings.least_rows
@@ -85,7 +89,7 @@ def _new_boxes(
 
 
 def _gain(candidate: BoxCandidate, part: Sample, settings: Settings) -> float:
-    """Return what a candidate saves against independent columns, beyond what chance may give."""
+    """Return a candidate's description length gain over independent columns, beyond chance."""
     box, members = candidate
     # With no free column, a box would only be a poor Gaussian component.
     if len(box.dims) not in range(settings.min_dims, part.bins.varies.sum()):

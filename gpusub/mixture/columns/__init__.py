@@ -1,1 +1,1 @@
-"""What each column is, its bins, and the coded sample that a fit works on."""
+"""Column types, binning, and the binned sample that a fit works on."""

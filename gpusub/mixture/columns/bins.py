@@ -1,4 +1,4 @@
-"""Each column's bins. No unit matters to them, and equal values share one."""
+"""Binning of each column, independent of its units. Equal values share a bin."""
 
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from gpusub.backends.types import Bools, Box, Floats, Ints
 from gpusub.base.statistics import TINY, WILD_GAP, without_wild
 from gpusub.mixture.columns.filled import filled_value
 
-# The first and last bin are for wild cells, such as -9999 or a column's total.
+# The first and last bin are for extreme values, such as -9999 or a column's total.
 N_BINS = N_CODES - 2
 WILD = [0, N_BINS - 1]
 UNIFORM_VARIANCE = 1 / 12  # over a length of 1
@@ -20,7 +20,7 @@ _GRID = (np.arange(1, N_BINS - 2) + np.pi / 1000) / (N_BINS - 2)
 
 
 class Bins:
-    """Edges that are even in the mean of a value's rank and its place in the column's range.
+    """Each column's bins, evenly spaced in the mean of a value's rank and position in the range.
 
     By rank alone a gap between clusters would vanish, and by place alone a skewed column would fall
     into one bin. A category's cells are the numbers of its levels, and each of those gets a bin.
@@ -36,7 +36,7 @@ class Bins:
         # The space that each bin's values stand for, in the same measure: half way to the next one.
         self.borders = np.zeros((len(columns), N_BINS + 1))
         self.varies = np.zeros(len(columns), dtype=bool)
-        # The bin that holds nothing but the value which stands for a missing cell.
+        # The bin that holds only the column's imputed value, if it has one.
         self.filled = np.full(len(columns), MISSING, np.uint8)
         for j, column in enumerate(columns):
             known = column[: column.searchsorted(np.inf)].astype(np.float64)
@@ -46,7 +46,7 @@ class Bins:
                     self._divide(j, np.arange(self.n_levels[j], dtype=np.float64), None)
                     continue
                 known = without_wild(known)
-                # A column is binned with its long tail to the right, so that its sign is no matter.
+                # A column is binned with its long tail to the right, so its sign has no effect.
                 is_mirrored = (
                     np.square(offsets := (known - known.mean()) / (np.ptp(known) or 1)) @ offsets
                     < 0
@@ -60,16 +60,16 @@ class Bins:
 
     @property
     def is_category(self) -> Bools:
-        """For each column."""
+        """Whether each column is categorical."""
         return self.n_levels > 0
 
     def of_levels(self, j: int) -> Ints:
-        """The bin of each level of a category."""
+        """Return the bin of each level of the categorical column ``j``."""
         return self.edges[j].searchsorted(np.arange(self.n_levels[j]), "right")
 
     @cached_property
     def uniform_density(self) -> Floats:
-        """The share of each bin, were a column's rows spread evenly over its range."""
+        """The probability of each bin under a uniform distribution over its column's range."""
         lengths = np.diff(self.borders, axis=1) + TINY
         return lengths / lengths.sum(axis=1, keepdims=True)
 
@@ -82,18 +82,21 @@ class Bins:
         return middle, high - low
 
     def with_filled(self, tables: np.ndarray, dims: Ints) -> np.ndarray:
-        """Tables of ``dims`` by codes, in which a filled cell counts as a missing one."""
+        """Return a copy of the lookup tables of ``dims`` that treats imputed values as missing."""
         tables = tables.copy()
         tables[np.arange(len(dims)), self.filled[dims]] = tables[:, MISSING]
         return tables
 
     def for_table(self, lookups: Lookups, used: Ints) -> Lookups:
-        """Lookups for a table's codes, which have only some columns and keep the filled cells."""
+        """Convert lookups for use on a whole table, which is binned only in the columns ``used``.
+
+        Unlike the sample's, its codes still have a bin for imputed values.
+        """
         dims = used.searchsorted(lookups.dims).astype(np.int32)
         return lookups._replace(dims=dims, tables=self.with_filled(lookups.tables, lookups.dims))
 
     def edges_near(self, extent: Box, margin: float = 1) -> Floats:
-        """Return edges that count as extreme what lies ``margin`` ranges beyond the values."""
+        """Return bin edges that make values over ``margin`` ranges beyond ``extent`` extreme."""
         edges, (_, lower, upper) = self.edges.copy(), extent.only(self.varies)
         with np.errstate(over="ignore"):
             reach = margin * (upper - lower)
@@ -135,7 +138,7 @@ class Bins:
 
 
 def cumulative(counts: Floats | Ints) -> Floats:
-    """Return the rows below each bin's lower edge, and last all known rows, from histograms."""
+    """Return cumulative histograms: the count below each bin's lower edge, then the total."""
     below = np.zeros((*counts.shape[:-1], N_BINS + 1))
     below[..., 1:] = counts[..., :N_BINS].cumsum(axis=-1)
     return below
@@ -148,13 +151,13 @@ def quantile_bins(counts: Floats | Ints, *shares: float) -> Ints:
 
 
 def mid_ranks(counts: Floats | Ints) -> Floats:
-    """From histograms by bins: the share of rows below each bin's middle."""
+    """Return each bin's mid-rank, as a share of the rows in its histogram."""
     shares = counts[..., :N_BINS] / counts[..., :N_BINS].sum(axis=-1, keepdims=True).clip(min=1)
     return shares.cumsum(axis=-1) - shares / 2
 
 
 def standardised(by_bin: Floats, counts: Ints) -> Floats:
-    """Values by bin, with mean 0 and variance 1 over the rows; a missing cell counts as 0."""
+    """Standardise values by bin to mean 0 and variance 1, counting a missing cell as 0."""
     known = counts[:, :N_BINS]
     n_known = known.sum(axis=1, keepdims=True).clip(1)
     centred = by_bin - (by_bin * known).sum(axis=1, keepdims=True) / n_known
@@ -164,7 +167,7 @@ def standardised(by_bin: Floats, counts: Ints) -> Floats:
 
 
 def in_precision(edges: Floats, dtype: Any) -> Floats:
-    """The edges as ``dtype``, rounded up so that each value falls in the same bin."""
+    """Cast bin edges to ``dtype``, rounding up so that each value stays in its bin."""
     with np.errstate(over="ignore"):
         rounded = edges.astype(dtype)
         return np.where(rounded < edges, np.nextafter(rounded, dtype(np.inf)), rounded)

@@ -9,20 +9,20 @@ from gpusub.backends.portable.codes import N_CODES, Lookups
 from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.columns.bins import N_BINS
 
-NAT = 64  # in fixed point
-BARRED = -(1 << 22) / NAT  # in one column, more than all others can make up for
+NAT = 64  # fixed-point units in one nat
+BARRED = -(1 << 22) / NAT  # a score in one column that all other columns cannot make up for
 
 
 class Component(NamedTuple):
-    """A row's score is ``offset`` plus a lookup in each of ``dims``, in nats."""
+    """A mixture component that scores a row as ``offset`` plus a lookup for each of ``dims``."""
 
     dims: Ints
     tables: Floats  # dims by N_BINS: log(component / background)
-    offset: float  # the log of its rows over the background's
+    offset: float  # log prior odds against the background; like the tables, in nats
 
 
 def lookups(components: Sequence[Component]) -> Lookups:
-    """In fixed point. A missing cell adds nothing."""
+    """Pack components into fixed-point lookup tables, in which a missing cell scores 0."""
     starts = np.cumsum([0, *(len(c.dims) for c in components)], dtype=np.int32)
     dims, tables = np.empty(starts[-1], np.int32), np.zeros((starts[-1], N_CODES), np.int32)
     if components:
@@ -33,5 +33,5 @@ def lookups(components: Sequence[Component]) -> Lookups:
 
 
 def column_cost(n_members: Any, n_columns: int) -> Any:
-    """The nats that it takes to name a column, and to give a centre and a spread in it."""
+    """Return the parameter cost, in nats, of one column of a box: its index, centre and spread."""
     return np.log(np.maximum(n_members, 2)) + np.log(n_columns)

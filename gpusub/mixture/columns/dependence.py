@@ -1,4 +1,4 @@
-"""The columns in which Gaussians can find anything: chiefly those that depend on another."""
+"""Selection of the columns for the Gaussian mixture, chiefly by tests of dependence."""
 
 import math
 
@@ -17,9 +17,9 @@ _TESTED_LEVELS = 12  # of a category, the commonest
 
 
 def informative_columns(sample: Sample, significance: float) -> Ints:
-    """Return the columns that depend on another, or have more than one peak.
+    """Return the columns that depend on another column or are multimodal.
 
-    Many independent columns with peaks would drown a few that go together, and are then left out.
+    Many independent multimodal columns would drown a few dependent ones, and are then left out.
     """
     dependent = dependent_columns(sample, significance)
     both = np.union1d(dependent, multimodal_columns(sample, significance))
@@ -27,9 +27,10 @@ def informative_columns(sample: Sample, significance: float) -> Ints:
 
 
 def dependent_columns(sample: Sample, significance: float) -> Ints:
-    """Those whose rank, distance from the median or level correlates with another column's.
+    """Return the columns that depend on another, by correlations of rank polynomials and levels.
 
-    There are none unless one pair is sure. The dummies of one category are not compared.
+    None is returned unless one pair is significant among all pairs. The dummy columns of one
+    category are not compared.
     """
     sample = sample.thinned(_TESTED_ROWS)
     n, dims = sample.n_rows, np.flatnonzero(sample.bins.varies)
@@ -46,16 +47,17 @@ def dependent_columns(sample: Sample, significance: float) -> Ints:
         correlations = sizes[np.arange(len(sizes)), partners].astype(np.float64) / n
         evidence[part] = _evidence(correlations, skew[part] * skew[partners], n)
     enough = math.log(2 * count / significance)
-    # The best pair is named among all pairs, and pays for a rough coefficient too.
+    # The best pair is corrected for the number of pairs, and for its coefficient's cost.
     is_sure = evidence.max() >= enough + math.log(count / 4) + math.log(n) / 3
     return np.unique(owners[(evidence > enough) & is_sure])
 
 
 def _shapes(sample: Sample, dims: Ints) -> tuple[Ints, Floats]:
-    """Return columns, and for each a table by bin: a Legendre polynomial of its rank, or a level.
+    """Return the features to correlate: each one's column, and its standardised values by bin.
 
-    A blob amid noise, or blobs placed symmetrically, show only in a higher degree. Those are tried
-    where the columns are few and the rows many.
+    A feature is a Legendre polynomial of a column's rank, or the indicator of a level. A blob amid
+    noise, or blobs placed symmetrically, show only in a higher degree. Those are tried where the
+    columns are few and the rows many.
     """
     numbers = dims[~sample.bins.is_category[dims]]
     counts = sample.marginal[numbers]
@@ -73,7 +75,10 @@ def _shapes(sample: Sample, dims: Ints) -> tuple[Ints, Floats]:
 
 
 def _evidence(correlation: Floats, skew: Floats, n: int) -> Floats:
-    """Bennett's bound on -log p. Without skew it is n r² / 2; with it, rare values may coincide."""
+    """Return Bennett's bound on the -log p-value of each correlation.
+
+    Without skew it is about n r² / 2. With skew it is less, since rare values may coincide.
+    """
     skew = skew.clip(min=1e-3)
     x = skew * correlation
     # Few rows can show a strong correlation: the exact likelihood has -log(1 - r²) for r².

@@ -1,4 +1,4 @@
-"""A column's mean or median, where someone wrote it in for the missing cells."""
+"""Detection of missing cells that were imputed with the column's mean or median."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter

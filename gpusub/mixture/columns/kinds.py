@@ -1,4 +1,4 @@
-"""Columns that say the same thing twice: copies in other units, and the dummies of a category."""
+"""Detection of redundant columns: copies in other units, and the dummies of a category."""
 
 from typing import NamedTuple
 
@@ -14,14 +14,14 @@ _EXPECTED_TOGETHER = 3  # rows in which independent flags would both be set
 
 
 class Kinds(NamedTuple):
-    """For each column, the first that it is a copy of, and the first of its set of dummies."""
+    """For each column, the column that it copies and the one that heads its set of dummies."""
 
     original: Ints
     category: Ints
 
     @classmethod
     def plain(cls, n_columns: int) -> "Kinds":
-        """Each column for itself."""
+        """Return the kinds of a table with no copies and no dummy columns."""
         return cls(np.arange(n_columns), np.arange(n_columns))
 
     @property
@@ -31,16 +31,19 @@ class Kinds(NamedTuple):
 
     @property
     def is_dummy(self) -> Bools:
-        """Whether each column is one of several for a category."""
+        """Whether each column is one of several dummy columns of a category."""
         return np.bincount(self.category)[self.category] > 1
 
     def with_copies(self, dims: Ints) -> Ints:
-        """Some columns and their copies, in order."""
+        """Return the columns ``dims`` together with their copies, in order."""
         return np.flatnonzero(np.isin(self.original, dims))
 
 
 def column_kinds(codes: Ints, ranks: Floats) -> Kinds:
-    """From some rows, as codes and as centred ranks with 0 for a missing cell."""
+    """Detect copies and dummy columns from some rows' bin codes and centred ranks.
+
+    The rank of a missing cell is 0.
+    """
     is_known = codes != MISSING
     original = _originals(ranks, is_known)
     low, high = codes.min(axis=0), codes.max(axis=0, where=is_known, initial=0)
@@ -54,7 +57,7 @@ def column_kinds(codes: Ints, ranks: Floats) -> Kinds:
 
 
 def _originals(ranks: Floats, is_known: Bools) -> Ints:
-    """Return each column's most correlated earlier one, if they agree where both have a value."""
+    """Return the earlier column that each one copies, by rank correlation, or its own index."""
     columns = np.arange(d := ranks.shape[1])
     products = (np.tril(ranks[:, at].T @ ranks, at.start - 1) for at in blocks(d, 4 * d))
     partners = np.concatenate([np.abs(each).argmax(axis=1) for each in products])
@@ -68,7 +71,11 @@ def _originals(ranks: Floats, is_known: Bools) -> Ints:
 
 
 def exclusive_sets(is_set: Bools, flags: Ints) -> Ints:
-    """Flags that are never set together, though chance would have them so; frequent ones first."""
+    """Group binary columns into mutually exclusive sets, and return each column's set.
+
+    Columns are grouped if they are never set together, though independent ones would be. The most
+    frequent are taken first, and a set is numbered by its first column.
+    """
     category, shares = np.arange(is_set.shape[1]), is_set[:, flags].mean(axis=0)
     as_numbers = is_set[:, flags].astype(np.float32)
     exclusive, is_free = as_numbers.T @ as_numbers == 0, np.ones(len(flags), dtype=bool)

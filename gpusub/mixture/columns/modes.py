@@ -1,4 +1,4 @@
-"""Whether a column's density has more than one peak, at any scale."""
+"""A test for multimodal columns, at several scales."""
 
 import math
 
@@ -17,7 +17,7 @@ _CONTRAST = 1.5  # Two normal curves reach it at three standard deviations.
 def multimodal_columns(sample: Sample, significance: float) -> Ints:
     """Return the columns with a window of bins that is much sparser than one on each side.
 
-    A tied value, such as a cap or a zero, is no peak.
+    A tied value, such as a cap or a zero, does not count as a mode.
     """
     dims = np.flatnonzero(sample.bins.varies & ~sample.bins.is_category)
     by_bin = sample.marginal[dims, 1 : N_BINS - 1]

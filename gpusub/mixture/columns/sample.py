@@ -1,4 +1,4 @@
-"""The coded rows that a search works on."""
+"""The binned sample of rows that the search works on."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -28,7 +28,7 @@ _PILOT_ROWS, _PILOT_CELLS = 4096, 1 << 17  # 32 rows to a bin, or more if they a
 
 
 class Sample:
-    """Coded host rows and their positions in the table, with a copy on a back end."""
+    """Binned rows on the host and their positions in the table, with a copy on a back end."""
 
     def __init__(
         self, codes: Bytes, positions: Ints, bins: Bins, kinds: Kinds, kernels: Matrix
@@ -39,7 +39,7 @@ class Sample:
 
     @cached_property
     def on_device(self) -> Codes:
-        """The mixture's kernels over these rows."""
+        """The bin codes on the back end, where the mixture's kernels run."""
         return self.kernels.codes(self.codes)
 
     @cached_property
@@ -48,22 +48,22 @@ class Sample:
         return self.histograms([np.arange(self.n_rows)])[0]
 
     def part(self, rows: Ints) -> "Sample":
-        """Some of the rows."""
+        """Return the subsample at the indices ``rows``."""
         if len(rows) == self.n_rows and (rows[1:] > rows[:-1]).all():
             return self
         codes, positions = self.codes.take(rows, axis=0), self.positions[rows]
         return Sample(codes, positions, self.bins, self.kinds, self.kernels)
 
     def where(self, is_chosen: Bools) -> "Sample":
-        """The rows that are marked."""
+        """Return the subsample that a boolean mask selects."""
         return self.part(np.flatnonzero(is_chosen))
 
     def thinned(self, limit: int) -> "Sample":
-        """At most so many rows, evenly spread."""
+        """Return an evenly spaced subsample of at most ``limit`` rows."""
         return self.part(even_ranks(self.n_rows, limit))
 
     def without(self, is_hidden: Bools) -> "Sample":
-        """The same rows, with every cell of some columns missing."""
+        """Return the same rows with every cell of the masked columns marked as missing."""
         if not is_hidden.any():
             return self
         codes, bins = np.where(is_hidden, np.uint8(MISSING), self.codes), copy(self.bins)
@@ -71,17 +71,17 @@ class Sample:
         return Sample(codes, self.positions, bins, self.kinds, self.kernels)
 
     def only(self, dims: Ints) -> "Sample":
-        """The same rows in some columns, which are in order."""
+        """Return the same rows in only the columns ``dims``, which must be sorted."""
         codes, bins = np.ascontiguousarray(self.codes[:, dims]), copy(self.bins)
         vars(bins).update({name: by_column[dims] for name, by_column in vars(bins).items()})
         return Sample(codes, self.positions, bins, Kinds.plain(len(dims)), self.kernels)
 
     def to_send(self) -> Callable[[Matrix], "Sample"]:
-        """What makes this sample again, on another process's back end."""
+        """Return a picklable function that rebuilds this sample on another process's back end."""
         return partial(Sample, self.codes, self.positions, self.bins, self.kinds)
 
     def assign(self, components: Sequence[Component]) -> Ints:
-        """Each row's component, or -1."""
+        """Return each row's best component, or -1 for the background."""
         return self.on_device.assign(lookups(components))
 
     def scores(self, component: Component) -> Ints:
@@ -89,27 +89,27 @@ class Sample:
         return self.on_device.scores(lookups([component]))[0]
 
     def claims(self, components: Sequence[Component]) -> tuple[Words, Ints]:
-        """For each component, a bit for each row that it scores above 0, and their histograms."""
+        """Return each component's bitset of the rows that score above 0, and their histograms."""
         return self.on_device.claims(lookups(components))
 
     def look_up(self, by_bin: Floats, dims: Ints | None = None, missing: float = 0.0) -> Floats:
-        """Each cell of some columns as the value of its bin."""
+        """Return the cells of some columns, each replaced by its bin's entry in ``by_bin``."""
         codes = self.codes if dims is None else self.codes[:, dims]
         tables = np.pad(by_bin, [(0, 0), (0, N_CODES - N_BINS)], constant_values=missing)
         return tables.take(codes + np.arange(len(tables)) * N_CODES)
 
     def histograms(self, sets: Sequence[Ints]) -> Ints:
-        """For each set of rows, each column's histogram."""
+        """Return the histogram of every column for each set of rows."""
         owners = np.repeat(np.arange(len(sets), dtype=np.int32), [len(rows) for rows in sets])
         return self.on_device.histograms(np.concatenate(sets), owners, len(sets))
 
     def histograms_by(self, labels: Ints, n_labels: int) -> Ints:
-        """For each label, and last for -1, each column's histogram."""
+        """Return the histogram of every column for each label, with that of label -1 last."""
         owners = labels % (n_labels + 1)
         return self.on_device.histograms(np.arange(self.n_rows), owners, n_labels + 1)
 
     def ranks(self, rng: np.random.Generator) -> Bytes:
-        """Each cell's rank in its column, from 0 to 255; at random among ties, or if missing."""
+        """Return each cell's rank in its column, from 0 to 255, at random if tied or missing."""
         below = cumulative(self.marginal)
         below = (255 * below / below[:, -1:].clip(min=1)).astype(np.float32)
         ranks, lengths = np.empty_like(self.codes), np.diff(below)
@@ -123,7 +123,7 @@ class Sample:
 def draw_sample(
     table: Table, limit: int, rng: np.random.Generator, n_levels: Ints | None = None
 ) -> Sample:
-    """At most ``limit`` rows, drawn at random, without their repeats or the copies of a column."""
+    """Draw and bin at most ``limit`` random rows, leaving out excess repeats and copied columns."""
     rows, d, room = Rows(table), table.n_columns, table.memory.trials // 4
     pilot = rows.sample(max(_PILOT_ROWS, _PILOT_CELLS // d), rng)
     bins = Bins(pilot[repeats.counted_once(pilot)], n_levels)

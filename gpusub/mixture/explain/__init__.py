@@ -1,1 +1,1 @@
-"""From a fitted model to what a user reads: columns, rules and significance."""
+"""Descriptions of a fitted mixture's clusters: their columns, rules, tree and significance."""

@@ -1,4 +1,4 @@
-"""The tree of a fit: its clusters, the pieces below them, and the coarser nodes above."""
+"""The tree of a fit: its clusters, the components below them, and the coarser nodes above."""
 
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _LIKENESS = 1e-6  # of a lift: nearer medians only order the nodes that share no
 
 
 class Hierarchy(NamedTuple):
-    """Leaves come in the order of their clusters. The fields are part of the saved format."""
+    """The cluster tree, whose leaves are sorted by cluster. The fields are part of saved models."""
 
     children: Ints  # as in Joins
     sizes: Ints  # of the leaves, in rows of the table
@@ -35,7 +35,7 @@ class Hierarchy(NamedTuple):
 
     @property
     def joins(self) -> Joins:
-        """Without their lifts."""
+        """The tree's merges, without their similarities."""
         return Joins(self.children, np.empty(0))
 
 
@@ -47,7 +47,10 @@ def hierarchy_of(
     sample: Sample,
     sample_leaves: Ints,
 ) -> Hierarchy | None:
-    """The leaves of each cluster are joined first, so that the labels are one cut of the tree."""
+    """Build the cluster tree by average linkage, or return None if there is no cluster.
+
+    The leaves of each cluster are joined first, so that the labels are one cut of the tree.
+    """
     if not found:
         return None
     clusters = placed.placing.numbers[mixture.owners]
@@ -67,14 +70,16 @@ def hierarchy_of(
     (medians,) = quantile_bins(counts[:-1], 1 / 2) / N_BINS
     lifts = _LIKENESS * (1 - cdist(medians, medians, "sqeuclidean") / len(dims))
     if mixture.groups is not None:
-        pieces = kept[is_piece := kept >= len(mixture.boxes)] - len(mixture.boxes)
-        lifts[np.ix_(is_piece, is_piece)] += mixture.groups.likeness[np.ix_(pieces, pieces)]
+        gaussians = kept[is_gaussian := kept >= len(mixture.boxes)] - len(mixture.boxes)
+        lifts[np.ix_(is_gaussian, is_gaussian)] += mixture.groups.likeness[
+            np.ix_(gaussians, gaussians)
+        ]
     joins = join(lifts + (lifts.max() + 1) * (clusters[:, None] == clusters))
     ranges = node_ranges(joins.sums(counts[:-1]), sample.marginal[dims], dims, sample.bins)
     return Hierarchy(joins.children, sizes, clusters, ranges, by_row, routes)
 
 
 def first_leaves(clusters: Ints, placing: Placing) -> Ints:
-    """Return routes that lead each source to the first and largest leaf of its cluster."""
+    """Return, for each value of ``Placed.sources``, the first and largest leaf of its cluster."""
     wanted = placing.source_clusters
     return np.where(wanted < 0, -1, clusters.searchsorted(wanted))

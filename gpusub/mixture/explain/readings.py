@@ -1,4 +1,4 @@
-"""From components to what a user reads: each one's columns, and whether it is distinct."""
+"""Summaries of the components: each one's relevant columns, and whether it is distinct."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,13 @@ from gpusub.mixture.gaussians.space import column_gains
 from gpusub.mixture.model import Mixture
 from gpusub.mixture.settings import Settings
 
-_TELLING = 0.1  # nats a row: what a shift by half the column's standard deviation gains
-# In widths from the middle. A trial's box reaches one; a cluster that stands apart keeps its tails.
+_LEAST_GAIN = 0.1  # nats a row: what a shift by half the column's standard deviation gains
+# In widths from the median. A trial's box reaches one; a cluster that stands apart keeps its tails.
 _REACH, _TAILS = 1, 2
 
 
 class Reading(NamedTuple):
-    """How a component is to be shown. One with no ``dims`` is the background by another name."""
+    """A summary of one component. One with no ``dims`` does not differ from the background."""
 
     dims: Ints
     is_box: bool
@@ -30,7 +30,7 @@ class Reading(NamedTuple):
 def describe_components(
     sample: Sample, mixture: Mixture, leaves: Ints, settings: Settings
 ) -> list[Reading]:
-    """One for each component, given each row's leaf."""
+    """Return a summary of each component, given each sampled row's leaf."""
     labels = np.append(mixture.owners, -1)[leaves]
     counts = sample.histograms_by(labels, int(mixture.owners.max(initial=-1)) + 1)[:-1]
     columns, distinct = [box.dims for box in mixture.boxes], [True] * len(mixture.boxes)
@@ -52,13 +52,13 @@ def describe_components(
 def _group_columns(
     sample: Sample, counts: Ints, used: Ints, n_grouped: int, settings: Settings
 ) -> Ints:
-    """Return the columns in which a group is shifted or narrowed enough to be worth a mention.
+    """Return the columns in which a group of Gaussians is clearly shifted or narrowed.
 
     With ``width`` they are those in which it is no wider than that, or else the narrowest.
     """
     size, gains = counts[0].sum(), column_gains(sample, counts[used, :N_BINS], used)
-    price = max(column_cost(size, sample.n_columns), -np.log(settings.column_significance))
-    count = np.count_nonzero((gains >= _TELLING) & (gains * size > price))
+    cost = max(column_cost(size, sample.n_columns), -np.log(settings.column_significance))
+    count = np.count_nonzero((gains >= _LEAST_GAIN) & (gains * size > cost))
     # A group that is like the whole table is shown only beside others, which it differs from.
     has_others = n_grouped - size >= settings.least_rows and settings.min_dims <= 2
     if count < settings.min_dims and not (settings.exactly or has_others):
@@ -71,7 +71,7 @@ def _group_columns(
 
 
 def _gate(sample: Sample, counts: Ints, dims: Ints, reach: int, settings: Settings) -> Box | None:
-    """The bounds that a user's ``width`` sets."""
+    """Return the box to which ``width`` confines a cluster's members, or None without a width."""
     if settings.width is None:
         return None
     middle, half = sample.bins.bulk(counts[dims], dims)[0], reach * settings.width[dims]

@@ -1,1 +1,1 @@
-"""Many small normal components, and the tree that joins them into groups."""
+"""A mixture of many small Gaussian components, and the tree that joins them into groups."""

@@ -1,4 +1,4 @@
-"""From pieces to groups: one cut through their tree."""
+"""Grouping of Gaussian components into clusters, by one cut through their tree."""
 
 from typing import NamedTuple
 
@@ -20,21 +20,22 @@ _LEAST_LIFT = 0.6
 # Nats a row. Cutting a normal distribution in halves loses 0.19, and a uniform one loses nothing.
 _NORMAL_LOSS = 0.09
 _RARE = 0.005  # of the rows: less than a component of the bulk has
-# Of a rare group's rows. Pieces that tile a cloud share a third or more, and those in a long tail a
-# fifth, as does a rare group that touches others. So that passes only if the user asks for it.
+# Of a rare group's rows. Components that tile a unimodal distribution share a third or more. Those
+# in a long tail share a fifth, as does a rare group that touches others, so that much is allowed
+# only if the user sets min_size.
 _MOST_SHARED, _IF_ASKED = 0.1, 0.25
 _FOUND = 0.7  # of the rows that a cluster of the least size is expected to have in the sample
 
 
 class Groups(NamedTuple):
-    """Pieces, and the group that each belongs to."""
+    """Gaussian components, and the group that each belongs to."""
 
     space: Space
     normals: Normals
     numbers: Ints
-    shared: Floats  # pieces by pieces
+    shared: Floats  # components by components: the rows that two share
     likeness: Floats  # the same: the similarity that their tree is built from
-    labels: Ints  # each row's piece, or -1
+    labels: Ints  # each row's component, or -1
 
     def is_distinct(self, number: int) -> bool:
         """Return whether a valley parts a group from the others, or it shares few rows with them.
@@ -62,7 +63,7 @@ def find_groups(points: Points, space: Space, settings: Settings) -> Groups:
     count = 1 + int(np.sum(joins.lifts < 1 + _LEAST_LIFT))
     numbers = joins.groups(count)
     if settings.width is None:
-        numbers = _whole_clouds(moments, space, joins, numbers)
+        numbers = _merge_unimodal(moments, space, joins, numbers)
     numbers = numbers * (parts.max() + 1) + parts
     if _RARE * points.n_rows >= (fewest := _FOUND * settings.least_rows):
         sharp = overlaps(points, space, normals, labels, temperature=1)
@@ -75,7 +76,7 @@ def find_groups(points: Points, space: Space, settings: Settings) -> Groups:
 def _rare_nodes(joins: Joins, shared: Floats, fewest: float, most_shared: float) -> Bools:
     """Return the leaves of each rare node that shares few of its rows, the most separate last.
 
-    The cut would miss it, since next to none of the rows is much for so small a node to share.
+    The cut would miss such a node, since even a few shared rows are many for its size.
     """
     leaves, by_leaf = joins.sums(np.eye(len(shared), dtype=bool)), joins.sums(shared)
     outside = (by_leaf * ~leaves).sum(axis=1) / (sizes := by_leaf.sum(axis=1))
@@ -83,8 +84,8 @@ def _rare_nodes(joins: Joins, shared: Floats, fewest: float, most_shared: float)
     return leaves[is_rare][np.argsort(-outside[is_rare])]
 
 
-def _whole_clouds(moments: Moments, space: Space, joins: Joins, cut: Ints) -> Ints:
-    """A node above the cut is one group if a single normal suits it better than its groups do."""
+def _merge_unimodal(moments: Moments, space: Space, joins: Joins, cut: Ints) -> Ints:
+    """Merge the groups under each node that a single Gaussian fits clearly better than they do."""
     numbers, leaves = cut.copy(), joins.sums(np.eye(len(cut), dtype=bool))
     parts = moments.joined(cut)
     for node in leaves[len(leaves) - cut.max() :]:
@@ -95,7 +96,7 @@ def _whole_clouds(moments: Moments, space: Space, joins: Joins, cut: Ints) -> In
 
 
 def _likelihood(moments: Moments, space: Space) -> float:
-    """Of a row together with its group, where each group is one normal; up to a constant."""
+    """Return the mean complete-data log-likelihood of one Gaussian a group, up to a constant."""
     shares, d = moments.sizes / moments.sizes.sum(), len(space.steps)
     covariances = (moments.scatters + d * moments.within) / (moments.sizes + d)[:, None, None]
     volumes = np.linalg.slogdet(covariances + space.floor(moments.within))[1] / 2

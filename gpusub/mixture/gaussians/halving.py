@@ -1,4 +1,4 @@
-"""Where pieces start. No step depends on the seed."""
+"""Initialisation of the Gaussian components by bisecting k-means, with no random draw."""
 
 import numpy as np
 
@@ -14,9 +14,10 @@ _RARE = 0.1  # is added to a level's share, so that a rare level does not lie fa
 
 
 def halved(points: Points, space: Space, count: int) -> Moments:
-    """Cut the longest pieces across their main axes until there are ``count``, with KMeans steps.
+    """Return the moments of up to ``count`` components, found by bisecting k-means.
 
-    This is the start of Linde, Buzo and Gray (1980).
+    The longest components are split across their principal axes, and k-means steps follow. This is
+    the initialisation of Linde, Buzo and Gray (1980).
     """
     if len(space.shares):
         stand_ins, their_space = _as_numbers(points, space)
@@ -38,9 +39,10 @@ def halved(points: Points, space: Space, count: int) -> Moments:
 
 
 def _as_numbers(points: Points, space: Space) -> tuple[Points, Space]:
-    """A level cannot be halved, so the start uses the main axes of the numbers and the dummies.
+    """Project mixed data on the principal axes of its numbers and its categories' dummies.
 
-    That is the factor analysis of mixed data (Pagès 2004).
+    A level cannot be bisected, but these axes can. This is the factor analysis of mixed data (Pagès
+    2004).
     """
     values, d = points.fetch(), len(space.steps)
     numbers = np.ma.masked_equal(values[:, :d], UNKNOWN) / space.steps

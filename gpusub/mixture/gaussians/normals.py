@@ -1,4 +1,4 @@
-"""One step of the fit: from each piece's rows to its density, and from densities to their rows."""
+"""The steps of hard-assignment EM: Gaussians from moments, and moments from assigned rows."""
 
 import math
 from typing import NamedTuple
@@ -18,27 +18,28 @@ from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.base.statistics import TINY
 from gpusub.mixture.gaussians.space import Space
 
-_PRIOR_ROWS = 3  # for each axis: what the pooled covariance counts for in a piece's own
+_PRIOR_ROWS = 3  # for each axis: the pooled covariance's weight in a component's own
 _SHRINKAGE = 0.05  # of the pooled one toward its diagonal, so that no direction is razor-thin
-# A piece's shares of a category's levels are drawn toward those of all rows, as if by so many rows
-# and by this share of its own. So one odd level never bars a row, however large the piece is.
+# A component's shares of a category's levels are shrunk toward those of all rows, as if by so many
+# rows plus this share of its own. So one odd level never bars a row, however large the component
+# is.
 _PRIOR_LEVELS, _PRIOR_SHARE = 4, 0.1
 
 
 class Moments(NamedTuple):
-    """For each piece: its rows, their mean, their summed products about it, and their levels."""
+    """Each component's sufficient statistics: size, mean, scatter matrix and counts of levels."""
 
     sizes: Floats
     means: Floats
     scatters: Floats
-    levels: Floats  # pieces by categories by levels, counted
+    levels: Floats  # counts, as components by categories by levels
 
     def only(self, keep: Bools | Ints) -> "Moments":
-        """Some of the pieces."""
+        """Return the moments of the selected components."""
         return Moments(*(each[keep] for each in self))
 
     def joined(self, groups: Ints) -> "Moments":
-        """The moments of groups of pieces, which are numbered from 0."""
+        """Return the combined moments of each group of components. Groups are numbered from 0."""
         holds = (groups == np.arange(groups.max() + 1)[:, None]) * 1.0
         sizes = holds @ self.sizes
         means = holds * self.sizes @ self.means / sizes[:, None]
@@ -50,12 +51,12 @@ class Moments(NamedTuple):
 
     @property
     def within(self) -> Floats:
-        """The covariance of a row about its own piece's mean."""
+        """The pooled within-component covariance."""
         return self.scatters.sum(axis=0) / self.sizes.sum()
 
 
 def moments_of(points: Points, space: Space, normals: Normals, least: int = 1) -> Moments:
-    """Of the rows that each density takes. Those with too few are left out."""
+    """Assign rows to Gaussians, and return the moments of those with at least ``least`` rows."""
     sums = points.moments(normals).astype(np.float64)
     keep = sums[:, -1, -1] >= max(min(least, sums[:, -1, -1].max()), 1)
     sums = sums[keep]
@@ -84,7 +85,7 @@ def labelled_moments(points: Points, space: Space, labels: Ints) -> Moments:
 
 
 def level_odds(moments: Moments, space: Space) -> Floats:
-    """The log of each piece's share of each level, over that of all rows."""
+    """Return the log ratio of each component's share of each level to its share in all rows."""
     known = moments.levels.sum(axis=2, keepdims=True)
     prior = _PRIOR_LEVELS + _PRIOR_SHARE * known
     ratios = (moments.levels / space.shares.clip(min=TINY) + prior) / (known + prior)
@@ -92,7 +93,7 @@ def level_odds(moments: Moments, space: Space) -> Floats:
 
 
 def spherical(means: Floats, space: Space) -> Normals:
-    """Densities that take each row to the nearest mean."""
+    """Return Gaussians with identity covariance, which assign each row to the nearest mean."""
     return _quantised(np.ones(len(means)), means, np.eye(means.shape[1])[None], space)
 
 
@@ -106,7 +107,7 @@ def pooled(moments: Moments, space: Space) -> Normals:
 
 
 def with_costs(normals: Normals, moments: Moments, space: Space) -> Normals:
-    """With a lookup table for each category."""
+    """Return the Gaussians with a lookup table of costs for each categorical column."""
     if not len(space.shares):
         return normals
     return normals._replace(costs=np.rint(-PIECE_NAT * level_odds(moments, space)).astype(np.int32))
@@ -115,9 +116,9 @@ def with_costs(normals: Normals, moments: Moments, space: Space) -> Normals:
 def separate(
     moments: Moments, space: Space, background_rows: float, usual: Floats | None = None
 ) -> Normals:
-    """Densities with covariances of their own, beside a uniform background of so many rows.
+    """Return Gaussians with separate covariances, beside a uniform background of a given size.
 
-    Each is drawn toward the ``usual`` covariance, which is their pooled one unless it is given.
+    Each covariance is shrunk toward ``usual``, which by default is the pooled one.
     """
     prior, usual = _PRIOR_ROWS * len(space.steps), moments.within if usual is None else usual
     covariances = (moments.scatters + prior * usual) / (moments.sizes + prior)[:, None, None]
@@ -127,19 +128,22 @@ def separate(
 
 
 def aic_correction(sizes: Floats | Ints, space: Space) -> Floats:
-    """The nats by which each piece scores a row of its own above a new one (Akaike 1974)."""
+    """Return the nats by which each component overrates a row it was fitted on (Akaike 1974)."""
     d = len(space.steps)
     return (d + space.n_shares) / sizes + d * (d + 1) / 2 / (sizes + _PRIOR_ROWS * d)
 
 
 def parameter_cost(sizes: Floats, space: Space) -> Floats:
-    """Return the nats that each component has to save: for its AIC correction, mean and size."""
+    """Return each component's parameter cost in nats: its AIC correction, mean and weight."""
     count = len(space.steps) + space.n_shares + 1
     return sizes * aic_correction(sizes, space) + count * np.log(sizes + math.e) / 2
 
 
 def uniform_score(space: Space, n_rows: float) -> float:
-    """The score, in nats, of rows that are spread evenly. A piece's leaves out (2π)^(-d/2)."""
+    """Return the score, in nats, of a uniform component with ``n_rows`` rows.
+
+    It is on the scale of the Gaussians' scores, which leave out the factor (2π)^(-d/2).
+    """
     return math.log(n_rows) - space.log_volume + len(space.steps) * math.log(2 * math.pi) / 2
 
 

@@ -1,4 +1,4 @@
-"""Fitted pieces, as ``predict`` needs them."""
+"""Fitted Gaussian components, in the form that ``predict`` needs."""
 
 from typing import NamedTuple
 
@@ -12,17 +12,21 @@ from gpusub.mixture.columns.components import Component, lookups
 
 
 class Pieces(NamedTuple):
-    """The fields are part of the saved format: see docs/format.md."""
+    """Fitted Gaussian components. The fields are part of the saved format: see docs/format.md."""
 
     coordinates: Coordinates
     normals: Normals
-    kinds: Lookups  # two components: rows with no wild cell, and others with a known cell
-    owners: Ints  # each piece's component
-    takes_wild: Bools  # by piece. Others turn such rows away, so that no rule has to stretch.
+    kinds: Lookups  # two classes: rows with no extreme value, and others with a known cell
+    owners: Ints  # each Gaussian's component of the mixture
+    takes_wild: Bools  # whether each Gaussian admits rows with an extreme value
 
     @classmethod
     def of(cls, coordinates: Coordinates, normals: Normals, owners: Ints, bins: Bins) -> "Pieces":
-        """Among more than MOST_AXES columns, a row is wild only if a like share of its cells is."""
+        """Prepare fitted Gaussians to label a table's rows.
+
+        With more than MOST_AXES columns, a row counts as extreme only if about one in MOST_AXES of
+        its cells is an extreme value.
+        """
         dims, tables = coordinates.dims, np.ones((2, len(coordinates.dims), N_BINS))
         tables[0][:, WILD] = -min(len(dims), MOST_AXES)
         kinds = lookups([Component(dims, each, 0) for each in tables])
@@ -38,18 +42,22 @@ class Pieces(NamedTuple):
         )
 
     def among(self, used: Ints) -> "Pieces":
-        """For codes of only some columns."""
+        """Return these Gaussians renumbered for codes that have only the columns ``used``."""
         dims = used.searchsorted(self.coordinates.dims).astype(np.int32)
         kinds = self.kinds._replace(dims=np.tile(dims, 2))
         return self._replace(coordinates=self.coordinates._replace(dims=dims), kinds=kinds)
 
     def assign(self, codes: Codes) -> Ints:
-        """Each row's piece, or -1."""
+        """Return each row's Gaussian, or -1."""
         labels = codes.points(self.coordinates).assign(self.normals)[0]
         return self.admitted(labels, codes.assign(self.kinds))
 
     def admitted(self, labels: Ints, kinds: Ints) -> Ints:
-        """Rows' likeliest pieces, changed in place to -1 for those that are turned away."""
+        """Set to -1, in place, the labels of rows that their Gaussian does not admit.
+
+        Those are rows with no known cell, and rows with an extreme value unless ``takes_wild``.
+        Keeping them out saves a cluster's rule from having to cover them.
+        """
         odd = np.flatnonzero(kinds)
         labels[odd[(kinds[odd] < 0) | ~self.takes_wild[labels[odd]]]] = -1
         return labels

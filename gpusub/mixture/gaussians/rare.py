@@ -1,4 +1,4 @@
-"""More pieces, for rare groups. Their rows are among those that the others explain worst."""
+"""Extra Gaussian components for rare groups, started among the rows of lowest likelihood."""
 
 import numpy as np
 
@@ -8,17 +8,17 @@ from gpusub.mixture.gaussians.normals import Moments, moments_of, parameter_cost
 from gpusub.mixture.gaussians.space import Space
 
 _WORST_SHARE = 0.01
-_ROWS_A_PIECE = 25  # half of what the smallest cluster has in a sample
-_MOST_PIECES = 400
+_ROWS_A_COMPONENT = 25  # half of what the smallest cluster has in a sample
+_MOST_COMPONENTS = 400
 _STEPS = 3
 
 
 def with_rare_components(
     points: Points, space: Space, moments: Moments, background_rows: float
 ) -> Moments:
-    """A new piece stays if it saves more than its price, against the old ones."""
+    """Add Gaussians for the worst-explained rows, keeping those that repay their parameter cost."""
     n_worst = int(_WORST_SHARE * points.n_rows)
-    if (count := min(n_worst // _ROWS_A_PIECE, _MOST_PIECES)) < 2:
+    if (count := min(n_worst // _ROWS_A_COMPONENT, _MOST_COMPONENTS)) < 2:
         return moments
     before = points.assign(normals := separate(moments, space, background_rows))[1]
     rows = np.argsort(before, kind="stable")[:n_worst]

@@ -1,4 +1,4 @@
-"""The coordinates in which pieces are normal. No column's unit matters to them."""
+"""The coordinates in which the Gaussians are fitted, which do not depend on any column's unit."""
 
 import math
 from typing import NamedTuple
@@ -21,19 +21,20 @@ from gpusub.backends.types import Floats, Ints
 from gpusub.mixture.columns.bins import N_BINS, UNIFORM_VARIANCE, WILD, mid_ranks, standardised
 from gpusub.mixture.columns.sample import Sample
 
-FEWEST_ROWS = 8  # of a piece, where the table has 20 times as many
-# Some of the rank draws in a long tail. More would close the gaps between clusters.
+FEWEST_ROWS = 8  # of a component, where the table has 20 times as many
+# Blending in the rank shortens a long tail. More weight would close the gaps between clusters.
 _RANK_WEIGHT = 0.25
-# A piece is not rewarded for being narrow, as on rounded values. Its variance grows by this share
-# of a column's, or of a usual piece's if that is less, as it is where the clusters lie far apart.
-_OF_COLUMN, _OF_PIECE = 0.015, 0.3
+# A component is not rewarded for being narrow, as on rounded values. Its variance grows by a share
+# of the column's, or of a typical component's if that is less, as it is where clusters lie far
+# apart.
+_OF_COLUMN, _OF_COMPONENT = 0.015, 0.3
 _PRINCIPAL_AXES, _ROWS_AN_AXIS = 40, 8  # for more than MOST_AXES columns
 _AXES_ROWS = 2048  # 50 for each axis
 STEPS_A_DEVIATION = 16  # of a value that is projected, so that a byte holds eight each way
 
 
 class Space(NamedTuple):
-    """A coordinate is ``steps`` times a number whose variance is about 1 over the rows."""
+    """The Gaussians' integer coordinates, each ``steps`` times a value of about unit variance."""
 
     coordinates: Coordinates
     steps: Floats
@@ -44,12 +45,14 @@ class Space(NamedTuple):
 
     @property
     def n_shares(self) -> int:
-        """The free numbers that the categories add to a piece."""
+        """The number of free parameters that the categorical columns add to a component."""
         return int(np.count_nonzero(self.shares) - self.shares.any(axis=1).sum())
 
     def floor(self, usual: Floats) -> Floats:
-        """What is added to every piece's covariance, given the usual one of a piece."""
-        return np.diag(self.cell_variances + (_OF_PIECE * usual.diagonal()).clip(max=_OF_COLUMN))
+        """Return the diagonal regulariser added to every covariance, given a typical covariance."""
+        return np.diag(
+            self.cell_variances + (_OF_COMPONENT * usual.diagonal()).clip(max=_OF_COLUMN)
+        )
 
 
 def as_points(sample: Sample, dims: Ints) -> tuple[Points, Space]:
@@ -78,7 +81,10 @@ def as_points(sample: Sample, dims: Ints) -> tuple[Points, Space]:
 
 
 def _of_numbers(sample: Sample, dims: Ints) -> Space:
-    """Each a blend of its rank and its place in its range; or their main axes."""
+    """Return the space of some numeric columns, each a blend of rank and position in the range.
+
+    More than MOST_AXES columns are projected on their principal axes.
+    """
     counts, by_bin = sample.marginal[dims], blended(sample, dims)
     if len(dims) > MOST_AXES:
         return _projected(sample, dims, by_bin)
@@ -95,7 +101,7 @@ def _of_numbers(sample: Sample, dims: Ints) -> Space:
 
 
 def blended(sample: Sample, dims: Ints) -> Floats:
-    """By column and bin: a blend of rank and place, with mean 0 and variance 1 over the rows."""
+    """Return a standardised blend of rank and position in the range, by column and bin."""
     counts = sample.marginal[dims]
     blend = _RANK_WEIGHT * mid_ranks(counts) + (1 - _RANK_WEIGHT) * sample.bins.places[dims]
     values = standardised(blend, counts)
@@ -104,7 +110,10 @@ def blended(sample: Sample, dims: Ints) -> Floats:
 
 
 def column_gains(sample: Sample, counts: Ints, dims: Ints) -> Floats:
-    """Return the nats a row that a group gains by its own mean and spread, or shares of levels."""
+    """Return the log-likelihood a row that a group gains in each column over the whole sample.
+
+    The gain comes from the group's own mean and variance, or its own shares of the levels.
+    """
     sizes, everyone = counts.sum(axis=1).clip(min=1), sample.marginal[dims, :N_BINS]
     shares, values = counts / sizes[:, None], blended(sample, dims)
     means, squares = (shares * values).sum(axis=1), (shares * values**2).sum(axis=1)
@@ -116,7 +125,10 @@ def column_gains(sample: Sample, counts: Ints, dims: Ints) -> Floats:
 
 
 def _projected(sample: Sample, dims: Ints, by_bin: Floats) -> Space:
-    """The principal axes keep their variances, so that the weak ones count for little."""
+    """Return the space of the columns' principal axes.
+
+    The axes are not whitened, so that the weak ones count for little.
+    """
     coordinates = _coordinates(sample, dims, STEPS_A_DEVIATION * by_bin, 0)
     values = sample.thinned(_AXES_ROWS).look_up(coordinates.values[:, :N_BINS].astype(float), dims)
     axes = principal_axes(values, min(max(len(values) // _ROWS_AN_AXIS, 1), _PRINCIPAL_AXES))
@@ -146,7 +158,10 @@ def _coordinates(sample: Sample, dims: Ints, by_bin: Floats, missing: int) -> Co
 
 
 def _cell_variance(by_bin: Floats, counts: Ints) -> float:
-    """What spreading each value up to its neighbours adds. Then no gap parts a 0 from a 1."""
+    """Return the variance added by spreading each value uniformly up to its neighbours.
+
+    With that much added, no gap separates a 0 from a 1.
+    """
     used = np.flatnonzero(counts[:N_BINS])
     if len(used) < 2:
         return 0.0

@@ -1,4 +1,4 @@
-"""A given number of groups: a cut of the tree, or else bisecting k-means."""
+"""Fitting of a given number of groups, by a cut of the tree or else by bisecting k-means."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Join the two nodes that share the most rows for their size, until one is left."""
+"""Average linkage of Gaussian components, by the rows that they share for their size."""
 
 from typing import NamedTuple
 
@@ -14,24 +14,24 @@ from gpusub.mixture.gaussians.normals import aic_correction
 from gpusub.mixture.gaussians.space import Space
 from gpusub.tables.sampling import even_ranks
 
-_TEMPERATURE = 3  # Scores are divided by it, so that a piece reaches into its neighbours.
+_TEMPERATURE = 3  # Scores are divided by it, so that a component overlaps its neighbours.
 _ROWS = 64  # of each component, which give a share of a tenth to about 0.02
 
 
 class Joins(NamedTuple):
-    """The leaves are nodes 0 to k - 1, and join i makes node k + i."""
+    """The merges of a binary tree. Leaves are nodes 0 to k - 1, and merge i makes node k + i."""
 
     children: Ints  # k - 1 by 2
-    lifts: Floats  # falling: the rows that the two share, over what their sizes would give
+    lifts: Floats  # descending: the rows that the two share, over what their sizes would give
 
     def groups(self, count: int) -> Ints:
-        """Each leaf's node when ``count`` are left, numbered in the order of their first leaves."""
+        """Cut the tree into ``count`` groups, and return each leaf's, numbered by first leaf."""
         k = len(self.children) + 1
         holds = self.sums(np.eye(k, dtype=bool))[: 2 * k - count]
         return pd.factorize(holds[::-1].argmax(axis=0))[0]
 
     def sums(self, by_leaf: np.ndarray) -> np.ndarray:
-        """For each node, the sum over its leaves."""
+        """Return, for each node, the sum of ``by_leaf`` over its leaves."""
         sums = np.concatenate([by_leaf, np.empty_like(by_leaf[1:])])
         for node, (first, second) in enumerate(self.children, len(by_leaf)):
             sums[node] = sums[first] + sums[second]
@@ -41,7 +41,7 @@ class Joins(NamedTuple):
 def overlaps(
     points: Points, space: Space, normals: Normals, labels: Ints, temperature: float = _TEMPERATURE
 ) -> Floats:
-    """Return the rows that each two components share, if each row is shared out by its scores.
+    """Return the expected number of rows that each two components share under soft assignment.
 
     A component overrates its own rows, so their scores are first lowered by Akaike's correction.
     """
@@ -56,7 +56,7 @@ def overlaps(
 
 
 def lifts_of(shared: Floats) -> Floats:
-    """The rows that two pieces share, over what their sizes would give by chance."""
+    """Return the lift of each pair of components: their shared rows over those due to chance."""
     sizes = shared.sum(axis=1) + TINY
     return shared * sizes.sum() / np.outer(sizes, sizes)
 

@@ -24,7 +24,7 @@ _DEPTH, _ERRORS = 0.2, 5
 
 
 def basins(points: Points, space: Space, labels: Ints, k: int) -> tuple[Ints, Ints]:
-    """Number ``k`` components by the parts that deep valleys separate, and that any valley does."""
+    """Return two groupings of ``k`` components: by deep density valleys, and by any valley."""
     rows, d = even_ranks(points.n_rows, _ROWS * k), len(space.steps)
     values, labels = points.part(rows).fetch(), labels[rows]
     is_used = (values != UNKNOWN).all(axis=1)
@@ -63,7 +63,7 @@ def basins(points: Points, space: Space, labels: Ints, k: int) -> tuple[Ints, In
 
 
 def _merged(peaks: Ints, near: Ints, heights: Floats, depth: float) -> Ints:
-    """Number each row's basin, once those are one that no valley of some depth separates."""
+    """Return each row's basin, after merging those that no valley of ``depth`` separates."""
     tops, own = np.unique(peaks, return_inverse=True)
     first, link = np.nonzero(own[:, None] != own[near])
     ends = np.array([first, near[first, link]])

@@ -1,1 +1,1 @@
-"""Sets of rows that may lie in one box. A wrong proposal costs only time."""
+"""Proposers of sets of rows that may lie in one box. A wrong proposal costs only time."""

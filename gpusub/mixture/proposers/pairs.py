@@ -23,7 +23,7 @@ _MOST_WORK = 1e11  # pairs times rows: about a minute of one core
 
 
 def fullest_windows(table: Table, sample: Sample) -> Ints:
-    """Return the windows that most exceed their surroundings, as two columns and two first bins."""
+    """Return the 2D windows that most exceed their surroundings: two columns and two first bins."""
     dims = np.flatnonzero(sample.bins.varies & ~sample.bins.is_category & ~sample.kinds.is_dummy)
     pairs = np.array(np.triu_indices(len(dims), 1), np.int32).T
     if len(pairs) * (table.n_rows + _SIDE**2 * PAIR_BINS**2) > _MOST_WORK:
@@ -63,7 +63,7 @@ def _best_window(counts: Ints) -> Floats:
     The contrast is a second difference of the log counts along both axes. It is 0 for independent
     columns and for any Gaussian, so neither a column's shape nor a correlation scores.
     """
-    sums = _filtered(counts[:, 1:-2, 1:-2].astype(np.float32), 1, 1) + 2  # without wild cells
+    sums = _filtered(counts[:, 1:-2, 1:-2].astype(np.float32), 1, 1) + 2  # without extreme values
     scores = _filtered(np.log(sums), _SIDE, -2) / np.sqrt(_filtered(1 / sums, _SIDE, 4))
     flat = scores.reshape(len(scores), -1)
     first, second = np.divmod(flat.argmax(axis=1), scores.shape[2])

@@ -1,7 +1,8 @@
-"""Proposals from histograms: a cluster that is large for its rows leaves a spike in each column.
+"""Proposals from the spikes that a large cluster leaves in its columns' histograms.
 
-Trials miss three such clusters. One holds most of the rows, so that rows agree in it no more than
-usual. One lies in a cloud whose correlations outweigh it. And one lies inside another cluster.
+Trials miss three kinds of such cluster. One holds most of the rows, so that rows agree in it no
+more than usual. One lies in a distribution whose correlations outweigh it. And one lies inside
+another cluster.
 """
 
 import math

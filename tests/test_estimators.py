@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from unittest import mock
 
 import array_api_strict as strict
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -53,6 +55,36 @@ def test_a_fit_runs_on_another_librarys_other_device(case):
     assert_same_clusters(fitted, model.fit(X))
     assert len(model.clusters_) >= 2
     assert_array_equal(to_host(fitted.predict(there)), model.predict(X))
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+@pytest.mark.parametrize("is_fitted", [True, False])
+def test_a_fit_that_raises_at_its_last_step_leaves_the_model_as_it_was(case, is_fitted, error):
+    model, X = case
+    expected = model.fit(X).predict(X) if is_fitted else None
+    before, publish = pickle.dumps(model), type(model)._publish
+
+    def publish_and_fail(*arguments):
+        publish(*arguments)
+        raise error
+
+    other = pd.DataFrame(X[::2, :0:-1]).add_prefix("c")
+    with mock.patch.object(type(model), "_publish", publish_and_fail), pytest.raises(error):
+        model.fit(other)
+    assert pickle.dumps(model) == before
+    if is_fitted:
+        assert_array_equal(model.predict(X), expected)
+    else:
+        with pytest.raises(NotFittedError):
+            model.predict(X)
+
+
+def test_a_refit_on_too_few_rows_keeps_the_earlier_flats():
+    X = CASES["CASH"][1]
+    model = gpusub.CASH(n_clusters=2, random_state=0).fit(X)
+    with pytest.raises(ValueError, match="n_clusters"):
+        model.fit(X[:3])
+    assert_array_equal(model.predict(X), model.labels_)
 
 
 def read_only(X):

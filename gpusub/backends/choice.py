@@ -79,18 +79,24 @@ def factorize_columns(values: Array, backend: str) -> list[Factorized]:
 
 
 def falling_back(method: Method) -> Method:
-    """Make an estimator's method start again on the CPU if ``"auto"`` chose a GPU that fails."""
+    """Make an estimator's method start again on the CPU if ``"auto"`` chose a GPU that fails.
+
+    A call that raises, or is interrupted, leaves the estimator's attributes as they were. So a
+    method must assign its attributes anew, and change none in place.
+    """
 
     @wraps(method)
     def careful(model: Any, *arguments: Any, **keywords: Any) -> Any:
+        before = vars(model).copy()
         try:
             return method(model, *arguments, **keywords)
-        except GpuFailure as error:
-            if model.backend != "auto":
+        except BaseException as error:
+            model.__dict__ = before
+            if not isinstance(error, GpuFailure) or for_workers(model.backend) != "auto":
                 raise
             readiness.warn_once(error)
         with readiness.without_gpu():
-            return method(model, *arguments, **keywords)
+            return careful(model, *arguments, **keywords)
 
     return cast(Method, careful)
 

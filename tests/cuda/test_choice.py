@@ -3,8 +3,10 @@
 import inspect
 import pickle
 import sys
+import threading
 import warnings
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 from unittest import mock
 
@@ -133,6 +135,58 @@ def test_a_compiler_that_fails_sends_auto_to_the_cpu(emulator):
             assert open_matrix(X, "auto", 1, Cost(1e9)).name == "cpu"
         with pytest.raises(RuntimeError, match="gpusub doctor"):
             clone(model).set_params(backend="cuda").fit(X)
+
+
+def test_threads_that_first_ask_for_the_gpu_at_once_all_get_the_answer_of_one_probe(emulator):
+    all_have_asked = threading.Barrier(4, timeout=120)
+    lock, probe = threading.Lock(), mock.Mock(wraps=readiness.holds)
+    # No thread gets the lock, and so none probes, until all four wait for it.
+    gate = mock.MagicMock()
+    gate.__enter__ = lambda _: (all_have_asked.wait(), lock.acquire())
+    gate.__exit__ = lambda *_: lock.release()
+    with (
+        emulator(),
+        mock.patch.multiple(readiness, _probing=gate, holds=probe),
+        ThreadPoolExecutor(4) as pool,
+    ):
+        answers = list(pool.map(lambda _: readiness.is_usable(), range(4)))
+    assert (answers, probe.call_count) == ([True] * 4, 1)
+
+
+def cupy_error(message):
+    return type("CUDARuntimeError", (RuntimeError,), {"__module__": "cupy_backends"})(message)
+
+
+@pytest.mark.parametrize(
+    ("error", "is_final"),
+    [
+        (MemoryError("Out of memory allocating 512 bytes (allocated so far: 0 bytes)."), False),
+        (MemoryError("std::bad_alloc: out_of_memory: CUDA error"), False),
+        (cupy_error("cudaErrorMemoryAllocation: out of memory"), False),
+        (cupy_error("cudaErrorNoKernelImageForDevice: no kernel image is available"), True),
+    ],
+    ids=["CuPy's pool", "RMM", "no room for a context", "a wrong build"],
+)
+def test_the_gpu_is_tried_again_after_a_lack_of_memory_but_not_after_a_fault(
+    emulator, error, is_final
+):
+    with emulator():
+        with (
+            mock.patch.object(readiness, "upload", side_effect=error),
+            pytest.warns(UserWarning, match="Running on the CPU"),
+        ):
+            assert not readiness.is_usable()
+        assert readiness.is_usable() != is_final
+
+
+def test_an_interrupt_of_the_probe_is_no_verdict(emulator):
+    with emulator():
+        with (
+            mock.patch.object(readiness, "upload", side_effect=KeyboardInterrupt),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            readiness.is_usable()
+        assert readiness.is_usable()
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -12,35 +13,42 @@ from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import upload
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.cuda.placing import holds
-from gpusub.backends.errors import GpuFailure, NoGpuError
+from gpusub.backends.errors import GpuError, GpuFailure, NoGpuError
 from gpusub.backends.types import Box
 
 _LANES = 128  # of float32 in a multiprocessor; 64 in some, which the estimate can bear
 _USUAL_KILOHERTZ, _WORST_RATIO = 1.5e6, 64  # for a driver that does not say
 _barred = ContextVar("barred", default=False)
 _verdicts: dict[tuple[Any, int], bool] = {}  # by CuPy and device
+_probing = Lock()
 _said: set[str] = set()
 
 
 def is_usable() -> bool:
-    """Whether the current GPU compiles and runs a kernel. It is tried once in a process."""
+    """Return whether the current GPU compiles and runs a kernel.
+
+    One thread tries it, and the answer is kept. After a lack of memory, the next call tries again.
+    """
     if is_barred():
         return False
     try:
         cupy = runtime.require_gpu()
         key = cupy, cupy.cuda.runtime.getDevice()
-        if key not in _verdicts:
-            _verdicts[key] = False
-            with runtime.on_device(None):
-                one = np.ones(1, np.float32)
-                holds(upload(one[None]), np.float32, Box(np.zeros(1, np.int64), one, one))
-            _verdicts[key] = True
+        with _probing:
+            if key not in _verdicts:
+                try:
+                    with runtime.on_device(None):
+                        one = np.ones(1, np.float32)
+                        holds(upload(one[None]), np.float32, Box(np.zeros(1, np.int64), one, one))
+                except GpuError:
+                    _verdicts[key] = False
+                    raise
+                _verdicts[key] = True
         return _verdicts[key]
-    except NoGpuError as error:
-        if runtime.is_installed():  # Without CuPy, no GPU was expected.
-            warn_once(error)
     except (GpuFailure, RuntimeError) as error:
-        warn_once(error)
+        # Without CuPy, no GPU was expected.
+        if runtime.is_installed() or not isinstance(error, NoGpuError):
+            warn_once(error)
     return False
 
 

@@ -1,5 +1,6 @@
 """CuPy, the driver and the device: whether they work, and whose arrays are theirs."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -87,9 +88,12 @@ def adopted(array: Array) -> Array:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """CuPy raises a class of its own, and RMM a ``MemoryError`` from ``std::bad_alloc``."""
-    is_cupys = isinstance(error, library().cuda.memory.OutOfMemoryError)
-    return is_cupys or (isinstance(error, MemoryError) and "bad_alloc" in str(error))
+    """Return whether an error reports a lack of memory on the device.
+
+    CuPy's pool, PyTorch, the driver and RMM each raise their own class, so this reads the message.
+    """
+    is_said = re.search("[Oo]ut of memory|bad_alloc", str(error))
+    return bool(is_said) and isinstance(error, MemoryError | RuntimeError)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The scikit-learn front of SEPC."""
+"""The SEPC estimator."""
 
 from typing import Any
 
@@ -31,43 +31,55 @@ from gpusub.tables.positions import gather
 
 
 class SEPC(BoxClusterer):
-    """Find boxes of rows that are narrow in some columns and free in the rest.
+    """Find projected clusters: groups of rows that are narrow in some columns and free in the rest.
 
-    By default, sets of similar rows propose boxes. A mixture model decides which are clusters, and
-    fits Gaussian components to the other rows. ``refine=False`` runs the paper's trials instead.
-    Each draws a few rows, keeps the columns in which they lie close, and counts the rows in the box
-    that they define. ``alpha``, ``beta``, ``sample_size``, ``n_trials`` and ``k_sets`` govern those
-    trials, which a default fit does not run.
+    The default fit is a mixture model, and not the paper's search. It bins a sample of the rows.
+    Sets of similar rows and spikes in histograms propose boxes, which are refitted by
+    hard-assignment EM and kept if they shorten the table's description length. If the other rows
+    have dependent, multimodal or narrow columns, many Gaussian components are fitted to them and
+    joined into clusters by average linkage. Every row then gets the cluster of its best component,
+    or -1 if the background suits it best, and each cluster gets a short rule.
+
+    ``refine=False`` runs the paper's trials. Each draws a few rows, keeps the columns in which
+    they lie within ``width`` of each other, and counts the rows in the box around them. The best
+    box of a round of trials is a cluster, and the next round runs on the remaining rows. Without
+    a ``width``, the default fit runs first to estimate one. ``alpha``, ``beta``, ``sample_size``,
+    ``n_trials`` and ``k_sets`` govern only these trials, and change no cluster of a default fit.
 
     Parameters
     ----------
     width : float or array of shape (n_features,), optional
-        How wide a cluster is in its own columns, in the data's units. By default each cluster has
-        its own widths, and no column's unit matters.
+        How wide a cluster is in its own columns, in the data's units. With ``refine``, the middle
+        two thirds of a box's rows span at most this, a cluster takes no row more than two widths
+        from its median, and all columns must be numeric. Without a ``width``, the columns' units do
+        not matter.
     alpha : float
-        A trial falls in a cluster with this share of the remaining rows with probability
-        ``1 - epsilon``.
+        The share of the remaining rows in the smallest cluster that a round is planned to find.
+        A box also has to score as well as this share of all rows would in ``min_dims`` columns.
     beta : float
-        In a trial's score, one more column is worth keeping this share of the rows. Keep it above
-        ``2 * width`` as a share of a column's range.
+        A box's score is ``rows * (1 / beta) ** columns``, so one more column is worth keeping only
+        this share of the rows. Keep it above ``2 * width`` as a share of a column's range.
     epsilon : float
-        The accepted chance of missing a cluster, and with ``refine`` of reporting a false one.
+        The accepted chance that a round of trials misses a cluster. With ``refine`` it is the
+        significance level of the tests for boxes and columns, and a lower one tries more anchors.
     min_dims : int
-        The least number of columns in a cluster.
+        The least number of columns in a cluster. With ``refine``, a box has at least two anyway.
     min_size : int, optional
-        The least number of rows in a cluster. By default a thousandth of the rows, or the fewest
-        that can be told from chance if that is more.
+        The least number of rows in a cluster. With ``refine``, a smaller one takes a larger sample
+        and more time. If it is not set, the search aims at a thousandth of the rows, or more in a
+        small table, and a default fit may still report a smaller cluster that it comes across.
     n_clusters : int, optional
         At most this many clusters. With ``refine`` and ``assign_outliers``, exactly this many.
     overlapping : bool
         Let a row belong to several clusters; see ``membership_``.
     assign_outliers : bool
-        Give each row outside all boxes to the nearest cluster.
+        Give each row that is in no cluster to the nearest one, by the Mahalanobis distance of the
+        clusters' pooled covariance.
     refine : bool
-        Let the mixture model decide. False is the paper's method.
+        True fits the mixture model, and False runs the paper's trials.
     sample_size, n_trials : int, optional
-        The rows in a trial and the trials for each cluster. By default, the plan with the fewest
-        trials that meets ``alpha``, ``beta`` and ``epsilon``.
+        The rows in a trial and the trials in a round. By default, the plan with the fewest trials
+        that meets ``alpha``, ``beta`` and ``epsilon``.
     k_sets : int, optional
         Of every so many trials, count only the one whose rows lie close in most columns (section
         4.5 of the paper). That gives up the guarantee of ``epsilon``.
@@ -75,6 +87,7 @@ class SEPC(BoxClusterer):
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
         blocks of rows, with the same result.
     backend : {"auto", "cuda", "cpu", "portable"}
+        Where the kernels run: on a GPU, in Numba, or in Array API code. "auto" chooses.
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
@@ -85,23 +98,28 @@ class SEPC(BoxClusterer):
     Attributes
     ----------
     labels_ : array of shape (n_samples,)
-        Each row's strongest cluster, or -1; in the input's array library and on its device.
+        Each row's cluster, or -1; in the input's array library and on its device. A row in several
+        clusters gets the first.
     clusters_ : list
-        Strongest first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size``,
-        ``distinct`` and ``describe()``; and its rule's ``query``, ``sql``, ``precision`` and
-        ``recall``.
+        The distinct ones first, and then by significance; without ``refine``, in the order found.
+        Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size``, ``distinct`` and
+        ``describe()``; and its rule's ``query``, ``sql``, ``precision`` and ``recall``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+        Whether each row is in each cluster.
     tree_ : DataFrame
-        The clusters, with finer nodes below and coarser ones above; see ``cut``.
+        The clusters, with finer nodes below and coarser ones above; see ``cut``. Only with
+        ``refine``.
     min_size_ : int
-        The smallest cluster that the search looked for.
+        The size of the smallest cluster that the search looked for.
     width_ : float or ndarray of shape (n_features,)
-        The width that was given or estimated. An estimate is 0 for a constant column.
+        The width that was given, or else one estimated from the default fit's clusters. An
+        estimate is 0 for a constant column.
     beta_ : float
-        The ``beta`` that was used. Without ``refine`` and ``width``, it is raised as far as the
-        estimated width needs.
+        ``beta``, except that with ``refine=False`` and no ``width`` it is raised as far as the
+        estimated width needs, up to 0.35.
     sample_size_, n_trials_ : int
-        The rows in a trial, and the trials in a round; 0 if none were needed or given.
+        The rows in a trial, and the trials in a round. A default fit runs no such trials, and its
+        ``n_trials_`` is 0 unless ``n_trials`` was given.
     backend_ : str
         The back end that ran.
 

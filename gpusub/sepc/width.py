@@ -1,4 +1,4 @@
-"""Estimating SEPC's ``width``, and keeping ``beta`` large enough for it (paper's section 4.4)."""
+"""Estimation of SEPC's ``width``, and of a ``beta`` that suits it (section 4.4 of the paper)."""
 
 import math
 import warnings
@@ -32,14 +32,20 @@ def column_ranges(table: Table) -> Floats:
 
 
 def usual_width(ranges: Floats, found: list[Found]) -> Floats:
-    """Return a width that suits some clusters, as one share of each range; -1 where that is 0."""
+    """Estimate ``width`` from fitted clusters, as one share of every column's range.
+
+    A constant column gets -1.
+    """
     ratios = [(box.upper - box.lower) / ranges[box.dims].clip(min=1e-300) for box, *_ in found]
     factor = _SHARE_OF_BOX * np.quantile(np.concatenate(ratios), _WIDE_END) if found else 0
     return np.where(ranges > 0, min(factor or _WITHOUT_CLUSTERS, _WIDEST) * ranges, -1)
 
 
 def fitted_to_width(settings: TrialSettings, ranges: Floats, width: Floats) -> TrialSettings:
-    """Raise ``beta`` until no column pays by chance, and narrow a width that would need more."""
+    """Return settings with ``beta`` raised until no column improves a score by chance.
+
+    A width that would need a ``beta`` above 0.35, and above the given one, is narrowed instead.
+    """
     needed = float(_shares(ranges, width).max() * _WIDE_BETA / _WIDE_SHARE)
     beta = max(settings.beta, min(math.ceil(100 * needed) / 100, _WIDE_BETA))
     width = width * beta / max(needed, beta)
@@ -47,7 +53,7 @@ def fitted_to_width(settings: TrialSettings, ranges: Floats, width: Floats) -> T
 
 
 def warn_of_low_beta(extent: Box, width: Floats, beta: float, names: Sequence[str]) -> None:
-    """Warn if a box would gain by a column that means nothing."""
+    """Warn if ``beta`` is so low that an irrelevant column would raise a box's score."""
     shares = 2 * _shares(extent.upper - extent.lower, width)
     if count := np.count_nonzero(shares > beta):
         warnings.warn(

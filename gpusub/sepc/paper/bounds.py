@@ -12,7 +12,7 @@ UNREACHABLE = 1 << 62
 
 
 class Floor(NamedTuple):
-    """For each number of columns, the rows that a box needs in order to matter.
+    """The least number of rows that a box needs to stay in a round, for each number of columns.
 
     Each bound fails with probability ``chance`` at most. Drawing without replacement only makes
     a count's tails lighter than the binomial's (Hoeffding 1956).
@@ -26,14 +26,14 @@ class Floor(NamedTuple):
     rises: bool  # whether only the best box matters
 
     def in_sample(self, n_seen: int, n_rows: int) -> Ints:
-        """Return the fewest rows that a box on the floor would show in a sample."""
+        """Return a lower confidence bound on the rows in a sample of a box that meets the floor."""
         if n_seen == n_rows:
             return self.rows
         lowest = binom.ppf(self.chance, n_seen, (self.rows / n_rows).clip(max=1))
         return np.where(self.rows <= n_rows, lowest.astype(np.int64), UNREACHABLE)
 
     def raised(self, n_dims: Ints, counts: Ints, n_seen: int, n_rows: int) -> "Floor":
-        """Raise the floor to a score that the best of some boxes is sure to have on all rows."""
+        """Return the floor raised to a lower confidence bound on the best of some boxes' scores."""
         if not self.rises:
             return self
         sizes, s = np.zeros(len(self.rows)), self.sample_size
@@ -48,11 +48,11 @@ class Floor(NamedTuple):
 
 
 def rows_to_match(size: float, n_dims: int, beta: float, n_columns: int) -> Ints:
-    """For each number of columns, the rows needed to score as well as a given box, rounded down."""
+    """Return, for each number of columns, the rows needed to score as well as a given box."""
     log_rows = math.log(size) + (np.arange(n_columns + 1) - n_dims) * math.log(beta)
     return np.ceil(np.exp(np.minimum(log_rows, 40)) * (1 - 1e-9)).astype(np.int64)
 
 
 def size_floor(min_size: int, min_dims: int, n_columns: int) -> Ints:
-    """For each number of columns, the rows needed by a box of at least these rows and columns."""
+    """Return the floor that requires at least ``min_size`` rows and ``min_dims`` columns."""
     return np.where(np.arange(n_columns + 1) >= min_dims, max(min_size, 1), UNREACHABLE)

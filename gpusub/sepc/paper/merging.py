@@ -7,19 +7,19 @@ from gpusub.tables import Table
 from gpusub.tables.expressions import in_box
 from gpusub.tables.rows import shared
 
-# A piece of a cluster gains or loses a column or two by chance. A cluster that differs from
+# A fragment of a cluster gains or loses a column or two by chance. A cluster that differs from
 # another in more than a fifth of their columns is a different one.
 _SHARED_COLUMNS = 0.8
 # In half-widths. Neighbours that merely touch are a whole half-width or more apart.
 _OFF_CENTRE = 0.6
-# On their common columns, a piece's box holds mostly the rows that the other's does.
+# On their common columns, a fragment's box holds mostly the rows that the other's does.
 _SHARED_ROWS = 0.8
 # A box whose rows are this much an earlier cluster's adds only that cluster's tails.
 _REPEATED_ROWS = 0.95
 
 
 def merged(first: Box, second: Box, off_centre: float = _OFF_CENTRE) -> Box | None:
-    """The box around both on their common columns, if they are nearly identical.
+    """Return the hull of two nearly identical boxes on their common columns, or else None.
 
     Such boxes share most of their columns, and in each of those their centres are close.
     """

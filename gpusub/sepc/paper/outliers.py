@@ -1,4 +1,4 @@
-"""Giving outliers to the nearest cluster (section 3; the paper leaves the distance open)."""
+"""Assignment of outliers to the nearest cluster (section 3, which leaves the distance open)."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _SAMPLE_ROWS = 8192
 def centres_of(
     clusters: list[tuple[Box, Rows]], width: Floats, rng: np.random.Generator
 ) -> Centres:
-    """The centres, from a sample of the table with a few rows of each cluster."""
+    """Estimate the clusters' centres from a sample that has a few rows of every cluster."""
     boxes = [box for box, _ in clusters]
     some = [rows.positions(draw_ranks(len(rows), 8, rng)) for _, rows in clusters]
     table = clusters[0][1].table
@@ -26,10 +26,10 @@ def centres_of(
 
 
 def _fit_centres(sample: Floats, labels: Ints, boxes: list[Box], width: Floats) -> Centres:
-    """The clusters' means, under the Mahalanobis distance of their pooled spread.
+    """Fit a nearest-mean classifier under the Mahalanobis distance of the pooled covariance.
 
-    Unlike the distance to a box, that counts several copies of one measurement once. A box
-    is only the core of its cluster, so the spread is measured with the outliers given out.
+    Unlike the distance to a box, that counts several copies of one measurement once. A box is only
+    the core of its cluster, so the covariance is estimated with the outliers assigned.
     """
     usable = np.flatnonzero(width > 0)
     known = ~np.isnan(sample)
@@ -53,7 +53,7 @@ def _fit_centres(sample: Floats, labels: Ints, boxes: list[Box], width: Floats) 
 
 
 def gap(sample: Floats, box: Box, width: Floats) -> Floats:
-    """Each row's squared distance from a box, in widths; infinite if a value is missing."""
+    """Return each row's squared distance from a box in widths, or inf if a value is missing."""
     own = sample[:, box.dims]
     squares = (((own - own.clip(box.lower, box.upper)) / width[box.dims]) ** 2).sum(axis=1)
     return np.where(np.isnan(squares), np.inf, squares)

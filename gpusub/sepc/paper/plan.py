@@ -1,4 +1,4 @@
-"""How many trials a round needs, and of what size (sections 4.1 and 4.2)."""
+"""The number and size of a round's trials (sections 4.1 and 4.2)."""
 
 import math
 from itertools import compress
@@ -12,7 +12,7 @@ MAX_TRIALS = 10**9
 _LARGEST_SAMPLE = 256
 DROPPING = 0.05  # the part of epsilon that is left for dropping a winner on a sample's evidence
 # A round's sample has this many rows of the smallest cluster that the plan promises, and this many
-# in all. With fewer it would need many more trials, and would tell few of them apart.
+# in all. With fewer it would need many more trials, and would distinguish few of them.
 _CLUSTER_ROWS, _LEAST_POOL = 200, 8192
 USUAL_ROUNDS = 8  # for five clusters, two of their tails, and the round that finds nothing
 # Seconds of one core, from the benchmark: for a cell of a trial's set, for a sampled row of a trial
@@ -21,7 +21,7 @@ _SCREEN_SECONDS, _COUNT_SECONDS, _PASS_SECONDS = 3e-11, 2e-10, 1.5e-9
 
 
 class TrialPlan(NamedTuple):
-    """The paper's s and k_trials."""
+    """The rows in a trial and the trials in a round: the paper's s and k_trials."""
 
     sample_size: int
     n_trials: int
@@ -35,7 +35,10 @@ def plan_trials(
     sample_size: int | None = None,
     n_trials: int | None = None,
 ) -> TrialPlan:
-    """The sample size that minimises equation 17, and its count. Given values are kept."""
+    """Return the sample size that needs the fewest trials (equation 17), and their number.
+
+    A given ``sample_size`` or ``n_trials`` is kept.
+    """
 
     def log_success(s: int) -> float:  # equation 4
         return s * math.log(alpha) + n_features * math.log1p(-(beta**s))
@@ -56,7 +59,7 @@ def plan_trials(
 
 
 def pool_size(n_rows: int, alpha: float) -> int:
-    """Return the size of the sample that a round draws its trials from; a small table is whole."""
+    """Return the size of the sample that a round draws its trials from: all rows, if few."""
     size = max(_LEAST_POOL, math.ceil(_CLUSTER_ROWS / alpha))
     return size if 2 * size < n_rows else n_rows
 

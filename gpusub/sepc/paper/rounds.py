@@ -27,7 +27,7 @@ _N_BOUNDS = 2 * (1 + len(_LATER_SAMPLES))  # an upper and a lower one in each sa
 
 
 class TrialSettings(NamedTuple):
-    """The arguments of a search. A column of negative ``width`` takes no part."""
+    """The settings of the paper's search. A column with a negative ``width`` is left out."""
 
     width: Floats
     plan: TrialPlan
@@ -44,11 +44,11 @@ class TrialSettings(NamedTuple):
     chance_share: float = 0.0  # of the rows for each column: a box has to hold more
 
     def draws(self, rng: np.random.Generator) -> Draws:
-        """Seed a round's trials."""
+        """Return the seeded random draws for one round's trials."""
         return Draws(int(rng.integers(2**63)), self.plan.sample_size, 0, self.plan.n_trials)
 
     def floor(self, rows: Ints, *, rises: bool) -> Floor:
-        """Return a round's floor, whose bounds together may fail with their part of ``epsilon``."""
+        """Return a round's floor, whose bounds share the part of ``epsilon`` set aside for them."""
         chance = DROPPING * self.epsilon / _N_BOUNDS
         return Floor(rows, self.beta, chance, self.plan.n_trials, self.plan.sample_size, rises)
 
@@ -60,7 +60,7 @@ class Counted(NamedTuple):
     sizes: Ints
 
     def reaching(self, floor: Ints) -> "Counted":
-        """Keep the boxes that hold as many rows as their columns need."""
+        """Return the boxes that hold at least the floor's rows for their number of columns."""
         which = np.flatnonzero(self.sizes >= floor[self.boxes.n_dims])
         return Counted(self.boxes.at(which), self.sizes[which])
 
@@ -75,7 +75,7 @@ class Counted(NamedTuple):
 def run_round(
     rows: Rows, floor: Floor, settings: TrialSettings, rng: np.random.Generator
 ) -> list[tuple[Box, int]]:
-    """Return the boxes that reach the floor, with their sizes, by score and then by trial."""
+    """Run one round, and return the boxes that reach the floor with their sizes, best first."""
     n, draws, table = len(rows), settings.draws(rng), rows.table
     if n < max(draws.sample_size, floor.rows.min()):
         return []
@@ -100,7 +100,7 @@ def ranked(found: list[tuple[Box, int]], floor: Floor) -> list[tuple[Box, int]]:
 def run_trials(
     draws: Draws, floor: Floor, n_rows: int, settings: TrialSettings, kernels: Matrix, pool: Floats
 ) -> tuple[Counted, Floor, Draws]:
-    """Run trials on a sample of ``n_rows`` rows, until they end or many boxes wait.
+    """Run trials on ``pool``, a sample of ``n_rows`` rows, until done or many boxes are waiting.
 
     Returns the boxes that may reach the floor, the floor as they raise it, and the trials left.
     """

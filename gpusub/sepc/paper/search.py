@@ -1,4 +1,4 @@
-"""Rounds of trials, until no good box is left (sections 3 and 4)."""
+"""SEPC's outer loop: rounds of trials until no good box is left (sections 3 and 4)."""
 
 import math
 from itertools import chain, count, islice
@@ -31,7 +31,7 @@ class _Candidate(NamedTuple):
 
 
 def find_boxes(table: Table, settings: TrialSettings, rng: np.random.Generator) -> list[Box]:
-    """The clusters that score as well as ``alpha`` of the rows in ``min_dims`` columns."""
+    """Find the boxes that score as well as ``alpha`` of the rows in ``min_dims`` columns."""
     d = table.n_columns
     floor = np.maximum(
         size_floor(least_size(table.n_rows, settings), settings.min_dims, d),
@@ -42,7 +42,7 @@ def find_boxes(table: Table, settings: TrialSettings, rng: np.random.Generator) 
 
 
 def least_size(n_rows: int, settings: TrialSettings) -> int:
-    """Return the fewest rows in a cluster. The default admits any that ``alpha`` promises."""
+    """Return ``min_size``, or a default that admits any cluster with ``alpha`` of the rows."""
     own_rows = min(_LEAST_SETS * settings.plan.sample_size, settings.alpha * n_rows / 2)
     return settings.min_size or math.ceil(max(_LEAST_SHARE * n_rows, own_rows))
 
@@ -59,7 +59,7 @@ def _round(
 def _disjoint(
     table: Table, floor: Ints, settings: TrialSettings, rng: np.random.Generator
 ) -> list[Box]:
-    """Take the best box out of the table, and search again (section 3)."""
+    """Find disjoint clusters by removing each round's best box from the table (section 3)."""
     boxes: list[Box] = []
     free = Rows(table)
     for number in count(1):
@@ -79,7 +79,7 @@ def _disjoint(
 def _overlapping(
     table: Table, floor: Ints, settings: TrialSettings, rng: np.random.Generator
 ) -> list[Box]:
-    """Keep each good box of a single round, unless it repeats a better one (Figure 3)."""
+    """Find overlapping clusters: one round's good boxes that repeat no better one (Figure 3)."""
     kept: list[_Candidate] = []
     waiting: list[_Candidate] = []
     good = _round(Rows(table), floor, 1, settings, rng)
@@ -97,7 +97,7 @@ def _overlapping(
 
 
 def _repeats(table: Table, new: list[_Candidate], kept: list[_Candidate]) -> list[bool]:
-    """For each new cluster, whether a kept one shares most cells of the smaller of the two."""
+    """Return whether each new cluster substantially overlaps one that was kept."""
     return [
         any(
             rows * np.count_nonzero(a.uses & b.uses)

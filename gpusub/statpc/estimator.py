@@ -1,4 +1,4 @@
-"""The scikit-learn front of STATPC."""
+"""The STATPC estimator."""
 
 import math
 import warnings
@@ -26,18 +26,19 @@ _ANCHOR_SECONDS = 2e-6  # on the host, for each sampled row, where most anchors 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SignificantBox(BoxCluster):
-    """A box with its significance.
+    """A STATPC cluster: a box with its p-value.
 
     Attributes
     ----------
     log10_p : float
-        The log of the chance that the box would be this full if the columns were independent: each
-        with its own distribution, or without ``refine`` uniform. It is NaN for a cluster that is
-        not ``distinct``, since any slice of a correlated cloud would pass that test.
+        The base-10 log of the chance that the box would be this full if the columns were
+        independent: each with its own distribution, or without ``refine`` uniform. It is NaN for a
+        cluster that is not ``distinct``, since any slice of a correlated unimodal distribution
+        would pass that test.
     """
 
     log10_p: float
-    # What chance stands for. A record of format 1 or 2 has none, and prints as it did.
+    # The null hypothesis. A record of format 1 or 2 has none, and prints as it did.
     _against: str = ""
 
     def _notes(self) -> list[str]:
@@ -53,34 +54,48 @@ class SignificantBox(BoxCluster):
 
 
 class STATPC(BoxClusterer):
-    """Find the few boxes that chance cannot explain, and that do not explain each other.
+    """Find statistically significant projected clusters, which may overlap.
 
-    Clusters may overlap; see ``membership_``.
+    The default fit is the mixture model of SEPC, and not the paper's search. It bins a sample of
+    the rows. Sets of similar rows, spikes in histograms and the paper's fullest pairs of columns
+    propose boxes, which are kept if they shorten the table's description length. If the other rows
+    have dependent, multimodal or narrow columns, many Gaussian components are fitted to them and
+    joined into clusters. A box also takes the rows of other clusters that fit it; see
+    ``membership_``. Last, a binomial test keeps the clusters that hold more rows than independent
+    columns would give, each column with its own distribution.
+
+    ``refine=False`` runs the paper's search, on a sample if the table is large. It grows boxes
+    around anchor rows, tests them against uniform columns, and greedily keeps a few that explain
+    the others. The bulk of a normal or skewed table is then itself a cluster, and a box stops
+    growing at about 30% of the rows, or twice ``min_size`` if that is more.
 
     Parameters
     ----------
     alpha_0 : float
-        The significance level of a box, before the correction for the number of subspaces.
+        The significance level of a cluster, before the correction for the number of subspaces.
     alpha_k : float
-        The level at which a column is relevant to a box; in the paper, by a Kolmogorov–Smirnov
-        test.
+        The significance level at which a column is relevant to a cluster. With ``refine``, the
+        column's log-likelihood gain has to exceed both ``-log(alpha_k)`` and its parameter cost.
+        The paper's search uses a Kolmogorov–Smirnov test.
     alpha_h : float
-        The level at which a column is signalled among the fullest pairs. Only the paper's search
-        uses it.
+        The significance level at which a column occurs unusually often among the fullest pairs of
+        columns. Only the paper's search uses it.
     correction : {"bonferroni", "fdr"}
         How ``alpha_0`` allows for the many subspaces of a box's size. "bonferroni" divides it by
         their number. "fdr" bounds the false discovery rate, and so accepts weaker boxes when
-        several are found.
+        several are found. A cluster of Gaussians is tested at ``alpha_0`` itself.
     min_size : int, optional
-        The least number of rows in a cluster, which sets the size of the search's sample. By
-        default a thousandth of the rows; without ``refine``, 5% of them in a large table.
+        The least number of rows in a cluster. A smaller one takes a larger sample and more time.
+        If it is not set, the default fit aims at a thousandth of the rows, or more in a small
+        table, and the paper's search at 5% of a table of over 1,000 rows. Either may then still
+        report a smaller cluster that it comes across.
     refine : bool
-        Let the mixture model decide, with each column's own distribution as chance. False is the
-        paper's method: chance is uniform, and no cluster has more than about 30% of the rows.
+        True fits the mixture model, and False runs the paper's search.
     memory_limit : str or int, optional
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
         blocks of rows, with the same result.
     backend : {"auto", "cuda", "cpu", "portable"}
+        Where the kernels run: on a GPU, in Numba, or in Array API code. "auto" chooses.
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
@@ -91,16 +106,19 @@ class STATPC(BoxClusterer):
     Attributes
     ----------
     labels_ : array of shape (n_samples,)
-        Each row's most significant cluster, or -1; in the input's array library and on its device.
+        The first cluster that each row is in, or -1; in the input's array library and on its
+        device.
     clusters_ : list
-        The most significant first. Each has ``rows``, ``dims``, ``lower``, ``upper``, ``size``,
-        ``log10_p``, ``distinct`` and ``describe()``; and its rule's ``query``, ``sql``,
-        ``precision`` and ``recall``.
+        The distinct ones first, and then by significance. Each has ``rows``, ``dims``, ``lower``,
+        ``upper``, ``size``, ``log10_p``, ``distinct`` and ``describe()``; and its rule's ``query``,
+        ``sql``, ``precision`` and ``recall``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+        Whether each row is in each cluster.
     tree_ : DataFrame
-        The clusters, with finer nodes below and coarser ones above; see ``cut``.
+        The clusters, with finer nodes below and coarser ones above; see ``cut``. Only with
+        ``refine``.
     min_size_ : int
-        The smallest cluster that the search looked for.
+        The size of the smallest cluster that the search looked for.
     backend_ : str
         The back end that ran.
 

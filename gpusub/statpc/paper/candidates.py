@@ -18,7 +18,10 @@ _TESTED_ROWS = 512  # More would make a column relevant for a few rows of anothe
 
 
 def windows(anchors: Floats) -> tuple[Floats, Floats]:
-    """Intervals of width 2 delta around each anchor, within [0, 1]: anchors by deltas by d."""
+    """Return intervals of width 2 delta around each anchor, as anchors by deltas by columns.
+
+    They are shifted to lie within [0, 1].
+    """
     width = 2 * DELTAS[:, None]
     lower = np.clip(anchors[:, None, :] - width / 2, 0, 1 - width)
     return lower, lower + width
@@ -26,7 +29,7 @@ def windows(anchors: Floats) -> tuple[Floats, Floats]:
 
 @cache
 def top_sizes(d: int, alpha_h: float) -> tuple[int, ...]:
-    """The largest M at which one column is unlikely to be in more than 2, 3 and 4 of M pairs."""
+    """Return the largest M at which a column is unlikely to be in over 2, 3 and 4 of M pairs."""
     pairs = d * (d - 1) // 2
     return tuple(
         bisect_right(
@@ -37,7 +40,7 @@ def top_sizes(d: int, alpha_h: float) -> tuple[int, ...]:
 
 
 def signalled(ranking: Ints, d: int, alpha_h: float) -> Ints:
-    """The columns that most often occur more than expected among the top pairs (definition 5).
+    """Return the signalled columns: those overrepresented among the top pairs (definition 5).
 
     With too few columns for the first of the three tests ever to fire, the top pair stands in.
     """
@@ -56,7 +59,7 @@ def signalled(ranking: Ints, d: int, alpha_h: float) -> Ints:
 def candidate_subspace(
     points: Floats, window: Box, dims: Ints, domain: Domain, alpha_k: float
 ) -> tuple[Ints, Floats] | None:
-    """Refine signalled columns. Returns the subspace, and the points that showed it."""
+    """Refine signalled columns into a subspace, and return it with its support, or None."""
     while len(dims):
         rows = _in_window(points, window, dims)
         support = points[rows[even_ranks(len(rows), _TESTED_ROWS)]]
@@ -81,7 +84,11 @@ def _in_window(points: Floats, window: Box, dims: Ints) -> Ints:
 
 
 def recommendation(support: Floats, dims: Ints, anchor: Floats) -> Floats | None:
-    """None if the anchor lies in a dense region of each column; else those regions' middle."""
+    """Return the point near which to take the next anchor, or None if this one is well placed.
+
+    An anchor is well placed if it lies in a dense region of each column. Otherwise the point is the
+    middle of those regions.
+    """
     n_bins = math.ceil(1 + math.log2(len(support)))  # Sturges' rule
     centre, commits = [], True
     for j in dims:

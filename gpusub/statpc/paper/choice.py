@@ -1,4 +1,4 @@
-"""From the anchors' boxes to the clusters (Figure 2, step 2)."""
+"""Selection of the clusters among the anchors' boxes (Figure 2, step 2)."""
 
 from itertools import compress
 

@@ -1,4 +1,4 @@
-"""Columns scaled to [0, 1], where the paper's volumes are shares (section 3.1)."""
+"""Scaling of the columns to [0, 1], where a box's volume is its probability (section 3.1)."""
 
 import numpy as np
 
@@ -6,9 +6,10 @@ from gpusub.backends.types import Box, Floats
 
 
 class Domain:
-    """The columns that vary. Each value fills a cell as wide as its column's resolution.
+    """The scaling of a table's non-constant columns to the unit cube.
 
-    So a box on one tied value has a volume, and evenly used whole numbers are uniform.
+    Each value fills an interval as wide as its column's resolution. So a box on one tied value has
+    a volume, and evenly used whole numbers are uniform.
     """
 
     def __init__(self, extent: Box, sample: Floats) -> None:
@@ -23,11 +24,11 @@ class Domain:
         self.extent = Box(np.arange(d), self.resolution / 2, 1 - self.resolution / 2)
 
     def points(self, values: Floats) -> Floats:
-        """Host rows of the table, scaled."""
+        """Return rows of the table, scaled to the unit cube."""
         return np.asarray((values[:, self.dims] - self.origin) / self.unit)
 
     def in_table(self, box: Box) -> Box:
-        """A scaled box in the table's columns and units, with rounding on the outside."""
+        """Convert a scaled box to the table's columns and units, widened against rounding."""
         origin, unit = self.origin[box.dims], self.unit[box.dims]
         slack = self.resolution[box.dims] * 1e-3
         return Box(
@@ -37,13 +38,13 @@ class Domain:
         )
 
     def scaled(self, box: Box) -> Box:
-        """The inverse of ``in_table``."""
+        """Convert a box from the table's columns and units to the unit cube."""
         dims = self.dims.searchsorted(box.dims)
         origin, unit = self.origin[dims], self.unit[dims]
         return Box(dims, (box.lower - origin) / unit, (box.upper - origin) / unit)
 
     def cells(self, box: Box) -> tuple[Floats, Floats]:
-        """The start and end, in every column, of the space that a box's values fill."""
+        """Return a box's bounds in every column, widened by half the column's resolution."""
         start, end = np.zeros(len(self.dims)), np.ones(len(self.dims))
         half = self.resolution[box.dims] / 2
         start[box.dims], end[box.dims] = (
@@ -53,6 +54,6 @@ class Domain:
         return start, end
 
     def shares(self, box: Box) -> Floats:
-        """The share of uniform rows in each interval of a box."""
+        """Return the probability of each of a box's intervals under the uniform distribution."""
         half = self.resolution[box.dims] / 2
         return np.maximum(np.minimum(box.upper + half, 1) - np.maximum(box.lower - half, 0), 1e-300)

@@ -17,7 +17,7 @@ class Candidate(NamedTuple):
 
 
 def overlap_shares(boxes: list[Box], domain: Domain) -> Floats:
-    """[h, p]: the share of component p's rows that fall in box h (equations 8 and 9).
+    """Return, at [h, p], the share of component p's rows that fall in box h (equations 8, 9).
 
     The last row and column are the background, which fills the whole space.
     """
@@ -31,7 +31,10 @@ def overlap_shares(boxes: list[Box], domain: Domain) -> Floats:
 
 
 def component_sizes(chosen: list[int], shares: Floats, supports: Ints) -> Floats | None:
-    """The rows that each chosen box and the background generate (equation 10), if consistent."""
+    """Solve equation 10 for the rows that each chosen box and the background generate.
+
+    Returns None if it has no solution in which every box has rows.
+    """
     parts = [*chosen, -1]
     try:
         sizes = np.linalg.solve(shares[np.ix_(parts, parts)], supports[parts])
@@ -42,7 +45,10 @@ def component_sizes(chosen: list[int], shares: Floats, supports: Ints) -> Floats
 
 
 def explained(chosen: list[int], shares: Floats, supports: Ints, alpha_0: float) -> Bools | None:
-    """Definition 4 for every box; ``supports`` ends with the number of rows."""
+    """Return whether the chosen boxes explain each box (definition 4), or None if inconsistent.
+
+    ``supports`` ends with the number of rows.
+    """
     if (sizes := component_sizes(chosen, shares, supports)) is None:
         return None
     trials, chances = sizes.round(), shares[:-1, [*chosen, -1]].clip(0, 1)
@@ -62,7 +68,7 @@ def greedy_choice(
     domain: Domain,
     alpha_0: float,
 ) -> list[int]:
-    """A few candidates that explain all (Figure 6). Ties go to the earliest."""
+    """Greedily choose a few candidates that explain all (Figure 6). Ties go to the earliest."""
     if not candidates:
         return []
     shares = overlap_shares([c.box for c in candidates], domain)

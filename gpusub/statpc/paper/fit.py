@@ -31,7 +31,7 @@ _GAPS = 2  # between a cluster's sampled rows: how far its other rows reach beyo
 
 
 class Region(NamedTuple):
-    """The bounding box of some rows, in the table's units."""
+    """A cluster's bounding box in the table's units, with its rows and log p-value."""
 
     box: Box
     rows: Rows
@@ -40,7 +40,7 @@ class Region(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """How much of a table the search sees, and the smallest cluster that that can show."""
+    """The sizes of a search: its sample, its anchors, and the smallest cluster sought."""
 
     n_rows: int
     n_anchors: int
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
 
 
 def plan_search(n_rows: int, min_size: int | None) -> Plan:
-    """Size the sample and the anchors. A small table is searched as the paper does."""
+    """Choose the numbers of sampled rows and anchors. A small table is searched whole."""
     share = min_size / n_rows if min_size else _DEFAULT_SHARE
     n_anchors = min(math.ceil(_ANCHORS / share), n_rows)
     size = min(max(math.ceil(_CONTRAST / share**2), n_anchors, _LEAST_ROWS), n_rows)

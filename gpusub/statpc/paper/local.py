@@ -15,7 +15,7 @@ _STEADY_ROWS, _GROWTH = 300, 0.05
 def local_optimum(
     points: Floats, anchor: int, dims: Ints, domain: Domain, levels: Levels
 ) -> Candidate | None:
-    """The cluster, among the boxes that grow from an anchor, that explains the others best."""
+    """Grow boxes from an anchor, and return the significant one that best explains the others."""
     own = np.ascontiguousarray(points[:, dims][~np.isnan(points[:, dims]).any(axis=1)].T)
     lower = upper = points[anchor, dims]
     largest = max(_LARGEST_SHARE, 2 * levels.min_share)
@@ -41,7 +41,7 @@ def local_optimum(
 
 
 def best_explainer(clusters: list[Candidate], n_rows: int, domain: Domain) -> Candidate | None:
-    """The cluster with the greatest total QualityExplain (equation 14)."""
+    """Return the cluster with the greatest total QualityExplain (equation 14), if any."""
     if not clusters:
         return None
     shares = overlap_shares([c.box for c in clusters], domain)

@@ -1,4 +1,4 @@
-"""The paper's set R_reduced (Figure 2, step 1)."""
+"""Construction of the paper's set of candidates, R_reduced (Figure 2, step 1)."""
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def reduced_candidates(
 def _around(
     anchor: int, rankings: Ints, points: Floats, domain: Domain, levels: Levels
 ) -> tuple[Candidate | None, Box | None]:
-    """An anchor's best cluster, and the point near which the next anchor should lie."""
+    """Return an anchor's best cluster, and the point near which the next anchor should lie."""
     d = points.shape[1]
     subspaces, towards = {}, None
     for ranking, lower, upper in zip(

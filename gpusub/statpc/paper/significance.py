@@ -17,7 +17,7 @@ CORRECTIONS = ("bonferroni", "fdr")
 
 
 class Levels(NamedTuple):
-    """The paper's three significance levels, and how the first allows for many subspaces."""
+    """The paper's three significance levels, and the correction for multiple testing."""
 
     alpha_0: float
     alpha_k: float
@@ -26,21 +26,24 @@ class Levels(NamedTuple):
     min_share: float = 0.0  # of the rows, that a cluster has to hold
 
     def log_level(self, n_columns: int, n_dims: int, n_found: int = 1) -> float:
-        """Definition 1's level for a box, were clusters found in so many subspaces of its size."""
+        """Return the log of ``alpha_0`` corrected for the number of subspaces (definition 1).
+
+        With "fdr", it is the level of the ``n_found``-th best subspace with ``n_dims`` columns.
+        """
         subspaces = float(log_choose(n_columns, n_dims))
         credit = min(math.log(n_found), subspaces) if self.correction == "fdr" else 0
         return math.log(self.alpha_0) - subspaces + credit
 
 
 def log_p_of(box: Box, support: int, n_rows: int, domain: Domain) -> float:
-    """The log of the chance of so many uniform rows in a scaled box."""
+    """Return the log p-value of a scaled box's support under the uniform distribution."""
     return log_tail(support, n_rows, float(np.log(domain.shares(box)).sum()))
 
 
 def significant(
     log_p: Sequence[float], subspaces: Sequence[Ints], n_columns: int, levels: Levels
 ) -> Bools:
-    """Which of some boxes pass definition 1.
+    """Return whether each box is significant after the correction (definition 1).
 
     With "fdr", the subspaces of each size are one family in the step-up procedure of Benjamini and
     Hochberg (1995). A subspace has the p-value of its best box, or 1 if it has none.
@@ -59,7 +62,7 @@ def significant(
 
 @cache
 def ks_critical(n: int, alpha: float) -> float:
-    """The two-sided critical value of the Kolmogorov–Smirnov statistic.
+    """Return the two-sided critical value of the Kolmogorov–Smirnov statistic.
 
     Both one-sided limits are almost never passed at once, so each takes half of ``alpha``. Past
     1,000 rows that is slow to compute, and its expansion in 1 / sqrt(n) is as good.
@@ -70,7 +73,10 @@ def ks_critical(n: int, alpha: float) -> float:
 
 
 def relevant(members: Floats, dims: Ints, domain: Domain, alpha_k: float) -> Bools:
-    """Definition 2: whether some rows, given in the columns ``dims``, are not uniform in each."""
+    """Return whether each column is relevant, by a Kolmogorov–Smirnov test (definition 2).
+
+    ``members`` has a box's rows in the columns ``dims``. The null hypothesis is uniform.
+    """
     ordered = np.sort(np.ascontiguousarray(members.T), axis=1)
     known = np.count_nonzero(ordered == ordered, axis=1)
     step = 1 / np.maximum(known, 1)

@@ -1,4 +1,4 @@
-"""What a default fit takes from the estimator."""
+"""The settings and sample size of CASH's default fit."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ _ROWS_NEEDED = 50  # of the smallest flat, in the sample
 
 
 class Arguments(NamedTuple):
-    """The estimator's arguments."""
+    """The estimator's arguments, as the default fit uses them."""
 
     min_size: int
     share: float  # min_size over the table's rows

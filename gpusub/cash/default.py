@@ -1,4 +1,4 @@
-"""The outline of a default fit (``refine=True``): search a sample, and then place all rows."""
+"""The outline of CASH's default fit: search a sample, and then label all rows."""
 
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ from gpusub.tables import Expression, Rows, Table
 from gpusub.tables.sampling import draw_ranks, even_ranks
 
 _SCAN_BYTES = 500  # for a sampled point: its neighbours, its plane and its region's sums
-_PROBE_ROWS = 256  # that tell whole numbers from fractions
+_PROBE_ROWS = 256  # enough to see which columns hold only whole numbers
 _SCAN_COLUMNS = 7  # positions, intensity and colour
 
 
@@ -27,7 +27,7 @@ Fitted = tuple[list[dict[str, Any]], Expression, Placing, int, bool]
 def fit_default(
     table: Table, dims: Ints, arguments: Arguments, budget: Budget, rng: np.random.Generator
 ) -> Fitted:
-    """Fit regressions of a target; or surfaces if the rows lie on some; or laws and flats."""
+    """Fit regressions of a target, or the planes of a 3D scan, or else a table's laws and flats."""
     n, k = table.n_rows, arguments.n_clusters
     seen, seed = draw_ranks(n, sample_size(n, arguments.min_size), rng), int(rng.integers(2**63))
 

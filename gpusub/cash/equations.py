@@ -1,4 +1,4 @@
-"""A flat as equations that a person can read (section 3.7)."""
+"""The record of a CASH cluster, with its flat as readable equations (section 3.7)."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -35,11 +35,13 @@ class FlatCluster(Cluster):
     constants : ndarray of shape (n_equations,)
         ``coefficients @ x ≈ constants``, in reduced row echelon form.
     tolerance : float
-        How far a row may lie from the flat.
+        How far a row may lie from the flat. For a regression that was fitted without a
+        ``tolerance``, the standard deviation of its residuals.
     parents : tuple of int
         The lowest clusters that this one lies in.
     distinct : bool
-        True if sparser space sets the flat apart, and False if it only divides a continuous cloud.
+        True if sparser space sets the flat apart, and False if it only divides a continuous
+        distribution.
     """
 
     dimension: int
@@ -122,7 +124,7 @@ def flat_fields(
     dtype: Any,
     equations: Floats | None = None,
 ) -> dict[str, Any]:
-    """A record's geometry, from some of its rows in all the table's columns.
+    """Return the geometric fields of a flat's record, from some members in all columns.
 
     ``normals`` are orthonormal rows in the columns ``dims``, in units of ``unit``. So are the
     ``equations`` to print, if the search has chosen them.
@@ -164,7 +166,10 @@ def _unit_pivots(rows: Floats) -> Floats:
 
 
 def _echelon(normals: Floats, errors: Floats) -> Floats:
-    """A coefficient that the rows cannot tell from 0 is 0, so that it makes no column a pivot."""
+    """Return the reduced row echelon form of a flat's normals.
+
+    A coefficient within its standard errors of 0 counts as 0, so its column is not a pivot.
+    """
     pivots: list[int] = []
     rest = normals
     for j in range(normals.shape[1]):

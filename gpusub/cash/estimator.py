@@ -1,4 +1,4 @@
-"""The scikit-learn front of CASH."""
+"""The CASH estimator."""
 
 import warnings
 from typing import Any, Self
@@ -35,42 +35,63 @@ _REFINED_CELLS = 10**9
 class CASH(SubspaceClusterer):
     """Find groups of rows that obey linear equations: lines, planes and higher flats.
 
-    By default it finds the exact laws of a table, and then fits a mixture of flats and a background
-    that is chosen by description length. In a 3D scan it finds planes by region growing. A row
-    belongs to the lowest flat that holds it.
+    The default fit searches a sample, and then labels all rows. In a table it first finds the
+    exact laws, which are equations that at least two thirds of the rows obey. Neighbourhoods,
+    robust regressions and a short run of the paper's search then propose flats. These are refitted
+    by EM in a mixture with a background, and added, split, merged or dropped to shorten the
+    description length. A row gets the likeliest flat that holds it, and a flat inside a law comes
+    before that law. If three columns are points on surfaces, as in a 3D scan, planes are found by
+    region growing instead. With a ``target``, a mixture of linear regressions is fitted by EM.
+
+    ``refine=False`` runs the paper's method. It searches the Hough space of hyperplanes for one
+    that holds many rows, and then searches inside that for a lower flat. A row gets the lowest flat
+    that holds it, and rows with a missing value are left out.
+
+    Units can matter. In a table each column is scaled by its own spread, but an axis-parallel flat
+    such as ``x = 3`` is also judged in the data's units. A scan needs its three positions in one
+    unit. ``refine=False`` needs one unit for all columns, and so does ``tolerance`` unless there is
+    a ``target``.
 
     Parameters
     ----------
     min_size : int, optional
         The least number of rows that a flat has of its own (the paper's m). By default 0.5% of the
         rows, 0.25% of a scan's, or without ``refine`` 4% and two for each column; and at least 10.
+        With ``refine``, setting it also lets one repeated value be a flat, and ``n_clusters`` may
+        give smaller flats.
     n_clusters : int, optional
-        Exactly this many flats; rows near none of them are still -1. Without ``refine``, at most
-        this many.
+        Exactly this many flats, or a ValueError if the search cannot make them. Rows near none of
+        them are still -1. Without ``refine``, at most this many.
     tolerance : float, optional
-        How far a row may lie from its flat, in the data's units. By default it is estimated for
-        each flat.
+        How far a row may lie from its flat, in the data's units; without ``refine``, from each of
+        the flat's hyperplanes. By default it is estimated for each flat.
     target : str or int, optional
         A column's name or position. Each cluster is then a linear regression of that column on
         those of the others that it needs, and ``tolerance`` is the greatest residual of a member.
+        It needs ``refine``, and at most 64 columns.
     connected : bool
-        Make each connected patch of a flat a cluster of its own.
+        Make each connected patch of a flat a cluster of its own. It needs ``refine``, and no
+        ``target``.
     max_splits : int, optional
         The paper's s: the splits along a search path or, with ``tolerance``, of each angle. With
-        ``refine``, setting it lets the paper's search propose in more than six columns too.
+        ``refine``, setting it lets the paper's search propose flats in more than six columns too,
+        and the table is never taken as a scan.
     refine : bool
-        Let the mixture model decide. False is the paper's method.
+        True runs the default fit, and False the paper's method.
     max_cells : int, optional
-        Count at most this many cells. A search that needs more keeps what it
-        found, and warns. By default 10⁹, or without ``refine`` about a minute of one core.
+        The most cells of the Hough space that the paper's search may count. A search that needs
+        more keeps what it found, and warns. By default 10⁹, or without ``refine`` about a minute
+        of one core.
     memory_limit : str or int, optional
         The memory that a fit may add to the process, as in ``"1GB"``. A larger table is read in
         blocks of rows, with the same result.
     backend : {"auto", "cuda", "cpu", "portable"}
+        Where the kernels run: on a GPU, in Numba, or in Array API code. "auto" chooses.
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
-        A seed gives the same clusters on every back end, thread count and block size.
+        A seed gives the same clusters on every back end, thread count and block size. Without
+        ``refine``, None is the seed 0.
     verbose : bool
         Show a progress bar.
 
@@ -83,8 +104,9 @@ class CASH(SubspaceClusterer):
         ``dimension``, ``origin``, ``basis``, ``coefficients``, ``constants``, ``tolerance``,
         ``parents``, ``distinct`` and ``describe()``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+        Whether each row is in each cluster. An exact law has all the rows that obey it.
     min_size_, max_cells_ : int
-        As given or estimated.
+        As given, or else the defaults for this table.
     tolerance_ : float
         As given, or the largest of the clusters' own; 0 if there is no cluster.
     backend_ : str
@@ -149,7 +171,7 @@ class CASH(SubspaceClusterer):
         Parquet file.
         """
         self._check_arguments()
-        # The paper's method draws nothing at random, so without a seed it still gives one answer.
+        # The paper's method is deterministic, so without a seed ours also gives one answer.
         rng = make_rng(0 if self.random_state is None and not self.refine else self.random_state)
         with self._open(X, fitting=True) as table:
             # A constant column is no evidence, so the flats lie in the others.
@@ -167,7 +189,7 @@ class CASH(SubspaceClusterer):
 
     @falling_back
     def predict(self, X: Any) -> Array:
-        """For each row, the likeliest of the lowest flats that hold it; or -1."""
+        """Return the cluster of each row of ``X``, or -1 if no flat holds it."""
         with self._open(X, fitting=False) as table:
             if self._mixture is None:
                 return self._labels(table, expressions.lowest_flat(self._dims, self._flats), X)
@@ -175,7 +197,7 @@ class CASH(SubspaceClusterer):
             return self._labels(table, labels, X)
 
     def summary(self) -> pd.DataFrame:
-        """Return a row for each cluster, with its size, share of the rows, columns and equations.
+        """Return a frame of each cluster's size, share of the rows, columns and equations.
 
         Regressions also have ``slopes`` and their ``standard_errors``, by predictor. A scan's
         planes have a ``slope`` and a downhill ``aspect`` in degrees, and an ``area``.
@@ -269,7 +291,7 @@ class CASH(SubspaceClusterer):
         return FlatCluster(columns=self._names(fields["dims"]), **fields)
 
     def _report(self, table: Table, labels: Expression, n_found: int, unsure_below: int) -> None:
-        """Refuse a wrong number of flats, and warn of rows and flats that the search left out."""
+        """Raise if ``n_clusters`` was not met, and warn of rows and flats that were left out."""
         n_rows, outliers = table.n_rows, Rows(table).within(expressions.labelled(labels, -1))
         if count := len(outliers.without(expressions.complete(self._dims))):
             warnings.warn(

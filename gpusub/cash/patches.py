@@ -1,4 +1,7 @@
-"""``connected=True`` for the flats of a table. A scan's planes are patches to begin with."""
+"""Division of a table's flats into connected patches, for ``connected=True``.
+
+A scan's planes are patches to begin with.
+"""
 
 from typing import NamedTuple
 
@@ -23,14 +26,17 @@ class Patches(NamedTuple):
 
 
 def linked_parts(links: Ints) -> Ints:
-    """Number the connected components of a graph, given as each node's equally many links."""
+    """Label the connected components of a graph, given as an array of each node's neighbours."""
     n, count = links.shape
     graph = csr_array((np.ones(links.size), links.ravel(), np.arange(n + 1) * count), (n, n))
     return connected_components(graph, directed=False)[1]
 
 
 def connected_parts(points: Floats, least: int) -> Ints:
-    """A row is linked to its nearest ones. A part with too few rows is -1, unless all are."""
+    """Label the connected components of the points' nearest-neighbour graph.
+
+    One with fewer than ``least`` points gets -1, unless it is the largest.
+    """
     near = KDTree(points).query(points, range(1, min(NEIGHBOURS, len(points)) + 1))[1]
     sizes = np.bincount(parts := linked_parts(near))
     keep = sizes >= min(least, sizes.max())
@@ -38,7 +44,7 @@ def connected_parts(points: Floats, least: int) -> Ints:
 
 
 def in_patches(flats: Expression, patches: list[Patches]) -> Expression:
-    """For each row, the patch of the nearest known row of its flat."""
+    """Return an expression for each row's patch: that of the nearest sampled row in its flat."""
     return Expression(_in_patches, flats, patches)
 
 

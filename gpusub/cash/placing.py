@@ -1,4 +1,4 @@
-"""From the flats of a sample to the clusters of the whole table."""
+"""Labelling of a whole table by the flats that were found in a sample."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from gpusub.tables.rows import label_counts
 
 
 class Placing(NamedTuple):
-    """What ``predict`` needs. The fields are part of the saved format: see docs/format.md."""
+    """The fitted flats, ready to label rows. The fields are saved: see docs/format.md."""
 
     quadrics: Quadrics | None  # the flats of a table
     numbers: Ints  # each flat's or patch's cluster, or -1
@@ -23,7 +23,7 @@ class Placing(NamedTuple):
     anchors: Anchors | None = None  # the planes of a scan
 
     def owners(self) -> Expression:
-        """Each row's flat or patch."""
+        """Return an expression for each row's flat or patch."""
         if self.anchors is not None:
             return expressions.nearest_plane(self.anchors)
         assert self.quadrics is not None
@@ -32,7 +32,7 @@ class Placing(NamedTuple):
 
 
 def join_quadrics(parts: Sequence[tuple[Any, ...]]) -> Quadrics:
-    """Lay flats end to end, each given as its own dims, frames, weights, axes and scalars."""
+    """Pack flats into one ``Quadrics``, each given as its dims, frames, weights, axes, scalars."""
     none = np.empty(0), *np.empty((2, 0, 2)), np.empty(0), np.empty((0, 5))
     sizes = [(len(each[0]), len(each[2]), len(each[3])) for each in (none, *parts)]
     dims, *arrays = (np.concatenate(each) for each in zip(none, *parts, strict=True))
@@ -50,18 +50,18 @@ class Found(NamedTuple):
 
 
 class Flats(NamedTuple):
-    """What a search found."""
+    """The flats that a search found in a sample, and how they nest."""
 
     placing: Placing
     found: list[Found]
-    around: Bools | None = None  # [i, j]: the one lies in the other
+    around: Bools | None = None  # [i, j]: whether flat i lies in flat j
     ran_out: bool = False
 
 
 def placed(
     table: Table, flats: Flats, min_size: int, most: int | None
 ) -> tuple[list[dict[str, Any]], Expression, Placing]:
-    """Each cluster's fields, the labels, and what ``predict`` needs."""
+    """Label all rows, and return the clusters' fields, the labels and the final ``Placing``."""
     placing, found, *_ = flats
     sizes = label_counts(table, owners := placing.owners(), len(found))
     is_kept = (sizes >= min_size) | np.array([each.shares_rows for each in found], dtype=bool)
@@ -98,7 +98,7 @@ def placed(
 
 
 def _closed(quadrics: Quadrics, which: Bools) -> Quadrics:
-    """Return the flats with some of them closed to all rows."""
+    """Return the quadrics with the flats in the mask ``which`` set to hold no row."""
     scalars = quadrics.scalars.copy()
     scalars[which, 1] = -np.inf
     return quadrics._replace(scalars=scalars)

@@ -1,4 +1,4 @@
-"""The equations that a flat is printed by, each in as few columns as it needs."""
+"""Selection of the equations to print for a flat, each in as few columns as it needs."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _PRINTED_LAWS = 12  # A ledger's laws are the result, and not a detail of it.
 
 
 def printed(scatter: Scatter, n_equations: int, names: tuple[str, ...]) -> str:
-    """A flat's equations, the exact ones first. Loose ones are only counted, unless all are."""
+    """Format a flat's equations, exact ones first. Loose ones are only counted, unless all are."""
     if scatter.is_strict:
         # Two that come down to the same columns are one.
         pruned = map(scatter.pruned, scatter.equations)

@@ -18,13 +18,13 @@ _STEPS = 25  # of EM from each start. The best start gets four times as many mor
 
 
 class Regressions(NamedTuple):
-    """Each array's first axis is the regression's."""
+    """A fitted mixture of linear regressions. The arrays have one entry for each regression."""
 
     coefficients: Floats  # 0 for a predictor that is left out
     errors: Floats  # the coefficients' standard errors
     deviations: Floats  # of the residuals
     weights: Floats  # by row: the probability that it belongs
-    length: Floats  # the nats that the residuals take
+    length: Floats  # the mixture's description length in nats, without its parameters' cost
 
 
 def fit_regressions(
@@ -71,7 +71,7 @@ def _best_start(
 def _em(
     X: Floats, y: Floats, weights: Floats, used: Bools, floor: float, steps: int
 ) -> Regressions:
-    """Alternate weighted least squares and responsibilities. Leading axes are separate mixtures."""
+    """Fit mixtures of regressions by EM. Any leading axes of ``weights`` are separate mixtures."""
     both, p = np.c_[X, y], X.shape[1]
     mask = used[..., None] & used[..., None, :]
     for _ in range(steps):
@@ -103,7 +103,7 @@ def _em(
 
 
 def _squared_t(fit: Regressions, intercept: int) -> Floats:
-    """Return twice the nats that each slope saves; infinite for intercepts and unused ones."""
+    """Return each slope's squared t statistic, or infinity for intercepts and unused slopes."""
     scores = np.where(fit.errors > 0, np.square(fit.coefficients / (fit.errors + TINY**2)), np.inf)
     scores[:, intercept] = np.inf
     return scores

@@ -1,4 +1,4 @@
-"""What a record keeps of its flat's rows, so that its equations can be printed in any units."""
+"""The moments that a record keeps of its flat's rows, to print its equations in any units."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,15 +7,15 @@ import numpy as np
 
 from gpusub.backends.types import Bools, Floats, Ints
 
-_SLACK = 1.05  # times an equation's own miss, which a simpler form may have
-# Of its terms' spread. So small a miss is the rounding of a law, whose round numbers are true.
+_SLACK = 1.05  # times an equation's own error, which a simpler form may have
+# Of its terms' spread. So small an error is the rounding of a law, whose round numbers are true.
 _ALL_BUT_EXACT = 0.01
 _FINEST = 1e-15  # the relative error of a float64 after a few sums
-_EXACT_DIGITS = 1e-7  # of its terms' spread, by which a printed exact equation may miss
+_EXACT_DIGITS = 1e-7  # of its terms' spread: the error allowed to a printed exact equation
 
 
 class Scatter(NamedTuple):
-    """In the flat's own columns. The fields are part of the saved format."""
+    """The mean and covariance of a flat's rows in its own columns. The fields are saved."""
 
     centre: Floats
     root: Floats  # root.T @ root is their covariance
@@ -30,7 +30,7 @@ class Scatter(NamedTuple):
 
     @classmethod
     def of(cls, rows: Floats, dtype: Any) -> "Scatter":
-        """From some rows of a table of floats of ``dtype``."""
+        """Return the scatter of some rows, which came from a table of ``dtype``."""
         centre = rows[0] + (rows - rows[0]).mean(axis=0)
         root = np.asarray(np.linalg.qr(rows - centre, mode="r")) / math.sqrt(len(rows))
         size = np.sqrt(np.mean(rows**2, axis=0))
@@ -39,7 +39,7 @@ class Scatter(NamedTuple):
         )
 
     def in_units(self, origin: Floats, unit: Floats) -> "Scatter":
-        """The same of ``origin + unit * rows``."""
+        """Return the scatter of ``origin + unit * rows``."""
         rounding = unit * self.rounding + _FINEST * np.abs(origin)
         return self._replace(
             centre=origin + unit * self.centre,
@@ -50,7 +50,10 @@ class Scatter(NamedTuple):
         )
 
     def only(self, used: Bools, unit: Floats, rows: Floats, equations: Floats) -> "Scatter":
-        """In some columns, for printing. ``equations`` are in units of ``unit``."""
+        """Return the scatter in the columns ``used``, with the equations to print.
+
+        ``equations`` are in units of ``unit``.
+        """
         ends = (rows == rows.min(axis=0)) | (rows == rows.max(axis=0))
         moments = self.centre[used], self.root[:, used], self.rounding[used], self.size
         return Scatter(
@@ -63,20 +66,20 @@ class Scatter(NamedTuple):
         return np.maximum(np.linalg.norm(self.root, axis=0), 1e4 * self.rounding)
 
     def miss(self, equation: Floats) -> float:
-        """Its root-mean-square miss."""
+        """Return an equation's root-mean-square residual."""
         return float(np.linalg.norm(self.root @ equation))
 
     def is_exact(self, equation: Floats) -> bool:
-        """Whether rounding explains its miss."""
+        """Return whether an equation's residuals are only rounding error."""
         return self.miss(equation) <= 4 * np.abs(equation) @ self.rounding
 
     def is_tight(self, equation: Floats, factor: int) -> bool:
-        """Return whether shuffling the columns would multiply its miss by ``factor``."""
+        """Return whether shuffling the columns would multiply an equation's error by ``factor``."""
         shuffled = float(np.linalg.norm(self.root * equation))
         return self.is_exact(equation) or factor * self.miss(equation) < shuffled
 
     def allowed(self, equation: Floats) -> float:
-        """The miss that a simpler form of it may have."""
+        """Return the root-mean-square residual that a simpler form of an equation may have."""
         terms = np.linalg.norm(self.root * equation)
         if self.is_exact(equation):
             return float(4 * np.abs(equation) @ self.rounding + _EXACT_DIGITS * terms)
@@ -86,12 +89,12 @@ class Scatter(NamedTuple):
         return self.miss(equation) * math.sqrt(1 + 1 / self.size)
 
     def pruned(self, equation: Floats) -> Floats:
-        """Refit an equation for its weightiest column, without the columns that it can spare."""
+        """Refit an equation for its largest term, dropping the columns that it does not need."""
         solved = np.abs(equation * self.unit).argmax()
         return self.regression(solved, np.setdiff1d(np.flatnonzero(equation), solved))
 
     def regression(self, solved: Any, free: Ints) -> Floats:
-        """Regress one column on as few of the ``free`` ones as it needs."""
+        """Regress the column ``solved`` on as few of the ``free`` columns as it needs."""
         root = self.root / (unit := self.spreads)
 
         def on(others: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""The fit with a ``target``: regressions of that column, as flats that rows can be placed by."""
+"""CASH's fit with a ``target``: a mixture of regressions of that column, returned as flats."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""One equation as a person would write it: round numbers, a natural subject, and still true."""
+"""Formatting of an equation with round numbers and a natural left side, within its error."""
 
 import math
 from typing import Any
@@ -9,12 +9,12 @@ from gpusub.backends.types import Floats
 from gpusub.cash.scatter import Scatter
 
 _LARGEST_FACTOR = 12
-_PLAIN_SUM = 1.5  # times the best equation's miss, which a sum with no weights may have
+_PLAIN_SUM = 1.5  # times the best equation's error, which a sum with no weights may have
 _SHORT = 4  # digits
 
 
 def written(equation: Floats, scatter: Scatter, names: tuple[str, ...]) -> str:
-    """Unless it is exact, its root-mean-square miss follows."""
+    """Format an equation, followed by its root-mean-square error unless it is exact."""
     is_exact, (simple, is_left) = scatter.is_exact(equation), _arranged(equation, scatter)
     # The constant comes from the rounded coefficients, which far from 0 makes all the difference.
     constant, miss = math.fsum(simple * scatter.centre), scatter.miss(simple)
@@ -31,7 +31,7 @@ def written(equation: Floats, scatter: Scatter, names: tuple[str, ...]) -> str:
 def written_regression(
     equation: Floats, errors: Floats, centre: Floats, target: int, names: tuple[str, ...]
 ) -> str:
-    """Write a regression with each slope rounded to the first digit of its standard error.
+    """Format a regression with each slope rounded to the first digit of its standard error.
 
     The target's entry of ``errors`` is the residuals' standard deviation.
     """
@@ -50,7 +50,7 @@ def _right_side(coefficients: Floats, constant: float, names: tuple[str, ...]) -
 
 
 def _arranged(equation: Floats, scatter: Scatter) -> tuple[Floats, np.ndarray]:
-    """Its simplest multiple, and which terms go on the left."""
+    """Return an equation's simplest multiple, and a mask of the terms that go on the left."""
     used, whole = np.flatnonzero(equation), _whole(equation, scatter)
     everything = np.ones(len(equation), dtype=bool)
     if scatter.unit is None:
@@ -74,7 +74,7 @@ def _arranged(equation: Floats, scatter: Scatter) -> tuple[Floats, np.ndarray]:
 
 
 def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
-    """A multiple with round, whole coefficients, if one holds as well."""
+    """Return a multiple of an equation with round integer coefficients, if one fits as well."""
     used, allowed = np.flatnonzero(equation), scatter.allowed(equation)
     is_exact, sizes = scatter.is_exact(equation), np.abs(equation[used])
     signs, usual = np.sign(equation) * np.sign(equation[used[0]]), np.median(sizes)
@@ -102,7 +102,7 @@ def _whole(equation: Floats, scatter: Scatter) -> Floats | None:
 
 
 def _rounded(equation: Floats, subject: Any, scatter: Scatter) -> Floats:
-    """The multiple with a 1 for its subject, in as few digits as hold."""
+    """Scale an equation so that ``subject`` has coefficient 1, and round it while it still fits."""
     allowed = scatter.allowed(equation) / abs(equation[subject])
     equation = equation / equation[subject]
     for digits in range(2, 18):
@@ -113,7 +113,10 @@ def _rounded(equation: Floats, subject: Any, scatter: Scatter) -> Floats:
 
 
 def _rests_on_two_values(equation: Floats, scatter: Scatter) -> bool:
-    """Some coefficient always fits a column with two values, so an odd one proves nothing."""
+    """Return whether an equation gives a two-valued column a coefficient that is not round.
+
+    Some coefficient always fits such a column, so that equation proves nothing.
+    """
     if scatter.has_two_values is None:
         return False
     return any(_digits(each) > 1 for each in equation[scatter.has_two_values])

@@ -21,11 +21,11 @@ _SIGNIFICANT = 4  # standard errors. Of thousands of useless coefficients, hardl
 _PROBES, _NEAR = 48, 16  # rows that measure the local spread, each within this part of the others
 _ALIKE = 4  # the ratio of two variances whose standard deviations are within a factor of 2
 _NEGLIGIBLE = 0.01  # a row's responsibility, below which a fit leaves it out
-_FLANK = 3.5  # standard deviations from a level flat to the middle of the slab beside it
+_FLANK = 3.5  # standard deviations from an axis-parallel flat to the middle of the slab beside it
 
 
 class Flat(NamedTuple):
-    """The equations ``weights @ (row - origin) = 0``, with independent residuals."""
+    """A flat as the equations ``weights @ (row - origin) = 0``, with independent residuals."""
 
     targets: Ints  # the column that each equation predicts
     weights: Floats
@@ -33,21 +33,24 @@ class Flat(NamedTuple):
     errors: Floats  # the residuals' standard deviations
     cost: float  # of its parameters, in nats
     gains: Floats  # by row: the nats that it saves against the background
-    misses: Floats  # by row: as from ``squared_misses``
+    misses: Floats  # by row: its squared Mahalanobis distance, from ``squared_misses``
 
     @property
     def columns(self) -> Bools:
-        """Return which columns the equations use."""
+        """A mask of the columns that the equations use."""
         return np.asarray(self.weights.any(axis=0))
 
     @property
     def trust(self) -> Floats:
-        """Return each row's weight in the next step of EM for Student's t."""
+        """Each row's weight in the next step of EM for Student's t."""
         return (_TAILS + len(self.errors)) / (_TAILS + self.misses)
 
 
 def relative_errors(sample: Sample, scaled: Floats) -> Floats:
-    """Return the miss that rounding adds for each unit of a column, given equations over errors."""
+    """Return the residual that rounding adds for each unit of each column.
+
+    ``scaled`` has the equations, each divided by its residuals' standard deviation.
+    """
     return 2 * sample.precision * np.linalg.norm(scaled, axis=0)
 
 
@@ -68,9 +71,10 @@ def fit_flat(
     *,
     forced: bool = False,
 ) -> Flat | None:
-    """Fit all thin equations in some columns that shorten the description of some weighted rows.
+    """Fit a flat to weighted rows: each equation with small residuals that saves nats.
 
-    Return None if there is none, unless ``forced``: then the best loose equation stands.
+    ``belongs`` has the rows' responsibilities, and ``trust`` their Student's t weights. Returns
+    None if no equation qualifies, unless ``forced``, which keeps the best one anyway.
     """
     rows = np.flatnonzero(belongs > _NEGLIGIBLE)
     known = sample.known.take(rows, axis=1)
@@ -91,9 +95,9 @@ def fit_flat(
     lengths = np.log(np.maximum(2 * math.pi * math.e * variances, step**2)) / 2
     pays = costs + size * lengths < sample.cost[dims].take(rows, axis=1) @ belongs[rows]
     spreads = np.minimum(totals, local / THIN**2)
-    keep, is_level = _thin_equations(sample, dims, weights, variances, spreads, pays)
+    keep, is_parallel = _thin_equations(sample, dims, weights, variances, spreads, pays)
     if forced and not keep.any():
-        keep[(variances / (weights**2 @ totals)).argmin()], is_level = True, False
+        keep[(variances / (weights**2 @ totals)).argmin()], is_parallel = True, False
     if not keep.any():
         return None
     # A nearly constant predictor would only fit the few rows in which it differs.
@@ -111,7 +115,7 @@ def fit_flat(
     gains = math.lgamma((_TAILS + q) / 2) - math.lgamma(_TAILS / 2)
     gains -= np.log(_TAILS * np.maximum(math.pi * errors**2, step**2 / 2)).sum() / 2
     gains -= (_TAILS + q) / 2 * np.log1p(misses / _TAILS)
-    if is_level:
+    if is_parallel:
         residuals = equations @ (sample.values - origin[:, None])
         gains += _flank_cost(residuals, np.maximum(errors, step / 2))
     else:
@@ -124,7 +128,7 @@ def fit_flat(
 def _thin_equations(
     sample: Sample, dims: Ints, weights: Floats, variances: Floats, spreads: Floats, pays: Bools
 ) -> tuple[Bools, bool]:
-    """Return which columns' equations make a flat, and whether all are level, like ``x = 3``.
+    """Return which columns' equations define a flat, and whether all are axis-parallel.
 
     ``spreads`` are the columns' variances along the flat.
     """
@@ -138,14 +142,14 @@ def _thin_equations(
         ratios = variances * (sample.unit[dims] / sample.unit[dims[widest]]) ** 2
         keep &= (ratios > _ALIKE * spreads[widest]) | (_ALIKE * ratios < spreads[widest])
         keep &= sample.allows_repeats | (variances > steps)
-        # A level flat is a line, or a plane among three columns. Anything else is SEPC's job.
+        # An axis-parallel flat is a line, or a plane among three columns. Others are SEPC's job.
         keep &= len(sample.filled) <= max(keep.sum() + 1, 3)
     keep[variances.argmax()] = False
     return keep, not is_oblique.any()
 
 
 def _local_variances(own: Floats) -> Floats:
-    """Return each column's median squared gap between a row and a near one.
+    """Return each column's local variance: the median squared gap between neighbouring rows.
 
     For a few blobs or repeated values that is their own width, and not the distance between them.
     """
@@ -157,7 +161,7 @@ def _local_variances(own: Floats) -> Floats:
 def _regress_columns(
     centred: Floats, size: float, rounding: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Regress each column on as many leading ones of a pivoted QR as shorten its description.
+    """Regress each column on the leading columns of a pivoted QR, chosen by description length.
 
     Return each column's equation, the variance of its residuals, and its slopes' t statistics.
     """
@@ -181,9 +185,10 @@ def _regress_columns(
 
 
 def _flank_cost(residuals: Floats, widths: Floats) -> float:
-    """Return the nats for a row's residuals at the density beside a flat, on its fuller side.
+    """Return the code length of a row's residuals under the density beside a flat.
 
-    A level flat is a peak of its columns' own densities, so those cannot serve as its background.
+    The denser side is taken. An axis-parallel flat is a peak of its columns' own densities, so
+    those cannot serve as its background.
     """
     scaled = residuals / widths[:, None]
     shares = np.max([np.mean(abs(scaled - side) <= 1, axis=1) for side in (-_FLANK, _FLANK)], 0)

@@ -1,4 +1,4 @@
-"""From the flats of a sample to the quadrics that place rows, and the fields of their records."""
+"""Conversion of a sample's flats to the quadrics that label rows, and to their records' fields."""
 
 import math
 from typing import Any, NamedTuple
@@ -21,17 +21,20 @@ _CROWDED = 0.8  # other rows close by for each of its own, at which a flat is no
 
 
 class Tiered(NamedTuple):
-    """A flat with its rows. A row goes to the first tier in which some flat holds it."""
+    """A flat with its members and its tier. A row goes to the first tier that holds it."""
 
     flat: Flat
     members: Bools
     tier: int
-    limit: float  # the greatest squared miss of a member
+    limit: float  # the greatest squared Mahalanobis distance of a member
     is_law: bool = False
 
 
 def nest_in_laws(sample: Sample, mixture: Mixture, laws: list[Flat]) -> list[Tiered]:
-    """Order the flats inside laws, the laws, and the rest. Laws with the same rows become one."""
+    """Sort flats into tiers: those inside laws, then the laws, then the rest.
+
+    Laws that the same rows obey become one flat.
+    """
     groups = dict[bytes, list[Flat]]()
     for law in sorted(laws, key=lambda law: -obey(law).sum()):
         groups.setdefault(obey(law).tobytes(), []).append(law)
@@ -111,7 +114,7 @@ def _quadric(sample: Sample, dims: Ints, tiered: Tiered) -> tuple[Any, ...]:
     used, axes = flat.columns, flat.weights / flat.errors[:, None]
     if sample.tolerance:
         axes = np.linalg.qr(axes.T)[0].T * math.sqrt(limit) / sample.tolerance
-    # The negative weight on the squared offset lets a larger row miss by its own rounding.
+    # The negative weight on the squared offset allows a larger row its own rounding error.
     scale = relative_errors(sample, axes)[used]
     frames = np.c_[(sample.centre + sample.unit * flat.origin)[used], scale / sample.unit[used]]
     offset = np.log(members.sum()) + np.sum(1 / 2 - np.log(flat.errors))

@@ -1,4 +1,4 @@
-"""The outline of the default fit of a table."""
+"""The outline of CASH's default fit for a table that is not a scan."""
 
 import math
 from functools import partial

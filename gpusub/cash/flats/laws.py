@@ -36,7 +36,7 @@ def find_laws(sample: Sample, candidates: list[Candidate]) -> list[Flat]:
         for used in _exact_supports(sample, fit_flat(sample, start, 1, columns, forced=True)):
             if not found.get(key := used.tobytes()):
                 found[key] = _law_in(sample, start, used)
-    # Two laws that differ only in nearly constant columns are one, and the completer counts.
+    # Two laws that differ only in nearly constant columns are one, and that with more rows counts.
     varies = np.mean(sample.values != 0, axis=1) > _VARYING
     laws, span = list[Flat](), np.empty((0, d))
     for law in sorted(
@@ -57,7 +57,7 @@ def _exact_supports(sample: Sample, flat: Flat | None) -> Bools:
 
 
 def _law_in(sample: Sample, start: Floats, columns: Bools) -> Flat | None:
-    """Fit one exact equation to some rows and then to all that obey it, if they are enough."""
+    """Fit one exact equation in some columns, and return it if enough rows obey it."""
     law = fit_flat(sample, start, 1, columns, forced=True)
     law = law and fit_flat(sample, obey(law) * 1.0, 1, columns, forced=True)
     if law is None or len(law.errors) > 1 or _exact_supports(sample, law).sum() < 2:
@@ -68,7 +68,7 @@ def _law_in(sample: Sample, start: Floats, columns: Bools) -> Flat | None:
 
 
 def without_laws(sample: Sample, laws: list[Flat]) -> Sample:
-    """Mark as missing the cells that laws determine, so that no other flat gains by them."""
+    """Return the sample with the cells that laws determine missing, so no flat gains by them."""
     known, is_free = sample.known.copy(), sample.unit > 0
     for law in laws:
         target = np.abs(law.weights[0] * is_free).argmax()
@@ -79,12 +79,12 @@ def without_laws(sample: Sample, laws: list[Flat]) -> Sample:
 
 
 def share_held(flat: Flat, limit: float) -> float:
-    """Return the share within a squared miss, of the rows that have a flat's columns."""
+    """Return the share of rows within a squared distance, among those with the flat's columns."""
     return float(np.sum(flat.misses <= limit) / np.isfinite(flat.misses).sum())
 
 
 def stack(sample: Sample, flats: list[Flat]) -> Flat:
-    """Return the flat that has the equations of several."""
+    """Return the intersection of several flats, which has all their equations."""
     weights, errors = np.vstack([f.weights for f in flats]), np.hstack([f.errors for f in flats])
     gaps = np.hstack([flat.weights @ (flat.origin - flats[0].origin) for flat in flats])
     origin = flats[0].origin + np.linalg.lstsq(weights, gaps)[0]

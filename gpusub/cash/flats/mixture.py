@@ -13,14 +13,14 @@ from gpusub.cash.flats.component import Flat, fit_flat
 from gpusub.cash.flats.sample import Sample
 
 _EM_STEPS = 20
-_SETTLED = 0.02  # of the rows, that still move in a step
-_LEAST_RISE = 10  # nats that a step saves, unless the fit has settled
+_CONVERGED = 0.02  # of the rows, that still move in a step
+_LEAST_RISE = 10  # nats that a step saves, unless the fit has converged
 _HOPE = 8  # EM stops if so many more steps like its last would not reach the goal.
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Flats, and each row's label and gain. The background's label is -1 and its gain 0."""
+    """A mixture of flats, with each row's label and gain. The background's are -1 and 0."""
 
     flats: list[Flat]
     labels: Ints
@@ -28,22 +28,22 @@ class Mixture:
 
     @cached_property
     def sizes(self) -> Ints:
-        """Return the rows of each flat, and last those of the background."""
+        """The number of rows in each flat, and last in the background."""
         return np.roll(np.bincount(self.labels + 1, minlength=len(self.flats) + 1), -1)
 
     @cached_property
     def log_shares(self) -> Floats:
-        """Return the log of each component's weight, in the order of ``sizes``."""
+        """The log of each component's weight, in the order of ``sizes``."""
         return np.log((self.sizes + 1) / len(self.labels))
 
     @cached_property
     def saving(self) -> float:
-        """Return the nats by which the mixture describes the rows more briefly than no flat."""
+        """The description length, in nats, that the mixture saves over the background alone."""
         costs = sum(flat.cost for flat in self.flats)
         return float(self.gains.sum() + self.sizes @ self.log_shares - costs)
 
     def without(self, gone: Sequence[int]) -> "Mixture":
-        """Remove some flats, and give each row to the likeliest component that is left."""
+        """Return the mixture without some flats, with each row in the likeliest component left."""
         if not gone:
             return self
         kept = np.delete(np.arange(len(self.flats)), gone)
@@ -62,9 +62,10 @@ def grow_flats(
     *,
     forced: bool,
 ) -> Mixture | None:
-    """Add a flat for each set of starting rows by EM, if the mixture then saves more than ``goal``.
+    """Add a flat for each set of starting rows, and fit the new flats by EM.
 
-    Return None if one widens until it is not thin, unless ``forced``.
+    Returns the mixture if it then saves more than ``goal`` nats, and otherwise None. Unless
+    ``forced``, it also returns None if a flat's residuals grow too large.
     """
     trial, saving, shares, k = rest, -np.inf, rest.log_shares, len(rest.flats)
     belongs = np.array([np.bincount(rows, minlength=len(rest.labels)) for rows in starts], float)
@@ -88,8 +89,10 @@ def grow_flats(
         odds = np.exp((scores - top).clip(math.log(TINY)))
         before, belongs = belongs, odds[1:] / odds.sum(axis=0)
         rise, saving = trial.saving - saving, trial.saving
-        is_settled = np.abs(belongs - before).sum() < _SETTLED * belongs.sum()
-        if step and ((is_settled and rise < _LEAST_RISE) or saving + max(_HOPE * rise, 0) < goal):
+        has_converged = np.abs(belongs - before).sum() < _CONVERGED * belongs.sum()
+        if step and (
+            (has_converged and rise < _LEAST_RISE) or saving + max(_HOPE * rise, 0) < goal
+        ):
             break
         shares, trusts = trial.log_shares, [flat.trust for flat in flats]
     return trial if saving > goal else None

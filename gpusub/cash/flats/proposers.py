@@ -1,4 +1,4 @@
-"""Four ways to propose the starting rows of a flat. Any of them may be wrong."""
+"""Four proposers of the starting rows of a flat. A wrong proposal costs only time."""
 
 import math
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ from gpusub.cash.paper.settings import HoughSettings
 _NEIGHBOURS, _STARTING_ROWS, _DRAWS = 96, 14, 16
 _FEW = 4  # axes of a drawn flat; hyperplanes from the cells; times fewer rows at the next scale
 _ANCHOR_ROWS = 60  # for each anchor: a flat of the default min_size has about one
-_MOST_ROWS = 1024  # that a regression looks at; the cell search takes twice as many
+_MOST_ROWS = 1024  # that a regression uses; the cell search takes twice as many
 _PREDICTORS = 2, 6, 30  # Few of them converge from further off; many find the longer laws.
 _ANNEALING = np.geomspace(0.6, 0.1, 18)  # the quantile of the residuals that is each step's scale
 _REGRESSION_WORK = 200_000  # regressions times rows times terms, if the columns ask for no more
@@ -36,7 +36,7 @@ _SPECTRAL_ROWS = 300  # whose affinities take a few milliseconds
 
 
 class Candidate(NamedTuple):
-    """Rows that may start a flat, in some columns."""
+    """A proposal for a flat: its starting rows, and the columns that it may use."""
 
     evidence: float  # about the nats that it would save; only for ranking
     rows: Ints
@@ -45,7 +45,7 @@ class Candidate(NamedTuple):
 
 
 def _dithered(sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator) -> Floats:
-    """Return some rows with their rounding undone at random, so that a lattice shows no flat."""
+    """Return some rows jittered within their rounding, so that a lattice shows no flat."""
     points = sample.values[np.ix_(free, rows)].T
     return points + sample.step[free] * rng.random(points.shape)
 
@@ -53,7 +53,7 @@ def _dithered(sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator) 
 def from_neighbourhoods(
     sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator
 ) -> Iterator[Candidate]:
-    """Draw lines, planes and so on through a row and its neighbours, at several scales."""
+    """Propose flats through a row and random neighbours of it, at several scales."""
     points, d = _dithered(sample, rows, free, rng), len(free)
     while len(rows) >= 2 * _STARTING_ROWS:
         own, k = points[: len(rows)], min(len(rows), _NEIGHBOURS)
@@ -74,10 +74,10 @@ def from_neighbourhoods(
 def from_regressions(
     sample: Sample, rows: Ints, free: Ints, rng: np.random.Generator
 ) -> Iterator[Candidate]:
-    """Regress each column on those most correlated with it, with ever more robust weights.
+    """Propose flats by robust regression of each column on those most correlated with it.
 
-    A law draws the fit to its own rows, though they be a minority. The candidate is the slab
-    around the regression that saves most.
+    The weights grow more robust with each step, so a law draws the fit to its own rows even if they
+    are a minority. The candidate is the slab around the regression that saves most.
     """
     rows, d = rows[:_MOST_ROWS], len(free)
     cells = np.ix_(free, rows)
@@ -142,7 +142,7 @@ def from_cells(
     free: Ints,
     rng: np.random.Generator,
 ) -> Iterator[Candidate]:
-    """Run a short form of the paper's search, which finds hyperplanes in heavy noise."""
+    """Propose flats by a short run of the paper's search, which copes with heavy noise."""
     if not (len(free) == len(sample.unit) <= CELL_COLUMNS or max_splits):
         return
     rows = rows[: 2 * _MOST_ROWS]
@@ -157,7 +157,7 @@ def from_cells(
 
 
 def spectral_halves(sample: Sample, rows: Ints, turn: int) -> list[Ints]:
-    """Cut some rows in two, by the angles between them among their leading singular vectors.
+    """Split some rows in two by spectral clustering of their leading singular vectors.
 
     Rows of different flats are nearly orthogonal there (Ji, Salzmann and Li 2015). Each ``turn``
     takes one more singular vector, and every other turn cuts at the middle and not at 0.

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from gpusub.backends.types import Bools, Floats, Ints
 from gpusub.cash.arguments import FEWEST_ROWS
 
-THIN = 0.2  # An equation is thin if it misses by less than this share of its terms' spread.
+THIN = 0.2  # An equation is thin if its residuals are under this share of its terms' spread.
 NEARLY_ALL = 0.95  # of the rows
 UNIFORM = 1 / 12  # the variance of a uniform distribution of width 1
 _TAIL, _SPAN = 0.02, 3.3  # Without these tails, a uniform column spans so many standard deviations.
@@ -21,7 +21,7 @@ _INDEPENDENT = 0.1  # the background's weight on independent columns, beside the
 
 
 class Sample(NamedTuple):
-    """Some rows of a table, in standard units. An array of cells has a row for each column."""
+    """A standardised sample of a table. Its arrays of cells are columns by rows."""
 
     values: Floats  # 0 where missing
     known: Bools
@@ -37,27 +37,30 @@ class Sample(NamedTuple):
     allows_repeats: bool  # whether one repeated value may be a flat
 
     def only(self, cells: Bools) -> "Sample":
-        """Return the sample with all other cells missing."""
+        """Return the sample with every cell outside the mask ``cells`` marked as missing."""
         return self._replace(values=self.values * cells, known=self.known & cells)
 
     @property
     def filled(self) -> Ints:
-        """Return the columns that most rows have."""
+        """The columns in which most rows have a value."""
         return np.flatnonzero(self.known.mean(axis=1).round())
 
     @property
     def complete(self) -> Bools:
-        """Return which rows have all the columns that most rows have."""
+        """A mask of the rows that have a value in every ``filled`` column."""
         return np.all(self.known[self.filled], 0)
 
     @property
     def rounding(self) -> Floats:
-        """Return each column's rounding error, for a value within a few units of its centre."""
+        """Each column's rounding error, for a value within a few units of its centre."""
         return self.precision * (np.abs(self.centre) / self.unit + _SPAN)
 
 
 def standardise(rows: Floats, min_size: int, tolerance: float, *, allows_repeats: bool) -> Sample:
-    """Scale each column by its middle 96%, or all by one unit if there is a tolerance."""
+    """Return rows as a sample, with each column scaled by the spread of its middle 96%.
+
+    With a tolerance, all columns share one scale.
+    """
     raw = np.ascontiguousarray(rows.T, np.float64)
     known = ~np.isnan(raw)
     filled = np.where(known.any(axis=1, keepdims=True), raw, 0)
@@ -82,9 +85,10 @@ def standardise(rows: Floats, min_size: int, tolerance: float, *, allows_repeats
 
 
 def leading_columns(sample: Sample) -> Sample:
-    """Mark all but the leading columns of a pivoted QR as missing, if a wide sample has low rank.
+    """Reduce a wide sample of low rank to the leading columns of a pivoted QR.
 
-    The others add only noise, and its finer structure would outweigh the flats themselves.
+    The other columns are marked as missing. They add only noise, whose finer structure would
+    outweigh the flats themselves.
     """
     rows = (sample.values * sample.influence).T[sample.complete]
     if min(rows.shape) > 2 * _LEADING:
@@ -95,9 +99,10 @@ def leading_columns(sample: Sample) -> Sample:
 
 
 def fit_background(sample: Sample, weights: Floats) -> Sample:
-    """Set each cell's cost, given the rest of its row, from a model of some weighted rows.
+    """Fit the background to weighted rows, and return the sample with each cell's code length.
 
-    The model has each column's own density, and a Gaussian copula that is thin in no direction.
+    The background has each column's own density, and a Gaussian copula whose variance is bounded
+    below in every direction. A cell's code length is conditional on the rest of its row.
     """
     rarity, normal = np.zeros((2, *sample.values.shape))
     for j, step in enumerate(sample.step):

@@ -21,7 +21,7 @@ _CHANGED = 0.1  # A component is searched again once its size has changed by thi
 
 
 class Search:
-    """Adds, splits, drops, merges and refits flats, wherever that shortens the description."""
+    """A greedy search that adds, splits, drops, merges and refits flats by description length."""
 
     def __init__(
         self, sample: Sample, proposers: Sequence[Proposer], rng: np.random.Generator
@@ -48,7 +48,7 @@ class Search:
             self._simplify()
 
     def fix_count(self, count: int) -> None:
-        """Merge, drop or split the flats that lose least by it, until there are ``count``."""
+        """Merge, drop or split flats at the least cost until there are ``count`` of them."""
         while (k := len((now := self.mixture).flats)) > count:
             self._apply(
                 [move for move in map(self._merge, range(k)) if len(move[0]) > 1], slack=np.inf
@@ -73,7 +73,7 @@ class Search:
             self.mixture = Mixture([*now.flats, flat], labels, now.gains)
 
     def refit(self, sample: Sample) -> None:
-        """Fit each flat to its own rows again, in all columns of a sample; or else search it."""
+        """Refit each flat in all columns of ``sample``, or search that if there is no flat."""
         self.sample, now = sample, self.mixture
         if not now.flats:
             self.run()
@@ -84,12 +84,12 @@ class Search:
         return self.order[self.mixture.labels[self.order] == label]
 
     def _mostly(self, rows: Bools) -> list[int]:
-        """Return the labels of the components that consist mostly of some rows."""
+        """Return the labels of the components that have most of their rows in the mask ``rows``."""
         counts = np.bincount(self.mixture.labels + 1, 2 * rows - 1)
         return list(np.flatnonzero(counts > 0) - 1)
 
     def _apply(self, moves: list[Move], columns: Bools | bool = True, slack: float = 0) -> bool:
-        """Make the best of some moves if it adds under ``slack`` nats, and return whether it did.
+        """Make the best move that adds under ``slack`` nats, and return whether there was one.
 
         With infinite slack, a flat may be loose or small.
         """
@@ -131,7 +131,7 @@ class Search:
         return pair, [np.flatnonzero(np.isin(self.mixture.labels, pair))]
 
     def _simplify(self) -> None:
-        """Drop each flat, or merge it with another, or refit it in all columns."""
+        """Drop, merge or refit each flat in turn, where that shortens the description."""
         for label in reversed(range(len(self.mixture.flats))):
             now, label = self.mixture, min(label, len(self.mixture.flats) - 1)
             fewer, rows = now.without([label]), self._rows(label)

@@ -39,7 +39,7 @@ def find_flats(
             own, coordinates = own[is_near], lower.coordinates(coordinates[is_near])
             held[held & free] = is_near
             dimension -= 1
-        # Each of its equations may be missed by the tolerance.
+        # A row may be off by the tolerance in each of its equations.
         flat = refit_flat(inside, own, dimension, tolerance * math.sqrt(d - dimension))
         free &= ~(held | _holds(flat, points))
         if settings.tolerance is None:
@@ -88,7 +88,7 @@ def _holds(flat: Flat, points: Floats) -> Bools:
 
 
 def parents_of(flats: list[Flat], members: list[Floats]) -> list[tuple[int, ...]]:
-    """For each flat, the lowest ones around it (section 3.6)."""
+    """Return each flat's parents: the lowest flats that contain it (section 3.6)."""
     around = [
         {
             number

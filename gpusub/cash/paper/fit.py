@@ -1,4 +1,4 @@
-"""The paper's method on a table of any size: search a sample, and then place all rows."""
+"""The paper's method on a table of any size: search a sample, and then label all rows."""
 
 import math
 from functools import partial
@@ -56,7 +56,7 @@ def _cell_seconds(n_rows: int, n_columns: int, min_size: int) -> float:
 def search_table(
     rows: Rows, dims: Ints, settings: HoughSettings, budget: Budget, rng: np.random.Generator
 ) -> tuple[list[Flat], int]:
-    """Return the flats of a sample, and the size below which the budget may have cost some."""
+    """Search a sample, and return its flats and the size below which some may have been missed."""
     n, size = len(rows), sample_rows(len(rows), settings.min_size)
     rows.table.memory.check_sample(size, rows.table.n_columns, "raise min_size")
     scale = settings.min_size
@@ -70,7 +70,10 @@ def search_table(
 def place_rows(
     table: Table, dims: Ints, flats: list[Flat], min_size: int, n_clusters: int | None
 ) -> tuple[list[Flat], Expression]:
-    """Return the flats with enough rows, the lowest and then the largest first; and the labels."""
+    """Label all rows, and return the flats that keep enough rows together with the labels.
+
+    The flats are sorted by dimension, and then by size, largest first.
+    """
     while True:
         labels = expressions.lowest_flat(dims, flats)
         sizes = label_counts(table, labels, len(flats))
@@ -89,7 +92,7 @@ def place_rows(
 def _search_sample(
     dims: Ints, settings: HoughSettings, budget: Budget, seed: int, kernels: Matrix, sample: Floats
 ) -> tuple[list[Flat], int]:
-    """Search as a job for ``Table.run``, which may change no argument."""
+    """Search a sample as a job for ``Table.run``, without changing any argument."""
     budget, settings = budget.copy(), settings._replace(rounding=rounding_of(sample[:, dims]))
     points = np.ascontiguousarray(sample[:, dims], np.float64)
     flats = list(find_flats(kernels, points, settings, budget, np.random.default_rng(seed)))

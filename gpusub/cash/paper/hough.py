@@ -32,7 +32,7 @@ def halved(cells: Floats) -> Floats:
 
 
 def enclosing_balls(cells: Floats) -> Floats:
-    """Return each cell's central normal (equation 3), and below it how far its others can lie."""
+    """Return the ball around each cell's normals: its centre (equation 3), and then its radius."""
     k = len(cells) // 2
     balls, sines = np.ones((k + 2, cells.shape[1]), np.float32), np.sin(cells[:k])
     for i in range(k):

@@ -10,7 +10,7 @@ _MARGIN = 1.25  # Rows outside the sample reach a little farther than its own.
 
 
 def principal_flat(points: Floats, dimension: int) -> Flat:
-    """Return the flat of some dimension that fits points best."""
+    """Return the least-squares flat of a given dimension through some points."""
     mean = points.mean(axis=0)
     root = np.linalg.qr(points - mean, mode="r")  # A covariance would lose half of the digits.
     return Flat(mean, np.linalg.svd(root)[2][:dimension])
@@ -19,9 +19,10 @@ def principal_flat(points: Floats, dimension: int) -> Flat:
 def refit_hyperplane(
     points: Floats, normal: Floats, band: float, tolerance: float, min_size: int
 ) -> Flat | None:
-    """Fit a hyperplane in a band that narrows to the tolerance; None if it loses too many points.
+    """Fit a hyperplane by trimmed least squares, in a band that narrows to the tolerance.
 
-    The band starts where it holds most points, across the given normal.
+    The band starts where it holds most points, across the given normal. Returns None if fewer than
+    ``min_size`` points remain.
     """
     along = np.sort(misses := points @ normal)
     start = np.argmax(along.searchsorted(along + 2 * band, "right") - np.arange(len(along)))
@@ -39,7 +40,7 @@ def refit_hyperplane(
 
 
 def refit_flat(points: Floats, own: Floats, dimension: int, radius: float) -> Flat:
-    """Fit a flat to some points ``own``, and again to all of ``points`` that it then holds."""
+    """Fit a flat to the points ``own``, then refit it to all ``points`` within ``radius``."""
     for _ in range(_LAST_STEPS):
         flat, size = principal_flat(own, dimension), len(own)
         own = points[flat.distances(points) <= radius]
@@ -49,9 +50,10 @@ def refit_flat(points: Floats, own: Floats, dimension: int, radius: float) -> Fl
 
 
 def with_own_radius(flat: Flat, points: Floats) -> tuple[float, Flat]:
-    """Narrow a flat to where its rows are as dense as the others, and say by how many it leads.
+    """Estimate a flat's radius, and return its excess of rows over noise and the narrowed flat.
 
-    The others' density is measured between the flat's radius and twice as far.
+    The radius is where its rows are no denser than the others. Their density is measured between
+    the flat's old radius and twice as far.
     """
     distances = np.sort(np.append(flat.distances(points), 0)) / flat.radius
     n_inside, n_near = distances.searchsorted([1, 2], "right")

@@ -20,7 +20,7 @@ _ROUNDING_BINS = 0.01  # far more than float32 errs by
 
 
 class HyperplaneSearch:
-    """Looks for a hyperplane with ``min_size`` points within ``tolerance``."""
+    """A branch-and-bound search for a hyperplane with ``min_size`` points within ``tolerance``."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class HyperplaneSearch:
         # Splitting a smaller cell would hardly shorten the points' intervals.
         self.leaf = max(max(self.margin, 2) / MIDDLE / 4, leaf_angle * math.sqrt(self.d - 1))
         self.is_complete = False  # whether all hyperplanes have been ruled out
-        self.forecast = 0.0  # the cells that that takes
+        self.forecast = 0.0  # the estimated cells of a complete search
 
     def run(self, allowance: int, stage: str, rng: np.random.Generator) -> Flat | None:
         """Return a dense hyperplane, or None if there is none or ``allowance`` is too few cells.

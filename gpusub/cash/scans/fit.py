@@ -1,4 +1,4 @@
-"""The default fit of a table in which three columns are points on surfaces."""
+"""The outline of CASH's default fit for a 3D scan, whose points lie on surfaces."""
 
 from typing import Any
 
@@ -23,9 +23,10 @@ _EXACT = 1e-5  # of a scan's width: finer than any scanner measures
 def search_scan(
     columns: Ints, arguments: Arguments, seed: int, kernels: Matrix, sample: Floats
 ) -> tuple[Flats | None, bool]:
-    """Search the first three of some columns for planes, as a job for ``Table.run``.
+    """Search the first three of ``columns`` for planes, as a job for ``Table.run``.
 
-    Return the planes, and whether they stand even if the table shows other flats.
+    Returns the planes or None, and whether the table is clearly a scan. If it is not, the planes
+    are used only where the search for other flats finds none.
     """
     dims, others = np.split(columns, [3])
     surfaces = find_surfaces(sample, dims, arguments, kernels, np.random.default_rng(seed))

@@ -1,4 +1,4 @@
-"""A sample of three columns as points in space, and whether they lie on surfaces."""
+"""Nearest-neighbour geometry of a point cloud, and the test for whether it lies on surfaces."""
 
 import math
 from collections.abc import Iterator
@@ -20,13 +20,13 @@ _LINE, _ON_LINES = 100, 0.05  # the ratio of variances on a line, and the share 
 _PROBES = 1000  # give a share to 0.015
 _UNFITTED = NEIGHBOURS / (NEIGHBOURS - 3)  # A plane through a neighbourhood hides some variance.
 _NOISIEST = 30**2  # times the usual variance. A thicker neighbourhood holds an edge.
-_GAPS = 10  # between sites, which do not count toward a cloud's width
-_STEPS = 100_000  # across a cloud. With many more, float64 would blur an exact plane's variance.
-_MARGIN = 4  # widths of the cloud, that the grid reaches from its middle
+_GAPS = 10  # between sites, which do not count toward a scan's width
+_STEPS = 100_000  # across a scan. With many more, float64 would blur an exact plane's variance.
+_MARGIN = 4  # widths of the scan, that the grid reaches from its middle
 
 
 class Neighbourhoods(NamedTuple):
-    """Lengths count the steps of a grid, which is the same along all three columns."""
+    """Each point's nearest neighbours and their plane, in steps of one grid for all three axes."""
 
     frame: Floats  # as in Anchors
     rows: Ints  # of the sample
@@ -40,7 +40,7 @@ class Neighbourhoods(NamedTuple):
 def neighbourhoods(
     values: Floats, kernels: Matrix, rng: np.random.Generator
 ) -> Iterator[Neighbourhoods]:
-    """Yield ever coarser neighbourhoods of each point, if the points lie on surfaces.
+    """Yield the points' neighbourhoods at ever coarser scales, if the points lie on surfaces.
 
     They do if many neighbourhoods are flat, and next to none lie on a line however far they reach.
     """
@@ -83,7 +83,7 @@ def _neighbours(points: Ints, levels: list[Ints], kernels: Matrix) -> Ints:
 
 
 def local_noise(near: Neighbourhoods) -> Floats:
-    """Return each point's noise variance: its neighbours' median, or the whole scan's if more."""
+    """Return each point's noise variance: its neighbours' median, or the scan's if that is more."""
     usual = np.median(variances := near.variances[:, 0])
     own = variances * (_are_flat(near.variances) & (variances < _NOISIEST * usual))
     local = np.sort(own[near.neighbours], axis=1)[:, NEIGHBOURS // 2 - 1]
@@ -91,7 +91,10 @@ def local_noise(near: Neighbourhoods) -> Floats:
 
 
 def _on_grid(values: Floats) -> tuple[Floats, Ints, Ints]:
-    """Each different point once, but for those with a missing cell or far beyond most others."""
+    """Round points to an integer grid, and return its frame, the rows kept and their points.
+
+    Duplicates are dropped, as are points with a missing cell and those far beyond most others.
+    """
     some = values[even_ranks(len(values), _COARSER * _PROBES)].astype(np.float64)
     some = some[~np.isnan(some).any(axis=1)]
     marks = np.percentile(some if len(some) else np.zeros((1, 3)), range(1, 100), axis=0)

@@ -1,4 +1,4 @@
-"""Regions of a point cloud are parted into patches, and joined where they lie in one plane."""
+"""Splitting of a point cloud's regions into connected patches, and joining of coplanar ones."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _SLICES = 6  # variances: a noisy plane's neighbourhoods also start thin slices,
 
 
 def only(regions: Regions, keep: Bools) -> Regions:
-    """Keep some regions. The others' points are in none."""
+    """Return only the regions in the mask ``keep``, with the others' points labelled -1."""
     return Regions(_numbers(keep)[regions.labels], regions.planes[keep], regions.sums[keep])
 
 
@@ -38,7 +38,7 @@ def patches(regions: Regions, near: Neighbourhoods) -> Regions:
 
 
 def coplanar_joined(regions: Regions, noise: Floats, least: float) -> Regions:
-    """Join patches, the largest first, if a common plane makes neither thicker than its noise."""
+    """Join coplanar patches, largest first, if a common plane fits both to within their noise."""
     sums, numbers = regions.sums.copy(), np.arange(len(regions.sums))
     allowed, is_free = _variances(sums, regions.planes) + noise**2, np.ones(len(sums), dtype=bool)
     centres, c = sums[:, 1:4] / sums[:, :1], covariance(sums.T)
@@ -70,19 +70,22 @@ def region_means(regions: Regions, values: Floats) -> Floats:
 
 
 def are_wide(regions: Regions) -> Bools:
-    """Whether each spreads in two directions, unlike a pole or one ring of a lidar."""
+    """Return whether each region spreads in two directions, unlike a pole or a lidar ring."""
     thin = _variances(regions.sums, regions.planes)
     middle, square = other_variances(covariance(regions.sums.T), thin)
     return middle - np.sqrt(np.abs(square)) > _WIDE**2 * thin
 
 
 def _numbers(keep: Bools) -> Ints:
-    """Each kept one's new number, or -1; and a last -1 for the label -1."""
+    """Return consecutive numbers for the kept items and -1 for the rest, plus a final -1.
+
+    The final entry maps the label -1 to itself.
+    """
     return np.append(np.where(keep, keep.cumsum() - 1, -1), -1).astype(np.int32)
 
 
 def _variances(sums: Ints, planes: Floats) -> Floats:
-    """The mean squared distance of each region's points from its plane."""
+    """Return the mean squared distance of each region's points from its plane."""
     (x, y, z, offset), s = planes.T, sums.T
     shifts = (x * s[1] + y * s[2] + z * s[3]) / s[0] - offset
     return variance_along(covariance(s), x, y, z) + shifts**2

@@ -1,4 +1,4 @@
-"""The planes of a point cloud. Every thin neighbourhood starts one, and larger ones take over."""
+"""Region growing: every flat neighbourhood seeds a plane, and larger planes take over."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ from gpusub.cash.scans.regions import are_wide, coplanar_joined, only, patches, 
 
 _GROWING = 4  # standard deviations of the noise: how far a point may lie from its plane
 _ROUNDS, _MOST_CALLS = 8, 16  # A round moves a border by one neighbourhood.
-_SETTLED = 0.005  # of the points, that still move in a call
+_CONVERGED = 0.005  # of the points, that still move in a call
 _EDGE_ROUNDS = 2  # Along an edge, neighbourhoods hold both faces and so face neither way.
 _FACING = 0.75  # of a smallest plane's points: the others may lie along its edges
 _CHOICES = 4  # faces meet in a corner of a roof
@@ -28,7 +28,7 @@ _CHOICES = 4  # faces meet in a corner of a roof
 def find_surfaces(
     values: Floats, dims: Ints, arguments: Arguments, kernels: Matrix, rng: np.random.Generator
 ) -> tuple[Anchors, Ints] | None:
-    """Return the planes of a sample's three columns and each row's plane; or None if none shows."""
+    """Return the planes in three columns of a sample and each row's plane, or None if none."""
     best, most = None, 0
     # A noisy lidar ring is a flat ribbon, whose surface only coarser neighbourhoods show.
     for near in neighbourhoods(values[:, dims], kernels, rng):
@@ -63,7 +63,10 @@ def _find_regions(near: Neighbourhoods, dtype: Any, arguments: Arguments) -> tup
 
 
 def _grown(near: Neighbourhoods, tolerance: Floats, thin: Floats) -> Regions:
-    """Of two regions of one size, the one with the flatter seed wins."""
+    """Grow regions from flat neighbourhoods until few points move.
+
+    Of two regions of one size, the one with the flatter seed wins a point.
+    """
     seeds = np.argsort(near.variances[:, 0] / near.variances[:, 1].clip(min=1e-9), kind="stable")
     labels: Ints = np.empty(len(seeds), np.int32)
     labels[seeds] = np.arange(len(seeds))
@@ -71,15 +74,15 @@ def _grown(near: Neighbourhoods, tolerance: Floats, thin: Floats) -> Regions:
     planes = near.planes[seeds]
     for _ in range(_MOST_CALLS):
         regions = near.cloud.grown(labels, planes, tolerance, thin, _ROUNDS)
-        is_settled = np.mean(labels != regions.labels) <= _SETTLED
+        has_converged = np.mean(labels != regions.labels) <= _CONVERGED
         labels, planes, _ = regions = only(regions, regions.sums[:, 0] > 0)
-        if is_settled or not len(planes):
+        if has_converged or not len(planes):
             break
     return regions
 
 
 def _choices(labels: Ints, neighbours: Ints) -> Ints:
-    """For each point, the first few different planes of itself and its neighbours."""
+    """Return, for each point, the first few distinct planes among itself and its neighbours."""
     offered, rows = np.column_stack([labels, labels[neighbours]]), np.arange(len(labels))
     choices = np.full((len(labels), _CHOICES), -1, np.int32)
     for j in range(_CHOICES):

@@ -19,7 +19,7 @@ _LONGEST_SIDE = 4  # times the median: a longer triangle spans a hole or a gap
 def plane_measures(
     clusters: Sequence[FlatCluster], anchors: Anchors, numbers: Ints, units: Units | None
 ) -> pd.DataFrame:
-    """Return each plane's angle from level and downhill compass bearing, in degrees, and area."""
+    """Return a frame of each plane's slope and downhill aspect, in degrees, and its area."""
     points = from_units(anchors.points / anchors.frame[3] + anchors.frame[:3], units, anchors.dims)
     labels, measures = np.append(numbers, -1)[anchors.choices[:, 0]], []
     for number, cluster in enumerate(clusters):

@@ -1,4 +1,4 @@
-"""Rows against axis-parallel boxes."""
+"""Kernels for axis-parallel boxes: which rows a box holds, and the box around some rows."""
 
 from itertools import pairwise
 from typing import Any
@@ -11,7 +11,7 @@ from gpusub.backends.types import Array, Bools, Box, Floats, Ints
 
 
 def in_precision(box: Box, dtype: Any) -> Box:
-    """The box with bounds of ``dtype``, rounded inward so that it holds the same values."""
+    """Cast a box's bounds to ``dtype``, rounding inward so that it holds the same values."""
     with np.errstate(over="ignore"):
         lower, upper = box.lower.astype(dtype), box.upper.astype(dtype)
         lower = np.where(lower < box.lower, np.nextafter(lower, dtype(np.inf)), lower)
@@ -20,7 +20,7 @@ def in_precision(box: Box, dtype: Any) -> Box:
 
 
 def holds(values: Array, box: Box) -> Bools:
-    """Whether each row of ``values`` meets every interval of ``box``."""
+    """Return whether each row of ``values`` lies in ``box``."""
     xp = array_namespace(values)
     dims, lower, upper = (asarray_like(part, values) for part in box)
     held = []
@@ -31,7 +31,7 @@ def holds(values: Array, box: Box) -> Bools:
 
 
 def label_hulls(values: Array, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
-    """The least and the greatest value of each label's rows in its columns, NaN apart.
+    """Return the minimum and maximum of each label's rows in its columns, ignoring NaN.
 
     Label k has the columns ``dims[starts[k]:starts[k + 1]]``. Without ``labels``, all rows have 0.
     """

@@ -1,4 +1,4 @@
-"""Numbering the distinct values of each column, where the array lives."""
+"""Numbering of a column's distinct values, on the array's own device."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ Factorized = tuple[Array, list[Any]]
 
 
 def factorize(column: Array) -> Factorized:
-    """NaN is one more value."""
+    """Return each cell's number and the distinct values, in order of appearance. NaN is a value."""
     xp, missing = array_namespace(column), column != column
     if column.dtype == xp.bool:  # which cannot be searched
         places, flags = factorize(xp.astype(column, xp.uint8))

@@ -22,7 +22,7 @@ def in_bins(points: Floats) -> Floats:
 
 
 class Cells:
-    """Counts cells over fixed ``in_bins`` columns, d + 1 by n."""
+    """CASH's counting kernel over fixed points, given by ``in_bins`` as d + 1 by n."""
 
     def __init__(self, columns: Array) -> None:
         self.columns = columns

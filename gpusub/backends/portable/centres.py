@@ -1,4 +1,4 @@
-"""The nearest of a few centres, under one metric for all."""
+"""Assignment of rows to the nearest centre, under one metric for all centres."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from gpusub.backends.types import Array, Bools, Floats, Ints
 
 
 class Centres(NamedTuple):
-    """The nearest centre has the greatest ``(row - origin) @ weights + offsets``."""
+    """A nearest-centre classifier. The nearest maximises ``(row - origin) @ weights + offsets``."""
 
     origin: Floats  # d; also stands in for missing values
     weights: Floats  # d by centres
@@ -19,7 +19,7 @@ class Centres(NamedTuple):
 
 
 def nearest(values: Array, rows: Ints, centres: Centres) -> Ints:
-    """For each of some rows, the number of the nearest centre that it may join, or -1."""
+    """Return the nearest centre that each of some rows may join, or -1."""
     xp = array_namespace(values)
     origin, weights, offsets, needs = (
         asarray_like(np.asarray(a, np.float64), values) for a in centres

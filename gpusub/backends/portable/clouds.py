@@ -1,4 +1,4 @@
-"""The kernels of point clouds: neighbourhoods, their planes, and regions that grow.
+"""Kernels for point clouds: nearest neighbours, their planes, and region growing.
 
 Points are int32 in three columns, so distances and sums are exact in any order. The functions
 without a library's name are plain arithmetic. The cpu back end compiles these very ones, and
@@ -23,7 +23,7 @@ N_SUMS = 10  # of some points: their number, their coordinates, and their produc
 
 
 class Anchors(NamedTuple):
-    """Planes, with the points that say where they are. The fields are part of the saved format."""
+    """A scan's planes, and the sampled points that locate them. The fields are saved in models."""
 
     dims: Ints  # int32: the table's three columns
     frame: Floats  # an origin and a scale: a row's point is (row - origin) * scale, rounded
@@ -34,7 +34,7 @@ class Anchors(NamedTuple):
 
 
 class Regions(NamedTuple):
-    """Points that share a plane."""
+    """Planar regions of a point cloud: each point's label, and each region's plane and sums."""
 
     labels: Ints  # int32: each point's region, or -1
     planes: Floats
@@ -42,7 +42,10 @@ class Regions(NamedTuple):
 
 
 def covariance(s: Any) -> Any:
-    """By PAIRS, from sums. Rounding to the grid adds the variance of a uniform bin."""
+    """Return the covariance of some points from their sums, as six entries in ``PAIRS`` order.
+
+    Rounding to the grid adds the variance of a uniform bin to the diagonal.
+    """
     x, y, z = s[1] / s[0], s[2] / s[0], s[3] / s[0]
     return (
         s[4] / s[0] - x * x + 1 / 12,
@@ -55,7 +58,10 @@ def covariance(s: Any) -> Any:
 
 
 def thinnest(c: Any) -> Any:
-    """A vector along a covariance's thinnest axis, which is the longest axis of its adjugate."""
+    """Return an unnormalised eigenvector of a covariance's least eigenvalue.
+
+    It is found by power iteration on the adjugate, whose largest eigenvalue has the same vector.
+    """
     xx, xy, xz = c[3] * c[5] - c[4] * c[4], c[2] * c[4] - c[1] * c[5], c[1] * c[4] - c[2] * c[3]
     yy, yz, zz = c[0] * c[5] - c[2] * c[2], c[1] * c[2] - c[0] * c[4], c[0] * c[3] - c[1] * c[1]
     for _ in range(6):  # Six squarings raise the ratio of two variances to the power 64.
@@ -74,13 +80,13 @@ def thinnest(c: Any) -> Any:
 
 
 def variance_along(c: Any, x: Any, y: Any, z: Any) -> Any:
-    """Of a covariance, along a unit vector."""
+    """Return the variance of the covariance ``c`` along the unit vector (x, y, z)."""
     mixed = c[1] * x * y + c[2] * x * z + c[4] * y * z
     return c[0] * x * x + c[3] * y * y + c[5] * z * z + 2 * mixed
 
 
 def planes_of(sums: Array) -> Array:
-    """The least-squares plane of each row of sums."""
+    """Return the least-squares plane for each row of ``sums``, as a unit normal and an offset."""
     xp = array_namespace(sums)
     s = [xp.astype(sums[:, j], xp.float64) for j in range(N_SUMS)]
     x, y, z = thinnest(covariance(s))
@@ -90,7 +96,7 @@ def planes_of(sums: Array) -> Array:
 
 
 def nearest_points(points: Array, queries: Array, count: int) -> Array:
-    """For each query, the ``count`` nearest points. Of two as near, the first comes first."""
+    """Return the ``count`` nearest points of each query. Ties go to the earlier point."""
     xp, parts = array_namespace(points), []
     for part in blocks(queries.shape[0], 4 * points.shape[0]):
         gaps = (xp.astype(queries[part, j, None] - points[:, j], xp.int64) for j in range(3))
@@ -103,7 +109,7 @@ def nearest_points(points: Array, queries: Array, count: int) -> Array:
 
 
 def nearest_plane(values: Array, anchors: Anchors) -> Ints:
-    """For each row, the nearest of its nearest anchor's planes if that is within its tolerance."""
+    """Return each row's nearest plane among those of its nearest anchor, or -1 if none holds it."""
     xp, labels = array_namespace(values), []
     points, choices, planes, tolerances = (asarray_like(each, values) for each in anchors[2:])
     *origin, scale = anchors.frame.tolist()
@@ -123,7 +129,10 @@ def nearest_plane(values: Array, anchors: Anchors) -> Ints:
 
 
 class Cloud:
-    """Some points, and neighbourhoods of NEIGHBOURS of them. To grow, each point needs its own."""
+    """A point cloud with neighbourhoods of NEIGHBOURS points, and the kernels over them.
+
+    ``grown`` needs one neighbourhood for each point.
+    """
 
     def __init__(self, points: Array, neighbours: Array) -> None:
         xp = self.xp = array_namespace(points)
@@ -133,7 +142,7 @@ class Cloud:
         self.covariances = covariance([xp.astype(sums[:, j], xp.float64) for j in range(N_SUMS)])
 
     def shapes(self) -> tuple[Floats, Floats]:
-        """Each neighbourhood's plane, and its three variances from the least up."""
+        """Return each neighbourhood's plane, and its principal variances in ascending order."""
         c = self.covariances
         thin = variance_along(c, *(self.planes[:, j] for j in range(3)))
         middle, square = other_variances(c, thin)
@@ -144,13 +153,14 @@ class Cloud:
     def grown(
         self, labels: Ints, planes: Floats, tolerance: Floats, thin: Floats, rounds: int
     ) -> Regions:
-        """In each round all points choose among their own and their neighbours' regions at once.
+        """Run some rounds of region growing, and return the regions.
 
-        A point must lie within its own ``tolerance`` of the plane. Its neighbourhood must face the
-        same way, or have at most its variance ``thin`` across the plane. Of such regions it takes
-        the largest, and then the first. If all of ``thin`` is negative it takes the nearest plane,
-        whichever way it faces. Then each region of NEIGHBOURS points or more gets its
-        least-squares plane.
+        In a round, all points choose at once among their own and their neighbours' regions. A point
+        must lie within its own ``tolerance`` of the plane. Its neighbourhood must face the same
+        way, or have at most its variance ``thin`` across the plane. Of such regions it takes the
+        largest, and then the first. If all of ``thin`` is negative it takes the nearest plane,
+        whichever way it faces. Then each region of NEIGHBOURS points or more gets its least-squares
+        plane.
         """
         xp, count = self.xp, len(planes)
         chosen, current = asarray_like(labels, self.points), asarray_like(planes, self.points)
@@ -183,7 +193,7 @@ class Cloud:
 
 
 def other_variances(c: Any, least: Any) -> Any:
-    """The mean of a covariance's two larger variances, and the square of half their difference."""
+    """Return the mean of a covariance's two larger eigenvalues, and their half gap squared."""
     middle = (c[0] + c[3] + c[5] - least) / 2
     squares = (
         c[0] * c[0] + c[3] * c[3] + c[5] * c[5] + 2 * (c[1] * c[1] + c[2] * c[2] + c[4] * c[4])
@@ -197,14 +207,14 @@ def _terms(xp: Any, points: Array) -> Array:
 
 
 def _taken(items: Array, places: Array) -> Array:
-    """``items[places]``, in which -1 takes the first."""
+    """Return ``items[places]``, where the index -1 takes the first item."""
     xp = array_namespace(items)
     flat = xp.reshape(xp.where(places < 0, 0, places), (-1,))
     return xp.reshape(xp.take(items, flat, axis=0), (*places.shape, *items.shape[1:]))
 
 
 def _against(points: Array, planes: Array) -> Array:
-    """Each point's distances from its own row of planes."""
+    """Return each point's distances from the planes in its own row of ``planes``."""
     x, y, z = (planes[..., j] * points[:, j, None] for j in range(3))
     return abs(x + y + z - planes[..., 3])
 

@@ -22,7 +22,7 @@ SCORE_LIMIT = 1 << 30
 
 
 class Lookups(NamedTuple):
-    """Components end to end. A row's score is an offset, plus a lookup for each used column."""
+    """Packed components, each scoring a row as an offset plus a lookup for each of its columns."""
 
     starts: Ints  # int32: where each component begins, and the last ends
     dims: Ints  # int32
@@ -31,7 +31,7 @@ class Lookups(NamedTuple):
     priority: Ints  # int32, in order: a higher number gets only rows that no lower one takes
 
     def only(self, first: int, stop: int) -> "Lookups":
-        """Some consecutive components."""
+        """Return the components from ``first`` up to ``stop``."""
         own, slots = slice(first, stop), slice(self.starts[first], self.starts[stop])
         starts = self.starts[first : stop + 1] - self.starts[first]
         return Lookups(
@@ -40,7 +40,7 @@ class Lookups(NamedTuple):
 
 
 def encode(values: Array, dims: Ints, edges: Floats) -> Array:
-    """For each cell of ``dims``, how many of its column's ``edges`` it reaches; or MISSING.
+    """Return each cell's bin in the columns ``dims``: the edges that it reaches, or MISSING.
 
     ``edges`` is dims by N_CODES in the table's precision, and ends with at least two infinities.
     """
@@ -62,7 +62,7 @@ def encode(values: Array, dims: Ints, edges: Floats) -> Array:
 
 
 class Codes:
-    """A coded table, n by d, that stays where it is."""
+    """A table of bin codes, n by d, on its back end, with the mixture's kernels."""
 
     def __init__(self, codes: Array) -> None:
         self.codes = codes
@@ -70,15 +70,15 @@ class Codes:
         self.n_rows, self.n_columns = codes.shape
 
     def fetch(self) -> Bytes:
-        """A host copy."""
+        """Return the codes on the host."""
         return to_host(self.codes)
 
     def points(self, coordinates: Coordinates) -> Points:
-        """The rows as the kernels of normal pieces take them."""
+        """Return the rows as points, for the Gaussians' kernels."""
         return Points(place(self.codes, coordinates))
 
     def scores(self, lookups: Lookups) -> Ints:
-        """Each component's score for each row, as int32 within SCORE_LIMIT."""
+        """Return each component's score for each row, as int32 clipped to SCORE_LIMIT."""
         scores = np.empty((len(lookups.offsets), self.n_rows), np.int32)
         for k in range(len(scores)):
             own = self.xp.clip(self._score(lookups.only(k, k + 1)), -SCORE_LIMIT, SCORE_LIMIT)
@@ -86,7 +86,7 @@ class Codes:
         return scores
 
     def assign(self, lookups: Lookups) -> Ints:
-        """For each row, the first component with the best score above 0, or -1; as int32."""
+        """Return each row's first best-scoring component as int32, or -1 if none scores above 0."""
         xp, there = self.xp, device(self.codes)
         best = xp.zeros(self.n_rows, dtype=xp.int64, device=there)
         labels = xp.full(self.n_rows, -1, dtype=xp.int32, device=there)
@@ -98,7 +98,7 @@ class Codes:
         return to_host(labels)
 
     def claims(self, lookups: Lookups) -> tuple[Words, Ints]:
-        """For each component, the rows that it scores above 0, and ``histograms`` of them.
+        """Return each component's bitset of the rows that score above 0, and their histograms.
 
         Row r is bit r % 64 of word r // 64.
         """
@@ -108,7 +108,7 @@ class Codes:
         return bits.view(np.uint64), self.histograms(rows, owners, len(taken))
 
     def histograms(self, rows: Ints, owners: Ints, n_owners: int) -> Ints:
-        """Owners by d by N_CODES: how many of an owner's ``rows`` have each code, as int32."""
+        """Count the codes of each owner's ``rows``, as int32 of owners by d by N_CODES."""
         xp, d = self.xp, self.n_columns
         counts = np.zeros(n_owners * d * N_CODES, np.int32)
         for part in blocks(len(rows), 4 * d):

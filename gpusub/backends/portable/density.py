@@ -8,7 +8,7 @@ from gpusub.backends.types import Array, Bools, Floats, Ints
 
 
 class Density:
-    """Neighbours among a table's rows.
+    """SUBCLU's kernel: neighbourhood queries and DBSCAN over a table's rows.
 
     Two rows are neighbours if their squared differences, added in float64 in the order of the
     columns, come to at most ``eps ** 2``. A row with a missing value is no row's neighbour.
@@ -18,10 +18,10 @@ class Density:
         self.values, self.reach = values, float(eps) * float(eps)
 
     def dbscan(self, subspaces: Ints, allowed: Bools, min_samples: int) -> tuple[Ints, Bools]:
-        """Labels and core flags, subspaces by rows, each among its ``allowed`` rows.
+        """Run DBSCAN in each subspace on its ``allowed`` rows, and return labels and core flags.
 
-        As in scikit-learn, clusters are numbered by their first core row, and a border row goes
-        to the first cluster that reaches it.
+        Both are subspaces by rows. As in scikit-learn, clusters are numbered by their first core
+        row, and a border row goes to the first cluster that reaches it.
         """
         labels, cores = np.full(allowed.shape, -1, dtype=np.int32), np.zeros_like(allowed)
         for dims, mask, label, core in zip(subspaces, allowed, labels, cores, strict=True):
@@ -32,7 +32,7 @@ class Density:
         return labels, cores
 
     def near(self, rows: Ints, dims: Ints, targets: Floats) -> Bools:
-        """Whether each of some rows is a neighbour, in ``dims``, of any of some host points."""
+        """Return whether each of some rows is a neighbour, in ``dims``, of any of ``targets``."""
         return self._counts(self._points(rows, dims), asarray_like(targets, self.values)) > 0
 
     def _points(self, rows: Ints, dims: Ints) -> Array:

@@ -1,4 +1,4 @@
-"""Rows against flats."""
+"""Assignment of rows to the flats that the paper's CASH finds."""
 
 from array_api_compat import array_namespace, device
 
@@ -9,7 +9,7 @@ GRAIN = 211.0  # steps in which distances are compared
 
 
 def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
-    """For each row, the lowest flat that holds it, and the nearest among equals; or -1.
+    """Return the lowest flat that holds each row, or -1. Of equal ones, it is the nearest.
 
     The flats lie in the columns ``dims``. No flat holds a row with a missing value there.
     """
@@ -37,10 +37,10 @@ def lowest_flat(values: Array, dims: Ints, flats: list[Flat]) -> Ints:
 
 
 def unit_of(flats: list[Flat]) -> float:
-    """A length in which the distance of any row that a flat holds is below 1."""
+    """Return a unit of length in which every flat's radius is below 1."""
     return float(2 * max((flat.radius for flat in flats), default=1.0))
 
 
 def border(flat: Flat, unit: float) -> float:
-    """The distance up to which a flat holds a row, in such units."""
+    """Return a flat's radius in multiples of ``unit``, with a margin for rounding."""
     return float(flat.radius / unit * (1 + 1e-9))

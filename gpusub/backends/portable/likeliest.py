@@ -1,4 +1,4 @@
-"""The mixture's pass over rows, for flats. It is in float64, and rounded alike everywhere."""
+"""Assignment of rows to their likeliest flat, in float64 and rounded alike on all back ends."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,12 @@ TAIL_SLOPE = 1.5  # nats for each standard deviation past the knee: real errors 
 
 
 class Quadrics(NamedTuple):
-    """Flats end to end. A row's offset v from one is (value - origin) * scale in its ``dims``.
+    """Packed flats, each as a quadratic form that scores rows.
 
-    With t the offset along each of its axes, the squared miss is ``even * v² + sum(across * t²)``.
-    A flat holds a row if that is at most ``limit``. The score is then ``offset``, less half of
-    ``sum(along * t²)``, less half the squared miss; which past ``knee`` grows only in a line.
+    A row's offset v from a flat is ``(value - origin) * scale`` in its ``dims``. With t the offset
+    along each of its axes, the squared distance is ``even * v² + sum(across * t²)``. A flat holds a
+    row if that is at most ``limit``. The score is then ``offset``, less half of ``sum(along *
+    t²)``, less half the squared distance, which grows only linearly in the distance past ``knee``.
     """
 
     starts: Ints  # int32, flats + 1 by 3: where each begins among dims, weights and axes
@@ -27,7 +28,7 @@ class Quadrics(NamedTuple):
 
 
 def likeliest_flat(values: Array, flats: Quadrics) -> Ints:
-    """For each row, the first flat with the best score in the first tier that holds it; or -1."""
+    """Return each row's best-scoring flat in the first tier that holds it, or -1."""
     xp, labels = array_namespace(values), []
     for part in blocks(values.shape[0], 8 * values.shape[1]):
         block = xp.astype(values[part, :], xp.float64)

@@ -1,4 +1,4 @@
-"""A table on a back end: everything that a method may do with its rows."""
+"""The interface of a back end: every operation that a method may run on a block of rows."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -24,7 +24,7 @@ from gpusub.backends.types import Array, Bools, Box, Flat, Floats, Ints
 
 
 class Matrix:
-    """A float matrix that stays where it is. Arguments and results are host arrays.
+    """A float matrix on a back end, whose operations take and return host arrays.
 
     This class is both the interface and the ``portable`` back end. The others override the
     operations that they do faster, and must return exactly what these do.
@@ -39,31 +39,34 @@ class Matrix:
         self.dtype: Any = np.float32 if values.dtype == self.xp.float32 else np.float64
 
     def in_use(self) -> AbstractContextManager[object]:
-        """The context that any work on the table must run in."""
+        """Return the context manager that any work on this matrix must run in."""
         return nullcontext()
 
     def fetch(self, rows: Ints) -> Floats:
-        """A host copy of some rows. Callers keep their number bounded."""
+        """Return a host copy of some rows. Callers keep their number bounded."""
         return to_host(self.take(rows))
 
     def take(self, rows: Ints) -> Array:
-        """A copy of some rows, on the table's device."""
+        """Return a copy of some rows, on the matrix's device."""
         return self.xp.take(self.values, asarray_like(rows, self.values), axis=0)
 
     def subset(self, rows: Ints) -> Self:
-        """Some rows as a table of their own, on the same back end."""
+        """Return some rows as a new matrix on the same back end."""
         return self._with(self.take(rows))
 
     def part(self, rows: Ints, dims: Ints) -> Self:
-        """Some rows in some columns as a table of their own, on the same back end."""
+        """Return some rows in some columns as a new matrix on the same back end."""
         return self._with(self.xp.take(self.take(rows), asarray_like(dims, self.values), axis=1))
 
     def for_small_steps(self, rows: Ints) -> "Matrix":
-        """``subset``, for thousands of steps that are each shorter than a wait for a GPU."""
+        """Return ``subset(rows)``, on a back end that suits thousands of very short steps.
+
+        Each such step takes less time than a wait for a GPU.
+        """
         return self.subset(rows)
 
     def like(self, host: Floats) -> Self:
-        """Host rows as a table, on the same back end."""
+        """Return a host array as a new matrix on the same back end."""
         return self._with(asarray_like(host, self.values))
 
     def _with(self, values: Array) -> Self:
@@ -74,17 +77,17 @@ class Matrix:
 
     @cached_property
     def extent(self) -> Box:
-        """Each column's least and greatest value; +inf and -inf if all are missing."""
+        """Each column's minimum and maximum, which are +inf and -inf if all cells are missing."""
         return self.hulls(None, [np.arange(self.n_columns)])[0]
 
     def hull(self, rows: Ints, dims: Ints) -> Box:
-        """The smallest box on ``dims`` around some rows."""
+        """Return the bounding box of some rows in the columns ``dims``."""
         labels = np.full(self.n_rows, -1, np.int32)
         labels[rows] = 0
         return self.hulls(labels, [dims])[0]
 
     def hulls(self, labels: Ints | None, dims: Sequence[Ints]) -> list[Box]:
-        """For each label from 0, ``hull`` of its rows on its ``dims``. None gives all rows 0."""
+        """Return the bounding box of each label's rows in its ``dims``. None labels all rows 0."""
         starts = np.cumsum([0, *map(len, dims)], dtype=np.int32)
         if starts[-1] == 0:
             return [Box(own, np.empty(0), np.empty(0)) for own in dims]
@@ -97,67 +100,68 @@ class Matrix:
         return boxes.label_hulls(self.values, labels, starts, dims)
 
     def holds(self, box: Box) -> Bools:
-        """Whether a box holds each row."""
+        """Return whether each row lies in a box."""
         return boxes.holds(self.values, boxes.in_precision(box, self.dtype))
 
     def nearest(self, rows: Ints, centres: Centres) -> Ints:
-        """For each of some rows, the number of the nearest centre that it may join, or -1."""
+        """Return the nearest centre that each of some rows may join, or -1."""
         return nearest(self.values, rows, centres)
 
     def lowest_flat(self, dims: Ints, targets: list[Flat]) -> Ints:
-        """For each row, the lowest of some flats in the columns ``dims`` that holds it, or -1."""
+        """Return the lowest of some flats in the columns ``dims`` that holds each row, or -1."""
         return flats.lowest_flat(self.values, dims, targets)
 
     def likeliest_flat(self, targets: Quadrics) -> Ints:
-        """For each row, the likeliest of some flats that hold it, or -1."""
+        """Return the likeliest of some flats that holds each row, or -1."""
         return likeliest_flat(self.values, targets)
 
     def nearest_points(self, points: Ints, queries: Ints) -> Ints:
-        """For each query, the ``NEIGHBOURS`` nearest of some host points in space."""
+        """Return the ``NEIGHBOURS`` nearest of some 3D host points for each query."""
         among, asking = (asarray_like(each, self.values) for each in (points, queries))
         return to_host(clouds.nearest_points(among, asking, clouds.NEIGHBOURS))
 
     def cloud(self, points: Ints, neighbours: Ints) -> clouds.Cloud:
-        """The kernels that grow planes, over some host points in space."""
+        """Return the region-growing kernels over some 3D host points."""
         return clouds.Cloud(
             asarray_like(points, self.values), asarray_like(neighbours, self.values)
         )
 
     def nearest_plane(self, anchors: clouds.Anchors) -> Ints:
-        """For each row, the nearest plane that passes by it, or -1."""
+        """Return each row's nearest plane of a scan, or -1 if none holds it."""
         return clouds.nearest_plane(self.values, anchors)
 
     def encode(self, dims: Ints, edges: Floats) -> Codes:
-        """Some columns with each cell as its bin, for the mixture's kernels."""
+        """Return the bin codes of the columns ``dims``, with the mixture's kernels."""
         return Codes(encode(self.values, dims, edges))
 
     def codes(self, host: Bytes) -> Codes:
-        """The mixture's kernels over some coded host rows."""
+        """Return the mixture's kernels over a host array of bin codes."""
         return Codes(asarray_like(host, self.values))
 
     def neighbours(self, places: Bytes) -> Neighbours:
-        """The guided trials' kernel over some host rows."""
+        """Return the guided trials' kernel over a host array of ranks."""
         return Neighbours(asarray_like(places, self.values))
 
     def cells(self, columns: Floats) -> Cells:
-        """CASH's kernel over some host points, as ``in_bins`` gives them."""
+        """Return CASH's kernel over some host points, as ``in_bins`` gives them."""
         return Cells(asarray_like(columns, self.values))
 
     def supports(self, points: Floats) -> Supports:
-        """STATPC's kernel over some host points."""
+        """Return STATPC's kernel over some host points."""
         return Supports(asarray_like(points, self.values))
 
     def density(self, eps: float) -> Density:
-        """SUBCLU's kernel."""
+        """Return SUBCLU's kernel over this matrix, for neighbours within ``eps``."""
         return Density(self.values, eps)
 
     def tallies(self, n_values: int) -> Tallies:
-        """ROCAT's kernels, for a table of value numbers rather than floats."""
+        """Return ROCAT's kernels over this matrix, which holds value numbers and not floats."""
         return Tallies(self.values, n_values)
 
     def trials(self, span: Floats | None = None) -> Trials:
-        """SEPC's kernel. ``span`` has the least and greatest bound that each column will meet.
+        """Return SEPC's kernel over this matrix.
 
-        That is a hint for a back end's index, and changes no count.
+        ``span`` has the least and greatest bound that each column will meet. That is a hint for a
+        back end's index, and changes no count.
         """
         return Trials(self.values)

@@ -12,14 +12,14 @@ LARGEST_SET = 32
 
 
 class Neighbours:
-    """Rows of bytes, n by d. Two rows' distance is the sum of their differences up to WINDOW."""
+    """Nearest neighbours among rows of bytes, by L1 distance with each term capped at WINDOW."""
 
     def __init__(self, places: Array) -> None:
         self.places = places
         self.n_rows, self.n_columns = places.shape
 
     def nearest(self, anchors: Ints, size: int) -> tuple[Ints, Bytes]:
-        """Each anchor's ``size`` nearest rows, and how many are within WINDOW in each column.
+        """Return each anchor's ``size`` nearest rows, and how many are within WINDOW by column.
 
         The rows are int32, nearest and then earliest first. ``size`` is at most n and LARGEST_SET.
         """

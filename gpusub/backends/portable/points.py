@@ -1,4 +1,4 @@
-"""The kernels of normal pieces, over rows in which each coordinate is one signed byte.
+"""The kernels of Gaussian components, over points whose coordinates are signed bytes.
 
 Every number is a small whole one, or such a one times a power of two. Products and sums are then
 exact in any order, and all back ends agree to the last bit.
@@ -25,7 +25,7 @@ NO_FLOOR = -(1 << 30)
 
 
 class Coordinates(NamedTuple):
-    """From a row's codes to its point. The fields are part of the saved format."""
+    """The map from a row's bin codes to its point. The fields are part of the saved format."""
 
     dims: Ints  # int32: the coded columns that are used
     values: NDArray[np.int8]  # dims by N_CODES
@@ -33,12 +33,12 @@ class Coordinates(NamedTuple):
 
     @property
     def n_axes(self) -> int:
-        """The coordinates of a point."""
+        """The number of coordinates of a point."""
         return len(self.dims if self.axes is None else self.axes)
 
 
 class Normals(NamedTuple):
-    """Normal densities. A row's score is an offset less its squared, whitened distance.
+    """Gaussian densities, each scoring a row as an offset less its squared whitened distance.
 
     An unknown coordinate counts as the density's own mean. A point's coordinates after the first d
     are levels of categories, and each adds a cost to the distance. The fields are part of the saved
@@ -53,7 +53,7 @@ class Normals(NamedTuple):
 
 
 def place(codes: Array, coordinates: Coordinates) -> Array:
-    """Each row's point, as int8."""
+    """Return each row's point as int8, from its bin codes."""
     xp, (dims, values, axes) = array_namespace(codes), coordinates
     flat, columns = asarray_like(values.ravel(), codes), asarray_like(dims.astype(np.int64), codes)
     first, parts = asarray_like(np.arange(len(dims)) * values.shape[1], codes), []
@@ -69,36 +69,36 @@ def place(codes: Array, coordinates: Coordinates) -> Array:
 
 
 class Points:
-    """Points, n by d, that stay where they are."""
+    """Points, n by d, on their back end, with the Gaussians' kernels."""
 
     def __init__(self, points: Array) -> None:
         self.points, self.xp = points, array_namespace(points)
         self.n_rows, self.n_axes = points.shape
 
     def fetch(self) -> NDArray[np.int8]:
-        """A host copy."""
+        """Return the points on the host."""
         return to_host(self.points)
 
     def part(self, rows: Ints) -> "Points":
-        """Some of the rows."""
+        """Return the points at the indices ``rows``."""
         return Points(self.xp.take(self.points, asarray_like(rows, self.points), axis=0))
 
     def like(self, points: NDArray[np.int8]) -> "Points":
-        """Other points, from the host."""
+        """Return a host array as points on the same back end."""
         return Points(asarray_like(points, self.points))
 
     def scores(self, normals: Normals) -> Ints:
-        """Rows by densities, as int32."""
+        """Return each row's score under each density, as int32 of rows by densities."""
         return np.concatenate([to_host(self._scores(at, normals)) for at in self._parts(normals)])
 
     def assign(self, normals: Normals) -> tuple[Ints, Ints]:
-        """For each row, its first best density or -1 for the background; and that best score."""
+        """Return each row's first best density, or -1 for the background, and the best score."""
         best = [self._best(at, normals) for at in self._parts(normals)]
         labels, scores = (to_host(self.xp.concat(each)) for each in zip(*best, strict=True))
         return labels.astype(np.int32), scores
 
     def moments(self, normals: Normals) -> Ints:
-        """For each density, the sum of ``r rᵀ`` over the rows that it is assigned, as int64.
+        """Assign the rows, and return each density's sum of ``r rᵀ`` over its own, as int64.
 
         ``r`` is a row less the density's mean, and then a 1. So the last line holds the plain sums,
         and ends with the number of rows.
@@ -117,7 +117,7 @@ class Points:
         return list(blocks(self.n_rows, 8 * (normals.means.size + len(normals.offsets))))
 
     def _residuals(self, at: slice, normals: Normals) -> Array:
-        """Densities by rows by axes."""
+        """Return the rows' offsets from each mean, as densities by rows by axes."""
         points = self.xp.astype(self.points[at, : normals.means.shape[1]], self.xp.float64)
         means = asarray_like(normals.means.astype(np.float64), points)
         return self.xp.where(points == UNKNOWN, 0.0, points - means[:, None, :])

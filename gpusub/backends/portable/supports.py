@@ -11,14 +11,14 @@ LAST_PAIR = 0xFFFFFFFF
 
 
 class Supports:
-    """Ranks the pairs of columns of a fixed set of points, n by d, around many anchors."""
+    """STATPC's kernel, which ranks the pairs of columns of fixed points around many anchors."""
 
     def __init__(self, points: Array) -> None:
         self.points = points
         self.n_columns = points.shape[1]
 
     def rank(self, lower: Floats, upper: Floats, top: int) -> tuple[Ints, Ints]:
-        """For each window, its ``top`` pairs (windows by top by 2) and their supports.
+        """Return each window's ``top`` pairs of columns (windows by top by 2) and their supports.
 
         A window is a closed interval on each column: ``lower`` and ``upper`` are windows by d, in
         the points' precision. A pair's support is the points in both of its intervals.

@@ -8,9 +8,10 @@ from gpusub.backends.types import Array, Ints
 
 
 class Tallies:
-    """Cells hold value numbers below ``n_values``, and no two columns share one.
+    """A table of categories, with a count of the clusters that cover each cell.
 
-    A cell's *depth* is the number of clusters that cover it, counted as 0, 1, or 2 for more.
+    Cells hold value numbers below ``n_values``, and no two columns share one. A cell's *depth* is
+    the number of clusters that cover it, counted as 0, 1, or 2 for more.
     """
 
     def __init__(self, values: Array, n_values: int) -> None:
@@ -19,7 +20,7 @@ class Tallies:
         self.covers = self.xp.zeros(values.shape, dtype=self.xp.int16, device=device(values))
 
     def count(self, rows: Ints) -> Ints:
-        """Depths by values: the cells of some rows."""
+        """Count the cells of some rows, as an array of depths by values."""
         xp, counts = self.xp, np.zeros(3 * self.n_values, dtype=np.int64)
         for part in blocks(len(rows), self.values.shape[1]):
             chosen = asarray_like(rows[part], self.values)
@@ -30,18 +31,18 @@ class Tallies:
         return counts.reshape(3, -1)
 
     def having(self, rows: Ints, column: int, value: int) -> Ints:
-        """Those of some rows that have a value."""
+        """Return those of ``rows`` that have ``value`` in ``column``."""
         own = self.xp.take(self.values[:, column], asarray_like(rows, self.values))
         return rows[to_host(own == value)]
 
     def cover(self, rows: Ints, dims: Ints, step: int) -> None:
-        """Add 1 or -1 to the covers of a block."""
+        """Add ``step``, which is 1 or -1, to the covers of the cells in some rows and columns."""
         down, across = (np.zeros(size, dtype=np.int16) for size in self.values.shape)
         down[rows], across[dims] = step, 1
         self.covers += asarray_like(down, self.values)[:, None] * asarray_like(across, self.values)
 
     def sums(self, rows: Ints, dims: Ints, weights: Ints) -> Ints:
-        """For each of some rows, the total over ``dims`` of ``weights``, depths by values."""
+        """Return each row's sum over ``dims`` of ``weights``, indexed by depth and value."""
         xp, totals = self.xp, [asarray_like(np.empty(0, dtype=np.int64), self.values)]
         columns, table = asarray_like(dims, self.values), asarray_like(weights.ravel(), self.values)
         for part in blocks(len(rows), self.values.shape[1]):

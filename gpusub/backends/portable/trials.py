@@ -13,7 +13,7 @@ GAMMA, MIX_1, MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x
 
 
 class Draws(NamedTuple):
-    """The trials numbered from ``start`` up to ``stop``.
+    """The random draws of the trials numbered from ``start`` up to ``stop``.
 
     A trial's rows are a hash of the seed and its number. So a kernel draws them for itself, and
     every back end draws the same ones, whatever the batches.
@@ -41,7 +41,7 @@ class Draws(NamedTuple):
 
 
 class Boxes(NamedTuple):
-    """Many boxes on the host, end to end. Their bounds have the table's precision."""
+    """Many boxes packed into flat host arrays. Their bounds have the table's precision."""
 
     starts: Ints  # where each box begins, and the last ends
     dims: Ints  # int32
@@ -54,7 +54,7 @@ class Boxes(NamedTuple):
         return np.diff(self.starts)
 
     def at(self, which: Ints) -> "Boxes":
-        """Return some of the boxes."""
+        """Return the boxes at the indices ``which``."""
         sizes = self.n_dims[which]
         starts = np.append(0, np.cumsum(sizes))
         slots = np.repeat(self.starts[which] - starts[:-1], sizes) + np.arange(starts[-1])
@@ -62,14 +62,17 @@ class Boxes(NamedTuple):
 
 
 def trial_bounds(sets: Array, width: Array) -> tuple[Array, Array, Array]:
-    """For sets of s by trials by d: which columns congregate, and the lower and upper bounds."""
+    """Return each trial's congregating columns, and its box's lower and upper bounds.
+
+    ``sets`` has the trials' rows, as s by trials by d.
+    """
     xp = array_namespace(sets)
     least, greatest = xp.min(sets, axis=0), xp.max(sets, axis=0)
     return greatest - least <= width, greatest - width, least + width
 
 
 class Trials:
-    """Counts the rows of a fixed table in many boxes.
+    """SEPC's kernel, which runs trials and counts a fixed table's rows in many boxes.
 
     A column congregates if no value of a trial's set is missing and ``max - min <= width``. Its
     bounds are ``max - width`` and ``min + width``, inclusive, in the table's own precision.
@@ -81,10 +84,10 @@ class Trials:
         self.n_rows, self.n_columns = values.shape
 
     def hits(self, draws: Draws, width: Floats, floor: Ints) -> Ints:
-        """Return the number, columns and rows of each trial that reaches its floor, in order.
+        """Run trials, and return each one that reaches its floor as (number, columns, rows).
 
-        A box of k columns has to hold ``floor[k]`` rows, and a back end may stop counting one
-        that cannot. A column of negative ``width`` takes no part.
+        They are in order. A box of k columns has to hold ``floor[k]`` rows, and a back end may stop
+        counting one that cannot. A column of negative ``width`` takes no part.
         """
         xp, found = self.xp, [np.zeros((0, 3), np.int64)]
         for part in blocks(draws.stop - draws.start, draws.sample_size * self.n_columns):
@@ -101,7 +104,7 @@ class Trials:
         return np.asarray(hits[hits[:, 2] >= floor[hits[:, 1]]])
 
     def count_boxes(self, boxes: Boxes, need: Ints) -> Ints:
-        """Return the rows in each box, or 0 where they are fewer than its ``need``."""
+        """Return the number of rows in each box, or 0 where that is below its ``need``."""
         counts = np.zeros(len(need), dtype=np.int64)
         for part in blocks(len(need), self.n_columns):
             some = boxes.at(np.arange(part.start, part.stop))

@@ -10,7 +10,7 @@ _CHUNK = 64
 
 @kernel
 def dbscan(points: Floats, reach: float, min_samples: int) -> tuple[Ints, Bools]:
-    """Each point's label, and whether it is a core point."""
+    """Run DBSCAN, and return each point's label and whether it is a core point."""
     n = len(points)
     columns, squares = np.ascontiguousarray(points.T), np.empty(n)
     core = np.zeros(n, np.bool_)

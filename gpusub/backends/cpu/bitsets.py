@@ -58,7 +58,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
 
 @inline
 def code_of(value: float, origin: float, scale: float) -> int:
-    """A value's code; 0 for NaN."""
+    """Return a value's 8-bit code, or 0 for NaN."""
     place = (value - origin) * scale
     place = place if place > 0.0 else 0.0
     return int(place if place < N_CODES - 1.0 else N_CODES - 1.0)
@@ -66,7 +66,7 @@ def code_of(value: float, origin: float, scale: float) -> int:
 
 @kernel
 def _encode(index: Index, first_tile: int, last_tile: int) -> Ints:
-    """Fill in some tiles' codes and bitsets, and give their part of ``n_below``."""
+    """Fill in some tiles' codes and bitsets, and return their part of ``n_below``."""
     values, origin, scale, shift, codes, below, n_below = index
     d, n_edges, _ = below.shape
     counts = np.zeros_like(n_below)
@@ -103,7 +103,7 @@ def _encode(index: Index, first_tile: int, last_tile: int) -> Ints:
 def _encode_row(
     row: Floats, origin: Floats, scale: Floats, shift: int, codes: Bytes, edges: Bytes
 ) -> None:
-    """Each value's code, and the first edge above its bin. Edge 0 takes the missing values."""
+    """Write each value's code and the first edge above its bin, which is 0 for a missing value."""
     for j in range(len(row)):
         code = np.int32(code_of(row[j], origin[j], scale[j]))
         codes[j] = code

@@ -1,4 +1,4 @@
-"""Rows against axis-parallel boxes."""
+"""Kernels for axis-parallel boxes: which rows a box holds, and the box around some rows."""
 
 import numpy as np
 
@@ -53,7 +53,10 @@ def gather(values: Floats, rows: Ints, dims: Ints, cells: Floats) -> None:
 def label_hulls(
     values: Floats, labels: Ints, starts: Ints, dims: Ints, start: int, stop: int
 ) -> Floats:
-    """As the portable function, for some rows. Without ``labels``, all rows have 0."""
+    """Return the minimum and maximum of each label's rows in its columns, for a range of rows.
+
+    With empty ``labels``, all rows have the label 0.
+    """
     ends = np.empty((2, len(dims)), values.dtype)
     ends[0], ends[1] = np.inf, -np.inf
     for row in range(start, stop):

@@ -19,7 +19,7 @@ _SIDE = 32  # The histogram is a square, stored by columns, so that its running 
 
 
 class CpuCells(Cells):
-    """The cell kernel over tiles of points."""
+    """CASH's counting kernel, over tiles of points."""
 
     def __init__(self, columns: Floats, threads: Threads) -> None:
         self.n_points, self.threads = columns.shape[1], threads
@@ -92,7 +92,7 @@ def _find_slots(_: Any, tiles: Any, t: Any, cells: Any, cell: Any, margin: Any, 
 
 @vector_code
 def _sum_lanes(_: Any, steps: Any) -> Any:
-    """Clear the histogram, but for each lane's total in row 0 and its greatest sum in row 1."""
+    """Clear the histogram, leaving each lane's total in row 0 and top running sum in row 1."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = Lanes(ir.VectorType(ir.IntType(32), _SIDE), context, builder, signature, args)

@@ -1,4 +1,4 @@
-"""Neighbourhoods, regions and placing for point clouds."""
+"""Kernels for point clouds: neighbourhoods' planes, region growing, and labelling of rows."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ _variance_along, _other_variances = inline(clouds.variance_along), inline(clouds
 
 
 class CpuCloud(Cloud):
-    """A thread takes a range of points."""
+    """The point cloud kernels on the host, with a range of points for each thread."""
 
     def __init__(self, points: Ints, neighbours: Ints, threads: Threads) -> None:
         self.points, self.neighbours, self.threads = points, neighbours, threads
@@ -61,7 +61,7 @@ class CpuCloud(Cloud):
 
 
 def nearest_plane(values: Floats, anchors: Anchors, threads: Threads) -> Ints:
-    """As the portable function."""
+    """Return each row's nearest plane among those of its nearest anchor, or -1 if none holds it."""
     tree, labels = point_tree(anchors.points), np.empty(len(values), np.int32)
 
     def place(start: int, stop: int) -> None:
@@ -89,7 +89,7 @@ def _add(sums: Ints, at: int, points: Ints, i: int, sign: int) -> None:
 
 @inline
 def _fit(s: Ints, planes: Floats, at: int) -> Any:
-    """Set a plane, and return its points' covariance."""
+    """Fit ``planes[at]`` to the sums ``s``, and return the points' covariance."""
     c = _covariance(s)
     x, y, z = _thinnest(c)
     length = np.sqrt(x * x + y * y + z * z)
@@ -166,7 +166,7 @@ def _choose(
 
 @kernel
 def _move(points: Ints, labels: Ints, chosen: Ints, sums: Ints) -> None:
-    """Only the points that change their region change the sums."""
+    """Move the points to their ``chosen`` regions, and update those regions' sums."""
     for i in range(len(points)):
         if labels[i] != chosen[i]:
             if labels[i] >= 0:

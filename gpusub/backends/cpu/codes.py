@@ -27,7 +27,7 @@ _LONG_CHUNK = 1024  # long enough to pay for bringing a component's tables into 
 
 
 def encode(values: Floats, dims: Ints, edges: Floats, threads: Threads) -> Bytes:
-    """As the portable function."""
+    """Return each cell's bin in the columns ``dims``: the edges that it reaches, or MISSING."""
     codes = np.empty((len(values), len(dims)), np.uint8)
     dims = dims.astype(np.uint64)
     # The grid spans all finite edges but the outermost two, which may lie far out.
@@ -46,7 +46,7 @@ def encode(values: Floats, dims: Ints, edges: Floats, threads: Threads) -> Bytes
 
 
 class CpuCodes(Codes):
-    """A coded table on the host."""
+    """A table of bin codes on the host, with the mixture's kernels in Numba."""
 
     def __init__(self, codes: Bytes, threads: Threads) -> None:
         super().__init__(np.require(codes, requirements=["C", "W"]))
@@ -110,7 +110,7 @@ class CpuCodes(Codes):
 
 @kernel
 def _guesses(edges: Floats, origin: Floats, scale: Floats) -> Bytes:
-    """For each step of an even grid, how many edges lie in earlier steps."""
+    """Return, for each step of an even grid, the number of edges in earlier steps."""
     guesses = np.zeros((len(edges), _GRID), np.uint8)
     for j in range(len(edges)):
         for edge in edges[j]:
@@ -124,7 +124,10 @@ def _guesses(edges: Floats, origin: Floats, scale: Floats) -> Bytes:
 
 @inline
 def _step(value: float, origin: float, scale: float) -> np.int32:
-    """Rounding cannot make this decrease, so a guess is never too high. NaN gives 0."""
+    """Return a value's step on the grid, or 0 for NaN.
+
+    It is monotonic in the value despite rounding, so a guess is never too high.
+    """
     place = np.float32((value - origin) * scale)
     return np.int32(min(place, np.float32(_GRID - 1)) if place > 0 else np.float32(0))
 
@@ -141,7 +144,10 @@ def _encode(
     stop: int,
     codes: Bytes,
 ) -> None:
-    """A guess from the grid is nearly always right or one short, which spares a binary search."""
+    """Write the bin codes of a range of rows.
+
+    A guess from the grid is nearly always right or one short, which spares a binary search.
+    """
     d = len(edges)
     steps, own = np.empty(d, np.uint32), np.empty(d, values.dtype)
     flat_guesses, flat_edges = guesses.ravel(), edges.ravel()
@@ -165,7 +171,10 @@ def _encode(
 
 @inline
 def _score(rows: Bytes, dims: Ints, tables: Ints, offset: int, totals: Ints) -> None:
-    """Four columns at a time, which spares three in four trips of a total through memory."""
+    """Write one component's score for each row to ``totals``.
+
+    Taking four columns at a time spares three in four trips of a total through memory.
+    """
     totals[:] = offset
     whole = len(dims) - len(dims) % 4
     for s in range(0, whole, 4):
@@ -215,7 +224,11 @@ def _assign(
     stop: int,
     labels: Ints,
 ) -> None:
-    """Half of a component's columns rule out most rows; ``most`` sums the tables' maxima."""
+    """Write the best component of each row in a range to ``labels``.
+
+    Half of a component's columns rule out most rows, by a bound on the other half: ``most`` has the
+    cumulative sums of the tables' maxima.
+    """
     totals, best = np.empty(_LONG_CHUNK, np.int64), np.empty(_LONG_CHUNK, np.int64)
     left = np.empty(_LONG_CHUNK, np.uint64)
     for first in range(start, stop, _LONG_CHUNK):
@@ -253,7 +266,7 @@ def _claims(
     bits: Words,
     counts: Ints,
 ) -> None:
-    """For some components."""
+    """Fill in the member bitsets and histograms of a range of components."""
     totals = np.empty(_CHUNK, np.int64)
     for first in range(0, len(codes), _CHUNK):
         rows = codes[first : first + _CHUNK]
@@ -271,7 +284,7 @@ def _claims(
 def _histograms(
     codes: Bytes, rows: Ints, owners: Ints, first: int, stop: int, counts: Ints
 ) -> None:
-    """A thread takes some owners, so that no two write to one count."""
+    """Add up the histograms of a range of owners, so that no two threads write to one count."""
     for i in range(len(rows)):
         if first <= owners[i] < stop:
             own, row = counts[owners[i]], codes[rows[i]]

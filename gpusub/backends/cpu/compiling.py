@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""Decorators that compile the kernels with Numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -10,7 +10,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, without the GIL. No fast-math: NaN and rounding must be NumPy's."""
+    """Compile a kernel on first use, to run without the GIL.
+
+    There is no fast-math, since NaN and rounding must be NumPy's.
+    """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, njit(cache=True, **options)(function))
@@ -19,7 +22,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper that is merged into its callers, so that its arrays are not reference-counted."""
+    """Compile a helper into its callers, so that its arrays are not reference-counted."""
     return cast(Function, njit(inline="always", error_model="numpy")(function))
 
 

@@ -1,4 +1,4 @@
-"""The rows in a box, from the index: bounds from histograms and bitsets, then the exact count."""
+"""Counting of a box's rows by the index: bounds from histograms and bitsets, then exactly."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,7 +77,7 @@ def count_rows(
     need: int,
     held: Words,
 ) -> int:
-    """The rows in a binned box, or any number below ``need`` if they are fewer."""
+    """Count the rows in a binned box. A count below ``need`` may be inexact."""
     count = _intersect(below, dims, k, first, last, need, held)
     for i in range(k):
         if count < need:
@@ -118,7 +118,10 @@ def _trim(
     upper: float,
     held: Words,
 ) -> int:
-    """Take from ``held`` the rows of column j's two end bins that miss its bounds; count them."""
+    """Remove from ``held`` the rows outside column j's bounds, and return how many they were.
+
+    Only the two bins at the interval's ends can hold such rows.
+    """
     one = np.uint64(1)
     dropped = 0
     for w in range(len(held)):

@@ -13,7 +13,7 @@ _FEW_ROWS = 1000
 
 
 class CpuDensity(Density):
-    """One subspace to a thread at a time."""
+    """SUBCLU's kernel on the host, with one subspace for each thread at a time."""
 
     def __init__(self, values: Floats, eps: float, threads: Threads) -> None:
         super().__init__(values, eps)

@@ -1,4 +1,4 @@
-"""Rows against flats, with vector lanes across rows."""
+"""Assignment of rows to the flats that the paper's CASH finds, vectorised across rows."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _CHUNK = 256
 
 
 def lowest_flat(values: Floats, dims: Ints, flats: list[Flat], threads: Threads) -> Ints:
-    """As the portable function."""
+    """Return the lowest flat that holds each row, or -1. Of equal ones, it is the nearest."""
     labels = np.full(len(values), -1, dtype=np.int64)
     if flats:
         unit, dims = unit_of(flats), np.array(dims, dtype=np.int64)
@@ -40,7 +40,7 @@ def _place(
     stop: int,
     labels: Ints,
 ) -> None:
-    """Flat f has the basis ``axes[starts[f]:starts[f + 1]]``."""
+    """Write the labels of a range of rows. Flat f has the basis ``axes[starts[f]:starts[f+1]]``."""
     columns, offset = np.zeros((len(dims), _CHUNK)), np.empty((len(dims), _CHUNK))
     along = np.empty((len(dims), _CHUNK))
     squares, best, label = np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK, np.int64)

@@ -25,14 +25,14 @@ def _lowest_bit(typing_context: Any, word: Any) -> Any:
 
 
 class Lanes:
-    """Writes code on vectors of one kind. An intrinsic's array is named by its position."""
+    """A builder of LLVM code on vectors of one type. Arrays are named by argument position."""
 
     def __init__(self, vector: Any, context: Any, builder: Any, signature: Any, args: Any) -> None:
         self.context, self.builder, self.kinds, self.args = context, builder, signature.args, args
         self.vector = vector
 
     def number(self, value: Any) -> Any:
-        """Return an index as LLVM's."""
+        """Return an index as an LLVM value."""
         return self.context.get_constant(types.intp, value) if isinstance(value, int) else value
 
     def length(self, array: int, axis: int) -> Any:
@@ -57,7 +57,7 @@ class Lanes:
         self.builder.store(value, line, align=1)
 
     def spread(self, array: int, *index: Any) -> Any:
-        """Return a vector of one element of an array."""
+        """Return a vector with one element of an array in every lane."""
         value = self.builder.load(self.address(array, *index))
         return in_all_lanes(self.builder, value, self.vector)
 
@@ -74,7 +74,7 @@ class Lanes:
 
 
 def in_all_lanes(builder: Any, value: Any, vector: Any) -> Any:
-    """A vector of one value."""
+    """Return a vector with ``value`` in every lane."""
     word = ir.IntType(32)
     first = builder.insert_element(vector(ir.Undefined), value, word(0))
     return builder.shuffle_vector(first, first, ir.VectorType(word, vector.count)(None))
@@ -87,7 +87,7 @@ def _pick(builder: Any, order: str) -> Callable[[Any, Any], Any]:
 def _close_columns(
     typing_context: Any, codes: Any, a: Any, b: Any, c: Any, e: Any, reach: Any, group: Any
 ) -> Any:
-    """A bit for each of a group of LANES columns: do four rows span at most ``reach``?
+    """Return a bit mask of the columns, among LANES, in which four rows span at most ``reach``.
 
     As a loop, LLVM widens each byte to the counter's size first, and is four times slower.
     """
@@ -105,7 +105,7 @@ def _close_columns(
 def _nearer_rows(
     typing_context: Any, tiles: Any, t: Any, anchors: Any, a: Any, window: Any, bound: Any, out: Any
 ) -> Any:
-    """Put tile ``t``'s distances from anchor ``a`` in ``out``; a bit for each below ``bound``."""
+    """Write tile ``t``'s distances from anchor ``a``, and return bits for those below ``bound``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         byte, word = ir.IntType(8), ir.IntType(32)

@@ -1,4 +1,4 @@
-"""A k-d tree for counting neighbours, and for taking them out."""
+"""A k-d tree for DBSCAN, which counts neighbours and removes visited points."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,10 @@ _LEAF = 24
 
 
 class Tree(NamedTuple):
-    """Node i holds ``points[start[i]:stop[i]]``; its children are ``child[i]`` and the next."""
+    """A k-d tree whose node i holds ``points[start[i]:stop[i]]``.
+
+    The children of node i are ``child[i]`` and the next.
+    """
 
     points: Floats
     order: Ints  # where each point stood before
@@ -68,7 +71,10 @@ def build(points: Floats, reach: float) -> Tree:
 def box_distances(
     lower: Floats, upper: Floats, node: int, queries: Floats, q: int
 ) -> tuple[float, float]:
-    """The least and greatest squared distance to a node. Rounding keeps its points between them."""
+    """Return the least and greatest squared distance from a query to a node's box.
+
+    Even after rounding, the distances of the node's points lie between them.
+    """
     least = greatest = 0.0
     for j in range(queries.shape[1]):
         below, above = lower[node, j] - queries[q, j], queries[q, j] - upper[node, j]
@@ -79,7 +85,7 @@ def box_distances(
 
 @inline
 def distance(points: Floats, i: int, queries: Floats, q: int) -> float:
-    """The squared distance between two points."""
+    """Return the squared distance between a point and a query."""
     total = 0.0
     for j in range(queries.shape[1]):
         total += (points[i, j] - queries[q, j]) ** 2
@@ -88,7 +94,7 @@ def distance(points: Floats, i: int, queries: Floats, q: int) -> float:
 
 @kernel
 def has_neighbours(tree: Tree, queries: Floats, reach: float, enough: int) -> np.ndarray:
-    """Whether each query has ``enough`` points within the square root of ``reach``."""
+    """Return whether each query has ``enough`` points within the squared distance ``reach``."""
     points, _, start, stop, child, lower, upper = tree
     found, stack = np.zeros(len(queries), np.bool_), np.empty(len(child) + 1, np.int64)
     for q in range(len(queries)):

@@ -1,4 +1,4 @@
-"""Each row's likeliest flat, with vector lanes across rows."""
+"""Assignment of rows to their likeliest flat, vectorised across rows."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _CHUNK = 256
 
 
 def likeliest_flat(values: Floats, flats: Quadrics, threads: Threads) -> Ints:
-    """As the portable function."""
+    """Return each row's best-scoring flat in the first tier that holds it, or -1."""
     labels = np.empty(len(values), np.int32)
     cost = flats.axes.size + flats.dims.size
     threads.map(lambda a, b: _place(values, *flats, a, b, labels), len(values), cost)
@@ -31,7 +31,10 @@ def _place(
     stop: int,
     labels: Ints,
 ) -> None:
-    """All rows get their miss. Only the few within the limit get the rest of their score."""
+    """Write the labels of a range of rows.
+
+    Every row gets its squared distance, but only the few within the limit get a full score.
+    """
     d = values.shape[1]
     columns, v = np.zeros((d, _CHUNK)), np.empty((d, _CHUNK))
     miss, t, held = np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK, np.uint64)

@@ -65,7 +65,7 @@ class CpuMatrix(Matrix):
         return self.values.flags.c_contiguous and np.array_equal(dims, np.arange(self.n_columns))
 
     def _narrow_extent(self) -> Floats:
-        """A few columns fill no vector, so many rows are laid side by side."""
+        """Return the extent of a table with few columns, by laying rows side by side in vectors."""
         n, d = self.values.shape
         parts = self.values[: n - n % _LANES], self.values[-_LANES:]
         wide = [self.like(part.reshape(-1, _LANES * d)).extent for part in parts]
@@ -121,7 +121,7 @@ class CpuMatrix(Matrix):
 
 
 def _read_only(values: Floats) -> Floats:
-    """So that no kernel can change the input, and none is compiled twice over."""
+    """Return a read-only view, so that no kernel changes the input or is compiled twice."""
     values = values.view()
     values.flags.writeable = False
     return values

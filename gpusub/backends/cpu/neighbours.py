@@ -13,7 +13,7 @@ _ANCHORS = 32  # that meet a tile while it is in the cache
 
 
 class CpuNeighbours(Neighbours):
-    """The rows as tiles, each a column after another. Padding columns agree in all rows."""
+    """The guided trials' kernel over column-major tiles of rows, padded with constant columns."""
 
     def __init__(self, places: Bytes, threads: Threads) -> None:
         super().__init__(places)

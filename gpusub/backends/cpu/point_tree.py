@@ -1,4 +1,4 @@
-"""A balanced k-d tree over points in space. A GPU walks the same tree, so a walk needs no stack."""
+"""A balanced k-d tree over 3D points, searched without a stack so that a GPU can share it."""
 
 from typing import Any, NamedTuple
 
@@ -13,21 +13,21 @@ NO_DISTANCE = 1 << 62
 
 
 class PointTree(NamedTuple):
-    """Node 1 is the root, and node i has the children 2i and 2i + 1. Leaves are of even size."""
+    """A balanced k-d tree whose root is node 1, and whose node i has the children 2i and 2i + 1."""
 
     points: Ints  # in the leaves' order: x, y, z, and where the point stood before
     boxes: Ints  # by node: the lower corner, and the upper
 
 
 def point_tree(points: Ints) -> PointTree:
-    """Each node is halved across its longest side."""
+    """Build a balanced k-d tree by splitting each node at the median of its longest side."""
     depth = (max(len(points) - 1, 0) // _LEAF).bit_length()
     ordered = np.column_stack([points, np.arange(len(points), dtype=np.int32)])
     return PointTree(ordered, _halve(ordered, depth))
 
 
 def nearest_points(points: Ints, queries: Ints, count: int, threads: Threads) -> Ints:
-    """As the portable function."""
+    """Return the ``count`` nearest points of each query. Ties go to the earlier point."""
     tree, found = point_tree(points), np.empty((len(queries), count), np.int32)
     threads.map(lambda a, b: nearest_in(*tree, queries[a:b], found[a:b]), len(queries), 200 * count)
     return found
@@ -54,7 +54,7 @@ def _halve(points: Ints, depth: int) -> Ints:
 
 @inline
 def _select(points: Ints, axis: int, first: int, last: int, middle: int) -> None:
-    """Hoare's selection: no point before ``middle`` is beyond one after it."""
+    """Partition a range of points around index ``middle`` along an axis, by Hoare's selection."""
     while first < last:
         pivot, i, k = points[middle, axis], first, last
         while i <= k:
@@ -80,7 +80,10 @@ def _to_box(boxes: Ints, node: int, x: Any, y: Any, z: Any) -> Any:
 
 @kernel
 def nearest_in(points: Ints, boxes: Ints, queries: Ints, found: Ints) -> None:
-    """Fill each row of ``found``. A bit of ``trail`` says that a node's sibling has been seen."""
+    """Write each query's nearest points to its row of ``found``.
+
+    A set bit of ``trail`` says that a node's sibling has been visited or ruled out.
+    """
     n, n_leaves, last = len(points), len(boxes) // 2, found.shape[1] - 1
     depth, squares = int(np.log2(n_leaves) + 0.5), np.empty(last + 1, np.int64)
     best = np.empty(last + 1, np.int32)

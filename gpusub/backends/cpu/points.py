@@ -1,4 +1,4 @@
-"""The kernels of normal pieces. A tile of rows stays in the cache while every density scores it."""
+"""The kernels of Gaussian components. A tile of rows stays in the cache while all score it."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ _SCORES_AT_ONCE = 1 << 18  # a megabyte
 
 
 def place(codes: NDArray[np.uint8], coordinates: Coordinates, threads: Threads) -> "CpuPoints":
-    """As the portable function, which leaves a projection to BLAS."""
+    """Return each row's point from its bin codes, leaving any projection to BLAS."""
     dims, values, axes = coordinates
     points = np.empty((len(codes), coordinates.n_axes), np.int8)
 
@@ -43,7 +43,7 @@ def place(codes: NDArray[np.uint8], coordinates: Coordinates, threads: Threads) 
 
 
 class CpuPoints(portable.Points):
-    """Points on the host."""
+    """Points on the host, with the Gaussians' kernels in Numba."""
 
     def __init__(self, points: Signed, threads: Threads) -> None:
         super().__init__(points)
@@ -96,7 +96,10 @@ def _score(points: Signed, normals: Normals, model: tuple[Any, ...], scores: Int
 
 
 def _choose(points: Signed, normals: Normals, model: _Model, labels: Ints, best: Ints) -> None:
-    """With categories, the scores of a few rows at a time stay in the cache instead."""
+    """Write each row's best density and its score to ``labels`` and ``best``.
+
+    With categories, all scores are computed, for as few rows at a time as stay in the cache.
+    """
     if normals.costs is None:
         return _assign(_axes(points, normals), *model, labels, best)
     for at in blocks(len(points), len(normals.offsets), _SCORES_AT_ONCE):
@@ -117,7 +120,7 @@ def _cost(normals: Normals) -> int:
 
 
 def _padded(normals: Normals) -> tuple[Floats, Floats, Ints]:
-    """With zeros up to a whole number of ``AXES_AT_ONCE``."""
+    """Return the means, whitening and offsets, zero-padded to a multiple of ``AXES_AT_ONCE``."""
     k, d = normals.means.shape
     size = d + -d % AXES_AT_ONCE
     means, whitening = np.zeros((k, size), np.float32), np.zeros((k, size, size), np.float32)
@@ -126,7 +129,7 @@ def _padded(normals: Normals) -> tuple[Floats, Floats, Ints]:
 
 
 def _for_assigning(normals: Normals) -> _Model:
-    """Also the whitened means, if all densities have one covariance; else none."""
+    """Return the padded model and its floor, with whitened means if the covariance is pooled."""
     means, whitening, offsets = _padded(normals)
     is_pooled = (whitening[-1] == whitening[0]).all() and (whitening == whitening[0]).all()
     return (
@@ -147,7 +150,7 @@ def _look_up(codes: NDArray[np.uint8], dims: Ints, values: Signed, points: Signe
 
 @inline
 def _workspace(d: int) -> tuple[Floats, Floats, Floats]:
-    """A tile, its residuals and its distances, each starting on a cache line."""
+    """Allocate a tile, its residuals and its distances, each starting on a cache line."""
     size = (3 * d + 1) * TILE_ROWS
     space = np.zeros(size + _LINE, np.float32)
     first = np.int64(_LINE - space.ctypes.data // 4 % _LINE)
@@ -157,7 +160,7 @@ def _workspace(d: int) -> tuple[Floats, Floats, Floats]:
 
 @inline
 def _load(points: Signed, first: int, count: int, tile: Floats) -> bool:
-    """Returns whether all coordinates are known."""
+    """Load some points into a tile, and return whether all their coordinates are known."""
     is_whole = True
     for r in range(count):
         for j in range(points.shape[1]):
@@ -190,7 +193,7 @@ def _scores(points: Signed, means: Floats, whitening: Floats, offsets: Ints, sco
 
 @kernel
 def _charge(points: Signed, costs: Ints, scores: Ints) -> None:
-    """``costs`` is categories by levels by densities."""
+    """Subtract the costs of each row's levels, given as categories by levels by densities."""
     first = points.shape[1] - len(costs)
     for row in range(len(points)):
         for j in range(len(costs)):
@@ -232,7 +235,7 @@ def _assign(
 
 @kernel
 def _moments(points: Signed, labels: Ints, means: Ints) -> Floats:
-    """Rows are sorted by density, so that each one's sums are a matrix product for BLAS."""
+    """Return each density's sums of residual products, as one BLAS product over its sorted rows."""
     k, d = means.shape
     ends = np.zeros(k + 1, np.int64)
     for label in labels:

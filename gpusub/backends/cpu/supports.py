@@ -15,11 +15,11 @@ from gpusub.backends.portable.supports import LAST_PAIR, Supports
 from gpusub.backends.types import Floats, Ints
 
 _WORD, _WORDS = 64, 8  # rows in a word, and words in a vector
-_WINDOWS = 8  # that share one reading of a column
+_WINDOWS = 8  # that share one pass over a column
 
 
 class CpuSupports(Supports):
-    """The ranking kernel over columns in words of rows. NaN pads them, and is in no interval."""
+    """STATPC's kernel over columns in words of rows, padded with NaN, which is in no interval."""
 
     def __init__(self, points: Floats, threads: Threads) -> None:
         (n, self.n_columns), self.threads = points.shape, threads

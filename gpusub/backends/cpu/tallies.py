@@ -9,7 +9,7 @@ from gpusub.backends.types import Ints
 
 
 class CpuTallies(Tallies):
-    """The kernels as plain loops over the chosen rows."""
+    """ROCAT's kernels, as plain loops over the chosen rows."""
 
     def __init__(self, values: Ints, n_values: int, threads: Threads) -> None:
         super().__init__(values, n_values)

@@ -17,14 +17,17 @@ _MOST_WORK = 1 << 28
 
 
 class Threads:
-    """Splits a range of items among threads."""
+    """A thread pool that splits a range of items among its threads."""
 
     def __init__(self, count: int) -> None:
         self.count = count
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="gpusub")
 
     def map(self, task: Callable[[int, int], Result], n_items: int, cost: int) -> list[Result]:
-        """``task(start, stop)`` over ``range(n_items)``, in order; ``cost`` is one item's work."""
+        """Run ``task(start, stop)`` on parts of ``range(n_items)``, and list the results in order.
+
+        ``cost`` is one item's work, in simple operations.
+        """
         cost = max(cost, 1)
         if 0 < n_items * cost <= _LEAST_WORK:
             return [task(0, n_items)]

@@ -21,7 +21,7 @@ _CHUNK = 1 << 15  # trials: enough to use each row's codes several times once th
 
 
 class CpuTrials(Trials):
-    """The trial kernel over a bitset index."""
+    """SEPC's kernel over a bitset index."""
 
     def __init__(self, values: Floats, span: Floats | None, threads: Threads) -> None:
         self.index = build_index(values, span, threads)
@@ -98,7 +98,7 @@ def _run_trials(
 
 @kernel
 def _draw(seed: np.uint64, s: int, base: int, count: int, n: int) -> Ints:
-    """Return what ``Draws.sets`` does, for ``count`` trials from number ``base``."""
+    """Return the rows that ``count`` trials from number ``base`` draw, as ``Draws.sets`` does."""
     sets, u = np.empty((s, count), np.uint32), np.uint64
     for i in range(s):
         top, drawn = np.uint32(n - s + i), sets[i]

@@ -22,7 +22,7 @@ _FLOATS = ir.VectorType(ir.FloatType(), TILE_ROWS)
 
 
 class _Lanes(Lanes):
-    """Writes code in which a lane is a row of the tile."""
+    """A builder of LLVM code in which each lane is a row of the tile."""
 
     def zeros(self, count: int) -> list[Any]:
         return [cgutils.alloca_once_value(self.builder, _FLOATS(None)) for _ in range(count)]
@@ -104,7 +104,7 @@ def _distances(
 
 
 def _whitened_distances(typing_context: Any, rows: Any, means: Any, k: Any, out: Any) -> Any:
-    """As ``distances``, from rows and means that are whitened already."""
+    """Put a tile's squared distances from density ``k`` in ``out``, given whitened inputs."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = _Lanes(_FLOATS, context, builder, signature, args)
@@ -121,7 +121,7 @@ def _whitened_distances(typing_context: Any, rows: Any, means: Any, k: Any, out:
 
 
 def _add_scaled(typing_context: Any, sums: Any, i: Any, weight: Any, tile: Any, j: Any) -> Any:
-    """``sums[i] += weight * tile[0, j]``."""
+    """Add ``weight * tile[0, j]`` to ``sums[i]``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes, weight = (
@@ -136,7 +136,7 @@ def _add_scaled(typing_context: Any, sums: Any, i: Any, weight: Any, tile: Any, 
 
 
 def _keep_best(typing_context: Any, squares: Any, offset: Any, k: Any, winners: Any) -> Any:
-    """Where density ``k`` scores above ``winners[1]``, put it and its score in ``winners``."""
+    """Update ``winners`` with density ``k`` and its score, in the rows where it is best so far."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes, words = (

@@ -13,9 +13,9 @@ from gpusub.backends.types import Floats, Ints
 
 
 class Expression:
-    """``function(block, *arguments)``: something that each block can work out from its own rows.
+    """A deferred call of ``function(block, *arguments)``, which each block evaluates for itself.
 
-    It is small enough to send anywhere, and its value is only ever remembered, never relied on.
+    It is small enough to send anywhere, and its value is cached but can always be computed again.
     So a block that was dropped, or lost with its worker, gives the same answers when read again.
     """
 
@@ -24,7 +24,7 @@ class Expression:
 
 
 class Block:
-    """Some consecutive rows on a back end."""
+    """A range of consecutive rows on a back end, with a cache of expressions' values."""
 
     def __init__(self, n_rows: int, memo_bytes: float) -> None:
         self.n_rows = n_rows
@@ -43,19 +43,19 @@ class Block:
 
     @property
     def kernels(self) -> Matrix:
-        """A table on this block's back end, for kernels that take host points."""
+        """A matrix on this block's back end, for kernels that take host points."""
         return self.matrix
 
     def fetch(self, rows: Ints) -> Floats:
-        """A host copy of some rows."""
+        """Return a host copy of some rows."""
         return self.matrix.fetch(rows)
 
     def subset(self, rows: Ints) -> Matrix:
-        """Some rows as a table on this block's back end."""
+        """Return some rows as a matrix on this block's back end."""
         return self.matrix.subset(rows)
 
     def value(self, expression: Expression) -> NDArray[Any]:
-        """An expression's array. The most recently used are remembered."""
+        """Evaluate an expression to an array. The most recently used values are cached."""
         if (value := self._memo.pop(expression.key, None)) is None:
             value = expression.function(self, *expression.arguments)
             self._memo_used += value.nbytes
@@ -63,11 +63,11 @@ class Block:
         return value
 
     def positions(self, expression: Expression) -> Ints:
-        """The rows that pass an expression of bits."""
+        """Return the positions in this block of the rows that a mask expression selects."""
         return np.flatnonzero(np.unpackbits(self.value(expression)).view(bool))
 
     def select(self, expression: Expression, ranks: Ints) -> Ints:
-        """``positions(expression)[ranks]``, without listing the other rows."""
+        """Return ``positions(expression)[ranks]``, without listing the other rows."""
         if 256 * len(ranks) > self.n_rows:
             return self.positions(expression)[ranks]
         bits = self.value(expression)
@@ -79,14 +79,17 @@ class Block:
         return np.asarray(64 * at + np.count_nonzero(passed <= before[:, None], axis=1))
 
     def index(self, expression: Expression) -> Any:
-        """An expression's kernel. It is about as large as the block, so only the last is kept."""
+        """Evaluate an expression to a kernel's index, such as the block's bin codes.
+
+        An index is about as large as the block, so only the last one is cached.
+        """
         if self._index is None or self._index[0] != expression.key:
             self._index = None
             self._index = expression.key, expression.function(self, *expression.arguments)
         return self._index[1]
 
     def run(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        """``task(block, *arguments)``; then let go of what there is no room for."""
+        """Return ``task(block, *arguments)``, and then free what exceeds the memory budget."""
         with self._lock:
             try:
                 return self._on_device(task, *arguments)

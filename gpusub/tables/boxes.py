@@ -14,7 +14,7 @@ _CELL_BYTES = 18  # its copy, its codes and its bitsets
 
 
 def count_boxes(rows: Rows, ranks: Ints, boxes: Boxes, need: Ints) -> Ints:
-    """Return how many of some rows each box holds, or 0 where that is less than its ``need``.
+    """Count the chosen rows in each box, giving 0 where the count is below its ``need``.
 
     ``ranks`` chooses the rows that count. If it is empty, all do.
     """

@@ -18,42 +18,46 @@ FAN_IN = 16  # partial results combined at once
 
 
 class Executor:
-    """Runs each task at once, so a handle is its own value. Dask's executor overrides all this."""
+    """A runner of tasks on blocks in this process. Dask's executor overrides all its methods.
+
+    Each task runs at once, so a handle is its own value.
+    """
 
     def __init__(self, blocks: Sequence[Block], kernels: Matrix) -> None:
         self.blocks = blocks
         self.kernels = kernels  # a matrix on this process's back end, for work on samples
 
     def later(self, task: Task | Mapping[int, Task], combine: Task, *handles: Handle) -> Handle:
-        """``task(block, *handles)`` on each block, or a task each on some, combined in order.
+        """Run ``task(block, *handles)`` on each block, and return a handle to the combined result.
 
-        ``combine`` takes a list of results, which may be its own.
+        ``task`` may instead map some blocks' numbers to a task each. ``combine`` takes a list of
+        results in order, which may be its own earlier results.
         """
         tasks = task if isinstance(task, Mapping) else dict.fromkeys(range(len(self.blocks)), task)
         return _folded(combine, (self.blocks[i].run(own, *handles) for i, own in tasks.items()))
 
     def each(self, task: Task) -> Iterator[Any]:
-        """``task(block)`` for each block, in order."""
+        """Yield ``task(block)`` for each block, in order."""
         return (block.run(task) for block in self.blocks)
 
     def call(self, function: Task, *handles: Handle) -> Handle:
-        """A function of some handles, where they are."""
+        """Return a handle to ``function(*handles)``, computed where the handles' values are."""
         return function(*handles)
 
     def call_with_kernels(self, function: Task, *handles: Handle) -> Handle:
-        """``function(kernels, *handles)``, on the back end of the place where the handles are."""
+        """Return a handle to ``function(kernels, *handles)``, on the back end where they are."""
         return function(self.kernels, *handles)
 
     def keep(self, handle: Handle) -> Handle:
-        """A handle that is computed once, however often it is used."""
+        """Return a handle whose value is computed only once, however often it is used."""
         return handle
 
     def get(self, handle: Handle) -> Any:
-        """A handle's value."""
+        """Return a handle's value."""
         return handle
 
     def labels(self, expression: Expression, starts: Ints, memory: MemoryBudget) -> Array:
-        """An expression's value for all rows, given where the blocks start and the last ends."""
+        """Return a label expression's values for all rows. ``starts`` has the blocks' bounds."""
         labels = memory.empty((int(starts[-1]),), np.int64)
         for start, part in zip(starts, self.each(partial(value_of, expression)), strict=False):
             labels[start : start + len(part)] = part
@@ -61,12 +65,12 @@ class Executor:
 
 
 def value_of(expression: Expression, block: Block) -> Any:
-    """An expression as a task."""
+    """Evaluate an expression on a block, with the arguments in the order that a task needs."""
     return block.value(expression)
 
 
 def _folded(combine: Task, results: Iterable[Any]) -> Any:
-    """``combine(list(results))``, holding only a few at a time."""
+    """Return ``combine(list(results))`` by a tree reduction, which holds only a few at a time."""
     levels: list[list[Any]] = [[]]
     for result in results:
         levels[0].append(result)

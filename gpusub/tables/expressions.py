@@ -1,4 +1,4 @@
-"""Expressions that choose rows, as a bit each, and expressions that label them."""
+"""Mask expressions, which select rows with one bit each, and expressions that label rows."""
 
 from collections.abc import Sequence
 from hashlib import blake2b
@@ -17,57 +17,60 @@ Bits = NDArray[np.uint8]
 
 
 def in_box(box: Box) -> Expression:
-    """The rows that a box holds. Equal boxes share a key, so a block is scanned once for each."""
+    """Return a mask expression for the rows in a box.
+
+    Equal boxes share a key, so a block is scanned once for each.
+    """
     return Expression(_in_box, box, key=blake2b(np.array(box, dtype=np.float64).tobytes()).digest())
 
 
 def complete(dims: Ints) -> Expression:
-    """The rows with no missing value in some columns."""
+    """Return a mask expression for the rows with no missing value in the columns ``dims``."""
     return in_box(Box(dims, np.full(len(dims), -np.inf), np.full(len(dims), np.inf)))
 
 
 def all_of(within: Sequence[Expression], without: Sequence[Expression]) -> Expression:
-    """The rows that pass each expression of the first list, and none of the second."""
+    """Return a mask expression for the rows in all of ``within`` and in none of ``without``."""
     return Expression(_all_of, within, without)
 
 
 def any_of(*expressions: Expression) -> Expression:
-    """The rows that pass one of some expressions."""
+    """Return a mask expression for the union of some masks."""
     return all_of((), [all_of((), expressions)])
 
 
 def labelled(labels: Expression, number: int) -> Expression:
-    """The rows with one label."""
+    """Return a mask expression for the rows whose label is ``number``."""
     return Expression(_labelled, labels, number)
 
 
 def first_of(expressions: Sequence[Expression]) -> Expression:
-    """For each row, the number of the first expression that it passes, or -1."""
+    """Return an expression that labels each row by the first mask that selects it, or -1."""
     return Expression(_first_of, expressions)
 
 
 def or_nearest(labels: Expression, centres: Centres) -> Expression:
-    """Labels in which each -1 is replaced by the nearest centre."""
+    """Return an expression that replaces each label -1 by the row's nearest centre."""
     return Expression(_or_nearest, labels, centres)
 
 
 def lowest_flat(dims: Ints, flats: list[Flat]) -> Expression:
-    """For each row, the lowest of some flats that holds it, or -1."""
+    """Return an expression that labels each row by the lowest flat that holds it, or -1."""
     return Expression(_lowest_flat, dims, flats)
 
 
 def likeliest_flat(flats: Quadrics) -> Expression:
-    """For each row, the likeliest of some flats that hold it, or -1."""
+    """Return an expression that labels each row by the likeliest flat that holds it, or -1."""
     return Expression(_likeliest_flat, flats)
 
 
 def nearest_plane(anchors: Anchors) -> Expression:
-    """For each row, the nearest plane that passes by it, or -1."""
+    """Return an expression that labels each row by the nearest plane that holds it, or -1."""
     return Expression(_nearest_plane, anchors)
 
 
 def renumbered(labels: Expression, numbers: Ints) -> Expression:
-    """Each label k from 0 as ``numbers[k]``."""
+    """Return an expression that maps each label k to ``numbers[k]``, and keeps -1."""
     return Expression(_renumbered, labels, numbers)
 
 
@@ -123,5 +126,5 @@ def _renumbered(block: Block, labels: Expression, numbers: Ints) -> Ints:
 
 
 def label_type(n_labels: int) -> Any:
-    """The smallest type that holds some labels and -1."""
+    """Return the smallest integer type that holds ``n_labels`` labels and -1."""
     return np.min_scalar_type(-1 - n_labels)

@@ -1,4 +1,4 @@
-"""A column of categories as numbers: 1, 2 and so on for its common levels, and 0 for rare ones."""
+"""Encoding of a categorical column: 1, 2 and so on for its common levels, and 0 for rare ones."""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +14,10 @@ _FEWEST_ROWS = 3  # of a level that is not pooled
 
 
 class Levels(NamedTuple):
-    """An identifier has none. The fields are part of the saved format."""
+    """A categorical column's common and rare levels. The fields are part of the saved format.
+
+    A column of identifiers has no levels.
+    """
 
     named: list[Any]  # numbers and flags in their order, and else the commonest first
     rare: list[Any]
@@ -22,7 +25,7 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, counts: pd.Series) -> "Levels":
-        """From the rows that have each value."""
+        """Choose a column's levels from the count of each of its values."""
         counts = counts[counts > 0]
         if len(counts) > min(max(_FEW, counts.sum() / 2), MOST_DIFFERENT):
             return cls([], [])
@@ -36,20 +39,20 @@ class Levels(NamedTuple):
         )
 
     def numbers(self, column: pd.Series) -> Floats:
-        """NaN for a missing cell, and for a level that the fit has not seen."""
+        """Encode a column as numbers, with NaN for a missing cell or an unseen level."""
         places, seen = pd.factorize(column)
         by_place = np.r_[1 : len(self.named) + 1, np.zeros(len(self.rare)), np.nan]
         found = places_among(seen, [*self.named, *self.rare])
         return np.append(by_place[found], np.nan).astype(np.float32)[places]
 
     def values(self, numbers: Floats) -> list[Any]:
-        """The other way, with None for a missing cell."""
+        """Decode numbers to their levels, with None for a missing cell."""
         names = ["(rare)", *self.named]
         return [None if np.isnan(each) else names[int(each)] for each in numbers]
 
 
 def numbered(frame: pd.DataFrame, levels: dict[int, Levels]) -> pd.DataFrame:
-    """With the categories, which are given by position, as numbers."""
+    """Return a frame with its categorical columns, given by position, encoded as numbers."""
     frame = frame.copy(deep=False)
     for j, each in levels.items():
         frame.isetitem(j, each.numbers(frame.iloc[:, j]))
@@ -57,19 +60,19 @@ def numbered(frame: pd.DataFrame, levels: dict[int, Levels]) -> pd.DataFrame:
 
 
 def value_counts(column: pd.Series) -> pd.Series:
-    """The rows that have each value; of an identifier, only enough to tell that it is one."""
+    """Count each value of a column, keeping only enough values to recognise an identifier."""
     places, seen = pd.factorize(column)
     counts = pd.Series(np.bincount(places + 1)[1:], pd.Index(list(seen), dtype=object))
     return counts.iloc[: MOST_DIFFERENT + 1]
 
 
 def added(first: pd.Series, second: pd.Series) -> pd.Series:
-    """The counts of two parts of a column."""
+    """Return the sum of the value counts of two parts of a column."""
     return pd.concat([first, second]).groupby(level=0, sort=False).sum().iloc[: MOST_DIFFERENT + 1]
 
 
 def json_value(value: Any) -> Any:
-    """A category as JSON can hold it."""
+    """Convert a category to a value that JSON can hold."""
     if pd.isna(value):
         return None
     value = value.item() if isinstance(value, np.number | np.bool_) else value
@@ -78,12 +81,12 @@ def json_value(value: Any) -> Any:
 
 
 def needs_spelling(value: Any) -> bool:
-    """Whether JSON can hold a category only as its text."""
+    """Return whether JSON can hold a category only as its text."""
     return not isinstance(value, str) and isinstance(json_value(value), str)
 
 
 def places_among(seen: Any, known: Any) -> Ints:
-    """Where each seen category is among the known, or -1. 1, 1.0 and "1" are the same."""
+    """Return each seen category's index among the known ones, or -1. 1, 1.0 and "1" all match."""
 
     def text(value: Any) -> str:
         whole = isinstance(value, float) and value.is_integer()

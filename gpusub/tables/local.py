@@ -1,4 +1,4 @@
-"""Blocks in this process: a whole table, or a stored one that is read in turn."""
+"""Tables whose blocks are in this process: held whole, or read from storage in turn."""
 
 from gpusub.backends import Matrix
 from gpusub.backends.portable.transfer import blocks
@@ -11,13 +11,13 @@ from gpusub.tables.table import Table, join_surveys, survey_block
 
 
 def whole_table(matrix: Matrix, memory: MemoryBudget) -> Table:
-    """A table that is on its back end in one piece."""
+    """Return a table whose only block is ``matrix``."""
     block = _WholeBlock(matrix)
     return Table(Executor([block], matrix), survey_block(block), memory, is_whole=True)
 
 
 def streamed_table(reader: RowReader, kernels: Matrix, size: int, memory: MemoryBudget) -> Table:
-    """A table of which the back end of ``kernels`` holds one block of about ``size`` bytes."""
+    """Return a table that is read onto a back end in blocks of about ``size`` bytes, in turn."""
     n, d = reader.shape
     memo = min(memory.memo / n, d)  # bytes a row
     parts = [_ReadBlock(reader, at, kernels, memo) for at in blocks(n, row_bytes(d), size)]

@@ -1,4 +1,4 @@
-"""``memory_limit``: how it is shared out, and scratch files for arrays that would pass it."""
+"""The division of ``memory_limit``, and scratch files for results that would exceed it."""
 
 import math
 import os
@@ -19,7 +19,7 @@ _SAMPLE_BYTES = 192  # for a cell: sorted, in float64, indexed, and the temporar
 
 
 class MemoryBudget:
-    """The bytes that each part of a fit may hold. With their copies, they keep the limit."""
+    """The bytes that each part of a fit may hold, with room for copies within ``memory_limit``."""
 
     def __init__(self, memory_limit: Any = None) -> None:
         self.limit = math.inf if memory_limit is None else _parse(memory_limit)
@@ -36,7 +36,7 @@ class MemoryBudget:
         bytes_a_cell: int = _SAMPLE_BYTES,
         bytes_a_row: int = 0,
     ) -> None:
-        """Warn if the search's sample, which decides the clusters, is too large."""
+        """Warn if the sample that the search works on may exceed the memory limit."""
         needed = n_rows * (bytes_a_cell * n_columns + bytes_a_row)
         if needed > self.limit:
             warnings.warn(
@@ -46,7 +46,7 @@ class MemoryBudget:
             )
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-        """An array for a result: in memory if it is small, else in a scratch file."""
+        """Allocate an array for a result: in memory if it is small, or else in a scratch file."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if size <= max(self.result, 1 << 20):
             return np.empty(shape, dtype)
@@ -66,12 +66,12 @@ class MemoryBudget:
 
 
 def row_bytes(n_columns: int) -> int:
-    """What a row of a block takes as float64, with its position and label."""
+    """Return the bytes that a block's row takes as float64, with its position and label."""
     return 8 * n_columns + 24
 
 
 def scratch_folder() -> str:
-    """Where large temporary files go."""
+    """Return the folder for large temporary files."""
     # /tmp is often held in memory, and /var/tmp is meant for large files.
     if "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK):
         return "/var/tmp"

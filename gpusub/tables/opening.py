@@ -1,4 +1,4 @@
-"""Whether a table on this machine is taken whole or in blocks."""
+"""Opening of a local table, either whole or in blocks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +18,10 @@ from gpusub.tables.table import Table
 def open_local(
     source: RowReader | Array, backend: str, n_jobs: int | None, cost: Cost, memory: MemoryBudget
 ) -> Iterator[Table]:
-    """An array is taken whole. A stored table is too, if the limit and the device have room."""
+    """Open an array as one block, and a stored table too if the limit and the device have room.
+
+    Otherwise the stored table is read in blocks.
+    """
     if isinstance(source, RowReader):
         (n, d), row = source.shape, source.read(slice(1))
         fits = n * row_bytes(d) <= memory.whole

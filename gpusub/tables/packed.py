@@ -11,7 +11,7 @@ from gpusub.backends.types import Bools, Ints
 
 
 class PackedRows:
-    """Sorted positions, as the bits of consecutive blocks. ``np.asarray`` spells them out."""
+    """Sorted row positions, stored as a bitset for each block. ``np.asarray`` unpacks them."""
 
     def __init__(self, starts: Ints, parts: Sequence[NDArray[np.uint8]]) -> None:
         self._starts, self._parts = starts, parts
@@ -28,12 +28,12 @@ class PackedRows:
         return rows
 
     def parts(self) -> Iterator[Ints]:
-        """The positions, a block at a time."""
+        """Yield the positions, one block at a time."""
         for start, bits in zip(self._starts, self._parts, strict=True):
             yield start + np.flatnonzero(np.unpackbits(bits).view(bool))
 
     def hold(self, rows: Ints) -> Bools:
-        """Whether each of some sorted positions is among them."""
+        """Return whether each of the sorted positions ``rows`` is in this set."""
         parts = np.split(rows, rows.searchsorted(self._starts[1:]))
         at = (part - start for part, start in zip(parts, self._starts, strict=True))
         return (
@@ -45,7 +45,10 @@ class PackedRows:
 
 
 class LabelledRows(PackedRows):
-    """The rows with one label. All clusters share the labels, so a fit sorts no rows."""
+    """The rows with one label, as a view of the labels that all clusters share.
+
+    A fit so has no rows to sort.
+    """
 
     def __init__(self, labels: Ints, number: int) -> None:
         self._labels, self._number = labels, number
@@ -62,10 +65,10 @@ class LabelledRows(PackedRows):
 
 
 def are_among(rows: Ints, members: Ints | PackedRows) -> Bools:
-    """Whether each of some sorted positions is one of ``members``."""
+    """Return whether each of the sorted positions ``rows`` is among ``members``."""
     return members.hold(rows) if isinstance(members, PackedRows) else np.isin(rows, members)
 
 
 def in_parts(rows: Ints | PackedRows) -> Iterator[Ints]:
-    """Positions in either form, in pieces that fit in memory."""
+    """Yield packed or plain positions in chunks that fit in memory."""
     return rows.parts() if isinstance(rows, PackedRows) else iter([rows])

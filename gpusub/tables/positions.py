@@ -1,4 +1,4 @@
-"""Where in the table some rows are, in a form that outlives the table."""
+"""Collection of rows' positions on the host, in a form that outlives the table."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -16,7 +16,7 @@ from gpusub.tables.table import Table
 
 
 def gather(chosen: Sequence[Rows]) -> list[Any]:
-    """The positions of some sets of rows, on the host."""
+    """Return the positions of each set of rows, on the host."""
     if not chosen:
         return []
     table, masks = chosen[0].table, [rows.mask for rows in chosen]
@@ -32,7 +32,7 @@ def gather(chosen: Sequence[Rows]) -> list[Any]:
 
 
 def gather_by_label(table: Table, labels: Expression, n_labels: int) -> list[Any]:
-    """``gather`` for the rows with each label from 0."""
+    """Return the positions of the rows with each label from 0, on the host."""
     if table.is_whole:
         (each,) = table.executor.each(partial(value_of, labels))
         return [LabelledRows(each, number) for number in range(n_labels)]
@@ -40,7 +40,7 @@ def gather_by_label(table: Table, labels: Expression, n_labels: int) -> list[Any
 
 
 def find_infinity(table: Table) -> tuple[int, int] | None:
-    """The row and column of an infinite value, if there is one."""
+    """Return the row and column of an infinite value, or None if there is none."""
     for j, *ends in zip(*table.extent, strict=True):
         for end in np.compress(np.array(ends) == [-np.inf, np.inf], ends)[:, None]:
             return Rows(table).within(in_box(Box(j[None], end, end))).first(), int(j)

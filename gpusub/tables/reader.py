@@ -1,4 +1,4 @@
-"""A host table that becomes floats a part at a time."""
+"""Conversion of a host table to floats, a part at a time."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from gpusub.tables.units import Units, in_units
 
 @dataclass(frozen=True, eq=False)
 class RowReader:
-    """An array of any type of number, mapped or not, or a DataFrame."""
+    """A reader of rows as floats, from a numeric array, a memory map or a DataFrame."""
 
     values: Any
     dtype: Any  # float32 or float64
@@ -24,11 +24,11 @@ class RowReader:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Rows and wanted columns."""
+        """The numbers of rows and of selected columns."""
         return len(self.values), self.values.shape[1] if self.columns is None else len(self.columns)
 
     def read(self, rows: slice | Ints) -> Floats:
-        """Some rows; a view, where nothing has to change."""
+        """Return some rows as floats, without a copy where no conversion is needed."""
         part = (
             self.values.iloc[rows] if isinstance(self.values, pd.DataFrame) else self.values[rows]
         )
@@ -37,13 +37,13 @@ class RowReader:
         return np.asarray(in_units(host_floats(part, self.dtype), self.units))
 
     def head(self) -> Any:
-        """The first row, with the names if there are any."""
+        """Return the first row, as a DataFrame if the columns have names."""
         row = self.read(slice(1))
         return row if self.names is None else pd.DataFrame(row, columns=self.names)
 
 
 def host_floats(part: Any, dtype: Any) -> Floats:
-    """An array or DataFrame as floats, with NaN for what is missing."""
+    """Convert an array or DataFrame to floats, with NaN for missing values."""
     if isinstance(part, np.ma.MaskedArray):
         return np.asarray(np.ma.filled(part.astype(dtype), np.nan))
     if isinstance(part, pd.DataFrame) and not all(isinstance(t, np.dtype) for t in part.dtypes):

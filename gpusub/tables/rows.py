@@ -16,7 +16,7 @@ from gpusub.tables.table import Table, widest
 
 
 class Rows:
-    """The rows that pass some expressions and fail some others.
+    """The set of a table's rows that are in all of some masks and in none of some others.
 
     A row's *rank* is its place among them, which does not depend on where the blocks end.
     """
@@ -32,16 +32,16 @@ class Rows:
         self.is_all = not within and not without
 
     def within(self, *expressions: Expression) -> "Rows":
-        """Those that also pass some expressions."""
+        """Return the subset that is also in all the given masks."""
         return Rows(self.table, self._within + expressions, self._without)
 
     def without(self, *expressions: Expression) -> "Rows":
-        """Those that pass none of some expressions."""
+        """Return the subset that is in none of the given masks."""
         return Rows(self.table, self._within, self._without + expressions)
 
     @cached_property
     def counts(self) -> Ints:
-        """How many are in each block."""
+        """The number of the set's rows in each block."""
         if self.is_all:
             return self.table.sizes
         return np.asarray(self.table.reduce(partial(_counts, [self.mask]), np.vstack)[:, 0])
@@ -50,11 +50,11 @@ class Rows:
         return int(self.counts.sum())
 
     def where_present(self, task: Any) -> dict[int, Any]:
-        """A task, or its argument, for only the blocks that have any of them."""
+        """Map the number of each block that has any of the set's rows to ``task``."""
         return dict.fromkeys(np.flatnonzero(self.counts).tolist(), task)
 
     def positions(self, ranks: Ints) -> Ints:
-        """Where the rows of some sorted ranks are in the table."""
+        """Return the table positions of the rows with some sorted ranks."""
         tasks = {
             number: partial(_positions, self.mask, own, self.table.starts[number])
             for number, own in self.by_block(ranks).items()
@@ -62,19 +62,19 @@ class Rows:
         return np.asarray(self.table.reduce(tasks, np.concatenate))
 
     def first(self) -> int:
-        """The first one's position."""
+        """Return the table position of the set's first row."""
         return int(self.positions(np.zeros(1, dtype=np.int64))[0])
 
     def sample(self, limit: int, rng: np.random.Generator) -> Floats:
-        """A host copy of at most ``limit`` of them, drawn at random, in order."""
+        """Return a host copy of at most ``limit`` random rows of the set, in order."""
         return self.fetch(draw_ranks(len(self), limit, rng))
 
     def fetch(self, ranks: Ints) -> Floats:
-        """A host copy of the rows of some ranks, with one more axis than ``ranks``."""
+        """Return a host copy of the rows with some ranks, with one more axis than ``ranks``."""
         return np.asarray(self.table.executor.get(self.fetch_later(ranks)))
 
     def fetch_later(self, ranks: Ints) -> Handle:
-        """``fetch``, left where the blocks are."""
+        """Return a handle to the rows with some ranks, which stay where the blocks are."""
         if ranks.ndim > 1 or (ranks[1:] <= ranks[:-1]).any():
             distinct, places = np.unique(ranks, return_inverse=True)
             spread = partial(np.take, indices=places.reshape(ranks.shape), axis=0)
@@ -84,14 +84,14 @@ class Rows:
         return self.table.executor.later(tasks, np.concatenate)
 
     def by_block(self, ranks: Ints) -> dict[int, Ints]:
-        """Sorted ranks, as ranks within the blocks that have any."""
+        """Split sorted ranks into ranks within each block, by the block's number."""
         starts = np.cumsum(self.counts) - self.counts
         parts = enumerate(np.split(ranks, ranks.searchsorted(starts[1:])))
         return {number: own - starts[number] for number, own in parts if len(own)} or {0: ranks}
 
 
 def sizes(chosen: Sequence[Rows]) -> Ints:
-    """The length of several sets of rows, from one pass."""
+    """Count the rows of several sets, in one pass."""
     if uncounted := [rows for rows in chosen if "counts" not in vars(rows)]:
         task = partial(_counts, [rows.mask for rows in uncounted])
         for rows, counts in zip(uncounted, chosen[0].table.reduce(task, np.vstack).T, strict=True):
@@ -100,27 +100,27 @@ def sizes(chosen: Sequence[Rows]) -> Ints:
 
 
 def shared(table: Table, first: Sequence[Expression], second: Sequence[Expression]) -> Ints:
-    """How many rows pass both expressions of each pair, ``first`` by ``second``, from one pass."""
+    """Count the rows in each pair of masks, as ``first`` by ``second``, in one pass."""
     if not (first and second):
         return np.zeros((len(first), len(second)), dtype=np.int64)
     return np.asarray(table.reduce(partial(_shared, first, second), sum))
 
 
 def hulls(chosen: Sequence[Rows], dims: Sequence[Ints]) -> list[Box]:
-    """``Rows.hull`` for several sets of rows, from one pass."""
+    """Return the bounding box of each set of rows in its ``dims``, in one pass."""
     task = partial(_hulls, [rows.mask for rows in chosen], dims)
     return list(chosen[0].table.reduce(task, _widest_each)) if chosen else []
 
 
 def label_counts(table: Table, labels: Expression, n_labels: int) -> Ints:
-    """The rows with each label from 0, from one pass."""
+    """Count the rows with each label from 0, in one pass."""
     return np.asarray(table.reduce(partial(_label_counts, labels, n_labels), sum))
 
 
 def hulls_by_label(
     table: Table, labels: Expression, dims: Sequence[Ints]
 ) -> tuple[Ints, list[Box]]:
-    """For each label from 0, its number of rows and their hull on its ``dims``; from one pass."""
+    """Return the size of each label from 0, and its bounding box in its ``dims``, in one pass."""
     counts, boxes = table.reduce(partial(_hulls_by_label, labels, dims), _join_hulls)
     return counts, boxes
 

@@ -1,4 +1,4 @@
-"""The one type of table that the methods know."""
+"""The one table type that all methods work on, wherever its rows are."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from gpusub.tables.memory import MemoryBudget
 
 
 class Survey(NamedTuple):
-    """What the first pass learns."""
+    """The result of the first pass: the blocks' sizes and back ends, and the columns' ranges."""
 
     sizes: list[int]
     extent: Box
@@ -38,28 +38,28 @@ class Table:
         self.extent, self.name = survey.extent, "+".join(sorted(survey.backends))
 
     def reduce(self, task: Task | Mapping[int, Task], combine: Task, *handles: Handle) -> Any:
-        """One pass: the value of ``Executor.later``."""
+        """Run a task on the blocks in one pass, and return the combined result."""
         return self.executor.get(self.executor.later(task, combine, *handles))
 
     def run(self, job: Task, *handles: Handle) -> Any:
-        """``job(kernels, *handles)``, where the blocks are.
+        """Return ``job(kernels, *handles)``, computed where the blocks are.
 
         A job may be repeated after a failure, so it must change no argument.
         """
         return self.executor.get(self.executor.call_with_kernels(job, *handles))
 
     def labels(self, expression: Expression) -> Array:
-        """An expression's labels for all rows."""
+        """Evaluate a label expression for all rows."""
         return self.executor.labels(expression, self.starts, self.memory)
 
 
 def survey_block(block: Block) -> Survey:
-    """One block's part of the first pass."""
+    """Return one block's size, column ranges and back end."""
     return Survey([block.n_rows], block.matrix.extent, frozenset([block.matrix.name]))
 
 
 def join_surveys(parts: list[Survey]) -> Survey:
-    """The survey of consecutive blocks."""
+    """Combine the surveys of consecutive blocks."""
     sizes, extents, backends = zip(*parts, strict=True)
     return Survey(
         [n for each in sizes for n in each], widest(extents), frozenset().union(*backends)
@@ -67,6 +67,6 @@ def join_surveys(parts: list[Survey]) -> Survey:
 
 
 def widest(boxes: Sequence[Box]) -> Box:
-    """The box around several on the same columns."""
+    """Return the bounding box of several boxes on the same columns."""
     dims, lower, upper = zip(*boxes, strict=True)
     return Box(dims[0], np.min(lower, axis=0), np.max(upper, axis=0))

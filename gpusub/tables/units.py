@@ -1,4 +1,4 @@
-"""The scale on which a table is fitted, where that is not its own."""
+"""The transform of a table's columns to the scale on which it is fitted."""
 
 from typing import Any, NamedTuple
 
@@ -12,20 +12,20 @@ from gpusub.backends.types import Array, Bools, Floats
 
 
 class Units(NamedTuple):
-    """``(x - origin) / unit``, or the arcsinh of that. The fields are part of the saved format."""
+    """The transform ``(x - origin) / unit``, or its arcsinh. The fields are saved in models."""
 
     origin: Floats
     unit: Floats
     is_arcsinh: Bools | None = None
 
     def only(self, dims: Any) -> "Units":
-        """Those of some columns."""
+        """Return the transform of the columns ``dims``."""
         bent = None if self.is_arcsinh is None else self.is_arcsinh[dims]
         return Units(self.origin[dims], self.unit[dims], bent)
 
 
 def in_units(values: Array, units: Units | None) -> Array:
-    """Rows on that scale, in float64."""
+    """Transform rows to the fitted scale, in float64, or leave them as is without ``units``."""
     if units is None:
         return values
     with device_of(values):
@@ -37,7 +37,7 @@ def in_units(values: Array, units: Units | None) -> Array:
 
 
 def from_units(values: Floats, units: Units | None, dims: Any) -> Floats:
-    """Values of some columns, back on the table's own scale."""
+    """Transform values of the columns ``dims`` back to the table's own scale."""
     if units is None:
         return values
     origin, unit, is_arcsinh = units.only(dims)
@@ -47,7 +47,7 @@ def from_units(values: Floats, units: Units | None, dims: Any) -> Floats:
 
 
 def frame_in_units(frame: pd.DataFrame, units: Units) -> pd.DataFrame:
-    """The same for a frame, whose categories stay as they are."""
+    """Transform a frame's numeric columns to the fitted scale, leaving categories as they are."""
     at = np.flatnonzero([kind.kind != "O" for kind in frame.dtypes])
     numbers = frame.iloc[:, at].astype(float)
     scaled = pd.DataFrame(

@@ -21,13 +21,15 @@ def holds_levels(column: pd.Series) -> bool:
     kind = pd.api.types.infer_dtype(column)
     if kind in ("boolean", "categorical"):
         return True
+    is_text = kind in ("string", "mixed", "mixed-integer")
     try:
         column.to_numpy(np.float64, na_value=np.nan)
     except ValueError:
-        return kind in ("string", "mixed", "mixed-integer")
+        return is_text
     except TypeError:  # dates and lists, which the check of numbers names
         return False
-    return False
+    # Digits with a leading zero are a code, such as a postcode, and not a quantity.
+    return is_text and column.astype(str).str.fullmatch(r"0\d+").any()
 
 
 def levels_in(X: Any) -> dict[int, Levels]:

@@ -1,13 +1,18 @@
 """A cluster's rule as text, as a pandas query and as SQL. A name or a category stays text."""
 
-import keyword
+import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
+from unicodedata import is_normalized
+
+import pandas as pd
+from pandas.core.computation.parsing import clean_column_name
 
 MOST_CONDITIONS = 5  # columns in a short rule
 WORTH = 0.004  # of F1, which each bound or category has to add
 _OPERATORS = {">": ">", "≥": ">=", "≤": "<=", "=": "=="}
+_READ_BY_PANDAS_2 = re.compile(r"""([^][(){}'"`]|[([{][^][(){}'"`]*[])}])*""")
 _TURNED = {">": "<", "≥": "≤"}
 
 
@@ -37,8 +42,7 @@ def as_query(conditions: Iterable[Condition]) -> str:
     """For ``DataFrame.query``."""
     parts = []
     for _, name, relation, value, _, is_spelled in conditions:
-        is_plain = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
-        name = name if is_plain else f"`{name.replace('`', '``')}`"
+        name = _pandas_column(name)
         if is_spelled:
             values = value if relation == "in" else [value]
             parts.append(f"{name}.astype('str').isin([{', '.join(map(_python, values))}])")
@@ -65,6 +69,20 @@ def as_sql(conditions: Iterable[Condition]) -> str:
     return " AND ".join(parts)
 
 
+def _pandas_column(name: str) -> str:
+    """Return the expression by which ``DataFrame.query`` finds a column in the installed pandas."""
+    key, text = str(clean_column_name(name)), _python(name)
+    # No query can name such a column, so the caller has to pass the frame: see docs/python.md.
+    if not (key.isidentifier() and is_normalized("NFKC", key)) or key in ("inf", "Inf"):
+        return f"@queried_frame.get({text})"
+    # Backticks cannot hold a line break, nor in pandas 2 a quote or an unpaired bracket. Two such
+    # names may share a key; `pop` then raises rather than read the wrong column.
+    is_misread = pd.__version__ < "3" and not _READ_BY_PANDAS_2.fullmatch(name)
+    if is_misread or not name.isprintable():
+        return f"{key}.to_frame().pop({text})"
+    return name if key == name and name.isascii() else f"`{name.replace('`', '``')}`"
+
+
 def _shown(condition: Condition) -> str:
     value = condition.value if condition.shown is None else condition.shown
     if condition.relation == "in":
@@ -77,9 +95,12 @@ def _number(value: float) -> str:
 
 
 def _python(value: Any) -> str:
-    """Older versions of pandas take a backtick for the start of a name, even inside quotes."""
+    """Return a value as a literal in a pandas query.
+
+    pandas can misread a backtick or a final backslash inside quotes, so both are escaped.
+    """
     if isinstance(value, str):
-        return repr(str(value)).replace("`", "\\x60")
+        return repr(str(value)).replace(r"\\", r"\x5c").replace("`", "\\x60")
     return _number(value) if isinstance(value, float) else repr(value)
 
 

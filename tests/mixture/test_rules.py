@@ -3,6 +3,7 @@
 import json
 import re
 import sqlite3
+from contextlib import suppress
 
 import duckdb
 import numpy as np
@@ -33,10 +34,7 @@ AWKWARD = [
 
 def selections(frame, cluster):
     """The rows that each engine picks."""
-    # Before version 3, pandas cannot read a name with a quote or a backtick: see docs/python.md.
-    names = "".join(each.column for each in cluster._conditions())
-    if not (pd.__version__.startswith("2.") and set(names) & set("'\"`#\\")):
-        yield frame.query(cluster.query).index
+    yield frame.query(cluster.query, local_dict={"queried_frame": frame}).index
     t = frame.assign(row_number=range(len(frame)))
     text = f"SELECT row_number FROM t WHERE {cluster.sql} ORDER BY 1"
     yield duckdb.sql(text).fetchnumpy()["row_number"]
@@ -82,6 +80,51 @@ def test_a_rule_of_categories_runs_whatever_they_hold(refine):
     frame = pd.DataFrame(levels[codes % 6], columns=AWKWARD).assign(flag=y == 0, count=y)
     assert_rules_run(frame.iloc[:, :10], ROCAT(refine=refine).fit(frame.iloc[:, :10]))
     assert_rules_run(frame, ROCAT(refine=refine).fit(frame))
+
+
+NAMES_THAT_PANDAS_READS = [
+    *("a b", "it's", 'say "x"', "class", "None", "index", "list", "1st", " ", "é", "a@b", "(a"),
+    *("1) age", "f(g(x))", "a [b]", "(it's)"),
+]
+OTHER_NAMES = [
+    *("weight\n(kg)", "a\r\nb", "\n", "a\rb", "a\tb", "a\u2028b", "a\xa0b", "`", "a`b", "#"),
+    *("a # b", "a\\", "inf", "µg", "µg/m³", "'''", "select"),
+]
+
+
+@pytest.mark.parametrize("name", NAMES_THAT_PANDAS_READS + OTHER_NAMES, ids=ascii)
+def test_a_rule_on_one_awkward_name_runs(name):
+    rng, y = np.random.default_rng(0), np.arange(300) % 3
+    numbers = pd.DataFrame({name: 9 * y + rng.normal(size=300), "other": rng.random(300)})
+    text = pd.DataFrame(dict.fromkeys([name, "b c", "d"], np.array(["x\\", "it's", None])[y]))
+    for frame, model in (numbers, SEPC(random_state=0)), (text, ROCAT(refine=False)):
+        assert_rules_run(frame, model.fit(frame))
+        assert all(name in c.describe() for c in model.clusters_)
+        if name in NAMES_THAT_PANDAS_READS:
+            assert len(frame.query(model.clusters_[0].query)) == 100
+
+
+def test_a_query_never_reads_another_column_whose_name_starts_alike():
+    rng, y = np.random.default_rng(0), np.arange(300) % 3
+    frame = pd.DataFrame({"mass\n(kg)": 9 * y + rng.normal(size=300), "other": rng.random(300)})
+    cluster = SEPC(random_state=0).fit(frame).clusters_[0]
+    frame["mass\n(lb)"] = 0.0
+    with suppress(KeyError):  # pandas 2 knows both columns by one key.
+        rows = frame.query(cluster.query, local_dict={"queried_frame": frame}).index
+        assert_array_equal(rows, np.flatnonzero(y == y[cluster.rows[0]]))
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+@pytest.mark.parametrize("method", [SEPC, STATPC, ROCAT])
+def test_postcodes_are_categories_and_keep_their_leading_zeros(method, dtype):
+    rng, y = np.random.default_rng(0), np.arange(600) % 3
+    codes = pd.Series(np.array(["02139", "2139", "100011"])[y], dtype=dtype)
+    # The other columns overlap, so that only the code tells the groups apart exactly.
+    others = rng.normal(2.5 * np.eye(3)[y].repeat(3, axis=1))
+    frame = pd.DataFrame(others > 1.25 if method is ROCAT else others).add_prefix("x")
+    frame.insert(0, "code", codes.mask(rng.random(600) < 0.02))
+    assert_rules_run(frame, model := method(random_state=0).fit(frame))
+    assert any(re.search(r"code. (= |IN .)'0?2139'", c.sql) for c in model.clusters_)
 
 
 def test_a_rule_is_short_round_and_one_sided_where_that_is_enough():

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from gpusub import ROCAT, SEPC, metrics, plot
+from gpusub.backends.portable.transfer import to_host
 from tests.cases import CASES, assert_same_clusters
 
 pytestmark = pytest.mark.torch
@@ -57,3 +58,16 @@ def test_probabilities_scores_and_stability_take_a_tensor(torch):
     assert_allclose(model.predict_proba(tensor), model.predict_proba(X))
     assert model.score(tensor) == model.score(X)
     assert np.array_equal(*(metrics.stability(model, each, 1) for each in (tensor, X)))
+
+
+@pytest.mark.parametrize("dtype", ["bfloat16", "float32"])
+def test_a_view_with_gaps_comes_to_the_host_without_being_packed_first(torch, dtype, monkeypatch):
+    def cpu(tensor):
+        if not tensor.is_contiguous():
+            raise torch.OutOfMemoryError("CUDA out of memory.")
+        return tensor.clone()
+
+    monkeypatch.setattr(torch.Tensor, "cpu", cpu)
+    X = np.arange(120.0).reshape(10, 12)
+    view = torch.tensor(X).to(getattr(torch, dtype))[1::3, 2:11:4].T
+    assert_array_equal(to_host(view), X[1::3, 2:11:4].T)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from functools import cache, wraps
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar, cast
@@ -16,6 +15,7 @@ from gpusub.backends.cuda import launching, readiness, runtime
 from gpusub.backends.cuda.matrix import CudaMatrix
 from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.errors import GpuFailure
+from gpusub.backends.foreign import device_of
 from gpusub.backends.portable.categories import Factorized, factorize
 from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.portable.transfer import to_host
@@ -39,15 +39,17 @@ class Cost(NamedTuple):
     seconds: float = 0.0  # of one core
     passes: int = 1  # over the table
     doubles: float = 0.0  # operations in float64, at which most GPUs are slow
+    singles: float = 0.0  # operations in float32, where a GPU does many more than the CPU
 
-    def gains(self, n_jobs: int | None, n_bytes: int) -> bool:
-        """Whether a GPU would be faster, if so many bytes had to cross to it."""
+    def gains(self, n_jobs: int | None, n_bytes: int, *, is_there: bool = False) -> bool:
+        """Return whether a GPU would be faster, if moving the table means copying ``n_bytes``.
+
+        The cost of the move counts against the GPU, or against the CPU if the table ``is_there``.
+        """
+        move = _GPU_FIXED_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
         seconds = self.seconds / min(thread_count(n_jobs), _USEFUL_THREADS)
-        seconds -= _GPU_FIXED_SECONDS + n_bytes / _GPU_BYTES_PER_SECOND
-        seconds -= _GPU_START_SECONDS * (not launching.has_compiled())
-        return seconds > 0 and (
-            not self.doubles or seconds * readiness.double_rate() > self.doubles
-        )
+        seconds += move if is_there else -move - _GPU_START_SECONDS * (not launching.has_compiled())
+        return seconds > 0 and seconds > readiness.seconds_for(self.singles, self.doubles)
 
 
 def open_matrix(
@@ -138,11 +140,6 @@ def stays_on_device(table: Matrix, source: Array) -> bool:
     return not copied or readiness.has_room(2 * _COPIES * source.nbytes)
 
 
-def device_of(values: Array) -> AbstractContextManager[object]:
-    """The context for work on an array that is not in a table yet."""
-    return runtime.on_device(values.device) if runtime.holds(values) else nullcontext()
-
-
 def one_blas_thread() -> Any:
     """The host's matrices are small, and idle BLAS threads spin on the cores that kernels need."""
     return _thread_pools().limit(limits=1, user_api="blas")
@@ -156,7 +153,7 @@ def _thread_pools() -> ThreadpoolController:
 def _choose(values: Array, cost: Cost, n_jobs: int | None) -> str:
     if runtime.holds(values):
         with device_of(values):
-            return "cuda" if readiness.is_usable() else "cpu"
+            return "cuda" if cost.gains(n_jobs, 8 * values.size, is_there=True) else "cpu"
     if not is_numpy_array(values):
         return "cuda" if runtime.is_on_gpu(values) and readiness.is_usable() else "portable"
     gains = cost.gains(n_jobs, values.nbytes)

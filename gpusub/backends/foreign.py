@@ -1,13 +1,13 @@
 """The tables of PyTorch and cuDF, and any table on a GPU that is not to be used."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 from array_api_compat import is_torch_array
 
 from gpusub.backends.cuda import readiness, runtime
-from gpusub.backends.portable.transfer import to_host
+from gpusub.backends.portable.transfer import to_host, without_halves
 from gpusub.backends.types import Array
 
 
@@ -16,23 +16,30 @@ def is_cudf(X: Any) -> bool:
     return hasattr(type(X), "to_cupy")
 
 
+def device_of(values: Array) -> AbstractContextManager[object]:
+    """Return the context for work on an array that is not in a ``Matrix`` yet."""
+    return runtime.on_device(values.device) if runtime.holds(values) else nullcontext()
+
+
 def where_it_is_read(X: Any, backend: str) -> Any:
     """``X`` on the host unless a GPU is to read it, so that nothing more is asked of that GPU.
 
     A tensor becomes NumPy's or CuPy's in the same memory, except for the ``portable`` back end.
     """
-    if is_torch_array(X):
-        X = X.detach()
-        X = X.float() if X.is_floating_point() and X.element_size() < 4 else X
-    elif not (runtime.holds(X) or is_cudf(X)):
-        return X
-    if backend == "portable":
-        return X
-    with runtime.on_device(X.device) if runtime.holds(X) else nullcontext():
+    is_tensor = is_torch_array(X)
+    if backend == "portable" or not (is_tensor or runtime.holds(X) or is_cudf(X)):
+        return without_halves(X.detach()) if is_tensor else X
+    with device_of(X):
         is_there = is_cudf(X) or runtime.is_on_gpu(X)
         if is_there and (backend == "cuda" or (backend == "auto" and readiness.is_usable())):
-            return X if is_cudf(X) else runtime.adopted(X)
+            with runtime.on_device(None):  # The cast allocates.
+                return runtime.adopted(without_halves(X.detach())) if is_tensor else X
     return X.to_pandas() if is_cudf(X) else to_host(X)
+
+
+def on_host_table(X: Any) -> Any:
+    """Return a table of PyTorch, CuPy or cuDF as NumPy's or pandas', and any other as it is."""
+    return where_it_is_read(X, "cpu")
 
 
 def cudf_floats(frame: Any, dtype: Any) -> Array:

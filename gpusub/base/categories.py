@@ -1,12 +1,16 @@
 """Which columns of a frame are categories, and their levels."""
 
 import warnings
+from contextlib import suppress
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gpusub.backends.cuda import runtime
+from gpusub.backends.errors import GpuFailure
+from gpusub.backends.foreign import is_cudf, on_host_table
 from gpusub.base.frames import is_dask, is_frame
 from gpusub.tables.levels import Levels, added, numbered, value_counts
 from gpusub.tables.reader import RowReader
@@ -55,17 +59,24 @@ def with_numbered(X: Any, levels: dict[int, Levels]) -> Any:
     if not is_frame(X) or len(X.columns) <= max(levels):
         return X
     if is_dask(X):
-        return X.map_partitions(partial(_numbered, levels))
+        meta = numbered(on_host_table(X._meta), levels)  # Dask's guess would allocate.
+        return X.map_partitions(partial(_numbered, levels), meta=meta, enforce_metadata=False)
     return _numbered(levels, X)
 
 
 def _numbered(levels: dict[int, Levels], frame: Any) -> Any:
-    if isinstance(frame, pd.DataFrame):
-        return numbered(frame, levels)
-    frame = frame.copy(deep=False)  # Of cuDF's, only the categories come to the host.
-    for j, each in levels.items():
-        frame[frame.columns[j]] = each.numbers(frame.iloc[:, j].to_pandas())
-    return frame
+    """Return a frame with its categories as numbers, which are worked out on the host.
+
+    A cuDF frame stays on its device if the numbers fit there. If not, it moves to the host at once,
+    since on Dask this may run long after the call that could have fallen back.
+    """
+    if is_cudf(frame):
+        with suppress(GpuFailure), runtime.on_device(None):
+            there = frame.copy(deep=False)
+            for j, each in levels.items():
+                there[frame.columns[j]] = each.numbers(frame.iloc[:, j].to_pandas())
+            return there
+    return numbered(on_host_table(frame), levels)
 
 
 def _counts(X: Any) -> dict[int, pd.Series]:
@@ -90,8 +101,7 @@ def _of_part(places: list[int], frame: Any) -> dict[int, tuple[bool, pd.Series]]
     """For some columns: whether they hold levels here, and their counts."""
     found = {}
     for j in places:
-        column = frame.iloc[:, j]
-        column = column if isinstance(column, pd.Series) else column.to_pandas()
+        column = on_host_table(frame.iloc[:, j])
         try:
             found[j] = holds_levels(column), value_counts(column)
         except TypeError:  # lists

@@ -22,7 +22,7 @@ from gpusub.backends.portable.transfer import on_other_library, to_host
 from gpusub.backends.types import Array, Ints
 from gpusub.base import intake
 from gpusub.base.categories import with_numbered
-from gpusub.base.frames import is_dask, is_frame, plain_table
+from gpusub.base.frames import is_dask, is_frame, plain_table, renamed
 from gpusub.base.keys import without_keys
 from gpusub.base.records import Cluster
 from gpusub.tables import Expression, Table
@@ -213,14 +213,12 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         names = list(getattr(self, "feature_names_in_", ()))
         if not is_frame(X := plain_table(X)):
             return X
-        if names and not isinstance(X.columns[0], str):
-            X = X.rename(columns=str) if set(names) <= set(map(str, X.columns)) else X
-        if not names and set(X.columns) == set(
-            places := list(map(str, range(self.n_features_in_)))
-        ):
-            # Unnamed columns, in another order.
-            return X[places].rename(columns=int)
-        return X[names] if names and set(names) <= set(X.columns) else X
+        given, places = list(map(str, X.columns)), range(self.n_features_in_)
+        if names:
+            return renamed(X, given)[names] if set(names) <= set(given) else X
+        if set(X.columns) == set(numerals := list(map(str, places))):
+            return renamed(X[numerals], places)  # unnamed columns, in another order
+        return X
 
     def _left_out(self) -> Sequence[str]:
         """The columns that the fit found to be identifiers."""
@@ -242,6 +240,10 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
         """Of a fit, for ``backend="auto"``."""
+        return Cost()
+
+    def _predict_cost(self, n_rows: int) -> Cost:
+        """Estimate the cost of ``predict``, for ``backend="auto"``."""
         return Cost()
 
     @contextmanager
@@ -283,7 +285,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         if units is not None:
             is_stored = isinstance(source, RowReader)
             source = replace(source, units=units) if is_stored else in_units(source, units)
-        cost = self._cost(*source.shape) if fitting else Cost()
+        cost = self._cost(*source.shape) if fitting else self._predict_cost(source.shape[0])
         return open_local(source, self.backend, self.n_jobs, cost, memory)
 
     def _labels(self, table: Table, labels: Expression, X: Any) -> Array:

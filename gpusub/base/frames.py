@@ -1,5 +1,6 @@
 """The one way in: any kind of table as a NumPy array, a pandas DataFrame, or a device's array."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -37,10 +38,16 @@ def plain_table(X: Any) -> Any:
         names = unique_names(
             " ".join(map(str, n)) if isinstance(n, tuple) else n for n in X.columns
         )
-        if names != list(X.columns):
-            X = X.copy(deep=False) if isinstance(X, pd.DataFrame) else X.copy()
-            X.columns = names
+        return renamed(X, names)
     return X
+
+
+def renamed(frame: Any, names: Sequence[Any]) -> Any:
+    """Return a frame with other column names, sharing its data; ``rename`` would copy it."""
+    if list(names) != list(frame.columns):
+        frame = frame.copy(deep=False)
+        frame.columns = list(names)
+    return frame
 
 
 def _is_unnamed(columns: Any) -> bool:

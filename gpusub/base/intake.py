@@ -15,7 +15,7 @@ from gpusub.backends import device_of, on_other_library
 from gpusub.backends.cuda import runtime
 from gpusub.backends.cuda.launching import upload
 from gpusub.backends.errors import GpuFailure
-from gpusub.backends.foreign import cudf_floats, is_cudf, where_it_is_read
+from gpusub.backends.foreign import cudf_floats, is_cudf
 from gpusub.backends.types import Array
 from gpusub.base.frames import is_dask, is_frame
 from gpusub.tables.files import open_file
@@ -30,7 +30,7 @@ def in_this_process(model: Any, X: Any) -> Any:
     from gpusub.tables.dask.gathering import gathered
 
     _check_shape(X)
-    return where_it_is_read(gathered(X, type(model).__name__), model.backend)
+    return gathered(X, type(model).__name__)
 
 
 def like_input(labels: Array, X: Any) -> Array:
@@ -57,7 +57,8 @@ def numbers(model: Any, X: Any, fitting: bool) -> Array:
     """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
     if is_cudf(X):  # It stays on its device.
         _check_shape(X)
-        head = X.head(2).to_pandas()
+        with runtime.on_device(None):
+            head = X.head(2).to_pandas()
         return cudf_floats(X, numbers(model, head, fitting).dtype)
     if on_other_library(X):
         xp = array_namespace(X)

@@ -102,6 +102,7 @@ class BoxClusterer(SubspaceClusterer):
             tree["name"] = [[*names, None][number] for number in tree["cluster"]]
         return tree
 
+    @falling_back
     def cut(self, n_clusters: int, X: Any = None) -> Array:
         """Return the labels at another level of ``tree_``: of the fitted rows, or those of ``X``.
 
@@ -162,6 +163,7 @@ class BoxClusterer(SubspaceClusterer):
         assert self._mixture
         return renumbered(Placed(self._mixture).sources(), labels)
 
+    @falling_back
     def _regrouped(self, X: Any, clusters: Ints) -> Self:
         """Return a model in which the tree's leaves are assigned to ``clusters``."""
         tree, routes = self._tree(), self._routes()

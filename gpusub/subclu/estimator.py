@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusub.backends import falling_back
+from gpusub.backends import Cost, falling_back
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Ints
 from gpusub.base.checks import check_count, check_distance, check_flag, make_rng, on_host
@@ -17,6 +17,9 @@ from gpusub.base.records import Cluster
 from gpusub.subclu.paper.lattice import Dense, Limits, as_masks, core_rows, dense_clusters
 from gpusub.subclu.radius import default_eps
 from gpusub.subclu.repeats import unrepeated
+
+_TREE_SECONDS = 1e-6  # of one core, for a row in a subspace; 0.3e-6 to 4e-6 were measured
+_PAIR_OPERATIONS = 40  # of the GPU, for two rows in a subspace: two passes of about 20 instructions
 
 
 class SUBCLU(SubspaceClusterer):
@@ -162,6 +165,21 @@ class SUBCLU(SubspaceClusterer):
                     rows = rows[~near(rows, cluster.dims, np.concatenate(rivals))]
                 labels[rows] = number
             return like_input(labels, X)
+
+    def _cost(self, n_rows: int, n_columns: int) -> Cost:
+        """Estimate the cost of the subspaces of one and two columns, which every search visits.
+
+        The CPU searches a k-d tree. The GPU compares all pairs of rows, so it loses on long tables.
+        """
+        points = n_rows * n_columns * (1 if self.max_dims == 1 else (n_columns + 1) / 2)
+        return Cost(_TREE_SECONDS * points, singles=_PAIR_OPERATIONS * points * n_rows)
+
+    def _predict_cost(self, n_rows: int) -> Cost:
+        """Estimate the cost of ``predict`` in one subspace, in which any fitted row may be core."""
+        n_fitted = self._n_rows
+        return Cost(
+            _TREE_SECONDS * (n_rows + n_fitted), singles=_PAIR_OPERATIONS * n_rows * n_fitted
+        )
 
     def _leading(self) -> list[int]:
         return unrepeated(self.clusters_, self._n_rows)

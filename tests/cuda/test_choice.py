@@ -16,11 +16,12 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from gpusub import CASH, SEPC
+from gpusub import CASH, SEPC, SUBCLU
 from gpusub.backends import Cost, Matrix, open_matrix
 from gpusub.backends.choice import streaming_plan
 from gpusub.backends.cuda import advice, launching, readiness
 from gpusub.backends.errors import GpuError, GpuMemoryError
+from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.selfcheck import CHECKS, agrees
 from gpusub.tables.dask.executor import BlockOptions, _HeldBlock
 from tests.cases import CASES, assert_same_clusters
@@ -33,6 +34,7 @@ def nothing_said_yet(monkeypatch):
 
 # Multiprocessors, the clock in kHz and the ratio of float32 to float64, from NVIDIA's data sheets.
 L4, A100, WEAK = (58, 2.04e6, 64), (108, 1.41e6, 2), (2, 1e6, 64)
+ATTRIBUTES = "MultiProcessorCount", "ClockRate", "SingleToDoublePrecisionPerfRatio"
 
 
 @pytest.mark.parametrize("cores", [2, 16, 64])
@@ -51,6 +53,9 @@ L4, A100, WEAK = (58, 2.04e6, 64), (108, 1.41e6, 2), (2, 1e6, 64)
         (SEPC(width=10, min_dims=20, refine=False), (1_000_000, 200), L4, False, "cpu"),
         (CASH(min_size=75_000, tolerance=0.003, refine=False), (10**6, 5), L4, False, "cuda"),
         (CASH(refine=False), (1_000_000, 3), L4, False, "cpu"),
+        (SUBCLU(), (1000, 10), L4, True, "cpu"),
+        (SUBCLU(), (20_000, 50), L4, False, "cuda"),
+        (SUBCLU(), (1_000_000, 10), A100, True, "cpu"),
     ],
 )
 def test_auto_takes_a_fit_to_the_gpu_where_that_pays(
@@ -61,10 +66,38 @@ def test_auto_takes_a_fit_to_the_gpu_where_that_pays(
         mock.patch("gpusub.backends.choice.cpu_count", return_value=cores),
         mock.patch.object(launching, "has_compiled", return_value=has_started),
     ):
-        names = "MultiProcessorCount", "ClockRate", "SingleToDoublePrecisionPerfRatio"
-        gpu.attributes = dict(zip(names, card, strict=True))
+        gpu.attributes = dict(zip(ATTRIBUTES, card, strict=True))
         plan = streaming_plan(4 * np.prod(shape), "auto", None, model._cost(*shape), fits=True)
     assert plan == (expected, None)
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "card", "expected"),
+    [(100, L4, "cuda"), (50_000, L4, "cuda"), (50_000, WEAK, "cpu"), (300_000, A100, "cpu")],
+)
+def test_subclu_leaves_the_device_where_all_pairs_cost_more_than_a_tree(
+    emulator, n_rows, card, expected
+):
+    with emulator() as gpu, mock.patch("gpusub.backends.choice.cpu_count", return_value=8):
+        gpu.attributes = dict(zip(ATTRIBUTES, card, strict=True))
+        there = gpu.put(np.zeros((n_rows, 10), np.float32))
+        assert open_matrix(there, "auto", None, SUBCLU()._cost(n_rows, 10)).name == expected
+        assert open_matrix(there, "cuda", None, SUBCLU()._cost(n_rows, 10)).name == "cuda"
+
+
+def test_subclu_on_a_slow_device_fits_and_predicts_on_the_cpu_and_returns_labels_there(emulator):
+    model, X = CASES["SUBCLU"]
+    expected = clone(model).fit(X)
+    with emulator() as gpu:
+        gpu.attributes = dict(zip(ATTRIBUTES, (1, 1, 64), strict=True))
+        assert readiness.is_usable()
+        gpu.ledger.clear()
+        fitted = clone(model).fit(there := gpu.put(X))
+        labels = fitted.predict(there)
+        assert (fitted.backend_, gpu.ledger["kernel launches"]) == ("cpu", 0)
+        assert fitted.labels_.device == labels.device == there.device
+        assert (to_host(labels) == expected.predict(X)).all()
+    assert_same_clusters(fitted, expected)
 
 
 def test_the_source_of_an_upload_is_kept_as_it_was_until_its_copy_has_ended(emulator):

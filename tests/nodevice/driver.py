@@ -11,8 +11,9 @@ from itertools import count
 from types import SimpleNamespace
 
 TOTAL_BYTES = 8 << 30
-# Multiprocessors, and the compute capability 8.0. Any other attribute is a limit that 1024 suits.
-_ATTRIBUTES = {16: 4, 75: 8, 76: 0, 88: 0, 100: 0}
+# The clock in kHz, multiprocessors, the ratio of float32 to float64, and the compute capability
+# 8.0. Any other attribute is a limit that 1024 suits.
+_ATTRIBUTES = {13: 1_410_000, 16: 4, 87: 2, 75: 8, 76: 0, 88: 0, 100: 0}
 _SCALARS = {
     "float": ctypes.c_float,
     "int": ctypes.c_int,

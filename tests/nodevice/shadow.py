@@ -29,7 +29,8 @@ def install(cupy):
             return value
         if value.size == 0:
             return np.empty(value.shape, value.dtype)
-        whole = (ctypes.c_byte * value.data.mem.size).from_address(value.data.mem.ptr)
+        size = max(value.data.mem.size, value.nbytes)  # CuPy understates memory from DLPack.
+        whole = (ctypes.c_byte * size).from_address(value.data.mem.ptr)
         offset = value.data.ptr - value.data.mem.ptr
         return np.ndarray(value.shape, value.dtype, whole, offset, value.strides)
 

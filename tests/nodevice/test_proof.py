@@ -24,12 +24,13 @@ from gpusub.backends.cuda.memory import free_bytes
 from gpusub.backends.foreign import cudf_floats
 from gpusub.backends.selfcheck import agrees
 from gpusub.datasets import make_cash, make_rocat
-from gpusub.tables.dask.gathering import _n_bytes, _rows_of
+from gpusub.tables.dask.gathering import _rows_of
 from tests.cases import CASES, assert_same_clusters, planted
 from tests.emulator import EmulatorError
 from tests.mixture.test_categories import classes
 from tests.nodevice.driver import TOTAL_BYTES, state
 from tests.nodevice.frames import CudfFrame
+from tests.nodevice.tensors import Tensor
 
 pytestmark = [
     pytest.mark.gpu,
@@ -130,35 +131,6 @@ def test_free_memory_under_rmm_is_asked_for_and_not_tried_out(cupy, monkeypatch)
             open_matrix(np.zeros((1 << 20, 8)), "cuda")
 
 
-FORMS = {
-    "columns": lambda cupy, X: cupy.asarray(np.ascontiguousarray(X.T)).T,
-    "integers": lambda cupy, X: cupy.asarray(X.astype(np.int32)),
-    "view": lambda cupy, X: cupy.asarray(np.c_[X, X][::-1].copy())[::-1, : X.shape[1]],
-    "cudf": lambda cupy, X: CudfFrame(pd.DataFrame(X)),
-}
-
-
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("name", ["SEPC", "SUBCLU", "ROCAT"])
-def test_auto_asks_nothing_more_of_a_device_that_is_full(cupy, name, form):
-    def full(size):
-        raise cupy.cuda.memory.OutOfMemoryError(size, 0)
-
-    model, X = CASES[name]
-    X = np.floor(X * (100 if np.ptp(X) < 2 else 1)).astype(float)
-    there, expected = FORMS[form](cupy, X), clone(model).fit(X)
-    assert readiness.is_usable()
-    with (
-        cupy.cuda.using_allocator(full),
-        warnings.catch_warnings(record=True, action="always") as said,
-    ):
-        fitted = clone(model).fit(there)
-        labels = fitted.predict(there)
-    assert_same_clusters(fitted, expected)
-    assert_array_equal(labels, expected.predict(X))
-    assert "stays on the host" in str(said[-1].message)
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_a_cudf_frame_is_fitted_and_drawn_and_its_labels_are_on_the_device(cupy, name):
     model, X = CASES[name]
@@ -183,9 +155,8 @@ def test_a_cudf_frame_with_text_is_copied_once_on_its_device(cupy):
     )
 
 
-def test_the_partitions_of_dask_cudf_are_sized_and_drawn_from(cupy):
+def test_the_partitions_of_dask_cudf_are_drawn_from(cupy):
     frame = pd.DataFrame(planted()[0])
-    assert _n_bytes(CudfFrame(frame)) == _n_bytes(frame)
     rows = np.array([3, 9])
     pd.testing.assert_frame_equal(_rows_of(CudfFrame(frame), rows, rows), frame.iloc[rows])
 
@@ -204,23 +175,6 @@ def test_a_width_for_each_column_may_be_cupys(cupy):
     X, width = planted()[0], np.full(8, 6.0)
     fitted = SEPC(width=cupy.asarray(width), random_state=0).fit(cupy.asarray(X))
     assert_same_clusters(fitted, SEPC(width=width, random_state=0).fit(X))
-
-
-class Tensor:
-    """What we use of a PyTorch tensor on a GPU."""
-
-    def __init__(self, array, requires_grad=True):
-        self.array, self.requires_grad = array, requires_grad
-
-    def detach(self):
-        return Tensor(self.array, requires_grad=False)
-
-    def __dlpack_device__(self):
-        return self.array.__dlpack_device__()
-
-    def __dlpack__(self, **keywords):
-        assert not self.requires_grad
-        return self.array.__dlpack__(**keywords)
 
 
 def test_another_librarys_array_on_a_gpu_reaches_the_kernels_without_a_copy(cupy):

@@ -57,14 +57,14 @@ def is_barred() -> bool:
     return _barred.get()
 
 
-def double_rate() -> float:
-    """The operations a second that the current GPU does in float64, or 0 if it cannot be used."""
+def seconds_for(singles: float, doubles: float) -> float:
+    """Estimate the GPU's time for operations in float32 and float64; infinite if it is unusable."""
     if not is_usable():
-        return 0.0
+        return np.inf
     given = runtime.library().cuda.Device().attributes
     clock = 1e3 * given.get("ClockRate", _USUAL_KILOHERTZ)
     ratio = given.get("SingleToDoublePrecisionPerfRatio", _WORST_RATIO)
-    return float(given["MultiProcessorCount"] * _LANES * clock / ratio)
+    return float((singles + ratio * doubles) / (given["MultiProcessorCount"] * _LANES * clock))
 
 
 def has_room(n_bytes: int) -> bool:

@@ -32,8 +32,26 @@ def to_host(array: Array) -> NDArray[Any]:
     if is_cupy_array(array):
         return _from_cupy(array)
     if is_torch_array(array):  # whose DLPack export takes no device before PyTorch 2.9
-        return np.asarray(array.detach().cpu().numpy(force=True))
+        return np.asarray(without_halves(_from_torch(array.detach())).numpy(force=True))
     return np.from_dlpack(array, device="cpu")
+
+
+def without_halves(tensor: Array) -> Array:
+    """Return a tensor of floats narrower than float32 as float32, and any other as it is."""
+    return tensor.float() if tensor.is_floating_point() and tensor.element_size() < 4 else tensor
+
+
+def _from_torch(tensor: Array) -> Array:
+    """Copy a tensor to the host, even from a full device.
+
+    ``cpu()`` first packs a strided view on its device. If that fails, the view is copied with the
+    memory between its cells.
+    """
+    try:
+        return tensor.cpu()
+    except RuntimeError:
+        size = int((np.array(tensor.shape) - 1) @ tensor.stride()) + 1
+        return tensor.as_strided([size], [1]).cpu().as_strided(tensor.shape, tensor.stride())
 
 
 def _from_cupy(array: Array) -> NDArray[Any]:

@@ -9,7 +9,7 @@ import pandas as pd
 from dask.dataframe.utils import clear_known_categories, meta_nonempty
 from distributed import Client, KilledWorker
 
-from gpusub.backends.foreign import is_cudf
+from gpusub.backends.foreign import on_host_table
 
 _CONNECT_SECONDS = 10
 
@@ -48,8 +48,7 @@ def sent_to_workers(frame: pd.DataFrame) -> Any:
 
 def made_up_row(X: Any) -> pd.DataFrame:
     """A row with the frame's names and types, for which nothing is computed."""
-    row = meta_nonempty(X._meta)
-    return row.to_pandas() if is_cudf(row) else row
+    return meta_nonempty(on_host_table(X._meta))
 
 
 def _read_partition(read: Callable[[], pd.DataFrame]) -> pd.DataFrame:

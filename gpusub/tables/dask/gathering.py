@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 from distributed.system import MEMORY_LIMIT
 
-from gpusub.backends.foreign import is_cudf
+from gpusub.backends.foreign import on_host_table
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Ints
 from gpusub.tables.dask.executor import partitions
@@ -19,7 +19,12 @@ _COPIES = 3  # the partitions, the table that they are joined into, and its floa
 
 
 def gathered(X: Any, method: str) -> Any:
-    """``X`` as an array or DataFrame, if this process has room for it."""
+    """Return ``X`` as a host array or DataFrame, if this process has room for it.
+
+    Each partition leaves its GPU first, since joining them there would take as much memory again.
+    """
+    each = X.map_blocks if isinstance(X, da.Array) else X.map_partitions
+    X = each(on_host_table, meta=on_host_table(X._meta))
     size = X.nbytes if isinstance(X, da.Array) else np.nan
     if np.isnan(size):
         size = sum(of_each_partition(_n_bytes, X))
@@ -56,7 +61,7 @@ def shape_and_rows(X: Any, rows: Ints) -> tuple[tuple[int, int], pd.DataFrame]:
 
 def _rows_of(part: Any, rows: Ints, places: Ints) -> pd.DataFrame:
     frame = part.iloc[rows] if hasattr(part, "iloc") else pd.DataFrame(to_host(part[rows]))
-    return (frame.to_pandas() if is_cudf(frame) else frame).set_axis(places)
+    return on_host_table(frame).set_axis(places)
 
 
 def _lengths(X: Any) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""The only way between a device and the host."""
+"""Transfers of arrays between a device and the host, all of which go through here."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,12 +21,12 @@ BLOCK_CELLS = 1 << 21
 
 
 def on_other_library(X: Any) -> bool:
-    """Whether ``X`` is an array of a library other than NumPy."""
+    """Return whether ``X`` is an array of a library other than NumPy."""
     return hasattr(X, "__dlpack__") and not isinstance(X, np.ndarray) and is_array_api_obj(X)
 
 
 def to_host(array: Array) -> NDArray[Any]:
-    """Wait for ``array`` and return it as NumPy's."""
+    """Return ``array`` as a NumPy array, waiting for its device if need be."""
     if is_numpy_array(array):
         return np.asarray(array)
     if is_cupy_array(array):
@@ -55,7 +55,10 @@ def _from_torch(tensor: Array) -> Array:
 
 
 def _from_cupy(array: Array) -> NDArray[Any]:
-    """Also from a full device. ``get()`` alone would first put the rows in order there."""
+    """Copy a CuPy array to the host, even from a full device.
+
+    ``get()`` alone would first make a contiguous copy on the device.
+    """
     try:
         return np.asarray(array.get(order="A"))
     except MemoryError:
@@ -69,11 +72,11 @@ def _from_cupy(array: Array) -> NDArray[Any]:
 
 
 def asarray_like(host: NDArray[Any], other: Array) -> Array:
-    """A host array in the library of ``other``, on its device."""
+    """Return a host array in the library of ``other``, on its device."""
     return array_namespace(other).asarray(host, device=device(other))
 
 
 def blocks(n_items: int, cells_each: int, limit: int = BLOCK_CELLS) -> Iterator[slice]:
-    """Consecutive slices of about ``limit`` cells."""
+    """Split ``range(n_items)`` into consecutive slices of about ``limit`` cells each."""
     step = max(1, limit // max(1, cells_each))
     return (slice(start, min(start + step, n_items)) for start in range(0, n_items, step))

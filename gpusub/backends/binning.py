@@ -1,4 +1,4 @@
-"""The bins behind the bitset index that the ``cpu`` and ``cuda`` back ends prune with.
+"""Binning for the bitset index with which the ``cpu`` and ``cuda`` back ends prune SEPC's trials.
 
 A value's code is ``clip(floor((value - origin) * scale), 0, 255)``. Rounding cannot make that
 function decrease, and the bounds of a box are coded by the same function, so a row whose code
@@ -18,12 +18,12 @@ _PROBE_ROWS = 256
 
 
 def probe_rows(n_rows: int) -> Ints:
-    """Evenly spread positions, enough to place the bins."""
+    """Return the positions of a few evenly spaced rows, from which the bins are set."""
     return np.linspace(0, n_rows - 1, min(n_rows, _PROBE_ROWS)).astype(np.int64)
 
 
 def code_map(probe: Floats) -> tuple[Floats, Floats]:
-    """Each column's origin and scale. The end bins take the few values beyond the bulk."""
+    """Return each column's origin and scale, with extreme values falling in the end bins."""
     ordered = np.sort(probe, axis=0)
     last = np.maximum(np.count_nonzero(probe == probe, axis=0) - 1, 0)
     columns = np.arange(probe.shape[1])
@@ -35,25 +35,25 @@ def code_map(probe: Floats) -> tuple[Floats, Floats]:
 
 
 def bin_shift(n_cells: int, budget: int) -> int:
-    """How many low bits of a code a bin ignores, to keep the bitsets within ``budget`` bytes."""
+    """Return how many low bits of a code to drop so that the bitsets fit in ``budget`` bytes."""
     return next(
         (s for s in range(2, COARSEST) if n_cells * (N_CODES >> s) // 8 <= budget), COARSEST
     )
 
 
 class Screen(NamedTuple):
-    """The test of a sample's codes, in rows of ``len(reach)`` bytes."""
+    """A test on bin codes that rules out columns in which a trial's rows cannot be close."""
 
     reach: NDArray[np.uint8]  # the most that codes of values within `width` can differ
     n_idle: int  # padding and columns that take no part: they always pass
 
     def least_dims(self, floor: Ints, n_rows: int) -> int:
-        """The columns that must pass, for a trial to have any floor within reach."""
+        """Return how many columns must pass for a trial to be able to reach its minimum size."""
         return self.n_idle + int(np.argmax(np.append(floor <= n_rows, True)))
 
 
 def code_screen(width: Floats, scale: Floats, pitch: int) -> Screen:
-    """The screen for some widths. Each reach is rounded to the safe side."""
+    """Return the ``Screen`` for the columns' widths, rounded so that it never prunes wrongly."""
     takes_part = np.flatnonzero(width >= 0)
     with np.errstate(over="ignore"):
         exact = width[takes_part].astype(np.float64) * scale[takes_part]

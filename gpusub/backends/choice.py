@@ -1,4 +1,4 @@
-"""Which back end runs a job."""
+"""The choice of a back end by estimated cost, and the fallback from the GPU to the CPU."""
 
 import math
 from collections.abc import Callable
@@ -34,7 +34,7 @@ _LEAST_GPU_BYTES = 256 << 20
 
 
 class Cost(NamedTuple):
-    """What a job would take on the CPU, in kernels that a GPU can take over."""
+    """The estimated cost of a job's kernels, from which ``"auto"`` chooses a back end."""
 
     seconds: float = 0.0  # of one core
     passes: int = 1  # over the table
@@ -55,7 +55,7 @@ class Cost(NamedTuple):
 def open_matrix(
     values: Array, backend: str, n_jobs: int | None = None, cost: Cost | None = None
 ) -> Matrix:
-    """Put a matrix on a back end. ``cost`` is that of the job."""
+    """Return ``values`` as a back end's ``Matrix``. ``"auto"`` chooses by the job's ``cost``."""
     check_backend(backend)
     threads = thread_count(n_jobs)
     if backend == "auto":
@@ -70,7 +70,7 @@ def open_matrix(
 
 
 def factorize_columns(values: Array, backend: str) -> list[Factorized]:
-    """Number each column's distinct values, where an array lives."""
+    """Encode each column's distinct values as integers, on the array's device if it is usable."""
     if backend != "portable" and runtime.holds(values):
         with device_of(values):
             if backend == "cuda" or (backend == "auto" and readiness.is_usable()):
@@ -104,12 +104,12 @@ def falling_back(method: Method) -> Method:
 
 
 def for_workers(backend: str) -> str:
-    """The back end to ask another process for. It cannot know that ours has given up on the GPU."""
+    """Return the back end to ask Dask's workers for: ``"cpu"`` during a fallback of ``"auto"``."""
     return "cpu" if backend == "auto" and readiness.is_barred() else backend
 
 
 def check_backend(backend: object) -> None:
-    """Refuse a name that is no back end's."""
+    """Raise a ``ValueError`` unless ``backend`` is the name of a back end."""
     if not isinstance(backend, str) or backend not in BACKENDS:
         raise ValueError(f"backend must be one of {', '.join(BACKENDS)}, not {backend!r}.")
 
@@ -117,9 +117,9 @@ def check_backend(backend: object) -> None:
 def streaming_plan(
     n_bytes: int, backend: str, n_jobs: int | None, cost: Cost, *, fits: bool
 ) -> tuple[str, float | None]:
-    """The back end for a host table that ``fits`` in memory or not, and its largest block.
+    """Return the back end for a host table, and the largest size of a block in bytes.
 
-    That is None if the table is to be taken whole.
+    ``fits`` says whether the table fits in memory. The size is None if it is to be taken whole.
     """
     check_backend(backend)
     if backend == "auto":
@@ -135,13 +135,16 @@ def streaming_plan(
 
 
 def stays_on_device(table: Matrix, source: Array) -> bool:
-    """Whether there is room to keep a table that was copied to a GPU, beside the next one."""
+    """Return whether a block that was copied to a GPU can stay there beside the next one."""
     copied = table.name == "cuda" and is_numpy_array(source)
     return not copied or readiness.has_room(2 * _COPIES * source.nbytes)
 
 
 def one_blas_thread() -> Any:
-    """The host's matrices are small, and idle BLAS threads spin on the cores that kernels need."""
+    """Return a context that limits BLAS to one thread.
+
+    The host's matrices are small, and idle BLAS threads spin on the cores that kernels need.
+    """
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
@@ -161,7 +164,7 @@ def _choose(values: Array, cost: Cost, n_jobs: int | None) -> str:
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """``n_jobs`` as a number of threads: None and -1 are all cores, -2 is all but one."""
+    """Return ``n_jobs`` as a number of threads: None and -1 are all cores, -2 is all but one."""
     if n_jobs is None:
         return cpu_count()
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:

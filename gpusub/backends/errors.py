@@ -1,17 +1,20 @@
-"""The ways in which a GPU can fail."""
+"""The exceptions for a missing or failing GPU."""
 
 
 class NoGpuError(RuntimeError):
-    """``backend="cuda"`` was asked for, and something that it needs is missing."""
+    """Raised if the ``cuda`` back end lacks CuPy, a driver, a compiler or a device."""
 
 
 class GpuFailure(Exception):
-    """A GPU gave up in the middle of a job, which the CPU may still do."""
+    """Base class of the failures during a job, after which ``"auto"`` retries on the CPU."""
 
 
 class GpuError(GpuFailure, RuntimeError):
-    """The driver or the compiler refused something."""
+    """Raised if the CUDA driver or compiler reports an error."""
 
 
 class GpuMemoryError(MemoryError, GpuFailure):
-    """The device is too full. With the bases in the other order, Dask could not unpickle it."""
+    """Raised if the GPU runs out of memory.
+
+    With the base classes in the other order, Dask could not unpickle it.
+    """

@@ -1,4 +1,4 @@
-"""The tables of PyTorch and cuDF, and any table on a GPU that is not to be used."""
+"""Input tables of PyTorch, CuPy and cuDF, and moving them to the host."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -12,7 +12,7 @@ from gpusub.backends.types import Array
 
 
 def is_cudf(X: Any) -> bool:
-    """Whether ``X`` is one of cuDF's frames, without importing cuDF to find out."""
+    """Return whether ``X`` is a cuDF frame or series, without importing cuDF."""
     return hasattr(type(X), "to_cupy")
 
 
@@ -22,7 +22,7 @@ def device_of(values: Array) -> AbstractContextManager[object]:
 
 
 def where_it_is_read(X: Any, backend: str) -> Any:
-    """``X`` on the host unless a GPU is to read it, so that nothing more is asked of that GPU.
+    """Return ``X`` on its GPU if ``backend`` can use that GPU, and otherwise on the host.
 
     A tensor becomes NumPy's or CuPy's in the same memory, except for the ``portable`` back end.
     """
@@ -43,7 +43,7 @@ def on_host_table(X: Any) -> Any:
 
 
 def cudf_floats(frame: Any, dtype: Any) -> Array:
-    """A frame as CuPy's matrix, row by row, with NaN for a null.
+    """Copy a cuDF frame into a row-major CuPy matrix of floats, with NaN for nulls.
 
     ``to_cupy`` on the whole frame would be one more copy, column by column. It also fills nulls
     before it casts, which fails for whole numbers.

@@ -1,4 +1,4 @@
-"""Each kernel on a small seeded table, so that a back end can be compared with ``portable``."""
+"""Checks that compare each kernel of a back end with ``portable``, on a small seeded table."""
 
 from collections.abc import Callable
 from typing import Any
@@ -67,7 +67,7 @@ def _mixture(table: Matrix, rng: np.random.Generator) -> list[Any]:
     ]
 
 
-def _pieces(table: Matrix, rng: np.random.Generator) -> list[Any]:
+def _gaussians(table: Matrix, rng: np.random.Generator) -> list[Any]:
     codes, dims = (
         table.codes(rng.integers(N_CODES, size=(300, 13), dtype=np.uint8)),
         np.arange(1, 12),
@@ -166,7 +166,7 @@ CHECKS: dict[str, Callable[[Matrix, np.random.Generator], list[Any]]] = {
     "SEPC boxes": _given_boxes,
     "guided trials": _neighbours,
     "mixture": _mixture,
-    "pieces": _pieces,
+    "Gaussians": _gaussians,
     "CASH cells": _cells,
     "flats": _likeliest,
     "point clouds": _clouds,
@@ -179,7 +179,7 @@ CHECKS: dict[str, Callable[[Matrix, np.random.Generator], list[Any]]] = {
 
 
 def agrees(check: str, backend: str, dtype: Any) -> bool:
-    """Whether a back end gives exactly the results of ``portable``."""
+    """Return whether a back end gives exactly the results of ``portable`` in one check."""
     rng = np.random.default_rng(0)
     # Quarters put values on bounds, and the shape fills no warp or block.
     values = (rng.normal(size=(1100, 13)) * 4).round().astype(dtype) / 4

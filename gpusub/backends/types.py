@@ -13,28 +13,28 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 
 class Box(NamedTuple):
-    """Closed intervals on the sorted columns ``dims``; any value on the other columns."""
+    """An axis-parallel box: closed intervals on the sorted columns ``dims``, and no others."""
 
     dims: Ints
     lower: Floats
     upper: Floats
 
     def inside(self, values: Floats) -> Bools:
-        """Whether each host row meets each interval, rows by ``dims``. NaN meets none."""
+        """Return a mask, rows by ``dims``, of the values in their intervals. NaN is in none."""
         own = values[:, self.dims]
         return (own >= self.lower) & (own <= self.upper)
 
     def holds(self, values: Floats) -> Bools:
-        """Whether each host row meets every interval."""
+        """Return a mask of the host rows that lie in the box."""
         return np.asarray(self.inside(values).all(axis=1))
 
     def only(self, keep: Bools) -> "Box":
-        """The box on some of its columns."""
+        """Return the box restricted to the columns that ``keep`` marks."""
         return Box(self.dims[keep], self.lower[keep], self.upper[keep])
 
 
 class Flat(NamedTuple):
-    """The points within ``radius`` of ``origin`` plus the span of orthonormal ``basis``."""
+    """An affine subspace, ``origin`` plus the span of orthonormal ``basis``, with a ``radius``."""
 
     origin: Floats
     basis: Floats
@@ -42,15 +42,15 @@ class Flat(NamedTuple):
 
     @property
     def dimension(self) -> int:
-        """1 for a line, 2 for a plane."""
+        """The dimension of the flat: 1 for a line, 2 for a plane."""
         return len(self.basis)
 
     def coordinates(self, points: Floats) -> Floats:
-        """Host points, projected into the flat."""
+        """Return the coordinates of host points in the flat's basis."""
         return (points - self.origin) @ self.basis.T
 
     def distances(self, points: Floats) -> Floats:
-        """How far each host point lies from the flat."""
+        """Return the Euclidean distance from each host point to the flat."""
         offset = points - self.origin
         offset -= (offset @ self.basis.T) @ self.basis
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", offset, offset)))

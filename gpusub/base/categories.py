@@ -1,4 +1,4 @@
-"""Which columns of a frame are categories, and their levels."""
+"""Detection of a frame's categorical columns, and their encoding as numbers."""
 
 import warnings
 from contextlib import suppress
@@ -17,7 +17,10 @@ from gpusub.tables.reader import RowReader
 
 
 def holds_levels(column: pd.Series) -> bool:
-    """Text, flags and pandas' categoricals do, unless all of the text spells numbers."""
+    """Return whether a column is categorical: text, booleans or a pandas categorical.
+
+    Text that is all numbers is numeric, unless one of them is digits with a leading zero.
+    """
     if column.dtype == "category" or column.dtype.kind == "b":
         return True
     if column.dtype.kind not in "OUS":
@@ -37,7 +40,7 @@ def holds_levels(column: pd.Series) -> bool:
 
 
 def levels_in(X: Any) -> dict[int, Levels]:
-    """By position. A warning names the identifiers."""
+    """Return the levels of each categorical column by position, and warn of identifiers."""
     if isinstance(X, RowReader):
         levels, names = X.levels or {}, X.names or []
     elif not is_frame(X):
@@ -51,7 +54,7 @@ def levels_in(X: Any) -> dict[int, Levels]:
 
 
 def with_numbered(X: Any, levels: dict[int, Levels]) -> Any:
-    """``X`` with the numbers of its levels. What cannot be the fitted table passes through."""
+    """Return ``X`` with its categories as numbers, or unchanged if it lacks those columns."""
     if not levels or isinstance(X, RowReader):
         return X
     if isinstance(X, np.ndarray | list) and np.ndim(X) == 2:
@@ -98,7 +101,7 @@ def _counts(X: Any) -> dict[int, pd.Series]:
 
 
 def _of_part(places: list[int], frame: Any) -> dict[int, tuple[bool, pd.Series]]:
-    """For some columns: whether they hold levels here, and their counts."""
+    """Return for some columns of a partition whether each is categorical, and its value counts."""
     found = {}
     for j in places:
         column = on_host_table(frame.iloc[:, j])

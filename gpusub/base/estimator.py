@@ -1,4 +1,4 @@
-"""What the estimators share: taking a table in, and publishing a result."""
+"""The estimators' base class: validating input, setting results, and saving."""
 
 import html
 import inspect
@@ -38,7 +38,7 @@ FORMAT = 4  # of saved models and pickles
 
 
 class SubspaceClusterer(ClusterMixin, BaseEstimator):
-    """Base of the estimators."""
+    """Base class of the five subspace-clustering estimators."""
 
     backend: str
     n_jobs: int | None
@@ -60,7 +60,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        """The saved form and nothing else of ours, so that a pickle names no private class."""
+        """Return the state to pickle, in the saved format, so that it names no private class."""
         own = {k: to_host(v) if on_other_library(v) else v for k, v in vars(self).items()}
         state = {"$format": FORMAT, "fitted": None, "attributes": own}
         if hasattr(self, "clusters_"):
@@ -90,7 +90,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     @cached_property
     def membership_(self) -> sparse.csc_array:
-        """The boolean matrix of rows by clusters."""
+        """The sparse boolean matrix of rows by clusters."""
         return membership([cluster._rows for cluster in self.clusters_], self._n_rows)
 
     @property
@@ -98,7 +98,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return int(self.labels_.shape[0])
 
     def summary(self) -> pd.DataFrame:
-        """One row for each cluster: its size, its share of the rows, its columns and its rule."""
+        """Return a DataFrame with each cluster's size, share of the rows, columns and rule."""
         check_is_fitted(self, "clusters_")
         n_rows = self._n_rows
         frame = pd.DataFrame(
@@ -114,18 +114,18 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return frame
 
     def _with_clusters(self, clusters: list[Any]) -> Self:
-        """Return a model with other records, which shares all else with this one."""
+        """Return a shallow copy of the model with other cluster records."""
         model = object.__new__(type(self))
         model.__dict__.update(vars(self), clusters_=clusters)
         model.__dict__.pop("membership_", None)
         return model
 
     def _leading(self) -> list[int]:
-        """The clusters that the command and the report show, in their order."""
+        """Return the indices of the clusters that the command and the report show, in order."""
         return list(range(len(self.clusters_)))
 
     def _repr_html_(self) -> str:
-        """What a notebook shows."""
+        """Return the HTML that a notebook shows: the arguments and the summary."""
         title = f"<p><code>{html.escape(repr(self))}</code></p>"
         if not hasattr(self, "clusters_"):
             return title
@@ -139,7 +139,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{limit}</div>'
 
     def _looked_for(self) -> list[str]:
-        """What a bounded search could not have found, in a sentence."""
+        """Return a sentence on the smallest cluster that was sought, if that needs saying."""
         least = getattr(self, "min_size_", None)
         if not least or least < 2 or (self.clusters_ and least == getattr(self, "min_size", 0)):
             return []
@@ -151,7 +151,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
     def _saved(self) -> dict[str, Any]:
-        """The model as JSON values and arrays. Keys are part of the format: see docs/format.md."""
+        """Return the model as JSON values and arrays, with the keys of docs/format.md."""
         check_is_fitted(self, "clusters_")
         arguments = {
             k: (to_host(v) if on_other_library(v) else np.asarray(v)).tolist()
@@ -174,7 +174,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         }
 
     def _host_labels(self) -> Ints:
-        """``labels_`` as NumPy's. Dask's come from the clusters, which need no worker."""
+        """Return ``labels_`` as a NumPy array. Dask's are rebuilt from the clusters, locally."""
         if not is_dask(self.labels_):
             return to_host(self.labels_)
         members = [cluster._rows for cluster in self.clusters_]
@@ -197,7 +197,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         self._set_predictor(saved["predictor"])
 
     def _predictor(self) -> dict[str, Any]:
-        """What ``predict`` needs, for ``_saved``."""
+        """Return the state that ``predict`` needs, for ``_saved``."""
         raise NotImplementedError
 
     def _set_predictor(self, saved: dict[str, Any]) -> None:
@@ -209,7 +209,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         self.clusters_ = [cluster._in_units(units) for cluster in self.clusters_]
 
     def _own_columns(self, X: Any) -> Any:
-        """``plain_table``; and from a frame that has all the fitted columns, those, in order."""
+        """Return ``X`` as a plain table, and of a frame just the fitted columns, in order."""
         names = list(getattr(self, "feature_names_in_", ()))
         if not is_frame(X := plain_table(X)):
             return X
@@ -221,25 +221,25 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return X
 
     def _left_out(self) -> Sequence[str]:
-        """The columns that the fit found to be identifiers."""
+        """Return the names of the columns that the fit left out as identifiers."""
         return self._names([j for j, each in self._levels.items() if not each.named])
 
     def _learn_levels(self, X: Any) -> None:
-        """For a method that takes categories among its numbers."""
+        """Find the categorical columns of ``X`` and their levels, if the method takes any."""
 
     def _takes_levels(self) -> bool:
-        """Whether categories may stand among the numbers."""
+        """Return whether the method takes categorical columns beside numeric ones."""
         return False
 
     def _check_arguments(self) -> None:
         """Refuse wrong arguments, before any data is touched."""
 
     def _needs_like_units(self) -> bool:
-        """Whether one distance has to suit all columns."""
+        """Return whether one distance applies to all columns, so that their units must agree."""
         return False
 
     def _cost(self, n_rows: int, n_columns: int) -> Cost:
-        """Of a fit, for ``backend="auto"``."""
+        """Estimate the cost of a fit, for ``backend="auto"``."""
         return Cost()
 
     def _predict_cost(self, n_rows: int) -> Cost:
@@ -248,7 +248,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
     @contextmanager
     def _open(self, X: Any, *, fitting: bool) -> Iterator[Table]:
-        """Check ``X`` and hand it to a back end."""
+        """Validate ``X``, and yield it as a ``Table`` on the chosen back end."""
         if not fitting:
             check_is_fitted(self, "clusters_")
         X = without_keys(plain_table(X), self) if fitting else self._own_columns(X)
@@ -289,7 +289,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         return open_local(source, self.backend, self.n_jobs, cost, memory)
 
     def _labels(self, table: Table, labels: Expression, X: Any) -> Array:
-        """What ``predict`` returns."""
+        """Evaluate an expression for the labels, and return them in the array library of ``X``."""
         return intake.like_input(table.labels(labels), X)
 
     def _names(self, dims: Sequence[int] | Ints) -> tuple[str, ...]:
@@ -304,7 +304,7 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
 
 
 def _plain(value: Any) -> Any:
-    """A saved form with our own containers as lists, dicts and NumPy's arrays."""
+    """Return a saved model with the package's containers as lists, dicts and NumPy arrays."""
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -315,7 +315,7 @@ def _plain(value: Any) -> Any:
 def first_holder(
     members: Sequence[Ints | PackedRows], n_rows: int, memory: MemoryBudget | None = None
 ) -> Ints:
-    """For each row, the first of the clusters that holds it, or -1."""
+    """Return for each row the index of the first cluster that contains it, or -1."""
     labels = (memory or MemoryBudget()).empty((n_rows,), np.int64)
     labels[:] = -1
     for number in reversed(range(len(members))):
@@ -325,7 +325,7 @@ def first_holder(
 
 
 def membership(members: Sequence[Ints | PackedRows], n_rows: int) -> sparse.csc_array:
-    """The boolean matrix of rows by clusters."""
+    """Build the sparse boolean matrix of rows by clusters from each cluster's rows."""
     starts = np.cumsum([0, *map(len, members)])
     starts = starts.astype(np.int32 if max(starts[-1], n_rows) < 2**31 else np.int64)
     rows = np.concatenate(

@@ -1,4 +1,4 @@
-"""The one way in: any kind of table as a NumPy array, a pandas DataFrame, or a device's array."""
+"""Conversion of any kind of table to a NumPy array, a pandas DataFrame or a device's array."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,19 +14,20 @@ from gpusub.tables.names import unique_names
 
 
 def is_dask(X: Any) -> bool:
-    """Whether ``X`` is a Dask collection, without importing Dask to find out."""
+    """Return whether ``X`` is a Dask collection, without importing Dask."""
     return hasattr(type(X), "__dask_graph__") and type(X).__module__.startswith("dask")
 
 
 def is_frame(X: Any) -> bool:
-    """Whether a result of ``plain_table`` has columns that can be chosen by name."""
+    """Return whether a result of ``plain_table`` is a DataFrame of pandas, Dask or cuDF."""
     return hasattr(X, "columns") and getattr(X, "ndim", 0) == 2
 
 
 def plain_table(X: Any) -> Any:
-    """Names become different strings. What is no table passes through.
+    """Return ``X`` as a dense array, or as a DataFrame whose column names are unique strings.
 
-    Dask's tables and cuDF's stay what they are, and where they are.
+    Dask's and cuDF's tables keep their type and place, and names 0, 1, 2, ... stay as they are.
+    Anything that is no table is returned unchanged.
     """
     if sparse.issparse(X):
         return X.toarray()
@@ -51,7 +52,7 @@ def renamed(frame: Any, names: Sequence[Any]) -> Any:
 
 
 def _is_unnamed(columns: Any) -> bool:
-    """0, 1, 2 and so on are what pandas calls the columns of a bare array."""
+    """Return whether the columns are called 0, 1, 2, ..., as pandas calls those of an array."""
     return all(isinstance(n, int | np.integer) and n == j for j, n in enumerate(columns))
 
 
@@ -68,7 +69,7 @@ def _from_other_frame(X: Any) -> Any:
 
 
 def _series(column: pa.ChunkedArray) -> pd.Series:
-    """Whole numbers and flags stay so where some are missing."""
+    """Convert an Arrow column to pandas, keeping integers and booleans that have nulls exact."""
     is_exact = pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)
     if is_exact and column.null_count:
         return pd.Series(pd.arrays.ArrowExtensionArray(column))

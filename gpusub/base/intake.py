@@ -1,4 +1,4 @@
-"""From whatever a user passes as ``X`` to a table of floats, checked as scikit-learn checks it."""
+"""Validation of ``X`` as in scikit-learn, and its conversion to a table of floats."""
 
 import os
 import warnings
@@ -24,7 +24,7 @@ from gpusub.tables.reader import RowReader
 
 
 def in_this_process(model: Any, X: Any) -> Any:
-    """``X``, gathered if it is Dask's."""
+    """Return ``X``, gathered into this process's memory if it is a Dask collection."""
     if not is_dask(X):
         return X
     from gpusub.tables.dask.gathering import gathered
@@ -34,7 +34,7 @@ def in_this_process(model: Any, X: Any) -> Any:
 
 
 def like_input(labels: Array, X: Any) -> Array:
-    """Host labels, in the array library of ``X`` and on its device; for cuDF, as CuPy's."""
+    """Return host results in the array library of ``X`` and on its device; for cuDF, as CuPy's."""
     if is_dask(labels):
         return labels
     if is_dask(X):
@@ -54,7 +54,7 @@ def like_input(labels: Array, X: Any) -> Array:
 
 
 def numbers(model: Any, X: Any, fitting: bool) -> Array:
-    """``X`` as a float32 or float64 matrix where it lives, copied only if it is neither."""
+    """Validate ``X``, and return it as a float32 or float64 matrix on its own device."""
     if is_cudf(X):  # It stays on its device.
         _check_shape(X)
         with runtime.on_device(None):
@@ -83,7 +83,7 @@ def numbers(model: Any, X: Any, fitting: bool) -> Array:
 
 
 def stored(model: Any, X: Any, fitting: bool, memory: MemoryBudget) -> RowReader | Array:
-    """``X`` ready to be read in blocks; an array on a device stays as it is."""
+    """Validate ``X``, and return a reader of its blocks. An array on a device stays an array."""
     if isinstance(X, str | os.PathLike):
         X = _from_file(model, X, fitting, memory)
     if isinstance(X, RowReader):
@@ -98,7 +98,7 @@ def stored(model: Any, X: Any, fitting: bool, memory: MemoryBudget) -> RowReader
 
 
 def dask_dtype(model: Any, X: Any, fitting: bool) -> Any:
-    """Check a Dask table by a made-up row of its types, and give the type of its floats."""
+    """Validate a Dask table without computing it, and return the float type to read it in."""
     _check_shape(X)
     if hasattr(X, "columns"):
         from gpusub.tables.dask.frames import made_up_row
@@ -137,7 +137,7 @@ def _check_shape(X: Any) -> None:
 
 
 def _without_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each column that NumPy would not take as floats, with NaN for any kind of missing cell."""
+    """Convert a frame's extension and object columns to floats, and refuse text and dates."""
     frame = frame.copy(deep=False)
     for place, (name, kind) in enumerate(frame.dtypes.items()):
         if isinstance(kind, np.dtype) and kind.kind in "biufc":

@@ -1,4 +1,4 @@
-"""Columns that measure nothing: keys, and dates, even if they were saved as numbers."""
+"""Detection of identifier and date columns, even if they are stored as numbers."""
 
 import re
 import warnings
@@ -22,7 +22,10 @@ _LIKELY_DAYS = 20_000  # 1954
 
 
 def kind_of(name: str, column: pd.Series) -> str | None:
-    """Why a column is no measurement, or None. Its first rows are enough to tell."""
+    """Return "dates", "text" or "an identifier" for such a column, or None for a measurement.
+
+    A column's first rows are enough to tell.
+    """
     if column.dtype.kind not in "biuf":
         return "dates" if column.dtype.kind in "mM" else "text"
     words = re.findall(r"[^\W\d_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
@@ -67,7 +70,7 @@ def without_keys(X: Any, model: Any) -> Any:
 
 
 def _are_dates(values: np.ndarray, *, sure: bool) -> bool:
-    """Serial numbers of days, or the likes of 20240131."""
+    """Return whether numbers look like spreadsheet serial dates, or like 20240131."""
     low, high = values.min(), values.max()
     if low > 19_000_000 and high < 22_000_000:
         return bool(((values % 100 <= 31) & (values // 100 % 100 <= 12)).all())

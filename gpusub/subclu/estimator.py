@@ -1,4 +1,4 @@
-"""The scikit-learn front of SUBCLU."""
+"""The scikit-learn estimator for SUBCLU."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -36,12 +36,14 @@ class SUBCLU(SubspaceClusterer):
     min_samples : int, optional
         The neighbours of a core row, itself included. By default 2% of the rows, and at least 5.
     min_dims, max_dims : int
-        The least and the most columns in a cluster.
+        The least and the most columns in a cluster. By default any number is allowed.
     maximal : bool
         Leave out each cluster that has a cluster of a larger subspace inside it.
     max_subspaces : int
         Stop with an error rather than search more subspaces than this.
     backend : {"auto", "cuda", "cpu", "portable"}
+        Where the kernels run. ``"auto"`` chooses by estimated time, so a long table goes to the CPU
+        even if it is on a GPU.
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : optional
@@ -52,13 +54,14 @@ class SUBCLU(SubspaceClusterer):
     Attributes
     ----------
     labels_ : array of shape (n_samples,)
-        Each row's strongest cluster, or -1; in the input's array library and on its device.
+        Each row's first cluster in ``clusters_``, or -1; in the input's library and on its device.
     clusters_ : list
-        The most columns first, and then the largest. Those that are no row's strongest come last.
+        Those with the most columns first, and then the largest. Those that label no row come last.
         Each has ``rows``, ``dims``, ``size`` and ``describe()``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+        Whether each row is in each cluster.
     eps_, min_samples_
-        As given or estimated.
+        The radius and the count that were used, as given or estimated.
     backend_ : str
         The back end that ran.
 
@@ -141,7 +144,7 @@ class SUBCLU(SubspaceClusterer):
 
     @falling_back
     def predict(self, X: Any) -> Array:
-        """For each row, the strongest cluster that has a core row within ``eps_`` of it, or -1."""
+        """Return each row's first cluster with a core row within ``eps_`` of it, or -1."""
         with self._open(X, fitting=False) as table:
             density, labels = (
                 table.kernels.density(self.eps_),
@@ -202,7 +205,7 @@ class SUBCLU(SubspaceClusterer):
             self._set_cores(core for core, _ in state["_cores"])
 
     def _set_cores(self, sets: Iterable[int]) -> None:
-        """From a bit for each row of the table."""
+        """Set the clusters' core rows from format 1's bitsets, which have a bit for every row."""
         masks = (as_masks([core], len(self._points))[0] for core in sets)
         self._cores = [
             np.packbits(own[c.rows]) for own, c in zip(masks, self.clusters_, strict=True)
@@ -222,7 +225,10 @@ class SUBCLU(SubspaceClusterer):
 
 
 def _strongest_first(found: list[Dense], n_rows: int) -> tuple[list[int], Ints]:
-    """The order of the clusters, and each row's label."""
+    """Return the clusters' order, by number of columns and then by size, and the rows' labels.
+
+    A row's label is its first cluster. Clusters that label no row come last.
+    """
     labels, owners, others = np.full(n_rows, -1, dtype=np.int64), [], []  # type: ignore[var-annotated]
     for i in sorted(range(len(found)), key=lambda i: (-len(found[i].dims), -len(found[i].rows))):
         new = found[i].rows[labels[found[i].rows] < 0]

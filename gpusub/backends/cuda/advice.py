@@ -1,4 +1,4 @@
-"""Which build of CuPy a machine needs."""
+"""Advice on which build of CuPy to install."""
 
 import subprocess
 from contextlib import suppress
@@ -8,12 +8,12 @@ _LEAST_CAPABILITY, _LEAST_DRIVER = 75, 580
 
 
 def extra_for(capability: int, driver: int = _LEAST_DRIVER) -> str:
-    """Our extra for a compute capability, such as 70 for a V100, and a driver's major version."""
+    """Return the pip extra for a compute capability (70 for a V100) and a driver version."""
     return "cuda13" if capability >= _LEAST_CAPABILITY and driver >= _LEAST_DRIVER else "cuda12"
 
 
 def machine_extra() -> str | None:
-    """The extra for this machine's oldest GPU, if ``nvidia-smi`` knows of any."""
+    """Return the pip extra for this machine's oldest GPU, or None if ``nvidia-smi`` finds none."""
     query = ["nvidia-smi", "--query-gpu=compute_cap,driver_version", "--format=csv,noheader"]
     with suppress(OSError, ValueError, subprocess.SubprocessError):
         lines = subprocess.check_output(query, text=True, timeout=10, stderr=subprocess.DEVNULL)
@@ -25,7 +25,7 @@ def machine_extra() -> str | None:
 
 
 def how_to_install() -> str:
-    """A sentence."""
+    """Return a sentence that says how to install CuPy on this machine."""
     if extra := machine_extra():
         return f'For this GPU and driver, run pip install ".[{extra}]" in a clone of gpusub.'
     return (

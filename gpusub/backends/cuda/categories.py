@@ -1,4 +1,4 @@
-"""Launches the kernels of ``categories.cu``."""
+"""Launch code for ``categories.cu``."""
 
 import numpy as np
 from array_api_compat import array_namespace
@@ -14,7 +14,10 @@ _MOST_SLOTS = 2048  # twice the categories that ROCAT takes in a column
 
 
 def factorize_columns(given: Array) -> list[Factorized]:
-    """``factorize`` for each column, in two launches; but for one with too many values."""
+    """Encode each column's distinct values as integers, with a hash table on the GPU.
+
+    A column with too many values for the hash table goes to the portable ``factorize``.
+    """
     cupy, xp, (n, d) = runtime.library(), array_namespace(given), given.shape
     own = np.dtype(str(given.dtype).rpartition(".")[2])
     dtype = np.int64 if own.kind != "f" else np.float64 if own.itemsize > 4 else np.float32

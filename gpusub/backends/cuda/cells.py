@@ -1,4 +1,4 @@
-"""Launches CASH's kernel, ``cells.cu``."""
+"""Launch code for CASH's kernel, ``cells.cu``."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _CELL_THREADS = 128  # as in cells.cu
 
 
 class CudaCells(Cells):
-    """The cell kernel on a GPU. The host waits once for each batch."""
+    """Counting of the points in CASH's cells on a GPU, with one host wait for each batch."""
 
     def count(self, cells: Floats, margin: float) -> Ints:
         points = self.columns, self.columns.shape[1], len(cells) - 1, np.float32(margin)

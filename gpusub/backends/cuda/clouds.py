@@ -1,4 +1,7 @@
-"""Launches ``clouds.cu``. The host builds the tree of the sample, and the GPU walks it."""
+"""Launch code for ``clouds.cu``: neighbour search and region growing in 3D scans.
+
+The host builds the k-d tree of the sample, and the GPU searches it.
+"""
 
 from typing import Any
 
@@ -14,7 +17,7 @@ _THREADS = 128  # clouds.cu
 
 
 class CudaCloud(Cloud):
-    """The host waits once for each call, and not for each round."""
+    """A point cloud on a GPU, with its neighbourhoods. Regions grow with no wait between rounds."""
 
     def __init__(self, points: Ints, neighbours: Ints) -> None:
         self.points, self.neighbours, n = upload(points), upload(neighbours), len(neighbours)
@@ -45,14 +48,14 @@ class CudaCloud(Cloud):
 
 
 def nearest_points(points: Ints, queries: Ints) -> Ints:
-    """As the portable function, in one launch."""
+    """Return the indices of each query's nearest neighbours among ``points``, in one launch."""
     found = runtime.library().empty((n := len(queries), NEIGHBOURS), np.int32)
     _each("nearest_points", n, *_tree(points), upload(queries), np.int64(n), found)
     return to_host(found)
 
 
 def nearest_plane(values: Array, dtype: Any, anchors: Anchors) -> Ints:
-    """As the portable function, in one launch."""
+    """Assign each row to one of the planes at its nearest sampled point, or -1, in one launch."""
     (n, d), (dims, frame, points, choices, planes, tolerances) = values.shape, anchors
     table = values, np.int64(n), d, upload(dims), upload(frame)
     offered = upload(choices), choices.shape[1], upload(planes), upload(tolerances)

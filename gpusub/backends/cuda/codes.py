@@ -1,4 +1,4 @@
-"""Launches the mixture's kernels, ``codes.cu`` and ``pairs.cu``."""
+"""Launch code for the mixture's kernels, ``codes.cu`` and ``pairs.cu``."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _THREADS, _COUNT_ROWS = 256, 16384  # as in codes.cu and pairs.cu
 
 
 def encode(values: Array, dtype: Any, dims: Ints, edges: Floats) -> "CudaCodes":
-    """A table on the device, coded there."""
+    """Replace the values of the columns ``dims`` by their bin codes, on the GPU."""
     (n, pitch), d = values.shape, len(dims)
     columns, blocks = runtime.library().empty((d, n), np.uint8), ceil_div(n, 32) * ceil_div(d, 32)
     table = values, np.int64(n), pitch, upload(dims, np.int32)
@@ -25,7 +25,7 @@ def encode(values: Array, dtype: Any, dims: Ints, edges: Floats) -> "CudaCodes":
 
 
 class CudaCodes(Codes):
-    """A coded table on a GPU, a column after another. Each operation is one launch."""
+    """A table of bin codes on a GPU, in column-major order."""
 
     def __init__(self, columns: Array) -> None:
         self.columns = columns

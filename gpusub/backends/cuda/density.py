@@ -1,4 +1,4 @@
-"""Launches SUBCLU's kernels, ``density.cu``."""
+"""Launch code for SUBCLU's kernels, ``density.cu``."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _THREADS = 128  # as in density.cu
 
 
 class CudaDensity(Density):
-    """A batch of subspaces takes four launches and one wait."""
+    """DBSCAN on a GPU, by comparing all pairs of rows. A batch of subspaces takes four launches."""
 
     def __init__(self, values: Array, dtype: Any, eps: float) -> None:
         super().__init__(values, eps)
@@ -52,7 +52,7 @@ class CudaDensity(Density):
         return one_each("mark_near", None, len(rows), _THREADS, arguments, np.uint8).view(bool)
 
     def _gathered(self, subspaces: Ints, rows: Ints, owners: Array) -> tuple[Any, ...]:
-        """The arguments with which each of the other kernels begins."""
+        """Copy rows in their subspaces into points, and return the kernels' leading arguments."""
         n, k = len(rows), subspaces.shape[1]
         points = [runtime.library().empty((n, k), each) for each in (np.float64, np.float32)]
         table = self.values, self.values.shape[1], upload(subspaces, np.int32), k

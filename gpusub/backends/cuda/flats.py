@@ -1,4 +1,4 @@
-"""Launches ``likeliest.cu``, which places rows in flats."""
+"""Launch code for ``likeliest.cu``, which assigns rows to flats."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _FLAT_THREADS = 256  # likeliest.cu
 
 
 def likeliest_flat(values: Array, dtype: Any, flats: Quadrics) -> Ints:
-    """As the portable function, in one launch."""
+    """Assign each row to the likeliest of the lowest flats that hold it, or -1, in one launch."""
     n, d = values.shape
     arguments = values, np.int64(n), d, len(flats.scalars), *map(upload, flats)
     return one_each("likeliest_flat", dtype, n, _FLAT_THREADS, arguments, np.int32)

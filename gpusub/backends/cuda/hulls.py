@@ -1,4 +1,4 @@
-"""Launches the kernel of ``hulls.cu``."""
+"""Launch code for ``hulls.cu``."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ _SIGN = np.uint64(1 << 63)
 
 
 def label_hulls(values: Array, dtype: Any, labels: Ints | None, starts: Ints, dims: Ints) -> Floats:
-    """As the portable function, in one launch."""
+    """Return the bounding box of each label's rows in that label's columns, in one launch."""
     n, d = values.shape
     bounds = runtime.library().zeros((len(dims), 2), np.uint64)
     given = upload(np.zeros(1) if labels is None else labels, np.int32), int(labels is not None)

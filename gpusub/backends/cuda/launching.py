@@ -1,4 +1,4 @@
-"""From a ``.cu`` file to a launch, and batches that fit in the device's memory."""
+"""Compiling and launching kernels, uploads, and batches that fit in the device's memory."""
 
 import re
 from collections.abc import Callable
@@ -68,7 +68,7 @@ _FILES = {kernel.partition("<")[0]: file for file, kernels in KERNELS.items() fo
 
 
 def instantiations(file: str) -> tuple[str, ...]:
-    """The C++ names of all that a file is compiled to."""
+    """Return the C++ names of a file's kernels, with each template instantiated."""
     names = (
         kernel.replace("<>", kind) for kernel in KERNELS[file] for kind in ("<float>", "<double>")
     )
@@ -76,7 +76,10 @@ def instantiations(file: str) -> tuple[str, ...]:
 
 
 def source(file: str) -> str:
-    """A file with its headers in it: CuPy's disk cache would not notice a changed header."""
+    """Return a file's CUDA source with its headers inlined.
+
+    CuPy's disk cache would not notice a change in an included header.
+    """
     package = Path(__file__).parents[2]
     folder = package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
     return re.sub(
@@ -92,7 +95,7 @@ def _module(cupy: Any, file: str) -> Any:
 
 
 def has_compiled() -> bool:
-    """Whether this process has loaded any kernel."""
+    """Return whether this process has loaded any kernel."""
     return _module.cache_info().currsize > 0
 
 
@@ -108,7 +111,7 @@ def launch(kernel: str, dtype: Any, blocks: int, threads: int, *arguments: Any) 
 def queue(
     function: Any, kernel: str, blocks: int, threads: int, arguments: tuple[Any, ...]
 ) -> None:
-    """The one place where a kernel is launched."""
+    """Launch a compiled kernel, after checking the size of its grid. All launches pass here."""
     if blocks > _MOST_BLOCKS:
         raise GpuError(f'{kernel} needs more blocks than a grid has. Use backend="cpu".')
     # CuPy would pass 64 bits, whatever the kernel declares. np.int32 refuses what does not fit.
@@ -119,14 +122,17 @@ def queue(
 def one_each(
     kernel: str, dtype: Any, n_items: int, threads: int, arguments: tuple[Any, ...], result: Any
 ) -> np.ndarray:
-    """Run a kernel in which a thread gives its item a number, in the last argument; and wait."""
+    """Run a kernel with a thread for each item, and return its output array on the host.
+
+    The output, of type ``result``, is allocated here and passed as the last argument.
+    """
     numbers = runtime.library().empty(n_items, result)
     launch(kernel, dtype, ceil_div(n_items, threads), threads, *arguments, numbers)
     return to_host(numbers)
 
 
 def upload(host: np.ndarray, dtype: Any = None) -> Array:
-    """A host array on the current device, row by row: a kernel ignores strides.
+    """Copy a host array to the current device in row-major order, since kernels ignore strides.
 
     ``cupy.asarray`` would first copy all of it to pinned memory, and keep that in a pool.
     """
@@ -138,9 +144,10 @@ def upload(host: np.ndarray, dtype: Any = None) -> Array:
 
 
 def _send(host: np.ndarray, there: Array, dtype: Any) -> None:
-    """``set`` only queues the copy, so its source has to stay as it is until the copy has ended.
+    """Copy a slice to the device, and keep its source unchanged until the copy has ended.
 
-    For a large one we wait. A small one is sent from a copy of our own, which is kept meanwhile.
+    ``set`` only queues the copy. So a large one is waited for, and a small one is sent from a
+    private copy that is kept meanwhile.
     """
     is_small, stream = host.nbytes < _WAITED_BYTES, runtime.library().cuda.get_current_stream()
     there.set(source := np.array(host, dtype, order="C", copy=is_small or None))
@@ -155,7 +162,7 @@ def _send(host: np.ndarray, there: Array, dtype: Any) -> None:
 def in_batches(
     task: Callable[[int, int], Result], n_items: int, item_bytes: int, item_blocks: int = 1
 ) -> list[Result]:
-    """``task(start, stop)`` over ``range(n_items)``, in batches that fit in memory and in a grid.
+    """Call ``task(start, stop)`` over ``range(n_items)``, in batches that fit memory and a grid.
 
     They halve when memory runs out.
     """
@@ -176,5 +183,5 @@ def in_batches(
 
 
 def ceil_div(a: int, b: int) -> int:
-    """How many groups of ``b`` hold ``a``."""
+    """Return ``a / b``, rounded up."""
     return -(-a // b)

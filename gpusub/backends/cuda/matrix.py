@@ -1,4 +1,4 @@
-"""A table on a GPU."""
+"""The ``Matrix`` of the ``cuda`` back end."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Self
@@ -25,7 +25,7 @@ from gpusub.backends.types import Array, Bools, Box, Flat, Floats, Ints
 
 
 class CudaMatrix(Matrix):
-    """The ``cuda`` back end. Each pass over the rows is one launch of a kernel."""
+    """A float matrix on a GPU, whose passes over the rows are CUDA kernels."""
 
     name = "cuda"
 

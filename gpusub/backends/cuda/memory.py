@@ -1,4 +1,4 @@
-"""How much the current device can still give, under whichever allocator CuPy uses."""
+"""Free memory on the current device, under CuPy's allocator or RMM's."""
 
 import sys
 from typing import Any
@@ -7,7 +7,7 @@ from gpusub.backends.cuda import runtime
 
 
 def free_bytes() -> int:
-    """Counting the blocks that a pool keeps for reuse, and within the pool's limit."""
+    """Return the free bytes on the current device, with a pool's spare blocks, up to its limit."""
     cupy = runtime.library()
     free, _ = cupy.cuda.runtime.memGetInfo()
     pool = getattr(cupy.cuda.get_allocator(), "__self__", None)
@@ -18,9 +18,10 @@ def free_bytes() -> int:
 
 
 def _in_rmm_pool() -> int:
-    """``import cudf`` makes CuPy allocate through RMM, which has a pool only if it is asked to.
+    """Return the size of RMM's memory pool, or 0 if there is none.
 
-    That pool does not tell how much of it is in use. Batches halve where this was too hopeful.
+    ``import cudf`` makes CuPy allocate through RMM, whose pool does not tell how much of it is in
+    use. Batches halve where this estimate was too high.
     """
     rmm = sys.modules.get("rmm")
     resource: Any = rmm and rmm.mr.get_current_device_resource()

@@ -1,4 +1,4 @@
-"""Launches the guided trials' kernel, ``neighbours.cu``."""
+"""Launch code for the guided trials' kernel, ``neighbours.cu``."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ _THREADS = 128  # as in neighbours.cu
 
 
 class CudaNeighbours(Neighbours):
-    """All anchors in one launch. Padding columns agree in all rows."""
+    """Nearest-neighbour search on bin codes on a GPU, for all anchors in one launch.
+
+    The columns are padded to a multiple of four with columns in which all rows agree.
+    """
 
     def __init__(self, places: Bytes) -> None:
         self.n_rows, self.n_columns = places.shape

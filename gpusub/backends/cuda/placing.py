@@ -1,4 +1,4 @@
-"""Launches the kernels of ``placing.cu``. Each is its portable namesake in one launch."""
+"""Launch code for ``placing.cu``, which assigns rows to boxes, flats and centres."""
 
 from typing import Any
 
@@ -14,14 +14,17 @@ _THREADS = 256  # as in placing.cu
 
 
 def holds(values: Array, dtype: Any, box: Box) -> Bools:
-    """For a box in the table's precision."""
+    """Return a mask of the rows in a box, whose bounds must have the table's precision."""
     (n, d), bounds = values.shape, (upload(box.lower), upload(box.upper))
     arguments = values, np.int64(n), d, upload(box.dims, np.int32), len(box.dims), *bounds
     return one_each("mark_box", dtype, n, _THREADS, arguments, np.uint8).view(bool)
 
 
 def lowest_flat(values: Array, dtype: Any, dims: Ints, flats: list[Flat]) -> Ints:
-    """Distances come from each flat's normals, so that a thread needs no array of its own."""
+    """Assign each row to the nearest of the lowest flats that hold it, or -1.
+
+    Distances come from each flat's normals, so that a thread needs no array of its own.
+    """
     (n, d), unit = values.shape, unit_of(flats)
     if not flats:
         return np.full(n, -1)
@@ -37,7 +40,7 @@ def lowest_flat(values: Array, dtype: Any, dims: Ints, flats: list[Flat]) -> Int
 
 
 def nearest(values: Array, dtype: Any, rows: Ints, centres: Centres) -> Ints:
-    """For some rows."""
+    """Return the index of the nearest centre for each of ``rows``."""
     listed = upload(rows, np.int64), np.int64(len(rows)), len(centres.offsets)
     arguments = values, values.shape[1], *listed, *(upload(a, np.float64) for a in centres)
     return one_each("nearest_centre", dtype, len(rows), _THREADS, arguments, np.int32)

@@ -1,4 +1,4 @@
-"""Launches the kernels of normal pieces, ``points.cu``."""
+"""Launch code for ``points.cu``, which scores and fits Gaussian components."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ _THREADS, _SUM_THREADS, _SUM_ROWS = 128, 256, 8192  # as in points.cu
 
 
 def place(columns: Array, coordinates: Coordinates) -> "CudaPoints":
-    """From codes that lie a column after another."""
+    """Convert column-major bin codes into points with the given coordinates, on the GPU."""
     (dims, values, axes), n, d = coordinates, columns.shape[1], coordinates.n_axes
     points = runtime.library().empty((d, n), np.int8)
     lookups = len(dims), upload(dims, np.int32), upload(values)
@@ -24,7 +24,7 @@ def place(columns: Array, coordinates: Coordinates) -> "CudaPoints":
 
 
 class CudaPoints(Points):
-    """Points on a GPU, an axis after another. The host waits once for each result."""
+    """Points with int8 coordinates on a GPU, in column-major order."""
 
     def __init__(self, axes: Array) -> None:
         self.axes = axes

@@ -1,4 +1,4 @@
-"""Whether ``backend="auto"`` may use the GPU, and what it says when it may not."""
+"""The test of whether ``backend="auto"`` may use the GPU, and the warning when it may not."""
 
 import warnings
 from collections.abc import Iterator
@@ -53,7 +53,7 @@ def is_usable() -> bool:
 
 
 def is_barred() -> bool:
-    """Whether a job is starting again, after the GPU has failed it."""
+    """Return whether a job is being run again on the CPU after a failure of the GPU."""
     return _barred.get()
 
 
@@ -68,7 +68,7 @@ def seconds_for(singles: float, doubles: float) -> float:
 
 
 def has_room(n_bytes: int) -> bool:
-    """Whether a GPU works and has this much memory free."""
+    """Return whether the GPU is usable and has more than ``n_bytes`` free."""
     try:
         return is_usable() and free_bytes() > n_bytes
     except RuntimeError as error:  # Another process has taken the device since.
@@ -77,7 +77,7 @@ def has_room(n_bytes: int) -> bool:
 
 
 def warn_once(problem: Exception) -> None:
-    """Say that the CPU takes over, unless that has been said for this kind of problem."""
+    """Warn that the CPU takes over, once for each class of error."""
     if (kind := type(problem).__name__) not in _said:
         _said.add(kind)
         warnings.warn(f"Running on the CPU, as the GPU cannot be used. {problem}", stacklevel=2)

@@ -1,4 +1,4 @@
-"""CuPy, the driver and the device: whether they work, and whose arrays are theirs."""
+"""Access to CuPy, checks of the driver and the device, and translation of their errors."""
 
 import re
 import sys
@@ -15,12 +15,12 @@ _DLPACK_CUDA = (2, 13)  # kDLCUDA and kDLCUDAManaged
 
 
 def is_installed() -> bool:
-    """Whether there is a CuPy, working or not."""
+    """Return whether CuPy is installed, even if it cannot be imported."""
     return sys.modules["cupy"] is not None if "cupy" in sys.modules else bool(find_spec("cupy"))
 
 
 def library() -> Any:
-    """The ``cupy`` module."""
+    """Import and return ``cupy``, or raise a ``NoGpuError`` that says how to install it."""
     try:
         import cupy
     except ImportError as error:
@@ -33,7 +33,7 @@ def library() -> Any:
 
 
 def require_gpu() -> Any:
-    """The ``cupy`` module, once it is known to reach a GPU and a compiler."""
+    """Return ``cupy`` if it has a GPU and a compiler for it, or raise a ``NoGpuError``."""
     cupy = library()
     try:
         cupy.cuda.runtime.getDeviceCount()
@@ -67,19 +67,19 @@ def _driver_problem(cupy: Any, error: Exception) -> str:
 
 
 def holds(array: Array) -> bool:
-    """Whether an array is CuPy's, without importing CuPy to find out."""
+    """Return whether an array is CuPy's, without importing CuPy."""
     cupy = sys.modules.get("cupy")
     return cupy is not None and isinstance(array, cupy.ndarray)
 
 
 def is_on_gpu(array: Any) -> bool:
-    """Whether an array of any library, such as a PyTorch tensor, lies on an NVIDIA GPU."""
+    """Return whether an array of any library, such as a PyTorch tensor, is on an NVIDIA GPU."""
     where = getattr(array, "__dlpack_device__", None)
     return holds(array) or (where is not None and where()[0] in _DLPACK_CUDA)
 
 
 def adopted(array: Array) -> Array:
-    """An array on a GPU as CuPy's, in the same memory."""
+    """Return any library's array on a GPU as a CuPy array that shares its memory."""
     if holds(array):
         return array
     # PyTorch exports no tensor that takes part in a gradient, and only from the current device.
@@ -98,7 +98,7 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 @contextmanager
 def on_device(device: Any) -> Iterator[None]:
-    """Make a device current (None keeps the one that is), and explain its failures."""
+    """Make a device current (None keeps the current one), and raise its errors as ours."""
     try:
         with library().cuda.Device(device):
             yield
@@ -119,7 +119,7 @@ def on_device(device: Any) -> Iterator[None]:
 
 
 def describe_devices() -> list[str]:
-    """One line for each GPU."""
+    """Return a line for each GPU, with its name, architecture, memory and driver."""
     runtime = require_gpu().cuda.runtime
     devices = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
     major, minor = divmod(runtime.driverGetVersion() // 10, 100)

@@ -1,4 +1,4 @@
-"""Launches STATPC's kernels, ``supports.cu``."""
+"""Launch code for STATPC's kernels, ``supports.cu``."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _PAIR_THREADS = 256  # as in supports.cu
 
 
 class CudaSupports(Supports):
-    """The ranking kernel on a GPU. Only each window's top pairs come back."""
+    """STATPC's ranking of pairs of columns on a GPU. Only the top pairs return to the host."""
 
     def __init__(self, points: Floats) -> None:
         self.dtype, self.n_columns = points.dtype.type, points.shape[1]

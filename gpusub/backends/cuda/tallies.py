@@ -1,4 +1,4 @@
-"""Launches ROCAT's kernels, ``tallies.cu``."""
+"""Launch code for ROCAT's kernels, ``tallies.cu``."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _THREADS, _TALLY_CELLS = 256, 65536  # as in tallies.cu
 
 
 class CudaTallies(Tallies):
-    """Each operation is one launch."""
+    """ROCAT's counts of categories on a GPU, with one launch for each operation."""
 
     def __init__(self, values: Array, n_values: int) -> None:
         super().__init__(values, n_values)

@@ -1,4 +1,4 @@
-"""Launches SEPC's kernels: ``bitsets.cu`` once a round, then ``trials.cu`` or ``boxes.cu``."""
+"""Launch code for SEPC: ``bitsets.cu`` once a round, then ``trials.cu`` or ``boxes.cu``."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _BLOCKS_PER_SM = 16  # enough to keep every multiprocessor full
 
 
 class CudaTrials(Trials):
-    """The trial kernel on a GPU. The host waits at most twice for each batch."""
+    """SEPC's trials on a GPU, with at most two host waits for each batch."""
 
     def __init__(self, table: Matrix, span: Floats | None) -> None:
         self.cupy = cupy = runtime.library()
@@ -80,7 +80,10 @@ class CudaTrials(Trials):
         return np.concatenate([np.zeros(0, dtype=np.int64), *parts])
 
     def _allocate_bitsets(self) -> tuple[int, Array]:
-        """The finest bins that fit. Coarser ones prune less, and count the same."""
+        """Allocate the bitset index with the finest bins that fit, and return its shift and it.
+
+        Coarser bins prune less, but give the same counts.
+        """
         n, d = self.n_rows, self.n_columns
         shift = bin_shift(n * d, free_bytes() // 2)
         # Held back until the bitsets are placed, so that the smallest batches still fit.

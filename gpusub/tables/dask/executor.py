@@ -1,4 +1,4 @@
-"""Blocks on Dask's workers. Dask schedules all tasks, and recomputes what a lost worker held."""
+"""The executor for tables on Dask, which schedules tasks and recomputes lost blocks."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -25,7 +25,7 @@ from gpusub.tables.units import Units, in_units
 
 
 class BlockOptions(NamedTuple):
-    """How a worker turns a partition into a block."""
+    """The options with which a worker turns a partition into a block."""
 
     dtype: Any
     units: Units | None
@@ -34,18 +34,18 @@ class BlockOptions(NamedTuple):
     cost: Callable[[int], Cost] | None  # of a fit of some rows; else None
 
     def open(self, values: Array, n_rows: int, n_jobs: int | None) -> Matrix:
-        """Values on the back end that this machine would choose for a fit of ``n_rows``."""
+        """Return ``values`` on the back end that this machine chooses for a fit of ``n_rows``."""
         return open_matrix(values, self.backend, n_jobs, self.cost(n_rows) if self.cost else None)
 
 
 def dask_table(X: Any, options: BlockOptions, memory: MemoryBudget) -> Table:
-    """The partitions of a Dask array or DataFrame as a table."""
+    """Return a ``Table`` whose blocks are the partitions of a Dask array or DataFrame."""
     executor = DaskExecutor(X, options)
     return Table(executor, executor.survey, memory)
 
 
 class DaskExecutor(Executor):
-    """Runs tasks on the active scheduler. A handle is a ``Delayed``."""
+    """An executor that runs tasks on Dask's active scheduler. Its handles are ``Delayed``."""
 
     def __init__(self, X: Any, options: BlockOptions) -> None:
         self.options = self.given = options
@@ -93,7 +93,7 @@ class DaskExecutor(Executor):
         return handle.compute()
 
     def labels(self, expression: Expression, starts: Ints, memory: MemoryBudget) -> Array:
-        """Computed from the partitions when asked for, so the workers need hold nothing."""
+        """Return the labels as a lazy Dask array, so that the workers need hold nothing."""
         meta, task = np.empty(0, np.int64), partial(_labels, expression, self.given)
         parts = zip(self.parts, self.chunks, strict=True)
         chunks = [da.from_delayed(_task(task, part), (n,), meta=meta) for part, n in parts]
@@ -109,14 +109,14 @@ class DaskExecutor(Executor):
 
 
 def partitions(X: Any) -> list[Delayed]:
-    """Each block of whole rows."""
+    """Return a ``Delayed`` for each partition, rechunking an array into whole rows first."""
     if isinstance(X, da.Array):
         return list((X if X.numblocks[1] == 1 else X.rechunk({1: -1})).to_delayed().ravel())
     return list(X.to_delayed())
 
 
 class _HeldBlock(Block):
-    """A partition. If Dask moves or spills it, only the values go; the rest is built again."""
+    """A partition as a block. When Dask moves or spills it, only its values are pickled."""
 
     def __init__(self, values: Array, options: BlockOptions) -> None:
         self._values, self._options = values, options
@@ -143,7 +143,7 @@ class _HeldBlock(Block):
 
     @property
     def __cuda_array_interface__(self) -> Any:
-        """By this dask-cuda knows what to count against a device's memory, and what to spill."""
+        """The values' CUDA interface, by which dask-cuda accounts for device memory and spills."""
         return self._values.__cuda_array_interface__
 
     def fetch(self, rows: Ints) -> Floats:
@@ -189,7 +189,7 @@ def _join_surveys(parts: list[Survey]) -> Survey:
 
 
 def _labels(expression: Expression, options: BlockOptions, part: Any) -> Ints:
-    """The fit is over when this runs, so it has to fall back on the CPU by itself."""
+    """Return a partition's labels, with a fallback to the CPU, since this runs after the fit."""
     try:
         block = _HeldBlock.of(options, part)
         return np.array(block.run(partial(value_of, expression)) if block.n_rows else [], np.int64)

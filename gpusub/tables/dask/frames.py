@@ -1,4 +1,4 @@
-"""Making Dask DataFrames, and asking small things of them."""
+"""Connecting to a Dask cluster, and building Dask DataFrames."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +16,7 @@ _CONNECT_SECONDS = 10
 
 @contextmanager
 def connection(scheduler: str) -> Iterator[bool]:
-    """Make the cluster at an address Dask's default. Gives whether it has a worker."""
+    """Make the cluster at an address Dask's default, and yield whether it has a worker."""
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
@@ -34,20 +34,20 @@ def connection(scheduler: str) -> Iterator[bool]:
 def read_by_workers(
     readers: list[Callable[[], pd.DataFrame]], names: list[str], dtype: Any, categories: list[str]
 ) -> Any:
-    """A frame with a partition from each reader."""
+    """Return a persisted Dask DataFrame with one partition from each reader."""
     meta = pd.DataFrame(columns=names, dtype=dtype)
     meta = clear_known_categories(meta.astype(dict.fromkeys(categories, "category")))
     return dd.from_map(_read_partition, readers, meta=meta).persist()
 
 
 def sent_to_workers(frame: pd.DataFrame) -> Any:
-    """A frame of this process, in partitions."""
+    """Split a pandas DataFrame into partitions, and persist them on the workers."""
     n_parts = max(8, frame.size >> 24)
     return dd.from_pandas(frame.reset_index(drop=True), npartitions=n_parts).persist()
 
 
 def made_up_row(X: Any) -> pd.DataFrame:
-    """A row with the frame's names and types, for which nothing is computed."""
+    """Return dummy rows with a Dask DataFrame's names and types, without computing it."""
     return meta_nonempty(on_host_table(X._meta))
 
 

@@ -1,4 +1,4 @@
-"""A Dask table brought to this process: whole for some methods, and a few rows for plots."""
+"""Gathering a Dask table into this process: whole for SUBCLU and ROCAT, in part for plots."""
 
 from collections.abc import Callable
 from typing import Any
@@ -39,17 +39,17 @@ def gathered(X: Any, method: str) -> Any:
 
 
 def of_each_partition(function: Callable[[Any], Any], X: Any) -> list[Any]:
-    """A small result from each partition."""
+    """Apply a function to each partition, and return the list of its results."""
     return list(dask.compute(*map(dask.delayed(function), partitions(X))))
 
 
 def chunked_like(labels: Ints, X: Any) -> Array:
-    """Host labels as a Dask array with a chunk for each partition of ``X``."""
+    """Return host labels as a Dask array with a chunk for each partition of ``X``."""
     return da.from_array(labels, chunks=(_lengths(X),))
 
 
 def shape_and_rows(X: Any, rows: Ints) -> tuple[tuple[int, int], pd.DataFrame]:
-    """The shape of ``X``, and those of some rows that it has."""
+    """Return the shape of ``X``, and those of ``rows`` that exist as a pandas DataFrame."""
     ends = np.cumsum([0, *_lengths(X)])
     tasks = [
         dask.delayed(_rows_of)(part, rows[own] - start, np.flatnonzero(own))

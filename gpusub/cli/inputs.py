@@ -11,6 +11,7 @@ from sklearn.utils import get_tags
 
 from gpusub.cli.columns import JUDGED_ROWS, category_names, kinds_of, listed_kinds, usable_numbers
 from gpusub.cli.messages import warn
+from gpusub.io.delimited import Dialect
 from gpusub.io.reading import checked_columns, chosen_columns, parse, refusing_skip
 from gpusub.io.row_file import RowKeys
 from gpusub.tables.files import TableFile, open_file
@@ -126,7 +127,7 @@ def read_input(model: Any, file: str, request: Request) -> Input:
         warn(f"{file} is read whole first. Only plain .npy and Parquet files are read in blocks.")
     categorical, labels = get_tags(model).input_tags.categorical, [] if label is None else [label]
     named = None if columns is None else [*columns, *labels, *keep]
-    parsed = parse(file, **dialect, wanted=named)
+    parsed = parse(file, Dialect(**dialect), named)
     if request.is_sample or parsed.is_partial:
         exclude = [name for name in exclude if name in parsed.frame]
     if columns is None and parsed.is_cloud and type(model).__name__ == "CASH":

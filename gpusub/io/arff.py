@@ -26,13 +26,8 @@ def is_arff(text: Text) -> bool:
 
 def parse_arff(name: str, text: str) -> Parsed:
     """Nominal attributes become categoricals."""
-    stripped = enumerate((line.strip() for line in text.split("\n")), start=1)
-    remarks = {
-        number: "a comment"
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.lstrip()[:1] == "%"
-    }
-    lines = ((number, line) for number, line in stripped if line and number not in remarks)
+    stripped = list(enumerate(map(str.strip, text.split("\n")), start=1))
+    lines = ((number, line) for number, line in stripped if line and line[0] != "%")
     kinds: dict[str, str] = {}
     for number, line in lines:
         if line.lower().startswith("@data"):
@@ -76,7 +71,9 @@ def parse_arff(name: str, text: str) -> Parsed:
             own = {column: pa.chunked_array([cells[column].map(_unquoted)], pa.string())}
             problems |= with_numbers(name, own, at, {}, None, ".", declared=own)
             frame[column] = own[column].to_pandas()
-    warn_of_lines(name, at, {n: kind for n, kind in remarks.items() if at[0] < n < at[-1]})
+    warn_of_lines(
+        name, at, {n: "a comment" for n, line in stripped[at[0] : at[-1]] if line[:1] == "%"}
+    )
 
     def spelled(names: Sequence[str]) -> list[pa.Table]:
         return [pa.table({j: pa.array(cells[j].map(_unquoted), pa.string()) for j in names})]

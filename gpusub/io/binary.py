@@ -17,6 +17,7 @@ from gpusub.tables.files.npy import as_matrix
 from gpusub.tables.files.parquet import ParquetFile
 
 _MOST_CELLS = 200_000_000  # of a sheet, blank ones included
+_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 def parse_npy(source: Source) -> Parsed:
@@ -41,21 +42,30 @@ def parse_parquet(file: ParquetFile) -> Parsed:
 
 def parse_feather(source: Source) -> Parsed:
     """By way of Parquet, so that types and a saved index are treated alike."""
-    content, buffer = pa.BufferOutputStream(), pa.py_buffer(source.data)
+    content, file = pa.BufferOutputStream(), pa.BufferReader(source.data)
     try:
         if source.data.startswith(b"FEA1"):  # The first version is never compressed.
-            table = feather.read_table(pa.BufferReader(buffer))
+            table = feather.read_table(file)
         else:
             if source.data.startswith(b"ARROW1"):
-                reader = pa.ipc.open_file(buffer)
+                reader = pa.ipc.open_file(file)
                 parts = map(reader.get_batch, range(reader.num_record_batches))
             else:
-                parts = reader = pa.ipc.open_stream(buffer)
+                parts = reader = pa.ipc.open_stream(file)
             batches, size = [], 0
             for batch in parts:
                 batches.append(batch)
                 check_unpacked(source.name, size := size + batch.nbytes, source.packed)
             table = pa.Table.from_batches(batches, reader.schema)
+            if parts is reader:
+                # Arrow takes four zeros for the end of a stream, and ignores what follows.
+                if file.read().strip():
+                    raise OSError("bytes follow the end of its stream")
+                if not source.data.rstrip().endswith(_END_OF_STREAM):
+                    warnings.warn(
+                        f"{source.name} has no end marker, so it may be cut.", stacklevel=2
+                    )
+        table.validate(full=True)
         parquet.write_table(table, content, compression="none", use_dictionary=False)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"{source.name} is a cut or damaged Feather file ({error}).") from None

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -40,8 +40,11 @@ class Dialect(NamedTuple):
     header: bool | None = None
     decimal: str | None = None
     skip_rows: int = 0
-    na_values: Sequence[str] = ()
+    na_values: Any = ()
     all_rows: bool = False
+    encoding: str | None = None
+    sheet: str | None = None
+    matrix: str | None = None
     is_sheet: bool = False  # Then a point is a decimal point: the cell was typed.
 
 

@@ -3,17 +3,21 @@
 import re
 from collections.abc import Callable
 
-from gpusub.io.binary import parse_feather
-from gpusub.io.instruments import parse_fcs, parse_las, parse_pcd, parse_ply
+from gpusub.io.binary import parse_feather, parse_npy, parse_parquet
+from gpusub.io.clouds import parse_las, parse_pcd, parse_ply
+from gpusub.io.instruments import parse_fcs
 from gpusub.io.parsed import Parsed
-from gpusub.io.source import Source, Text
+from gpusub.io.source import NPY, Source, Text
+from gpusub.tables.files.parquet import MAGIC, ParquetFile
 
 _HEAD = 4096
 _READERS: dict[bytes, Callable[[Source], Parsed]] = {
+    NPY: parse_npy,
+    MAGIC: lambda source: parse_parquet(ParquetFile(source.name, source.data)),
     rb"ARROW1\0|FEA1\0|\xff{4}": parse_feather,
     rb"FCS[23]\.\d {4}": parse_fcs,
     rb"ply\s+format ": parse_ply,
-    rb"(#[^\r\n]*[\r\n]+)*(VERSION [\d.]+\s+)?FIELDS [^\r\n]*[\r\n]+SIZE ": parse_pcd,
+    rb"# \.PCD v|(#[^\r\n]*[\r\n]+)*(VERSION [\d.]+\s+)?FIELDS [^\r\n]*[\r\n]+SIZE ": parse_pcd,
     rb"(?s)LASF.{20}\x01": parse_las,
 }
 _REFUSED = {
@@ -45,8 +49,11 @@ _REFUSED = {
 def reader_of(name: str, data: Text) -> Callable[[Source], Parsed] | None:
     """That of a format which its first bytes tell. One that we do not read is refused by name."""
     head = bytes(data[:_HEAD])
+    for pattern, read in _READERS.items():
+        if re.match(pattern, head):
+            return read
     for pattern, kind in _REFUSED.items():
         if re.match(pattern, head):
             way_out = "Unpack it" if "archive" in kind else "Save the table as CSV or Parquet"
             raise ValueError(f"{name} is {kind}. gpusub does not read those. {way_out}.")
-    return next((read for pattern, read in _READERS.items() if re.match(pattern, head)), None)
+    return None

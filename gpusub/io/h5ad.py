@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from gpusub.backends.portable.transfer import blocks
-from gpusub.io.instruments import Refusal, check_size, reading
+from gpusub.io.instruments import check_size, reading
+from gpusub.io.packing import Refusal
 from gpusub.io.parsed import Parsed, lacks_column
 from gpusub.io.source import Source
 from gpusub.tables.names import unique_names
@@ -101,6 +102,11 @@ def _read_columns(stored: Any, places: np.ndarray) -> pd.DataFrame:
     if _is_frame(stored):
         return read_elem(stored).iloc[:, places].reset_index(drop=True)
     matrix = stored if hasattr(stored, "dtype") else sparse_dataset(stored)
+    if matrix is not stored:
+        # SciPy checks no order in a block that seems empty, and would then read out of bounds.
+        starts = stored["indptr"][:]
+        if starts[0] or starts[-1] != len(stored["data"]) or (starts[1:] < starts[:-1]).any():
+            raise ValueError("the index pointers of its sparse matrix are out of order")
     n_rows, n_columns = matrix.shape
     values = np.empty((n_rows, len(places)), matrix.dtype)
     if getattr(matrix, "format", None) == "csc":

@@ -1,6 +1,6 @@
-"""The files of cytometers and scanners. Each needs a library from an extra."""
+"""The FCS reader, and error handling for the formats that need a library from an extra."""
 
-import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpusub.io.packing import check_columns, check_unpacked
+from gpusub.io.packing import Refusal, check_columns, check_unpacked
 from gpusub.io.parsed import Parsed
 from gpusub.io.source import Source
 from gpusub.tables.names import unique_names
 
-_CLOCKS = ("time", "event #", "event_number", "eventnum")
-
-
-class Refusal(ValueError):
-    """Ours, among whatever a library raises."""
+# Names of channels that describe the acquisition, in lower case. "HDR-" is the MACSQuant's.
+_CLOCKS = r"time|event #|event_number|eventnum|hdr-t"
+_COUNTERS = r"hdr-\w+|(event|cell)_length"
+_PULSE_FIT = {"center", "offset", "width", "residual"}  # CyTOF's; a lone "Width" is a measurement
 
 
 @contextmanager
@@ -43,11 +42,8 @@ def reading(source: Source, kind: str, extra: str) -> Iterator[Any]:
 
 def check_size(source: Source, n_rows: int, n_columns: int) -> None:
     """Refuse a table that is empty or past the limits, before it is read."""
-    try:
-        check_columns(source.name, n_columns)
-        check_unpacked(source.name, 4 * n_rows * n_columns)
-    except ValueError as error:
-        raise Refusal(error) from None
+    check_columns(source.name, n_columns)
+    check_unpacked(source.name, 4 * n_rows * n_columns)
     if not n_rows:
         raise Refusal(f"{source.name} has no rows.")
 
@@ -69,74 +65,24 @@ def parse_fcs(source: Source) -> Parsed:
         f"{marker} ({detector})" if markers.count(marker) > 1 else marker
         for marker, (_, detector) in zip(markers, pairs, strict=True)
     )
+    aside, logarithmic = {}, []
+    is_cytof = len(_PULSE_FIT & {*map(str.lower, data.pnn_labels)}) > 1
+    for number, (name, detector) in enumerate(zip(names, data.pnn_labels, strict=True), 1):
+        if any(re.fullmatch(_CLOCKS, each.strip().lower()) for each in (name, detector)):
+            aside[name] = "the time"
+        elif re.fullmatch(_COUNTERS, own := detector.lower()) or (is_cytof and own in _PULSE_FIT):
+            aside[name] = "the instrument's own"
+        elif data.channels[number]["pne"][0] > 0:
+            logarithmic.append(name)
+    advice = (
+        f"These are logarithmic already, and need no transform: {', '.join(logarithmic)}."
+        if logarithmic
+        else "Such data usually wants --scale arcsinh, with --cofactor 5 for mass cytometry or 150 "
+        "for flow."
+    )
     more = " Only the first of its data sets was read." * bool(int(data.text.get("nextdata", 0)))
     warnings.warn(
-        f"{source.name} has its values as they were stored, without compensation. Such data "
-        "usually wants --scale arcsinh, with --cofactor 5 for mass cytometry or 150 for flow."
-        + more,
+        f"{source.name} has its values as they were stored, without compensation. {advice}{more}",
         stacklevel=4,
     )
-    aside = {name: "the time" for name in names if name.lower() in _CLOCKS}
     return Parsed.of(pd.DataFrame(values, columns=names), aside=aside, copied_as="fcs")
-
-
-def parse_ply(source: Source) -> Parsed:
-    """The properties of its vertices."""
-    with reading(source, "a PLY", "scans") as file:
-        if b"end_header" not in source.data:
-            raise EOFError("its header does not end")
-        from trimesh.exchange.ply import load_ply
-
-        loaded = load_ply(file, fix_texture=False, skip_materials=True)
-        vertices = loaded["metadata"]["_ply_raw"]["vertex"]
-        columns = {
-            name: vertices["data"][name] for name in vertices["properties"] if vertices["length"]
-        }
-        return _cloud(source, columns, vertices["length"])
-
-
-def parse_pcd(source: Source) -> Parsed:
-    """All fields but the padding."""
-    with reading(source, "a PCD", "scans") as file:
-        from pypcd4 import PointCloud
-
-        if b"DATA ascii" in source.data[:4096]:  # pypcd4 takes only single blanks between cells.
-            file = io.BytesIO(
-                b"\n".join(b" ".join(each.split()) for each in source.data.splitlines())
-            )
-        cloud = PointCloud.from_fileobj(file)
-        points = np.atleast_1d(cloud.pc_data)
-        columns = {name: points[name] for name in points.dtype.names or () if name[0] != "#"}
-        return _cloud(source, columns, cloud.points)
-
-
-def parse_las(source: Source) -> Parsed:
-    """With the coordinates in the file's units, and not as its whole numbers."""
-    with reading(source, "a LAS or LAZ", "scans") as file:
-        import laspy
-        import lazrs  # noqa: F401  Without it, laspy would call a LAZ file damaged.
-
-        reader = laspy.open(file)
-        names = [
-            name.lower() if name in "XYZ" else name
-            for name in reader.header.point_format.dimension_names
-        ]
-        check_size(source, reader.header.point_count, len(names))
-        points = reader.read()
-        columns = {name: getattr(points, name) for name in names}
-        return _cloud(source, columns, reader.header.point_count)._replace(copied_as="las")
-
-
-def _cloud(source: Source, columns: dict[str, Any], n_points: int) -> Parsed:
-    check_size(source, n_points, len(columns))
-    arrays = {name: np.asarray(each) for name, each in columns.items()}
-    if (count := min(map(len, arrays.values()))) != n_points:
-        raise EOFError(f"it has {count} of {n_points} points")
-    plain = {
-        name: each.reshape(-1).astype(each.dtype.newbyteorder("="))
-        for name, each in arrays.items()
-        if each.dtype.kind in "biuf" and each.size == n_points
-    }
-    if lists := [name for name in arrays if name not in plain]:
-        warnings.warn(f"{source.name}: left out the lists {', '.join(lists)}.", stacklevel=5)
-    return Parsed.of(pd.DataFrame(plain), is_cloud=set("xyz") <= set(plain))

@@ -2,8 +2,10 @@
 
 import json
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -51,7 +53,12 @@ def parse_json(name: str, text: str, header: bool | None, na_values: Sequence[st
 
 def _values(name: str, text: str) -> tuple[list[Any], list[int]]:
     """The values that follow each other, and the line on which each begins."""
-    decoder, blank, values, lines = json.JSONDecoder(), re.compile(_BETWEEN), [], []
+    decoder, blank, values, lines = (
+        json.JSONDecoder(object_pairs_hook=_object),
+        re.compile(_BETWEEN),
+        [],
+        [],
+    )
     before, end, line = 0, 0, 1
     while (at := end + len(blank.match(text, end)[0])) < len(text):  # type: ignore[index]
         line, before = line + text.count("\n", before, at), at
@@ -72,13 +79,18 @@ def _values(name: str, text: str) -> tuple[list[Any], list[int]]:
 def _columns(name: str, value: Any, header: bool | None) -> Columns:
     if isinstance(value, dict):
         return _of_object(name, value, header)
-    if all(isinstance(row, dict) for row in value):
-        records = list(map(_flat, value))
-        keys = list(dict.fromkeys(key for record in records for key in record))
-        check_columns(name, len(keys))
-        check_unpacked(name, 8 * len(keys) * len(records))
-        return {key: [record.get(key) for record in records] for key in keys}
-    rows = [row if isinstance(row, list) else [row] for row in value]
+    if _are_records(value):
+        records = [_flat(row or {}) for row in value]
+        paths = _all_keys(records)
+        check_columns(name, len(paths))
+        check_unpacked(name, 8 * len(paths) * len(records))
+        names = unique_names(map(".".join, paths))
+        return {
+            j: [each.get(path) for each in records] for j, path in zip(names, paths, strict=True)
+        }
+    if any(isinstance(row, dict) for row in value):
+        raise ValueError(f"{name} mixes records with other values. Make each row an object.")
+    rows = [row if isinstance(row, list) else [row] for row in value] or [[]]
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
             raise ValueError(
@@ -96,17 +108,18 @@ def _of_object(name: str, value: dict[str, Any], header: bool | None) -> Columns
     """The forms of ``DataFrame.to_json``, and a table beside some notes."""
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         return _columns(name, [value["columns"], *value["data"]], True)
-    if value and all(isinstance(each, dict) for each in value.values()):
-        records = _columns(name, list(value.values()), None)
-        # By default pandas writes columns, whose keys are the rows' numbers.
-        if all(map(str.isdecimal, records)) or (
-            not all(map(str.isdecimal, value)) and len(records) > len(value)
-        ):
+    if _are_records(value.values()):
+        inner = _all_keys(filter(None, value.values()))
+        if _holds_columns(name, list(value), inner, header):
             check_columns(name, len(value))
-            return {key: [each.get(row) for row in records] for key, each in value.items()}
-        return records if all(map(str.isdecimal, value)) else {"key": list(value)} | records
+            check_unpacked(name, 8 * len(value) * len(inner))
+            return {key: list(map((each or {}).get, inner)) for key, each in value.items()}
+        records = _columns(name, list(value.values()), None)
+        if all(map(str.isdecimal, value)):
+            return records
+        return _object([("key", list(value)), *records.items()])
     lists = {key: each for key, each in value.items() if isinstance(each, list)}
-    tables = [each for each in lists.values() if each and isinstance(each[0], dict | list)]
+    tables = [each for each in lists.values() if {dict, list} & set(map(type, each))]
     if len(tables) == 1 and (len(lists) == 1 or len(set(map(len, lists.values()))) > 1):
         return _columns(name, tables[0], header)
     if not lists:
@@ -119,12 +132,54 @@ def _of_object(name: str, value: dict[str, Any], header: bool | None) -> Columns
     return lists
 
 
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    cells: dict[str, Any] = {}
-    for key, value in record.items():
-        cells |= (
-            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+def _holds_columns(name: str, outer: list[str], inner: list[str], header: bool | None) -> bool:
+    """Return whether an object of objects holds columns, and not rows.
+
+    pandas writes both. The rows are the side whose keys are numbers, or else the longer side.
+    Unless both signs agree, ``header`` decides; without it, a guess comes with a warning.
+    """
+    outer_numbers, inner_numbers = (all(map(str.isdecimal, keys)) for keys in (outer, inner))
+    has_names = outer_numbers != inner_numbers
+    is_columns = inner_numbers if has_names else len(inner) + inner_numbers > len(outer)
+    rows, columns = (inner, outer) if is_columns else (outer, inner)
+    if has_names and len(rows) >= len(columns):
+        return is_columns
+    if header is None:
+        doubt = (
+            f"{name} may hold columns or rows. Say --header if its outer keys, such as "
+            f'"{outer[0]}", name the columns, or --no-header if they name the rows.'
         )
+        # Numbers such as years may name columns, and with numbers on both sides pandas' default
+        # form of a wide table is its other form of a long one.
+        if "0" not in rows if has_names else outer_numbers and not is_columns:
+            raise ValueError(doubt)
+        warnings.warn(f"{doubt} It was read as {len(rows):,} rows.", stacklevel=2)
+    return is_columns if header is None else header
+
+
+def _are_records(values: Iterable[Any]) -> bool:
+    """Return whether all values are objects, apart from any ``null``."""
+    return set(map(type, values)) - {type(None)} == {dict}
+
+
+def _all_keys(records: Iterable[dict[Any, Any]]) -> list[Any]:
+    """Return the keys of all records, in order of first appearance."""
+    return list(dict.fromkeys(chain.from_iterable(records)))
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a dict of all pairs, in which a repeated key ``a`` becomes ``a.1``."""
+    if len(merged := dict(pairs)) == len(pairs):
+        return merged
+    keys, values = zip(*pairs, strict=True)
+    return dict(zip(unique_names(keys), values, strict=True))
+
+
+def _flat(record: dict[str, Any], *path: str) -> dict[tuple[str, ...], Any]:
+    """Return the cells of a nested record, each under its path of keys."""
+    cells: dict[tuple[str, ...], Any] = {}
+    for key, value in record.items():
+        cells |= _flat(value, *path, key) if isinstance(value, dict) else {(*path, key): value}
     return cells
 
 

@@ -7,7 +7,8 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -16,13 +17,22 @@ MAX_BYTES = 8 << 30
 MAX_COLUMNS = 50_000
 _SMALL_BYTES = 64 << 20
 ZIP = b"PK\x03\x04"
-_STREAMS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
-    "zstd": (rb"\x28\xb5\x2f\xfd", lambda file: pa.CompressedInputStream(file, "zstd")),
+_CHUNK = 1 << 22
+_STREAMS: dict[str, tuple[bytes, Callable[[Any], Iterable[bytes]]]] = {
+    "gzip": (rb"\x1f\x8b", lambda file: chunks(gzip.open(file).read)),  # noqa: SIM115
+    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", lambda file: _decompress(file, bz2.BZ2Decompressor)),
+    "xz": (rb"\xfd7zXZ\x00", lambda file: _decompress(file, lzma.LZMADecompressor, b"\0")),
+    # Arrow's read() keeps its buffer for ever if it fails, and read_buffer() does not.
+    "zstd": (
+        rb"\x28\xb5\x2f\xfd",
+        lambda file: chunks(pa.CompressedInputStream(file, "zstd").read_buffer),
+    ),
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid)
+
+
+class Refusal(ValueError):
+    """An error with a complete message, which is not to be reported as damage to the file."""
 
 
 def unpacked(name: str, data: bytearray) -> bytearray:
@@ -48,25 +58,49 @@ def _from_zip(name: str, data: bytearray, size: int) -> bytearray:
             return data
         if "content.xml" in names:
             raise ValueError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
-        if names and all(each.endswith(".npy") for each in names):
+        if not names:
+            raise EOFError("it lists no file")
+        if all(each.endswith(".npy") for each in names):
             raise ValueError(f"{name} is an .npz archive. Save the table alone, with np.save.")
         if len(names) != 1:
             raise ValueError(
                 f"{name} is a zip archive of {len(names)} files. Unpack it, and give the table's."
             )
-        return read_bounded(name, archive.open(names[0]), packed=size)
+        return read_bounded(name, chunks(archive.open(names[0]).read), packed=size)
     except _DAMAGE as error:
         raise ValueError(f"{name} is a cut or damaged workbook or zip file: {error}.") from None
     except RuntimeError as error:  # a password, or a method that Python lacks
         raise ValueError(f"{name} cannot be unpacked here ({error}). Unpack it first.") from None
 
 
+def _decompress(file: Any, decompressor: Any, padding: bytes = b"") -> Iterator[bytes]:
+    """Yield the content of consecutive bz2 or xz streams, which ``padding`` bytes may follow.
+
+    ``bz2.open`` and ``lzma.open`` would ignore a damaged later stream as trailing garbage.
+    """
+    read, rest = partial(file.read, 1 << 16), b""
+    while rest := rest or read():
+        if rest := rest.lstrip(padding):
+            stream = decompressor()
+            while not stream.eof:
+                if stream.needs_input and not (rest := rest or read()):
+                    raise EOFError("it ends within a stream")
+                yield stream.decompress(rest, _CHUNK)
+                rest = b""
+            rest = stream.unused_data
+
+
+def chunks(read: Any) -> Iterator[bytes]:
+    """Return an iterator over the chunks that a file's ``read`` method gives."""
+    return iter(partial(read, _CHUNK), b"")
+
+
 def read_bounded(
-    name: str, file: Any, start: bytes | bytearray = b"", packed: int | None = None
+    name: str, parts: Iterable[bytes], start: bytes | bytearray = b"", packed: int | None = None
 ) -> bytearray:
-    """The rest of a file, unless it passes the limits."""
+    """Join chunks of a file, and raise as soon as they exceed the limits on its size."""
     data = bytearray(start)
-    while part := file.read(1 << 22):
+    for part in parts:
         data += part
         check_unpacked(name, len(data), packed)
     return data
@@ -75,7 +109,7 @@ def read_bounded(
 def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
     """Refuse content past the limits. No real table packs to a five-hundredth of its size."""
     if size > MAX_BYTES or (packed is not None and size > max(_SMALL_BYTES, 500 * packed)):
-        raise ValueError(
+        raise Refusal(
             f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, or to over 500 times its size. "
             "Save the table as a plain .npy file; or give sepc or cash a Parquet file and "
             "--memory-limit."
@@ -85,6 +119,6 @@ def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
 def check_columns(name: str, count: int) -> None:
     """Refuse a table past the limit."""
     if count > MAX_COLUMNS:
-        raise ValueError(
+        raise Refusal(
             f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}. Is it transposed?"
         )

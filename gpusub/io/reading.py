@@ -9,13 +9,14 @@ import pandas as pd
 
 from gpusub.base.checks import check_count
 from gpusub.io.arff import is_arff, parse_arff
-from gpusub.io.binary import parse_npy, parse_parquet, sheet_text
+from gpusub.io.binary import parse_parquet, sheet_text
 from gpusub.io.delimited import Dialect, parse_delimited
 from gpusub.io.formats import reader_of
 from gpusub.io.h5ad import parse_h5ad
 from gpusub.io.json_tables import is_json, parse_json
+from gpusub.io.packing import ZIP
 from gpusub.io.parsed import Parsed, lacks_column
-from gpusub.io.source import Source, mapped_text
+from gpusub.io.source import HDF5, Source, mapped_text
 from gpusub.tables.files.parquet import ParquetFile, parts_in
 
 Table = TypeVar("Table")
@@ -71,78 +72,50 @@ def read_table(
     """
     _check_lists(columns, exclude, text)
     named = () if isinstance(text, bool) else text
-    parsed = parse(
-        path,
-        separator,
-        decimal,
-        header,
-        encoding,
-        sheet,
-        skip_rows,
-        na_values,
-        all_rows,
-        matrix,
-        wanted=None if columns is None else [*columns, *exclude, *named],
-        briefly=True,
+    dialect = Dialect(
+        separator, header, decimal, skip_rows, na_values, all_rows, encoding, sheet, matrix
     )
+    wanted = None if columns is None else [*columns, *exclude, *named]
+    parsed = parse(path, dialect, wanted, briefly=True)
     return checked_columns(os.fspath(path), parsed, columns, exclude, text)
 
 
 def parse(
     path: str | os.PathLike[str],
-    separator: str | None = None,
-    decimal: str | None = None,
-    header: bool | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    skip_rows: int = 0,
-    na_values: Sequence[str | float] = (),
-    all_rows: bool = False,
-    matrix: str | None = None,
-    *,
+    dialect: Dialect,
     wanted: Sequence[str] | None = None,
     briefly: bool = False,
 ) -> Parsed:
-    """All columns of a file. Which rows it has does not depend on the columns that are wanted.
+    """Read all columns of a file, in the format that its content shows.
 
-    ``briefly`` promises that only the frame is kept. A matrix may give only its ``wanted`` columns.
+    A matrix may give only its ``wanted`` columns; the rows never depend on them. ``briefly``
+    promises that only the frame is kept, which allows a large text file to be memory-mapped.
     """
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
-    check_count("skip_rows", skip_rows, 0)
-    words = [str(each).strip() for each in ([na_values] if np.isscalar(na_values) else na_values)]
-    dialect = Dialect(separator, header, decimal, skip_rows, words, all_rows)
-    parsed = _parsed(path, dialect, encoding, sheet, briefly, matrix, wanted)
+    if dialect.decimal not in (None, ".", ","):
+        raise ValueError(f'decimal must be "." or ",", not {dialect.decimal!r}.')
+    check_count("skip_rows", dialect.skip_rows, 0)
+    given = dialect.na_values
+    words = [str(each).strip() for each in ([given] if np.isscalar(given) else given)]
+    parsed = _parsed(os.fspath(path), dialect._replace(na_values=words), wanted, briefly)
     return parsed._replace(frame=_masked(parsed.frame, words)) if words else parsed
 
 
-def _parsed(
-    path: str | os.PathLike[str],
-    dialect: Dialect,
-    encoding: str | None,
-    sheet: str | None,
-    briefly: bool,
-    matrix: str | None,
-    wanted: Sequence[str] | None,
-) -> Parsed:
-    skip_rows, name = dialect.skip_rows, os.fspath(path)
-    if matrix is None and os.path.isdir(path) and parts_in(os.fspath(path)):
-        return refusing_skip(parse_parquet(ParquetFile(os.fspath(path))), skip_rows)
+def _parsed(path: str, dialect: Dialect, wanted: Sequence[str] | None, briefly: bool) -> Parsed:
+    """Choose the reader for a file or folder, and run it."""
+    skip_rows, encoding, matrix = dialect.skip_rows, dialect.encoding, dialect.matrix
+    if matrix is None and os.path.isdir(path) and parts_in(path):
+        return refusing_skip(parse_parquet(ParquetFile(path)), skip_rows)
     text = mapped_text(path) if briefly and encoding is None and matrix is None else None
-    if text is not None and not (is_arff(text) or is_json(text) or reader_of(name, text)):
-        return parse_delimited(name, text, dialect)
+    if text is not None and not (is_arff(text) or is_json(text) or reader_of(path, text)):
+        return parse_delimited(path, text, dialect)
     source = Source(path)
-    if source.is_hdf5:
+    if source.data.startswith(HDF5):
         return refusing_skip(parse_h5ad, skip_rows)(source, matrix, wanted)
     if matrix is not None:
         raise ValueError(f"{source.name} is no .h5ad file, so it has one table. Drop --matrix.")
-    if source.is_npy:
-        return refusing_skip(parse_npy(source), skip_rows)
-    if source.is_parquet:
-        return refusing_skip(parse_parquet(ParquetFile(source.name, source.data)), skip_rows)
-    if source.is_workbook:
-        dialect = dialect._replace(separator="\t", is_sheet=True)
-        return parse_delimited(source.name, sheet_text(source, sheet, dialect.decimal), dialect)
+    if source.data.startswith(ZIP):
+        cells = sheet_text(source, dialect.sheet, dialect.decimal)
+        return parse_delimited(source.name, cells, dialect._replace(separator="\t", is_sheet=True))
     if read := reader_of(source.name, source.data):
         return refusing_skip(read, skip_rows)(source)
     if is_arff(content := source.utf8(encoding)):

@@ -15,9 +15,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusub.io.packing import MAX_BYTES, ZIP, check_unpacked, read_bounded, unpacked
+from gpusub.io.packing import MAX_BYTES, check_unpacked, chunks, read_bounded, unpacked
 from gpusub.tables.files.npy import mapped, npy_errors
-from gpusub.tables.files.parquet import MAGIC
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_NPY, _HDF5 = b"\x93NUMPY", b"\x89HDF\r\n"
+NPY, HDF5 = b"\x93NUMPY", b"\x89HDF\r\n"
 Text = bytearray | mmap.mmap
 _MAPPED_FROM = 4 << 20
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
@@ -38,7 +37,7 @@ class Source:
         self.path = os.fspath(path)
         self.name = "standard input" if self.path == "-" else self.path
         if self.path == "-":
-            self._mapped, self.data = False, read_bounded(self.name, sys.stdin.buffer)
+            self._mapped, self.data = False, read_bounded(self.name, chunks(sys.stdin.buffer.read))
         elif os.path.isdir(self.path):
             raise IsADirectoryError(
                 errno.EISDIR,
@@ -47,17 +46,13 @@ class Source:
             )
         else:
             with open(self.path, "rb") as file:
-                self.data = bytearray(file.read(len(_NPY)))
-                self._mapped = self.data in (_NPY, _HDF5) and os.path.isfile(self.path)
+                self.data = bytearray(file.read(len(NPY)))
+                self._mapped = self.data in (NPY, HDF5) and os.path.isfile(self.path)
                 if not self._mapped:
                     check_unpacked(self.name, os.fstat(file.fileno()).st_size)
-                    self.data = read_bounded(self.name, file, self.data)
+                    self.data = read_bounded(self.name, chunks(file.read), self.data)
         self.packed = len(self.data)
         self.data = unpacked(self.name, self.data)
-        self.is_npy = self.data.startswith(_NPY)
-        self.is_hdf5 = self.data.startswith(_HDF5)
-        self.is_parquet = self.data.startswith(MAGIC)
-        self.is_workbook = self.data.startswith(ZIP)
 
     def opened(self) -> BinaryIO:
         """Return the unpacked content as a file."""
@@ -86,9 +81,15 @@ class Source:
                 ) from None
             data, is_legacy = _composed(data.decode("cp1252", errors="replace")), True
         # Random bytes have 8% of these. A stray one among numbers is named with its cell.
-        if len(_CONTROL.findall(data, 0, 1 << 16)) > 4 + min(len(data), 1 << 16) // 50:
+        head = data[: 1 << 16].rstrip(b"\0")
+        if len(_CONTROL.findall(head)) > 4 + len(head) // 50:
             raise ValueError(
                 f"{self.name} is a binary file. Save it as CSV, xlsx, Parquet or .npy."
+            )
+        if data.endswith(b"\0\0"):
+            raise ValueError(
+                f"{self.name} is cut or damaged: it ends in zero bytes, as after a broken "
+                "download. Copy it again, or delete them."
             )
         if is_legacy:
             warnings.warn(

@@ -19,6 +19,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pypcd4 import Encoding, PointCloud
 
 from gpusub import read_table
+from gpusub.io.delimited import Dialect
+from gpusub.io.reading import parse
 from tests.cli.test_commands import run
 
 FRAME = pd.DataFrame({"a": [1, 2, 3], "b": [0.5, np.nan, -2.25], "c": ["x", "größe", "a,b"]})
@@ -78,6 +80,48 @@ def test_nested_json_is_flattened_and_a_bad_cell_is_named(tmp_path):
         "p.x": [1, 2, 0],
         "v": ["[1]", "", ""],
     }
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ('[null, {"a": 1}, null, {"a": 3}]', {"a": [0, 1, 0, 3]}),
+        ('{"n": 2, "rows": [null, {"a": 1}]}', {"a": [0, 1]}),
+        ('{"a": 1}\nnull\n{"a": 3}', {"a": [1, 0, 3]}),
+        ('{"0": {"a": 1}, "1": null}', {"a": [1, 0]}),
+        (
+            '[{"a.b": 1, "a": {"b": 2}}, {"a": {"b": 4}, "a.b": 3}]',
+            {"a.b": [1, 3], "a.b.1": [2, 4]},
+        ),
+        ('[{"a": 1, "a": 2}]', {"a": [1], "a.1": [2]}),
+    ],
+)
+def test_json_keeps_null_records_and_keys_that_clash(tmp_path, text, columns):
+    (tmp_path / "t").write_text(text)
+    assert read_table(tmp_path / "t").fillna(0).to_dict("list") == columns
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("orient", ["columns", "index"])
+@pytest.mark.parametrize("shape", [(30, 3), (3, 30), (4, 4)])
+@pytest.mark.parametrize("rows", ["{}", "19{}", "r{}"])
+@pytest.mark.parametrize("columns", ["{}", "20{}", "c{}"])
+def test_json_of_objects_is_read_right_or_names_its_flag(tmp_path, orient, shape, rows, columns):
+    X = np.arange(np.prod(shape)).reshape(shape)
+    labels = [
+        list(map(form.format, range(n))) for form, n in zip((rows, columns), shape, strict=True)
+    ]
+    pd.DataFrame(X, *labels).to_json(path := tmp_path / "t", orient=orient)
+    try:
+        frame, doubt = read_table(path), None
+    except (UserWarning, ValueError) as error:
+        frame, doubt = read_table(path, header=orient == "columns"), str(error)
+    assert doubt is None or "--no-header" in doubt
+    # Numbered columns of named rows are the same text as the usual table in the other form.
+    if not (rows == "r{}" and columns != "c{}" and shape[0] <= shape[1]):
+        assert_array_equal(frame.select_dtypes("number"), X)
+    if rows != "r{}" and columns == "c{}" and shape[0] >= shape[1]:
+        assert doubt is None
 
 
 @pytest.mark.parametrize("pack", [bz2.compress, lambda x: pa.compress(x, "zstd", asbytes=True)])
@@ -154,6 +198,30 @@ def test_a_missing_library_is_named_by_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "laspy", None)
     with pytest.raises(ValueError, match=r"pip install .*\[scans\]"):
         read_table(tmp_path / "t")
+
+
+@pytest.mark.filterwarnings("ignore:.*without compensation")
+@pytest.mark.parametrize(
+    ("aside", "kept"),
+    [
+        (["Time"], ["Width"]),
+        (["HDR-T", "HDR-CE", "HDR-SE", "HDR-V"], ["FSC-A"]),
+        (["Event_length", "Center", "Offset", "Width", "Residual"], ["Nd142Di"]),
+    ],
+)
+def test_an_instruments_own_channels_are_known_by_their_detectors(tmp_path, aside, kept):
+    names = [*aside, *kept]
+    with open(path := tmp_path / "t.fcs", "wb") as file:
+        flowio.create_fcs(file, [1.0] * len(names), names, [f"{name} (unit)" for name in names])
+    assert list(parse(path, Dialect()).aside) == [f"{name} (unit)" for name in aside]
+
+
+def test_logarithmic_channels_are_not_advised_to_be_transformed(tmp_path):
+    with open(path := tmp_path / "t.fcs", "wb") as file:
+        flowio.create_fcs(file, [1.0, 2.0], ["FSC-H", "FL1-H"])
+    path.write_bytes(path.read_bytes().replace(b"$P2E/0,0", b"$P2E/4,0"))
+    with pytest.warns(UserWarning, match=r"compensation\. These are logarithmic.*: FL1-H\.$"):
+        read_table(path)
 
 
 def test_fcs_is_named_by_marker_and_its_rules_run_on_the_stored_values(tmp_path):

@@ -69,6 +69,14 @@ def test_a_wide_matrix_is_refused_with_the_ways_to_read_less(tmp_path):
     assert run("edit", out, path, "--name", "0=T").exit_code == 0
 
 
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+def test_the_limit_on_size_applies_to_the_chosen_columns(tmp_path, layout):
+    X = sparse.coo_array(([1.0, 2.0], ([0, 69_999], [7, 32_737])), (70_000, 32_738))
+    anndata.AnnData(X.asformat(layout)).write_h5ad(path := tmp_path / "t.h5ad")
+    frame = read_table(path, columns=["7", "32737"])
+    assert_array_equal(frame, X.tocsc()[:, [7, 32_737]].toarray())
+
+
 def test_a_wrong_matrix_or_a_missing_library_is_named(tmp_path, monkeypatch):
     cells()[0].write_h5ad(path := tmp_path / "t.h5ad")
     with pytest.raises(ValueError, match=r'no matrix "X_pca".*raw .*layers/counts .*obsm/X_pca'):
@@ -84,11 +92,16 @@ def test_a_wrong_matrix_or_a_missing_library_is_named(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("layout", [sparse.csr_matrix, sparse.csc_matrix])
-@pytest.mark.parametrize("damage", ["cut", "X/indices", "X/indptr", "obs/kind/codes"])
+@pytest.mark.parametrize(
+    "damage", ["cut", "X/indices", "X/indptr", "zeros", "all zeros", "obs/kind/codes"]
+)
 def test_a_damaged_file_is_refused(tmp_path, layout, damage):
     cells(layout)[0].write_h5ad(path := tmp_path / "t.h5ad")
     if damage == "cut":
         path.write_bytes(path.read_bytes()[:-5000])
+    elif damage.endswith("zeros"):
+        with h5py.File(path, "r+") as file:
+            file["X/indptr"][2 * (damage == "zeros") :] = 0
     else:
         with h5py.File(path, "r+") as file:
             file[damage][1] = np.iinfo(file[damage].dtype).max

@@ -11,7 +11,6 @@ from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.reader import RowReader
 
 PARTITION_BYTES = 128 << 20
-NO_CATEGORIES = "{} cannot give categories in blocks. Save it as Parquet."
 
 
 class TableFile:
@@ -37,16 +36,14 @@ class TableFile:
         raise NotImplementedError
 
     def stored(self, names: Sequence[str], memory: MemoryBudget) -> RowReader:
-        """Some columns of numbers."""
-        raise NotImplementedError
+        """Return a reader of some numeric columns."""
+        return self.with_levels(names, memory, {})
 
     def with_levels(
         self, names: Sequence[str], memory: MemoryBudget, levels: Mapping[int, Levels | None]
     ) -> RowReader:
         """As ``stored``, with categories at some places. Levels that are None are counted first."""
-        if levels:
-            raise ValueError(NO_CATEGORIES.format(self.path))
-        return self.stored(names, memory)
+        raise NotImplementedError
 
     def partitions(
         self, names: Sequence[str], categories: Sequence[str] = ()

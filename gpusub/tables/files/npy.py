@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gpusub.backends.portable.transfer import blocks
-from gpusub.tables.files.base import NO_CATEGORIES, PARTITION_BYTES, TableFile
+from gpusub.tables.files.base import PARTITION_BYTES, TableFile
 from gpusub.tables.memory import MemoryBudget
 from gpusub.tables.reader import RowReader
 
@@ -62,20 +62,25 @@ class NpyFile(TableFile):
     def dtype(self, names: Sequence[str]) -> Any:
         return np.float32 if self.array.dtype.newbyteorder("=") == np.float32 else np.float64
 
-    def stored(self, names: Sequence[str], memory: MemoryBudget) -> RowReader:
+    def with_levels(self, names: Sequence[str], memory: MemoryBudget, levels: Any) -> RowReader:
+        self._refuse_categories(levels)
         columns = None if list(names) == self.names else _positions(names)
         return RowReader(self.array, self.dtype(names), list(names), columns)
 
     def partitions(
         self, names: Sequence[str], categories: Sequence[str] = ()
     ) -> list[Callable[[], pd.DataFrame]]:
-        if categories:
-            raise ValueError(NO_CATEGORIES.format(self.path))
+        self._refuse_categories(categories)
         # At least a few, so that a small file does not leave all workers but one idle.
         size = min(PARTITION_BYTES, max(self.array.nbytes // 8, 1 << 20))
         places = blocks(self.n_rows, self.array[0].nbytes, size)
         read = partial(_npy_rows, os.path.abspath(self.path), names, self.dtype(names))
         return [partial(read, place) for place in places]
+
+    def _refuse_categories(self, categories: Any) -> None:
+        """Raise if any column is asked for as categories."""
+        if categories:
+            raise ValueError(f"{self.path} cannot give categories in blocks. Save it as Parquet.")
 
 
 def _positions(names: Sequence[str]) -> Any:

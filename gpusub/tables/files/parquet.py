@@ -138,9 +138,6 @@ class ParquetFile(TableFile):
         for batch in (own for part in self.parts for own in part.batches(names)):
             yield pa.table(list(map(_strings, batch)), list(names))
 
-    def stored(self, names: Sequence[str], memory: MemoryBudget) -> RowReader:
-        return self.with_levels(names, memory, {})
-
     def with_levels(
         self, names: Sequence[str], memory: MemoryBudget, levels: Mapping[int, Levels | None]
     ) -> RowReader:

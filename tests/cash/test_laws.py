@@ -96,3 +96,14 @@ def test_a_sum_of_five_among_twenty_columns_is_found_in_three_fifths_of_the_rows
 def test_a_random_exact_law_has_just_its_own_rows(seed):
     X, y = exact_law(seed)
     assert_array_equal(CASH(random_state=0).fit_predict(X), y)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_proposal_without_rows_is_passed_over():
+    rng = np.random.default_rng(0)
+    plane = rng.random((1500, 3))
+    plane[:, 2] = plane[:, 0] + plane[:, 1] / 2 + rng.normal(0, 0.003, 1500)
+    t = rng.random(300)
+    line = np.c_[t, 1 - t, (1 + t) / 2] + rng.normal(0, 0.003, (300, 3))
+    model = CASH(max_splits=20, random_state=0).fit(np.r_[plane, line, rng.random((1500, 3))])
+    assert [each.dimension for each in model.clusters_] == [1, 2]

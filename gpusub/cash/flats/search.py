@@ -104,7 +104,7 @@ class Search:
 
     def _add(self, propose: Proposer, labels: list[int]) -> None:
         """Try a proposer's candidates from inside some components, the most promising first."""
-        candidates, before = list[Candidate](), self.mixture.labels
+        candidates, old = list[Candidate](), self.mixture.labels
         for label in labels:
             outer = self.mixture.flats[label] if label >= 0 else None
             free = np.setdiff1d(self.sample.filled, outer.targets if outer else [])
@@ -115,7 +115,7 @@ class Search:
                 )
         failures = 0
         for _, rows, columns, _ in sorted(candidates, key=lambda each: -each.evidence):
-            if failures < _TRIES and np.mean(self.mixture.labels[rows] == before[rows]).round():
+            if failures < _TRIES and np.sum(self.mixture.labels[rows] == old[rows]) > rows.size / 2:
                 failures = 0 if self._apply([([], [rows])], columns) else failures + 1
 
     def _split(self, label: int, turn: int) -> Move:

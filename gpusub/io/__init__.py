@@ -1,4 +1,4 @@
-"""Tables from files, and results to files."""
+"""Readers of table files, and writers of models and results."""
 
 from gpusub.io.models import load, save
 from gpusub.io.reading import read_table

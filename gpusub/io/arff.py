@@ -1,4 +1,4 @@
-"""Weka's ARFF. SciPy's reader takes neither sparse rows nor string attributes."""
+"""A reader of Weka's ARFF format, with the sparse rows and strings that SciPy's lacks."""
 
 import re
 from collections.abc import Sequence
@@ -20,12 +20,12 @@ _NUMERIC = ("numeric", "real", "integer")
 
 
 def is_arff(text: Text) -> bool:
-    """Whether the first line that is no comment declares a relation."""
+    """Return whether the first line that is not a comment declares an ARFF relation."""
     return _START.match(text) is not None
 
 
 def parse_arff(name: str, text: str) -> Parsed:
-    """Nominal attributes become categoricals."""
+    """Read an ARFF table, with nominal and string attributes as categorical columns."""
     stripped = list(enumerate(map(str.strip, text.split("\n")), start=1))
     lines = ((number, line) for number, line in stripped if line and line[0] != "%")
     kinds: dict[str, str] = {}
@@ -76,13 +76,14 @@ def parse_arff(name: str, text: str) -> Parsed:
     )
 
     def spelled(names: Sequence[str]) -> list[pa.Table]:
+        """Return some columns as they are written in the file."""
         return [pa.table({j: pa.array(cells[j].map(_unquoted), pa.string()) for j in names})]
 
     return Parsed(frame, spelled, at, problems)
 
 
 def _fields(line: str) -> list[str]:
-    """A line's values, still quoted, up to a comment."""
+    """Split a line into its values, still quoted, up to any comment."""
     if not any(mark in line for mark in "'\"%"):
         return [field.strip() for field in line.split(",")] if "," in line else line.split()
     fields, start = [], 0
@@ -95,6 +96,7 @@ def _fields(line: str) -> list[str]:
 
 
 def _sparse_row(line: str, zeros: list[str]) -> list[str]:
+    """Expand a sparse row, taking the values that it omits from ``zeros``."""
     row = zeros.copy()
     inner = line[1 : line.rindex("}")].strip()
     for pair in filter(None, _fields(inner + ",")):
@@ -106,10 +108,12 @@ def _sparse_row(line: str, zeros: list[str]) -> list[str]:
 
 
 def _categories(kind: str) -> list[str]:
+    """Return the values that a nominal attribute declares."""
     return _fields(kind[1:].rpartition("}")[0] + ",")
 
 
 def _unquoted(field: str) -> str:
+    """Return a field without its quotes and backslash escapes."""
     if len(field) > 1 and field[0] == field[-1] and field[0] in "'\"":
         return re.sub(r"\\(.)", r"\1", field[1:-1])
     return field

@@ -1,4 +1,4 @@
-"""Writing files so that a failure leaves the earlier ones as they were."""
+"""Atomic writing of several files, so that a failure leaves the earlier ones intact."""
 
 import errno
 import os
@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 
 def prepare_folder(folder: Path) -> None:
-    """Fail now, not after a long fit, if ``folder`` cannot take files."""
+    """Create an output folder and check that it is writable, before a long fit."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -90,4 +90,5 @@ def _move_in(staging: Path, folder: Path, names: list[str]) -> None:
 
 
 def _about(folder: Path, error: OSError) -> OSError:
+    """Return an error that names the output folder in place of a temporary file."""
     return OSError(error.errno, f"cannot write here: {error.strerror or error}", str(folder))

@@ -1,4 +1,4 @@
-"""Tables in binary files: ``.npy``, Parquet, Feather and Excel workbooks."""
+"""Readers of ``.npy``, Parquet, Feather and Excel files."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 def parse_npy(source: Source) -> Parsed:
-    """The array, not copied, with columns ``x0``, ``x1`` and so on."""
+    """Read an ``.npy`` file. A matrix is not copied, and has columns ``x0``, ``x1`` and so on."""
     array = source.array()
     if array.dtype.names and array.ndim == 1:
         frame = pd.DataFrame(array)
@@ -34,14 +34,17 @@ def parse_npy(source: Source) -> Parsed:
 
 
 def parse_parquet(file: ParquetFile) -> Parsed:
-    """By the reader that also reads it in blocks, so that the columns are the same."""
+    """Read a whole Parquet table with the block reader, so that both give the same columns."""
     check_columns(file.path, len(file.names))
     check_unpacked(file.path, 8 * file.n_rows * len(file.names))
     return Parsed(file.head(file.names, file.n_rows), file.spelled, keys=file.keys)
 
 
 def parse_feather(source: Source) -> Parsed:
-    """By way of Parquet, so that types and a saved index are treated alike."""
+    """Read a Feather file or an Arrow stream.
+
+    It is converted to Parquet in memory, so that types and a saved index are treated alike.
+    """
     content, file = pa.BufferOutputStream(), pa.BufferReader(source.data)
     try:
         if source.data.startswith(b"FEA1"):  # The first version is never compressed.
@@ -73,7 +76,7 @@ def parse_feather(source: Source) -> Parsed:
 
 
 def sheet_text(source: Source, sheet: str | None, decimal: str | None) -> bytearray:
-    """A sheet as tab-separated text, so that titles and blank rows are found as in any other."""
+    """Return a workbook's sheet as tab-separated text, for the reader of delimited text."""
     import openpyxl
 
     try:
@@ -110,6 +113,7 @@ def sheet_text(source: Source, sheet: str | None, decimal: str | None) -> bytear
 
 
 def _cells(sheet: Any, mark: str) -> list[list[str]]:
+    """Return a sheet's cells as rows of text."""
     sheet.reset_dimensions()  # Some programs state them wrongly.
     rows, n_cells = [], 0
     for row in sheet.iter_rows(values_only=True):
@@ -120,7 +124,7 @@ def _cells(sheet: Any, mark: str) -> list[list[str]]:
 
 
 def _text(cell: Any, mark: str) -> str:
-    """A typed number is written with the mark by which the text will be read."""
+    """Format a sheet's cell as one line of text, with ``mark`` as the decimal mark."""
     if isinstance(cell, float):
         return str(cell).replace(".", mark)
     return "" if cell is None else " ".join(str(cell).splitlines())

@@ -34,7 +34,7 @@ def parse_ply(source: Source) -> Parsed:
     """Read the scalar properties of a PLY file's vertices, and check the other elements' sizes."""
     with reading(source, "a PLY", "scans"):
         header, data = _split_header(source, rb"end_header")
-        form, columns, lists = header.split()[2], {}, []
+        form, columns, lists = header.split()[2], dict[str, Any](), []
         order = {"ascii": None, "binary_little_endian": "<", "binary_big_endian": ">"}[form]
         data = data if order else _as_doubles(data)
         for element in re.split(r"(?m)^\s*element\s", header)[1:]:
@@ -114,7 +114,7 @@ def parse_pcd(source: Source) -> Parsed:
         data, rest = _split_at(_decompress_lzf(data, size) if is_packed else data, size)
         _check_end(rest, form)
         check_size(source, n, sum(counts))
-        records, columns, aside = np.frombuffer(data, dtype), {}, {}
+        records, columns, aside = np.frombuffer(data, dtype), {}, dict[str, str]()
         for j, name in enumerate(unique_names(fields)):
             values = records[f"f{j}"]
             if is_packed:  # Then it holds field after field, and not point after point.

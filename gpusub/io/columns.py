@@ -1,4 +1,4 @@
-"""From columns of text to columns of numbers, wherever they are mostly numbers."""
+"""Conversion of text columns that hold mostly numbers to numeric columns."""
 
 import re
 import shlex
@@ -29,7 +29,7 @@ def with_numbers(
     place: str = "line",
     declared: Container[str] = (),
 ) -> dict[str, str]:
-    """Convert in place, and give the problem of each column that has a bad cell.
+    """Convert text columns to numbers in place, and return an error for each with a bad cell.
 
     ``known`` has ``Cells.counts`` for the columns that need no more reading. The file has
     ``declared`` some to be numbers.
@@ -41,6 +41,7 @@ def with_numbers(
     codes = []
 
     def problem(j: str, row: int, text: str) -> None:
+        """Record the error message for a column's bad cell."""
         message = f'{name}, {place} {lines[row]}, column "{j}": "{columns[j][row]}" {text}'
         problems[j] = re.sub(r"[\0-\x1f]", lambda hidden: repr(hidden[0])[1:-1], message)
 
@@ -82,8 +83,10 @@ def with_numbers(
 
 
 def _are_codes(misfits: pa.ChunkedArray, counts: Ints) -> bool:
-    """Whole numbers beside the likes of "B/7 30412", "5+" or "X" measure nothing, and nor do
-    numbers among many different words. A word for a missing cell, or a slip, is the odd one out.
+    """Return whether a column's non-numeric cells show that it holds codes, not measurements.
+
+    That is so for whole numbers beside cells such as "B/7 30412", "5+" or "X", and for numbers
+    among many different words. A typing error or a word for a missing value is rare instead.
     """
     words = misfits.unique()
     if (
@@ -96,16 +99,17 @@ def _are_codes(misfits: pa.ChunkedArray, counts: Ints) -> bool:
 
 
 def without_words(column: pa.ChunkedArray, words: Sequence[str]) -> pa.ChunkedArray:
-    """With the user's own words for a missing cell made empty."""
+    """Return a text column with the user's words for a missing value made empty."""
     if not words or not pa.types.is_string(column.type):
         return column
     return pc.if_else(pc.is_in(pc.utf8_trim_whitespace(column), pa.array(words)), "", column)
 
 
 def as_frame(columns: dict[str, pa.ChunkedArray]) -> pd.DataFrame:
-    """Each column is let go once it is converted, so that the table is not held twice."""
+    """Convert Arrow columns to a DataFrame, emptying ``columns`` to save memory."""
 
     def converted(j: str) -> Any:
+        """Remove a column from ``columns``, and return it as a NumPy array or a Series."""
         own = columns.pop(j)
         if pa.types.is_boolean(own.type) and own.null_count:
             own = own.cast(pa.float64())
@@ -122,5 +126,6 @@ def as_frame(columns: dict[str, pa.ChunkedArray]) -> pd.DataFrame:
 
 
 def _some(items: list[str]) -> str:
+    """Join the first few items for a message, and count the rest."""
     more = len(items) - _LISTED
     return ", ".join(items[:_LISTED]) + f", and likewise {more} more" * (more > 0)

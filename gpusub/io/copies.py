@@ -1,4 +1,4 @@
-"""``--annotate``: a copy of an instrument's file, with each row's cluster added."""
+"""Copies of FCS, ``.h5ad`` and LAS files with each row's cluster added, for ``--annotate``."""
 
 import shutil
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ def write_copy(
 def _write_h5ad_copy(
     source: Source, labels: Ints, names: Sequence[str | None], file: BinaryIO
 ) -> None:
-    """Copy the bytes and write ``obs`` again, so that no matrix is loaded or changed."""
+    """Copy an ``.h5ad`` file and rewrite only its ``obs``, so that no matrix is loaded."""
     import anndata
     import h5py
 
@@ -53,7 +53,7 @@ def _write_h5ad_copy(
 def _write_las_copy(
     source: Source, labels: Ints, names: Sequence[str | None], file: BinaryIO
 ) -> None:
-    """Add an extra dimension, which has no room for names. A LAZ file stays compressed."""
+    """Copy a LAS or LAZ file with the labels as an extra dimension, which cannot hold names."""
     import laspy
 
     cloud = laspy.read(source.opened())

@@ -1,4 +1,4 @@
-"""CSV, TSV and blank-separated text: decide the form on a sample, and then let Arrow parse."""
+"""A reader of delimited text, which detects the layout on a sample and parses with Arrow."""
 
 import re
 import warnings
@@ -34,7 +34,7 @@ _DATE = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?$"
 
 
 class Dialect(NamedTuple):
-    """What a user has said of a file."""
+    """The user's options for reading a file. None means that the reader detects the option."""
 
     separator: str | None = None
     header: bool | None = None
@@ -49,7 +49,7 @@ class Dialect(NamedTuple):
 
 
 def parse_delimited(name: str, data: Text, dialect: Dialect) -> Parsed:
-    """``data`` is UTF-8, and is changed."""
+    """Read a table from UTF-8 text, overwriting the lines of ``data`` that are not rows."""
     lines, separator, names, n_text, is_regular = _laid_out(Lines(name, data), dialect)
     text = _Text(
         lines, "\t" if separator == " " else separator, unique_names(names), dialect.na_values
@@ -87,9 +87,10 @@ def parse_delimited(name: str, data: Text, dialect: Dialect) -> Parsed:
 
 
 def _laid_out(lines: Lines, dialect: Dialect) -> tuple[Lines, str, list[str], int, bool]:
-    """The lines with only rows left, the separator, the names, and the columns known to be text.
+    """Detect a table's layout, and drop the lines that are not rows.
 
-    Last, whether it is *regular*: valid CSV that begins with its table and has as many cells in
+    Return the lines, the separator, the column names, the number of leading text columns, and
+    whether the table is *regular*: valid CSV that begins with its table and has as many cells in
     each line. There a line is left out only if it could not be a row, or is a total at the end.
     """
     hinted, has_header, n_text = remarks.drop_preamble(lines, dialect.skip_rows)
@@ -110,6 +111,7 @@ def _laid_out(lines: Lines, dialect: Dialect) -> tuple[Lines, str, list[str], in
         lines.join_quoted(between, carefully=False)
 
     def records() -> list[Record]:
+        """Return the first remaining rows, each with its line and its cells."""
         return [(line, lines.cells(line, between)) for line in _first(lines)]
 
     first = records()
@@ -131,13 +133,13 @@ def _laid_out(lines: Lines, dialect: Dialect) -> tuple[Lines, str, list[str], in
 
 
 def _first(lines: Lines, among: Ints | None = None) -> list[int]:
-    """Enough rows to tell a table's form."""
+    """Return the lines of the first rows, enough to detect a table's layout."""
     rows = (lines.rows() if among is None else among)[:_PROBE_ROWS]
     return list(rows[: max(lines.lengths[rows].cumsum().searchsorted(_PROBE_BYTES), 30)].tolist())
 
 
 class _Text:
-    """Lines that are all rows or empty, as Arrow reads them."""
+    """An Arrow parser for text in which every line is a row or is empty."""
 
     def __init__(
         self, lines: Lines, separator: str, names: list[str], na_values: Sequence[str]
@@ -146,7 +148,7 @@ class _Text:
         self.na_values = list(na_values)
 
     def sample(self) -> pa.Table:
-        """Rows from all over the text, as strings."""
+        """Return evenly spaced rows, with every cell as a string."""
         rows = self.lines.rows()
         count = int(np.clip(_SAMPLE_CELLS // len(self.names), 20, _SAMPLE_ROWS))
         text = "".join(self.lines.text(line) + "\n" for line in rows[even_ranks(len(rows), count)])
@@ -158,7 +160,7 @@ class _Text:
             return self.sample()
 
     def typed(self, types: dict[str, pa.DataType], mark: str) -> dict[str, pa.ChunkedArray]:
-        """All rows. A column that does not keep to its type comes as strings."""
+        """Parse all rows with the given types, falling back to strings where a column fails."""
         for attempt in range(_RETRIES + 2):
             try:
                 return self._columns(self._read(types, mark))
@@ -173,7 +175,7 @@ class _Text:
         raise AssertionError("any cell can be a string")
 
     def rows(self, n_parsed: int) -> Ints:
-        """Each parsed row's line."""
+        """Return the line on which each parsed row begins."""
         if np.count_nonzero(self.lines.is_row) != n_parsed:
             self.lines.join_quoted(self.separator, carefully=True)
         if len(rows := self.lines.rows()) != n_parsed:
@@ -181,16 +183,18 @@ class _Text:
         return rows
 
     def spelled(self, names: Sequence[str]) -> Iterator[pa.Table]:
-        """As ``Parsed.spelled``."""
+        """Yield some columns as they are written in the file."""
         yield self._read(dict.fromkeys(names, pa.string()))
 
     def _columns(self, table: pa.Table) -> dict[str, pa.ChunkedArray]:
+        """Return a table's columns by name, with the user's missing values made empty."""
         columns = (without_words(own, self.na_values) for own in table.columns)
         return dict(zip(self.names, columns, strict=True))
 
     def _read(
         self, types: dict[str, pa.DataType], mark: str = ".", data: bytes | None = None
     ) -> pa.Table:
+        """Parse the columns named in ``types`` with Arrow, from ``data`` or else the whole text."""
         body: Text | bytes = self.lines.data if data is None else data
         if self.lines.has_padded_quotes:
             # Arrow would keep the quotes of a cell that a blank precedes.
@@ -213,7 +217,7 @@ class _Text:
         )
 
     def _refuse_ragged(self, error: Exception) -> None:
-        """Name the row that Arrow could not split, unless a second look at the quotes mends it."""
+        """Raise for the row that Arrow could not split, unless joining quoted lines repairs it."""
         n_joined = len(self.lines.ends)
         self.lines.join_quoted(self.separator, carefully=True)
         if len(self.lines.ends) > n_joined:
@@ -231,7 +235,10 @@ class _Text:
 def _types(
     text: _Text, separator: str | None, decimal: str | None, n_text: int
 ) -> tuple[dict[str, pa.DataType], str, dict[str, Ints]]:
-    """What Arrow is to make of each column, its decimal mark, and the counts of those settled."""
+    """Infer each column's Arrow type and the decimal mark from a sample.
+
+    Also return ``Cells.counts`` for the columns that need no further conversion.
+    """
     sample = text.sample()
     cells = pa.concat_arrays([chunk for column in sample.columns for chunk in column.chunks])
     shape = len(text.names), len(sample)
@@ -257,7 +264,7 @@ def _types(
 
 
 def _flags_or_dates(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """A column of text as booleans or as times, if it is all such."""
+    """Convert a text column to booleans or timestamps, if all its cells are such."""
     head = column[:_PROBE_ROWS].combine_chunks()
     head = head.filter(pc.not_equal(head, ""))
     times = (pa.timestamp("us"), pa.timestamp("us", "UTC"))

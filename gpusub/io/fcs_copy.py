@@ -1,4 +1,4 @@
-"""An FCS file with one more channel.
+"""A writer that copies an FCS file and adds one channel.
 
 FlowIO writes only 32-bit floats, and drops or rewrites keywords. So the file's own bytes are
 copied here, and only the keywords that say where its segments lie, and how many channels, change.
@@ -23,7 +23,10 @@ _NO_CHECKSUM = b"0" * 8
 def write_fcs_copy(
     source: Source, labels: Ints, names: Sequence[str | None], file: BinaryIO
 ) -> None:
-    """Write a copy with a ``cluster`` channel. Integers have no -1, so there none comes last."""
+    """Copy an FCS file with a ``cluster`` channel added.
+
+    Unsigned integers cannot hold -1, so there the number after the last cluster's replaces it.
+    """
     from flowio import FlowData
 
     data = FlowData(source.opened(), ignore_offset_error=True, only_text=True, nextdata_offset=0)
@@ -36,6 +39,7 @@ def write_fcs_copy(
     events = np.frombuffer(content, np.uint8, data.event_count * width, start).reshape(-1, width)
 
     def segment(name: str, first: int = 0, last: int = 0) -> bytes:
+        """Return the bytes of an optional segment, by its offsets in TEXT or the header."""
         first, last = (
             int(keywords.get(f"begin{name}", first)),
             int(keywords.get(f"end{name}", last)),

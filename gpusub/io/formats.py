@@ -1,4 +1,4 @@
-"""Which format a file has, by its first bytes."""
+"""Detection of a file's format from its first bytes."""
 
 import re
 from collections.abc import Callable
@@ -47,7 +47,7 @@ _REFUSED = {
 
 
 def reader_of(name: str, data: Text) -> Callable[[Source], Parsed] | None:
-    """That of a format which its first bytes tell. One that we do not read is refused by name."""
+    """Return the reader for a file's signature, or None. Raise for a known unsupported format."""
     head = bytes(data[:_HEAD])
     for pattern, read in _READERS.items():
         if re.match(pattern, head):

@@ -75,17 +75,19 @@ def _matrices(root: Any) -> dict[str, Any]:
 
 
 def _is_frame(stored: Any) -> bool:
+    """Return whether an HDF5 element stores a data frame."""
     return bool(stored.attrs.get("encoding-type") == "dataframe")
 
 
 def _shape(stored: Any) -> tuple[int, ...]:
+    """Return the shape of a stored dense matrix, sparse matrix or data frame."""
     if _is_frame(stored):
         return len(stored[stored.attrs["_index"]]), len(stored.attrs["column-order"])
     return tuple(map(int, stored.attrs.get("shape", getattr(stored, "shape", None) or ())))
 
 
 def _column_names(root: Any, matrix: str, stored: Any) -> Any:
-    """Return the genes; or for an embedding, ``X_pca_1``, ``X_pca_2`` and so on."""
+    """Return a matrix's gene names, or for an embedding ``X_pca_1``, ``X_pca_2`` and so on."""
     from anndata.io import read_elem
 
     if _is_frame(stored):

@@ -1,4 +1,4 @@
-"""Where a text table begins, and whether its first row holds names."""
+"""Detection of a text table's title lines and header row."""
 
 import re
 import warnings
@@ -15,7 +15,7 @@ Record = tuple[int, list[str]]  # the line on which a row begins, and its cells
 
 
 def has_title(probe: list[Record]) -> bool:
-    """Whether the first of some rows of one length is too empty to be names or a row."""
+    """Return whether a table whose rows all have one length begins with a title or a blank row."""
     rows = [row for _, row in probe[: _TITLE_ROWS + 1]]
     if not rows or 2 * sum(bool(cell.strip()) for cell in rows[0]) > len(rows[0]):
         return False
@@ -26,7 +26,7 @@ def has_title(probe: list[Record]) -> bool:
 def take_header(
     lines: Lines, probe: list[Record], header: bool | None, is_regular: bool
 ) -> list[str]:
-    """The column names. They and any title above them are dropped from ``lines``."""
+    """Return the column names, and drop the header and any title from ``lines``."""
     if not probe:
         raise ValueError(f"{lines.name} has no rows.")
     width = Counter(len(row) for _, row in reversed(probe)).most_common(1)[0][0]
@@ -59,7 +59,10 @@ def take_header(
 
 
 def _first_row(rows: list[list[str]], width: int) -> int:
+    """Return the index of the first row that is not part of a title."""
+
     def is_title(row: list[str], below: list[str]) -> bool:
+        """Return whether a row is a title, given the next full row below it."""
         filled = [cell for cell in row if cell.strip()]
         padded = len(filled) == 1 and bool(row[0].strip()) and bool("".join(below[1:]).strip())
         if width == 2:  # A label with its one number missing is a row.
@@ -82,6 +85,7 @@ def _first_row(rows: list[list[str]], width: int) -> int:
 
 
 def _looks_like_names(place: str, first: list[str], rest: list[list[str]]) -> bool:
+    """Return whether the first row is a header, judged against the rows below it."""
     first = first[:_JUDGED_COLUMNS]
     shift = int(bool(rest) and len(rest[0]) == len(first) + 1)
     below = [
@@ -121,7 +125,7 @@ def _looks_like_names(place: str, first: list[str], rest: list[list[str]]) -> bo
 
 
 def _are_new(place: str, first: list[str], below: list[list[str]], words: list[int]) -> bool:
-    """Whether words over categories are names, and not more of the categories."""
+    """Return whether the words above categorical columns are names, and not more categories."""
     again = sum(first[j] in below[j] for j in words)
     are_names = 2 * again < len(words) and not (again and len(set(first)) < len(first))
     if again and (are_names or again < len(words)):
@@ -132,11 +136,15 @@ def _are_new(place: str, first: list[str], below: list[list[str]], words: list[i
 def _are_numbers_names(
     place: str, first: list[str], below: list[list[str]], numbers: list[int]
 ) -> bool:
-    """Times, doses and wavelengths come in order, and are written unlike the cells below them."""
+    """Return whether a first row of numbers is a header.
+
+    Times, doses and wavelengths come in order, and are written unlike the cells below them.
+    """
     if len(below[0]) < 3:
         return False
 
     def is_odd(j: int) -> bool:
+        """Return whether a column's first cell is formatted unlike the cells below it."""
         shapes = Counter(filter(None, map(_shape, below[j])))
         is_alike = 3 * max(shapes.values(), default=0) > 2 * shapes.total()
         return is_alike and _shape(first[j]) not in shapes
@@ -153,6 +161,7 @@ def _are_numbers_names(
 
 
 def _warn(place: str, are_names: bool) -> None:
+    """Warn of a guess about the header, and name the flag that overrides it."""
     taken, flag = ("names", "--no-header") if are_names else ("a row", "--header")
     warnings.warn(
         f"{place} was taken for {taken}. If that is wrong, say {flag}"
@@ -162,13 +171,14 @@ def _warn(place: str, are_names: bool) -> None:
 
 
 def _shape(cell: str) -> str:
-    """Of a number, its count of decimals; of a word, its runs of letters and digits."""
+    """Return a cell's pattern: a number's count of decimals, or a word's letters and digits."""
     if is_number(cell):
         return f"{len(match[1]) if (match := re.search(r'[.,]([0-9]+)$', cell)) else 0} decimals"
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell)) if is_word(cell) else ""
 
 
 def _is_ordered(cells: list[str]) -> bool:
+    """Return whether cells are numbers that strictly rise, or at least four that strictly fall."""
     try:
         steps = [b - a for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells)]
     except ValueError:
@@ -177,4 +187,5 @@ def _is_ordered(cells: list[str]) -> bool:
 
 
 def _is_year(cell: str) -> bool:
+    """Return whether a cell is a whole number that could be a year."""
     return cell.isascii() and cell.isdigit() and 1000 <= int(cell) <= 2200

@@ -22,7 +22,7 @@ _PULSE_FIT = {"center", "offset", "width", "residual"}  # CyTOF's; a lone "Width
 
 @contextmanager
 def reading(source: Source, kind: str, extra: str) -> Iterator[Any]:
-    """Open a file for a library, and say so if the library is missing or the file is damaged."""
+    """Open a file for a reader, and report a missing library or damage as a ValueError."""
     try:
         with source.opened() as file:
             yield file
@@ -41,7 +41,7 @@ def reading(source: Source, kind: str, extra: str) -> Iterator[Any]:
 
 
 def check_size(source: Source, n_rows: int, n_columns: int) -> None:
-    """Refuse a table that is empty or past the limits, before it is read."""
+    """Refuse a table that is empty or exceeds the limits on columns and size."""
     check_columns(source.name, n_columns)
     check_unpacked(source.name, 4 * n_rows * n_columns)
     if not n_rows:
@@ -49,7 +49,7 @@ def check_size(source: Source, n_rows: int, n_columns: int) -> None:
 
 
 def parse_fcs(source: Source) -> Parsed:
-    """The values as stored, each column under its marker or else its detector."""
+    """Read an FCS file's values as stored, naming each column by its marker or its detector."""
     with reading(source, "an FCS", "cytometry") as file:
         from flowio import FlowData
 

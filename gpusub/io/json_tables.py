@@ -1,4 +1,4 @@
-"""JSON and JSON Lines: records, rows as lists, columns, or one of those under a key."""
+"""A reader of JSON and JSON Lines tables: records, rows as lists, or columns."""
 
 import json
 import re
@@ -26,12 +26,12 @@ Columns = dict[str, list[Any]]
 
 
 def is_json(text: Text) -> bool:
-    """Whether it begins as JSON does."""
+    """Return whether a text begins like a JSON object or array."""
     return _START.match(text) is not None
 
 
 def parse_json(name: str, text: str, header: bool | None, na_values: Sequence[str]) -> Parsed:
-    """A nested object gives a column for each key, such as ``a.b``. A list is text."""
+    """Read a JSON table. A nested object gives columns such as ``a.b``, and a list is text."""
     values, lines = _values(name, text)
     is_whole = len(values) == 1
     given = _columns(name, values[0] if is_whole else values, header)
@@ -52,7 +52,7 @@ def parse_json(name: str, text: str, header: bool | None, na_values: Sequence[st
 
 
 def _values(name: str, text: str) -> tuple[list[Any], list[int]]:
-    """The values that follow each other, and the line on which each begins."""
+    """Decode consecutive JSON values, and return them with the line on which each begins."""
     decoder, blank, values, lines = (
         json.JSONDecoder(object_pairs_hook=_object),
         re.compile(_BETWEEN),
@@ -77,6 +77,7 @@ def _values(name: str, text: str) -> tuple[list[Any], list[int]]:
 
 
 def _columns(name: str, value: Any, header: bool | None) -> Columns:
+    """Return the columns of a decoded table: an object, a list of records or a list of rows."""
     if isinstance(value, dict):
         return _of_object(name, value, header)
     if _are_records(value):
@@ -105,7 +106,7 @@ def _columns(name: str, value: Any, header: bool | None) -> Columns:
 
 
 def _of_object(name: str, value: dict[str, Any], header: bool | None) -> Columns:
-    """The forms of ``DataFrame.to_json``, and a table beside some notes."""
+    """Return the columns of a form of ``DataFrame.to_json``, or of a table beside metadata."""
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         return _columns(name, [value["columns"], *value["data"]], True)
     if _are_records(value.values()):
@@ -184,6 +185,7 @@ def _flat(record: dict[str, Any], *path: str) -> dict[tuple[str, ...], Any]:
 
 
 def _array(cells: list[Any]) -> pa.ChunkedArray:
+    """Convert decoded cells to a numeric or boolean Arrow column, or else to text."""
     kinds = set(map(type, cells)) - {type(None)}
     if kinds == {bool} or kinds <= {int, float}:
         with suppress(OverflowError, pa.ArrowInvalid):  # Too long a whole number goes by its text.

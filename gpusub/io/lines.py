@@ -1,4 +1,4 @@
-"""The lines of a text, and which of them begin a row. Only odd lines are looked at one by one."""
+"""A vectorised index of a text's lines, which tracks those that begin a table's rows."""
 
 import csv
 import re
@@ -17,7 +17,7 @@ _NEWLINE = ord("\n")
 
 
 class Lines:
-    """UTF-8 text that ends with a newline. Lines count from 0 here, and from 1 in messages."""
+    """The lines of UTF-8 text that ends with a newline, counted from 0 (from 1 in messages)."""
 
     def __init__(self, name: str, data: Text) -> None:
         self.name, self.data, self.bytes = name, data, np.frombuffer(data, np.uint8)
@@ -38,27 +38,27 @@ class Lines:
         return len(self.lengths)
 
     def text(self, line: int) -> str:
-        """A line, with any that continue it."""
+        """Return a line's text, with any lines that continue its quoted cell."""
         last = self.ends.get(line, line)
         return self.data[self.starts[line] : self.starts[last] + self.lengths[last]].decode()
 
     def cells(self, line: int, separator: str) -> list[str]:
-        """Those of the row that begins at a line."""
+        """Return the cells of the row that begins at a line."""
         return split(self.text(line), separator)
 
     def rows(self) -> Ints:
-        """The lines that begin a row."""
+        """Return the numbers of the lines that begin a row."""
         return np.flatnonzero(self.is_row)
 
     def having(self, first: str, last: str = "") -> list[int]:
-        """The rows that begin with one of some ASCII characters, and end with one of others."""
+        """Return the rows whose first character is in ``first``, and last in any ``last``."""
         lines = np.flatnonzero(self.is_row & _table(first).take(self.firsts))
         if last:
             lines = lines[_table(last)[self.bytes[self.starts[lines] + self.lengths[lines] - 1]]]
         return list(lines.tolist())
 
     def drop(self, lines: Iterable[int], reason: str | None = None) -> None:
-        """Make some rows empty lines, which a parser skips. Blank ones need no reason."""
+        """Overwrite some rows with empty lines, recording a reason for the warning if given."""
         for line in lines:
             if self.is_row[line] and reason is not None:
                 self.reasons[int(line) + 1] = reason
@@ -103,19 +103,20 @@ class Lines:
             self.reasons |= dict.fromkeys(range(first + 2, last + 2), "the rest of a cell above")
 
     def _open_quote(self, line: int) -> ValueError:
+        """Return the error for a quote that is never properly closed."""
         return ValueError(
             f"{self.name}, line {line + 1}: a quote opens a cell that would swallow the rows "
             'below. Close it, or write the cell as "3"" pipe".'
         )
 
     def _scan(self, part: slice) -> tuple[Ints, Ints, Ints]:
-        """The newlines in a part of the text, with the byte after each and the byte before."""
+        """Return the positions of the newlines in a part, and the bytes after and before each."""
         at = np.flatnonzero(self.bytes[part] == _NEWLINE) + part.start
         return at, self.bytes.take(at + 1, mode="clip"), self.bytes.take(at - 1, mode="clip")
 
 
 def split(text: str, separator: str) -> list[str]:
-    """One row's cells."""
+    """Split one row into its cells, removing their quotes."""
     if separator == " ":
         return [cell.strip('"') for cell in split_at_blanks(text)]
     if '"' not in text:
@@ -127,9 +128,10 @@ def split(text: str, separator: str) -> list[str]:
 
 
 def split_at_blanks(text: str) -> list[str]:
-    """One row's cells, with their quotes."""
+    """Split one row at whitespace, keeping the quotes of its cells."""
     return re.findall(r'"(?:[^"]|"")*"|\S+', text) if '"' in text else text.split()
 
 
 def _table(characters: str) -> Bools:
+    """Return a lookup table over byte values that is True for the given characters."""
     return np.isin(np.arange(256), list(characters.encode()))

@@ -28,13 +28,14 @@ def save(model: SubspaceClusterer, path: str | os.PathLike[str]) -> None:
 
 
 def write_model(model: SubspaceClusterer, file: BinaryIO) -> None:
-    """Write a model's file, a piece at a time."""
+    """Write a fitted model to an open file, streaming its long arrays in blocks."""
     kinds = (kind.__name__ for kind in type(model).__mro__)
     if (method := next((name for name in kinds if name in _METHODS), None)) is None:
         raise ValueError(f"Only gpusub's estimators can be saved, not a {type(model).__name__}.")
     arrays: dict[int, tuple[str, Any]] = {}  # Holding an array keeps its id from being reused.
 
     def encode(value: Any) -> Any:
+        """Return a NumPy scalar as a number, or an array as a reference to its zip entry."""
         if isinstance(value, np.generic):
             return value.item()
         return {"$array": arrays.setdefault(id(value), (f"arrays/{len(arrays)}.npy", value))[0]}
@@ -51,6 +52,7 @@ def write_model(model: SubspaceClusterer, file: BinaryIO) -> None:
 
 
 def _write_array(file: IO[bytes], array: Any) -> None:
+    """Write an array in ``.npy`` format, in blocks if it is one-dimensional."""
     if isinstance(array, PackedRows):
         dtype, shape, parts = np.dtype(np.int64), (len(array),), array.parts()
     elif array.ndim == 1 and not array.dtype.hasobject:
@@ -94,9 +96,11 @@ def _check_size(archive: zipfile.ZipFile) -> None:
 
 
 def _restored(archive: zipfile.ZipFile) -> SubspaceClusterer:
+    """Build the fitted estimator that a model's archive describes."""
     arrays: dict[str, Any] = {}
 
     def decode(item: dict[str, Any]) -> Any:
+        """Replace a reference to an array by the array, which is loaded once."""
         if (name := item.get("$array")) is not None and name not in arrays:
             arrays[name] = np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
         return item if name is None else arrays[name]

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators, spellings of missing."""
+"""Parsing of numbers with decimal commas, thousands separators and words for missing values."""
 
 import re
 from collections.abc import Mapping
@@ -31,6 +31,7 @@ _ENOUGH_CELLS = 10  # that all have a mark before three digits, for that to mean
 
 
 def _pattern(point: str, group: str) -> str:
+    """Return the regular expression for a number with the given decimal and thousands marks."""
     whole = (
         rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}|{_SPACES})\d{{2,3}})*(?:{group}|{_SPACES})\d{{3}})"
     )
@@ -42,7 +43,7 @@ _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()), re.ASCII)
 
 
 class Cell(IntEnum):
-    """What a cell says of the decimal mark."""
+    """The kind of a text cell: missing, a word, or a number with its implied decimal mark."""
 
     MISSING = 0
     WORD = 1
@@ -61,7 +62,7 @@ _FITS = {
 
 @lru_cache(4096)
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number under either decimal mark."""
+    """Return whether a cell is a number under either decimal mark."""
     cell = cell.strip().lower().replace("−", "-")
     if _ANY_NUMBER.match(cell):
         return True
@@ -71,17 +72,17 @@ def is_number(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Whether a cell is neither a number nor missing."""
+    """Return whether a cell is neither a number nor missing."""
     return cell.strip().lower() not in MISSING and not is_number(cell)
 
 
 def matches(cells: pa.Array, pattern: str) -> Bools:
-    """For each cell; a null does not."""
+    """Return a mask of the cells that match a regular expression. A null never matches."""
     return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False))
 
 
 class Cells:
-    """Cells of text that may be numbers."""
+    """A column of text cells, each classified by its ``Cell`` kind."""
 
     def __init__(self, cells: pa.Array) -> None:
         plain = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), "−", "-")
@@ -104,15 +105,18 @@ class Cells:
         self._plain = plain
 
     def counts(self) -> Ints:
-        """How many are of each kind."""
+        """Return the number of cells of each kind."""
         return np.bincount(self.kinds, minlength=len(Cell))
 
     def misfits(self, mark: str) -> Ints:
-        """The positions of those that are no numbers under a decimal mark."""
+        """Return the positions of the cells that are not numbers under a decimal mark."""
         return np.flatnonzero(~_FITS[mark][self.kinds])
 
     def with_and_without_percent(self) -> tuple[int, int] | None:
-        """The first of each, if there are both: beside 10%, 0.17 may be 17% or 0.17%."""
+        """Return the first cell with a percent sign and the first without, if both exist.
+
+        Beside 10%, 0.17 may mean 17% or 0.17%.
+        """
         if not self.has_signs:
             return None
         has_sign = matches(self._as_written, "%")
@@ -124,7 +128,7 @@ class Cells:
         )
 
     def numbers(self, mark: str) -> pa.Array:
-        """All of them, none being a misfit."""
+        """Convert all cells to numbers under a decimal mark. There must be no misfits."""
         plain = pc.if_else(self.kinds == Cell.MISSING, None, self._plain)
         groups = f"{_SPACES}|[{',' if mark == '.' else '.'}]"
         plain = pc.replace_substring(pc.replace_substring_regex(plain, groups, ""), ",", ".")
@@ -133,7 +137,7 @@ class Cells:
 
 
 class Marks(NamedTuple):
-    """How each column of numbers is to be read."""
+    """The decimal mark of each numeric column, with the cases that are in doubt."""
 
     by_column: dict[str, str]
     doubts: list[str]  # for a warning
@@ -141,14 +145,15 @@ class Marks(NamedTuple):
 
 
 def is_mostly_numbers(counts: Ints) -> bool:
-    """From a column's ``Cells.counts``."""
+    """Return whether a column's ``Cells.counts`` show at least as many numbers as words."""
     return bool(counts[Cell.WORD] <= counts[Cell.WHOLE :].sum())
 
 
 def decimal_marks(counts: Mapping[str, Ints], separator: str | None, given: str | None) -> Marks:
-    """From the ``Cells.counts`` of some columns; ``separator`` is None where numbers are typed.
+    """Infer each numeric column's decimal mark from its ``Cells.counts``.
 
-    A column that shows its own mark keeps it. Only for 1.234 and 1,234 do the others have a say.
+    A column that shows its own mark keeps it. The other columns matter only for cells such as
+    1.234 and 1,234. ``separator`` is None for a format whose numbers are typed.
     """
     if given is not None:
         return Marks(dict.fromkeys(counts, given), [], [])
@@ -185,4 +190,5 @@ def decimal_marks(counts: Mapping[str, Ints], separator: str | None, given: str 
 
 
 def _doubt(column: str, mark: str, meaning: str) -> str:
+    """Return the warning's phrase for a guess about a point or a comma."""
     return f'the {mark} in "{column}" was taken to mark {meaning}'

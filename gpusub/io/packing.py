@@ -1,4 +1,4 @@
-"""Files that are compressed, and the limits on what any file may unpack to."""
+"""Decompression of input files, and the limits on their unpacked size."""
 
 import bz2
 import gzip
@@ -36,7 +36,7 @@ class Refusal(ValueError):
 
 
 def unpacked(name: str, data: bytearray) -> bytearray:
-    """The content of a compressed file, or else the file. A workbook stays as it is."""
+    """Return a compressed file's content. A workbook or an uncompressed file is unchanged."""
     size = len(data)
     for kind, (magic, opened) in _STREAMS.items():
         if re.match(magic, data):
@@ -49,6 +49,7 @@ def unpacked(name: str, data: bytearray) -> bytearray:
 
 
 def _from_zip(name: str, data: bytearray, size: int) -> bytearray:
+    """Return the only file in a zip archive, or the archive itself if it is a workbook."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         # A Mac adds hidden files to each archive.
@@ -107,7 +108,7 @@ def read_bounded(
 
 
 def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
-    """Refuse content past the limits. No real table packs to a five-hundredth of its size."""
+    """Refuse content that is too large, or over 500 times its ``packed`` size, as a zip bomb is."""
     if size > MAX_BYTES or (packed is not None and size > max(_SMALL_BYTES, 500 * packed)):
         raise Refusal(
             f"{name} unpacks to more than {MAX_BYTES >> 30} GiB, or to over 500 times its size. "
@@ -117,7 +118,7 @@ def check_unpacked(name: str, size: int, packed: int | None = None) -> None:
 
 
 def check_columns(name: str, count: int) -> None:
-    """Refuse a table past the limit."""
+    """Refuse a table with more than ``MAX_COLUMNS`` columns."""
     if count > MAX_COLUMNS:
         raise Refusal(
             f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}. Is it transposed?"

@@ -1,4 +1,4 @@
-"""What each format's reader gives, and how lines that are no rows are named."""
+"""The result type of every reader, and the messages that readers share."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,7 +15,7 @@ _LISTED = 6
 
 
 class Parsed(NamedTuple):
-    """All of a file's columns, with where their cells came from."""
+    """A file's table, with each row's line and each cell's original text."""
 
     frame: pd.DataFrame
     # Some columns as they are written, in consecutive parts. It may know more than `frame` has.
@@ -32,9 +32,10 @@ class Parsed(NamedTuple):
 
     @classmethod
     def of(cls, frame: pd.DataFrame, **more: Any) -> "Parsed":
-        """For a format whose cells have no spelling of their own."""
+        """Wrap a DataFrame from a binary format, whose cells have no original text."""
 
         def spelled(names: Sequence[str]) -> list[pa.Table]:
+            """Return some columns formatted as text."""
             columns = (frame[j] if j in frame else frame.index.to_series() for j in names)
             cells = [
                 pa.array(each.to_numpy().astype(str), mask=each.isna().to_numpy())
@@ -46,13 +47,13 @@ class Parsed(NamedTuple):
 
 
 def lacks_column(name: str, column: str, columns: Sequence[str]) -> str:
-    """Return the message for a column that a file does not have, with the likest that it has."""
+    """Return the message for a column that a file lacks, with the closest names that it has."""
     like = get_close_matches(column, columns, n=3) or columns[:12]
     return f'{name} has no column "{column}". It has: {", ".join(like)}.'
 
 
 def warn_of_lines(name: str, lines: Ints, reasons: Mapping[int, str]) -> None:
-    """Name the lines that were left out for a reason, and any other between two rows."""
+    """Warn of the lines that were left out, including blank lines between rows."""
     kinds: dict[str, list[int]] = {}
     for line, reason in sorted(reasons.items()):
         kinds.setdefault(reason, []).append(line)
@@ -70,6 +71,7 @@ def warn_of_lines(name: str, lines: Ints, reasons: Mapping[int, str]) -> None:
 
 
 def _listed(lines: list[int]) -> str:
+    """Format line numbers as ranges, such as "lines 2 to 4, 9"."""
     numbers = np.array(lines)
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1)[:_LISTED] + 1)
     words = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_LISTED]]

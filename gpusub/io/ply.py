@@ -1,4 +1,4 @@
-"""A point cloud with its clusters, as a binary PLY file for MeshLab or CloudCompare."""
+"""A writer of clustered point clouds as binary PLY files, for MeshLab or CloudCompare."""
 
 from typing import BinaryIO
 
@@ -9,7 +9,10 @@ from gpusub.backends.types import Floats, Ints
 
 
 def write_ply(points: pd.DataFrame, labels: Ints, colours: Floats, file: BinaryIO) -> None:
-    """``colours`` has red, green and blue from 0 to 1 for each cluster, and last for none."""
+    """Write points with their cluster labels and colours as a binary PLY file.
+
+    ``colours`` has red, green and blue from 0 to 1 for each cluster, and last for the outliers.
+    """
     fields = [(name, "double", "<f8") for name in "xyz"]  # Map coordinates need all their digits.
     fields += [(name, "uchar", "u1") for name in ("red", "green", "blue")]
     fields.append(("cluster", "int", "<i4"))

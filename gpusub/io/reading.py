@@ -1,4 +1,4 @@
-"""From a file to a DataFrame, whatever its format."""
+"""Reading of a file in any supported format as a DataFrame."""
 
 import os
 from collections.abc import Sequence
@@ -126,7 +126,7 @@ def _parsed(path: str, dialect: Dialect, wanted: Sequence[str] | None, briefly: 
 
 
 def _masked(frame: pd.DataFrame, words: list[str]) -> pd.DataFrame:
-    """A number stands for a missing cell however it is spelled, and in any format."""
+    """Return a frame in which the given words, and numbers however spelled, are missing."""
     numbers, frame = (
         pd.to_numeric(pd.Series(words), errors="coerce").dropna(),
         frame.copy(deep=False),
@@ -139,7 +139,7 @@ def _masked(frame: pd.DataFrame, words: list[str]) -> pd.DataFrame:
 
 
 def refusing_skip(table: Table, skip_rows: int) -> Table:
-    """For a format that has nothing above its table."""
+    """Return ``table``, or raise if ``skip_rows`` is given for a format that cannot skip lines."""
     if skip_rows:
         raise ValueError("Only delimited text and sheets have lines to skip. Drop --skip-rows.")
     return table
@@ -152,7 +152,7 @@ def checked_columns(
     exclude: Sequence[str],
     text: Sequence[str] | bool,
 ) -> pd.DataFrame:
-    """The wanted columns. A bad cell among numbers is an error, unless its column may be text."""
+    """Return the chosen columns, and raise for a bad number in one that may not be text."""
     named = () if isinstance(text, bool) else text
     chosen = chosen_columns(
         "standard input" if name == "-" else name, parsed.frame, columns, exclude, named
@@ -170,7 +170,7 @@ def chosen_columns(
     exclude: Sequence[str],
     text: Sequence[str],
 ) -> list[str]:
-    """The columns to keep. A name that the table lacks is an error."""
+    """Return the names of the columns to keep, and raise for a name that the table lacks."""
     _check_lists(columns, exclude, text)
     for column in [*(columns or ()), *exclude, *text]:
         if column not in frame.columns and column != frame.index.name:
@@ -180,5 +180,6 @@ def chosen_columns(
 
 
 def _check_lists(*lists: object) -> None:
+    """Refuse a single string in place of a list of column names."""
     if any(isinstance(names, str) for names in lists):
         raise ValueError("columns, exclude and text each take a list of names, not one string.")

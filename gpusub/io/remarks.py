@@ -1,4 +1,4 @@
-"""Lines of a text table that are no rows: comments, rules, units and footers."""
+"""Removal of the lines of a text table that are not rows: comments, rules, units and footers."""
 
 import re
 from collections import Counter
@@ -20,9 +20,9 @@ _SENTENCE = re.compile(r"^[*©†(!]|: | \S+ \S+ |^(source|notes?|quelle|end)\b"
 
 
 def drop_preamble(lines: Lines, skip_rows: int) -> tuple[str | None, bool | None, int]:
-    """Drop what a format puts above its table.
+    """Drop the skipped lines, and the preamble of an Excel CSV, GCT or GEO file.
 
-    Gives what that says of the separator and the header, and how many columns at the left are text.
+    Return the separator and header that it implies, and the number of leading text columns.
     """
     if skip_rows >= len(lines):
         raise ValueError(f"{lines.name} has only {len(lines)} lines. Lower --skip-rows.")
@@ -46,7 +46,7 @@ def drop_preamble(lines: Lines, skip_rows: int) -> tuple[str | None, bool | None
 
 
 def drop_empty(lines: Lines, separator: str) -> None:
-    """Spreadsheets save a blank row as a row of separators, and reports rule lines of dashes."""
+    """Drop blank rows, including those of separators alone, and ruled lines of dashes."""
     blank, rule = _BLANK + separator, _RULE + separator
     lines.drop(i for i in lines.having(blank, blank) if not lines.text(i).strip(blank))
     texts = ((i, lines.text(i)) for i in lines.having(rule, rule))
@@ -55,7 +55,7 @@ def drop_empty(lines: Lines, separator: str) -> None:
 
 
 def ends_in_rows(lines: Lines, separator: str) -> bool:
-    """Whether the last lines follow each other, and have as many cells as the first."""
+    """Return whether the last rows are consecutive, and have as many cells as the first."""
     rows = lines.rows()
     last = rows[-_FOOTER_ROWS:].tolist()
     is_close = all(lines.ends.get(a, a) + 1 == b for a, b in pairwise(last))
@@ -63,7 +63,7 @@ def ends_in_rows(lines: Lines, separator: str) -> bool:
 
 
 def drop_padding(lines: Lines, probe: list[Record], width: int, separator: str) -> None:
-    """From a regular table: the blank and the ruled lines that could not be rows.
+    """Drop the blank and ruled lines of a regular table that could not be rows.
 
     A line of nothing but separators could be one if each column has gaps in other rows too.
     """
@@ -83,7 +83,7 @@ def drop_padding(lines: Lines, probe: list[Record], width: int, separator: str) 
 
 
 def drop_comments(lines: Lines, probe: list[str], separator: str, is_regular: bool) -> None:
-    """Lines that start with ``#``, but for rows and headers that only happen to."""
+    """Drop the lines that start with ``#``, except rows and headers that happen to."""
     rows = [split(text, separator) for text in probe]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     numeric = _numeric([row for row in rows if len(row) == width])
@@ -91,6 +91,7 @@ def drop_comments(lines: Lines, probe: list[str], separator: str, is_regular: bo
     first_plain = np.setdiff1d(lines.rows()[: len(marked) + 1], marked)[:1].sum()
 
     def is_row(line: int) -> bool:
+        """Return whether a line that starts with ``#`` is a row or the header."""
         text = lines.text(line)
         if is_regular and len(cells := split(text, separator)) == width and line > first_plain:
             return not any(is_word(cells[j]) for j in numeric) or not text.startswith("# ")
@@ -111,7 +112,10 @@ def drop_comments(lines: Lines, probe: list[str], separator: str, is_regular: bo
 
 
 def drop_units(lines: Lines, probe: list[Record], width: int, na_values: Sequence[str]) -> None:
-    """``probe`` has the first rows under the header. Units stand in every column of numbers."""
+    """Drop the rows of units under the header, which have words in the numeric columns.
+
+    ``probe`` has the first rows under the header.
+    """
     usual = [row for _, row in probe if len(row) == width]
     numeric = _numeric(usual)
     for line, row in probe[: min(_UNIT_ROWS, len(probe) // 3)]:
@@ -142,7 +146,7 @@ def drop_footer(
     is_regular: bool,
     na_values: Sequence[str],
 ) -> None:
-    """``probe`` has the first rows under the header."""
+    """Drop the notes and totals below a table. ``probe`` has the first rows under the header."""
     usual = [row for _, row in probe if len(row) == width]
     numeric = _numeric(usual)
     rows = lines.rows()
@@ -168,7 +172,7 @@ def drop_footer(
 def _remark(
     cells: list[str], width: int, numeric: list[int], is_apart: bool, is_prose: bool
 ) -> str | None:
-    """Why a line near the end is no row, if it is not."""
+    """Return "a total" or "a footer" for a line near the end that is not a row, or else None."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     if not filled or not is_word(filled[0]):
         return None
@@ -191,6 +195,6 @@ def _remark(
 
 
 def _numeric(rows: list[list[str]]) -> list[int]:
-    """The columns that have more numbers than words."""
+    """Return the indices of the columns that have more numbers than words."""
     columns = zip(*(row[:_JUDGED_COLUMNS] for row in rows[:_JUDGED_ROWS]), strict=True)
     return [j for j, own in enumerate(columns) if sum(map(is_number, own)) > sum(map(is_word, own))]

@@ -14,7 +14,7 @@ from gpusub.io.row_file import as_text
 
 
 def as_record(clusters: Sequence[Cluster], labels: Ints) -> dict[str, Any]:
-    """What ``--json`` prints."""
+    """Return the summary of a result that ``--json`` prints."""
     return {
         "n_rows": len(labels),
         "n_outliers": count_outliers(labels),
@@ -39,14 +39,14 @@ def name_column(names: list[str | None], labels: Ints) -> dict[str, Callable[[sl
 
 
 def row_notes(model: Any, X: Any) -> dict[str, Callable[[slice], Any]]:
-    """The further columns of a fit's ``rows.csv``, each for a range of rows."""
+    """Return the extra columns of a fit's ``rows.csv``, each as a function of a slice of rows."""
     each = enumerate(getattr(cluster, "_breaking", None) for cluster in model.clusters_)
     laws = {number: rows for number, rows in each if rows is not None}
     return {"breaks": partial(_broken_laws, laws)} if laws else probability_column(model, X)
 
 
 def probability_column(model: Any, X: Any) -> dict[str, Callable[[slice], Any]]:
-    """How sure each row's label is, if the model can tell."""
+    """Return the ``probability`` column of ``rows.csv``, if the model has a density."""
     if getattr(model, "_density", None) is None:
         return {}
     shares = model._probabilities(X, of_label=True)
@@ -54,6 +54,7 @@ def probability_column(model: Any, X: Any) -> dict[str, Callable[[slice], Any]]:
 
 
 def _broken_laws(laws: dict[int, Ints], part: slice) -> list[str | None]:
+    """Return for each row of a slice the numbers of the equations that it violates, as text."""
     cells: list[str | None] = [None] * (part.stop - part.start)
     for number, rows in laws.items():
         for at in rows[slice(*rows.searchsorted([part.start, part.stop]))] - part.start:
@@ -62,12 +63,12 @@ def _broken_laws(laws: dict[int, Ints], part: slice) -> list[str | None]:
 
 
 def count_outliers(labels: Ints) -> int:
-    """The rows in no cluster."""
+    """Return the number of rows that are in no cluster."""
     return sum(int(np.count_nonzero(labels[at] < 0)) for at in blocks(len(labels), 1))
 
 
 def write_labels(labels: Ints, file: BinaryIO) -> None:
-    """A CSV column of numbers. It holds none of the user's text, so no spreadsheet can run any."""
+    """Write the labels as a CSV file with the one column ``cluster``."""
     lines = np.array([b"%d\n" % label for label in (*range(labels.max() + 1), -1)])
     file.write(b"cluster\n")
     for at in blocks(len(labels), 32):

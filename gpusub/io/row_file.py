@@ -1,4 +1,4 @@
-"""``rows.csv``: each row's line, its key columns and its cluster."""
+"""The writer of ``rows.csv``, which has each row's line, key columns and cluster."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, BinaryIO, NamedTuple
@@ -17,7 +17,7 @@ _FORMULA, _HARMLESS = r"^([\t\r]|\s*[=+\-@])", r"^[+-]?([0-9][0-9.,]*([eE][+-]?[
 
 
 class RowKeys(NamedTuple):
-    """What ties a table's rows to its file."""
+    """The line numbers and key columns that identify a table's rows in its file."""
 
     lines: Ints | None  # None if the format has none: then rows count from 1
     names: Sequence[str]
@@ -27,7 +27,7 @@ class RowKeys(NamedTuple):
 def write_rows(
     keys: RowKeys, labels: Ints, notes: dict[str, Callable[[slice], Any]], file: BinaryIO
 ) -> None:
-    """The file's own ``line`` or ``cluster`` column becomes ``line.1`` or ``cluster.1``."""
+    """Write ``rows.csv``. An input column ``line`` or ``cluster`` gets the suffix ``.1``."""
     line, *names = unique_names(["line", "cluster", *notes, *keys.names])
     ours, theirs = names[: len(notes) + 1], names[len(notes) + 1 :]
     write_header(header := [line, *theirs, *ours], file)
@@ -56,4 +56,5 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 
 def _quoted(name: str) -> str:
+    """Return a column name, quoted if it holds a separator, a quote or a line break."""
     return '"' + name.replace('"', '""') + '"' if set(name) & set(',";\t\r\n') else name

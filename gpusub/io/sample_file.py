@@ -1,4 +1,4 @@
-"""``samples.csv``: how many rows of each sample are in each cluster."""
+"""The writer of ``samples.csv``, which counts each sample's rows in each cluster."""
 
 from collections import defaultdict
 from collections.abc import Sequence

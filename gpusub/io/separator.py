@@ -1,4 +1,4 @@
-"""What parts the cells of a text table."""
+"""Detection of the separator between the cells of a text table."""
 
 import csv
 import io
@@ -12,7 +12,7 @@ _STRICT_LINES, _STRICT_BYTES = 200, 1 << 19
 
 
 def checked(separator: str | None) -> str | None:
-    """A user's choice."""
+    """Validate a user's separator, and return it as one character or None."""
     separator = "\t" if separator in ("tab", "\\t") else separator
     if separator is not None and (len(separator) != 1 or not separator.isascii()):
         raise ValueError(f'The separator must be one ASCII character, or "tab", not {separator!r}.')
@@ -20,7 +20,7 @@ def checked(separator: str | None) -> str | None:
 
 
 def strict_separator(lines: Lines, given: str | None) -> str | None:
-    """The one under which the first rows are valid CSV (RFC 4180), all with as many cells."""
+    """Return the separator that makes the first rows valid CSV (RFC 4180) of one width, or None."""
     first = lines.rows()[:1].sum()
     last = max(int(lines.starts.searchsorted(lines.starts[first] + _STRICT_BYTES)), first + 30)
     last = min(last, first + _STRICT_LINES, len(lines))
@@ -45,9 +45,10 @@ def strict_separator(lines: Lines, given: str | None) -> str | None:
 
 
 def find_separator(probe: list[str]) -> str:
-    """The separator that splits some lines most evenly, and then into the most numbers."""
+    """Return the separator that splits some lines most evenly, and preferably into numbers."""
 
     def merit(separator: str) -> tuple[float, float]:
+        """Score a separator by whether it gives numbers, and then by how evenly it splits."""
         rows = [row for text in probe if "".join(row := split(text, separator)).strip()]
         has_numbers = any(is_number(cell) for row in rows[-20:] for cell in row[:50])
         if separator == " " and has_numbers:  # Words after the numbers are one label.
@@ -68,7 +69,10 @@ def find_separator(probe: list[str]) -> str:
 
 
 def with_tabs(lines: Lines, probe: list[str]) -> Lines:
-    """Blank-separated lines as tab-separated. As in ELKI, words after the numbers are one label."""
+    """Convert blank-separated lines to tab-separated ones.
+
+    As in ELKI's files, the words after the numbers are one label.
+    """
     counts = [_count_numbers(split(text, " ")) for text in probe]
     n_numbers = Counter(counts).most_common(1)[0][0] if probe else 0
     rows = [split_at_blanks(text) for text in map(lines.text, range(len(lines)))]
@@ -84,9 +88,10 @@ def with_tabs(lines: Lines, probe: list[str]) -> Lines:
 
 
 def _has_decimal_commas(probe: list[str]) -> bool:
-    """Whether blanks part numbers such as 2,5 in most lines, and no other cell has a comma."""
+    """Return whether most lines are blank-separated, with commas only in numbers such as 2,5."""
 
     def is_such(cells: list[str]) -> bool:
+        """Return whether a row has commas, and only as decimal marks."""
         own = [cell for cell in cells[:50] if "," in cell]
         return len(cells) > 1 and bool(own) and all(is_number(c) and c[-1] != "," for c in own)
 
@@ -95,5 +100,5 @@ def _has_decimal_commas(probe: list[str]) -> bool:
 
 
 def _count_numbers(fields: list[str]) -> int:
-    """How many fields there are up to the last number."""
+    """Return the number of fields up to and including the last number."""
     return next((j + 1 for j in reversed(range(len(fields))) if is_number(fields[j])), 0)

@@ -1,4 +1,4 @@
-"""A file's bytes: unpacked, and decoded as text or as an array."""
+"""Access to an input file's content: decompressed, and decoded as text or as an array."""
 
 import codecs
 import errno
@@ -31,7 +31,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 class Source:
-    """A file or standard input. All is read, but for an ``.npy`` or HDF5 file on disk."""
+    """The content of a file or standard input, read whole unless it is ``.npy`` or HDF5 on disk."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.fspath(path)
@@ -59,14 +59,17 @@ class Source:
         return open(self.path, "rb") if self._mapped else io.BytesIO(self.data)
 
     def array(self) -> NDArray[Any]:
-        """The array of an ``.npy`` file. Pickled objects are refused."""
+        """Return the array of an ``.npy`` file, refusing pickled objects."""
         if self._mapped:
             return np.asarray(mapped(self.path))
         with npy_errors(self.name):
             return np.asarray(np.load(io.BytesIO(self.data)))
 
     def utf8(self, encoding: str | None) -> bytearray:
-        """The text, in which each line ends with a newline. It is copied only if it must change."""
+        """Return the content as UTF-8 text in which each line ends with a newline.
+
+        The text is copied only if it must change, and ``data`` is empty afterwards.
+        """
         guess, data, self.data = encoding or _marked_encoding(self.data), self.data, bytearray()
         is_legacy = False
         try:
@@ -110,7 +113,7 @@ class Source:
 
 
 def mapped_text(path: str | os.PathLike[str]) -> mmap.mmap | None:
-    """A large file as a private map, if ``Source.utf8`` would leave it as it is.
+    """Return a private memory map of a large file that needs no decoding, or else None.
 
     That saves a copy, but is only for a reader that lets go of it at once: the file may change.
     """
@@ -122,6 +125,7 @@ def mapped_text(path: str | os.PathLike[str]) -> mmap.mmap | None:
 
 
 def _if_plain(file: BinaryIO) -> mmap.mmap | None:
+    """Return a file's memory map if it is ASCII text with ordinary line endings, or else None."""
     data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
     is_plain = data[-1:] == b"\n" and data[:4096].strip() and not _CONTROL.search(data, 0, 1 << 16)
     if is_plain and np.frombuffer(data, np.uint8).max() < 128 and not _has_bare_return(data):
@@ -130,20 +134,23 @@ def _if_plain(file: BinaryIO) -> mmap.mmap | None:
 
 
 def _has_bare_return(data: Text) -> bool:
+    """Return whether the text has a carriage return that no newline follows."""
     return data.find(b"\r", 0) >= 0 and re.search(rb"\r(?!\n)", data) is not None
 
 
 def _composed(text: str) -> bytearray:
-    """So that a name is the same whether its accents are letters of their own or not."""
+    """Encode text as UTF-8 in Unicode's NFC form, so that equal names have equal bytes."""
     return bytearray(unicodedata.normalize("NFC", text), "utf-8")
 
 
 def _is_composed(data: bytearray) -> bool:
+    """Return whether UTF-8 text is already in Unicode's NFC form."""
     parts = (bytes(data[start : start + (1 << 20)]) for start in range(0, len(data), 1 << 20))
     return all(unicodedata.is_normalized("NFC", text) for text in codecs.iterdecode(parts, "utf-8"))
 
 
 def _marked_encoding(data: bytearray) -> str:
+    """Return the encoding that a byte-order mark or alternating zeros show, or else UTF-8."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -1,4 +1,4 @@
-"""The numbers of many files in one scratch file, so that they are never all in memory."""
+"""A scratch file that collects the numbers of many input files outside memory."""
 
 import tempfile
 import weakref
@@ -49,4 +49,5 @@ class Spool:
         return spool
 
     def _mapped(self) -> Any:
+        """Return a new read-only memory map of the whole matrix."""
         return np.memmap(self._file, self.dtype, "r", shape=self.shape)

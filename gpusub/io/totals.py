@@ -1,4 +1,4 @@
-"""Rows that sum up other rows."""
+"""Detection of the rows of a table that are totals or other summaries of its other rows."""
 
 from itertools import pairwise
 from typing import Any
@@ -17,7 +17,10 @@ _FEWEST_ROWS = 3
 
 
 def summary_rows(frame: pd.DataFrame) -> tuple[list[int], list[int]]:
-    """The positions of those at the end, and of subtotals. A name such as "Total" is not enough."""
+    """Return the positions of the summary rows at the end, and of the subtotals.
+
+    A label such as "Total" is not enough: the row's numbers must agree with the other rows.
+    """
     numbers = [own.to_numpy() for _, own in frame.items() if own.dtype.kind in "if"]
     texts = [own for _, own in frame.items() if pd.api.types.is_string_dtype(own.dtype)]
     n = len(frame)
@@ -48,27 +51,29 @@ def summary_rows(frame: pd.DataFrame) -> tuple[list[int], list[int]]:
 
 
 def _is_total(matches: Bools) -> bool:
+    """Return whether a row holds the sum in at least a third of the columns."""
     return bool(matches[:, 0].mean() >= 1 / 3)  # Columns of rates and years are not summed.
 
 
 def _is_mean(matches: Bools) -> bool:
+    """Return whether a row holds the mean in every column, of at least two."""
     return bool(len(matches) > 1 and matches[:, 1].all())
 
 
 def _is_plain_sum(matches: Bools, n_rows: int) -> bool:
-    """Without a name, all columns but one have to bear it out."""
+    """Return whether an unlabelled row holds the sum in all columns, or all but one."""
     hits = matches[:, 0]
     return bool(hits.sum() >= max(2, len(hits) - 1) or (hits.all() and n_rows > 20))
 
 
 def _is_largest(numbers: list[Floats]) -> bool:
-    """A quick way to tell that the last row is an ordinary one."""
+    """Return whether the last row exceeds those just above it in most columns, as a total would."""
     sizes = np.array([[abs(own[-1]), np.fmax.reduce(np.abs(own[-9:-1]))] for own in numbers[:50]])
     return bool(np.mean(sizes[:, 0] > sizes[:, 1]) >= 0.5)
 
 
 def _matches(numbers: list[Floats], row: int, rows: Ints | slice) -> Bools:
-    """By column, whether a row has the sum of some others, and each other statistic."""
+    """Return for each column whether ``row`` equals the sum, and each statistic, of ``rows``."""
     verdicts = []
     for own in numbers:
         values, stated = own[rows].astype(np.float64), float(own[row])
@@ -87,7 +92,7 @@ def _matches(numbers: list[Floats], row: int, rows: Ints | slice) -> Bools:
 
 
 def _step(values: Floats) -> float:
-    """The last decimal place that some numbers use."""
+    """Return the value of the last decimal place that some numbers use, such as 0.01."""
     for decimals in range(10):
         if np.array_equal(values.round(decimals), values):
             return 10.0**-decimals

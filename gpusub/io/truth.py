@@ -11,7 +11,7 @@ from gpusub.io.source import Source
 
 
 def read_true(path: str | os.PathLike[str]) -> list[Cluster]:
-    """The clusters of a ``.true`` file, as records with ``rows`` and ``dims``."""
+    """Read the clusters of a ``.true`` file, as records with ``rows`` and ``dims``."""
     source = Source(path)
     first, *lines = source.utf8(None).decode().splitlines()
     if not (head := re.match(r"\s*DIM=(\d+)", first)):
@@ -40,6 +40,6 @@ def read_true(path: str | os.PathLike[str]) -> list[Cluster]:
 
 
 def true_text(clusters: Sequence[Cluster], n_columns: int) -> str:
-    """The content of a ``.true`` file."""
+    """Format clusters as the content of a ``.true`` file."""
     lines = [[*np.isin(range(n_columns), c.dims) * 1, c.size, *c.rows.tolist()] for c in clusters]
     return "".join([f"DIM={n_columns};\n", *(" ".join(map(str, line)) + "\n" for line in lines)])

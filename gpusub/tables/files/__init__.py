@@ -10,7 +10,7 @@ __all__ = ["TableFile", "open_file"]
 
 
 def open_file(path: str | os.PathLike[str]) -> TableFile | None:
-    """None unless it is a plain ``.npy`` file of numbers, a Parquet file or a folder of them."""
+    """Open a plain numeric ``.npy`` file, a Parquet file or a folder of them, or return None."""
     path = os.fspath(path)
     if os.path.isdir(path) and parts_in(path):
         return ParquetFile(path)

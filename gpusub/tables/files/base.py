@@ -1,4 +1,4 @@
-"""What a file offers a fit in blocks."""
+"""The interface of a table file that can be read in blocks."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -24,15 +24,15 @@ class TableFile:
     n_rows: int
 
     def head(self, names: Sequence[str], n_rows: int) -> pd.DataFrame:
-        """The first rows of some columns of any type."""
+        """Return the first rows of some columns of any type."""
         raise NotImplementedError
 
     def spelled(self, names: Sequence[str]) -> Iterator[pa.Table]:
-        """Some columns as text, in consecutive parts."""
+        """Yield some columns as text, in consecutive blocks of rows."""
         raise NotImplementedError
 
     def dtype(self, names: Sequence[str]) -> Any:
-        """The floats that a DataFrame of some columns would be fitted as."""
+        """Return the float type in which a DataFrame of some columns would be fitted."""
         raise NotImplementedError
 
     def stored(self, names: Sequence[str], memory: MemoryBudget) -> RowReader:
@@ -42,11 +42,14 @@ class TableFile:
     def with_levels(
         self, names: Sequence[str], memory: MemoryBudget, levels: Mapping[int, Levels | None]
     ) -> RowReader:
-        """As ``stored``, with categories at some places. Levels that are None are counted first."""
+        """Return a reader of some columns, with category codes at the keys of ``levels``.
+
+        Where a value of ``levels`` is None, the column's categories are counted first.
+        """
         raise NotImplementedError
 
     def partitions(
         self, names: Sequence[str], categories: Sequence[str] = ()
     ) -> list[Callable[[], pd.DataFrame]]:
-        """Functions that each read some rows, on any machine that has the file at this path."""
+        """Return a function for each partition, which reads it on any machine with this path."""
         raise NotImplementedError

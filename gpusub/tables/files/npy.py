@@ -17,13 +17,13 @@ from gpusub.tables.reader import RowReader
 
 
 def mapped(path: str) -> Any:
-    """The array of an ``.npy`` file. Pickled objects are refused."""
+    """Memory-map the array of an ``.npy`` file, refusing pickled objects."""
     with npy_errors(path):
         return np.asarray(np.load(path, mmap_mode="r"))
 
 
 def as_matrix(name: str, array: Any) -> Any:
-    """A file's array as rows by columns."""
+    """Return a file's array as rows by columns, or raise if it has another shape."""
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError(f"{name} has shape {array.shape}. Save it as rows by columns.")
     return array.reshape(len(array), -1)
@@ -84,9 +84,11 @@ class NpyFile(TableFile):
 
 
 def _positions(names: Sequence[str]) -> Any:
+    """Return the column indices that names such as ``x3`` stand for."""
     return np.array([int(name[1:]) for name in names], dtype=np.int64)
 
 
 def _npy_rows(path: str, names: Sequence[str], dtype: Any, place: slice) -> pd.DataFrame:
+    """Read a slice of rows of some columns of an ``.npy`` file."""
     part = RowReader(as_matrix(path, mapped(path)), dtype, columns=_positions(names)).read(place)
     return pd.DataFrame(part, None, names, copy=False)

@@ -1,4 +1,4 @@
-"""A Parquet file, or a folder of them, read a few pages at a time. Cells are taken as typed."""
+"""A reader of a Parquet file or a folder of them, a few pages at a time."""
 
 import os
 import re
@@ -28,19 +28,22 @@ _OWN_TYPES = (types.is_dictionary, types.is_timestamp, types.is_date, types.is_d
 
 
 def parts_in(folder: str) -> list[str]:
-    """A folder's Parquet files in the order of their names, with part-2 before part-10."""
+    """Return a folder's Parquet files in natural order, with part-2 before part-10."""
 
     def is_part(path: Path) -> bool:
+        """Return whether a path is a Parquet file that is not hidden."""
         if not path.is_file() or any(p[0] in "._" for p in path.relative_to(folder).parts):
             return False
         with open(path, "rb") as file:
             return path.suffix == ".parquet" or file.read(len(MAGIC)) == MAGIC
 
     def order(path: str) -> list[Any]:
+        """Return the key that sorts numbers within a path by value."""
         return [int(p) if i % 2 else p for i, p in enumerate(re.split(r"([0-9]+)", path))]
 
     # Only folders such as year=2024 belong to a table, so a wrong path is not searched for long.
     def walk(path: Path) -> Iterator[Path]:
+        """Yield a folder's entries, descending only into Hive partitions."""
         for each in path.iterdir():
             yield from walk(each) if each.is_dir() and "=" in each.name else [each]
 
@@ -48,7 +51,7 @@ def parts_in(folder: str) -> list[str]:
 
 
 class _Part:
-    """One file. It is open only while it is read, as a folder may have thousands."""
+    """One file of a Parquet table, open only while it is read, as a folder may have thousands."""
 
     def __init__(self, path: str, content: bytearray | None, folders: Sequence[str]) -> None:
         self.path, self._content = path, content
@@ -64,7 +67,7 @@ class _Part:
         self.index = [name for name in self._stored if name in index]
 
     def batches(self, names: Sequence[str], groups: range | None = None) -> Iterator[list[Any]]:
-        """Some columns, a few thousand rows at a time."""
+        """Yield some columns in batches of a few thousand rows."""
         wanted = {self._stored[name] for name in names if name in self._stored}
         given = [name for name, own in self._stored.items() if own in wanted]
         with self._opened() as file:
@@ -82,6 +85,7 @@ class _Part:
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
+        """Open the file, and report damage as a ValueError."""
         source = (
             self.path if self._content is None else pa.BufferReader(pa.py_buffer(self._content))
         )
@@ -96,7 +100,7 @@ class _Part:
 
 
 class ParquetFile(TableFile):
-    """The columns of a file or folder, without an index that pandas saved with them."""
+    """A Parquet table in a file or folder, with a saved pandas index as its keys."""
 
     def __init__(self, path: str, content: bytearray | None = None) -> None:
         self.path, root = path, os.path.abspath(path)
@@ -141,7 +145,7 @@ class ParquetFile(TableFile):
     def with_levels(
         self, names: Sequence[str], memory: MemoryBudget, levels: Mapping[int, Levels | None]
     ) -> RowReader:
-        """Decoded once, into a scratch file if it is large: a fit reads its rows many times."""
+        """Decode some columns once, into a scratch file if they are large, and return a reader."""
         known = {j: each or self._levels(names[j]) for j, each in levels.items()}
         dtype = self.dtype([name for j, name in enumerate(names) if j not in known])
         values, start = memory.empty((self.n_rows, len(names)), dtype), 0
@@ -193,16 +197,19 @@ class ParquetFile(TableFile):
         return np.float32 if is_single and not gaps else np.float64
 
     def _levels(self, name: str) -> Levels:
+        """Return a column's categories, counted over all rows."""
         batches = (own for part in self.parts for own in part.batches([name]))
         return Levels.of(
             reduce(added, (value_counts(self._series(name, each)) for each in batches))
         )
 
     def _is_number(self, name: str) -> bool:
+        """Return whether a column is numeric in every part that gives it a type."""
         kinds = [own for part in self.parts if not types.is_null(own := part.types[name])]
         return bool(kinds) and all(any(test(own) for test in _NUMBERS) for own in kinds)
 
     def _series(self, name: str, chunks: Sequence[Any]) -> pd.Series:
+        """Join a column's Arrow chunks into one Series of a common type."""
         kind, is_mixed = chunks[0].type, len({chunk.type for chunk in chunks}) > 1
         if name in self.numbers:
             has_gaps = any(chunk.null_count for chunk in chunks) and not types.is_floating(kind)
@@ -214,12 +221,14 @@ class ParquetFile(TableFile):
 
 
 def _floats(column: Any) -> Any:
+    """Convert an Arrow column to a float64 array, with NaN for null."""
     if types.is_decimal(column.type):  # By way of text, which rounds to the nearest float.
         column = column.cast("string")
     return column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
 
 
 def _strings(column: Any) -> Any:
+    """Convert an Arrow column of any type to strings."""
     try:
         return column.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # lists, records and bytes
@@ -227,12 +236,14 @@ def _strings(column: Any) -> Any:
 
 
 def _rows(batch: list[Any], dtype: Any) -> Any:
+    """Stack a batch's numeric columns into a matrix of rows."""
     return np.array(list(map(_floats, batch)), dtype).T
 
 
 def _row_groups(
     names: Sequence[str], numbers: list[str], dtype: Any, part: _Part, groups: range
 ) -> pd.DataFrame:
+    """Read some row groups as a DataFrame, with the columns not in ``numbers`` as categories."""
     frames = []
     if numbers:
         parts = [_rows(batch, dtype) for batch in part.batches(numbers, groups)]

@@ -15,7 +15,7 @@ from gpusub.backends import device_of, on_other_library
 from gpusub.backends.foreign import is_cudf
 from gpusub.backends.portable.matrix import Matrix
 from gpusub.backends.types import Bools, Floats, Ints
-from gpusub.base.frames import is_dask
+from gpusub.base.frames import is_dask, is_frame
 from gpusub.base.records import Cluster
 from gpusub.tables.levels import numbered
 from gpusub.tables.packed import are_among, in_parts
@@ -24,6 +24,7 @@ from gpusub.tables.sampling import even_ranks
 from gpusub.tables.units import in_units
 
 GREY = "#c4c4c4"
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}  # legend
 _COLOURS = [colormaps["tab10"](i) for i in range(10) if i != 7]  # grey is for outliers
 
 
@@ -56,6 +57,12 @@ def some_members(cluster: Cluster, limit: int) -> Ints:
     return np.concatenate(chosen)
 
 
+def row_groups(model: Any, numbers: list[int], of_table: int, of_each: int) -> list[Ints]:
+    """Return evenly spread rows of the whole table, and then of each of some clusters."""
+    members = (some_members(model.clusters_[k], of_each) for k in numbers)
+    return [some_rows(model, of_table), *members]
+
+
 def are_members(rows: Ints, cluster: Cluster) -> Bools:
     """Whether a cluster holds each of some rows."""
     distinct, places = np.unique(rows, return_inverse=True)
@@ -77,10 +84,9 @@ def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
         return part.iloc[:, dims]
     if isinstance(X, RowReader):
         return pd.DataFrame(X.read(rows)[:, dims])
-    if isinstance(X, pd.DataFrame):
-        return X.iloc[rows].iloc[:, dims]
-    if is_cudf(X):
-        return X.iloc[rows].iloc[:, dims].to_pandas()
+    if is_frame(X):
+        part = X.iloc[rows].iloc[:, dims]
+        return part.to_pandas() if is_cudf(X) else part
     if on_other_library(X):
         with device_of(X):
             return pd.DataFrame(Matrix(X).fetch(rows)[:, dims])
@@ -96,12 +102,17 @@ def numbers(model: Any, X: Any, rows: Ints, dims: Ints) -> Floats:
         part = numbered(
             part, {i: model._levels[j] for i, j in enumerate(dims) if j in model._levels}
         )
-    return np.asarray(part.to_numpy(float, na_value=np.nan))
+    return part.to_numpy(float, na_value=np.nan)
 
 
 def on_fitted_scale(model: Any, values: Floats, dims: Ints) -> Floats:
     """Return values of some columns on the scale that the model was fitted on."""
-    return np.asarray(in_units(values, model._units and model._units.only(dims)))
+    return in_units(values, model._units and model._units.only(dims))
+
+
+def rescaled(values: Floats, low: Floats, high: Floats) -> Floats:
+    """Map each column's ``low`` to 0 and its ``high`` to 1."""
+    return (values - low) / np.where(high > low, high - low, 1)
 
 
 def cofactor(model: Any, dim: int) -> float | None:
@@ -155,6 +166,12 @@ def busiest_columns(clusters: Sequence[Cluster], limit: int) -> Ints:
     return np.sort(np.array(list(dict.fromkeys(in_turn))[:limit], dtype=np.int64))
 
 
+def shown_columns(model: Any, clusters: Sequence[Cluster], all_up_to: int, limit: int) -> Ints:
+    """Return all columns of a narrow table, and the most used ones of a wide table."""
+    d = model.n_features_in_
+    return np.arange(d) if d <= all_up_to else busiest_columns(clusters, limit)
+
+
 def short(name: str, length: int = 22) -> str:
     """A name that fits beside an axis."""
     name = " ".join(name.split())
@@ -163,11 +180,11 @@ def short(name: str, length: int = 22) -> str:
 
 def name_columns(ax: Axes, model: Any, dims: Ints, given: Sequence[str] | None = None) -> None:
     """Label the x axis. ``parse_math=False`` keeps a name such as ``$x$`` as it is."""
-    step = 1 + (len(dims) - 1) // 50 if len(dims) else 1
+    step = 1 + max(len(dims) - 1, 0) // 50
     names = [short(name) for name in (given or model._names(dims))[::step]]
-    upright = sum(map(len, names)) > 60
+    is_turned = sum(map(len, names)) > 60
     ax.set_xticks(
-        range(0, len(dims), step), names, rotation=90 * upright, fontsize=8, parse_math=False
+        range(0, len(dims), step), names, rotation=90 * is_turned, fontsize=8, parse_math=False
     )
     if len(dims) < model.n_features_in_:
         ax.set_xlabel(f"{len(dims)} of {model.n_features_in_} columns")
@@ -183,11 +200,4 @@ def say_no_cluster(ax: Axes) -> Axes:
 def legend(ax: Axes, colours: dict[str, Any], title: str | None = None) -> None:
     """What each colour stands for, beside the picture."""
     handles = [Patch(color=colour, label=label) for label, colour in colours.items()]
-    ax.legend(
-        handles=handles,
-        title=title,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize=8,
-    )
+    ax.legend(handles=handles, title=title, fontsize=8, **BESIDE)

@@ -20,8 +20,7 @@ def columns(model: Any, ax: Axes | None = None) -> Axes:
     numbers = model._leading()[:_CLUSTERS]
     if not (clusters := [model.clusters_[k] for k in numbers]):
         return parts.say_no_cluster(ax)
-    d = model.n_features_in_
-    dims = np.arange(d) if d <= 50 else parts.busiest_columns(clusters, _COLUMNS)
+    dims = parts.shown_columns(model, clusters, 50, _COLUMNS)
     image = np.full((len(clusters), len(dims), 4), to_rgba("#f2f2f2"))
     for line, number, cluster in zip(image, numbers, clusters, strict=True):
         line[np.isin(dims, cluster.dims)] = parts.colour(number)
@@ -42,9 +41,8 @@ def medians(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     ax, numbers = parts.axes(model, ax), model._leading()[:_CLUSTERS]
     if not (clusters := [model.clusters_[k] for k in numbers]):
         return parts.say_no_cluster(ax)
-    d = model.n_features_in_
-    dims = np.arange(d) if d <= 50 else parts.busiest_columns(clusters, 50)
-    groups = [parts.some_rows(model, 4000), *(parts.some_members(c, 1000) for c in clusters)]
+    dims = parts.shown_columns(model, clusters, 50, 50)
+    groups = parts.row_groups(model, numbers, 4000, 1000)
     raw = parts.numbers(model, X, np.concatenate(groups), dims)
     values = pd.DataFrame(parts.on_fitted_scale(model, raw, dims))
     by_group = values.groupby(owners := np.repeat(np.arange(len(groups)), list(map(len, groups))))
@@ -61,7 +59,7 @@ def medians(model: Any, X: Any, ax: Axes | None = None) -> Axes:
         elif parts.is_flag(raw[:, i]):
             middles[:, i] = pd.Series(raw[:, i]).groupby(owners).mean()[1:]
             low[i], high[i], names[i] = 0, 1, f"{names[i]} = 1"
-    shares = (middles - low) / np.where(high > low, high - low, 1)
+    shares = parts.rescaled(middles, low, high)
     bar = ax.figure.colorbar(ax.imshow(shares, "viridis", vmin=0, vmax=1, aspect="auto"), ax=ax)
     bar.set_ticks([0, 1], labels=["low", "high"])
     bar.set_label(
@@ -120,11 +118,8 @@ def blocks(model: Any, X: Any, ax: Axes | None = None) -> Axes:
         return parts.say_no_cluster(ax)
     if not hasattr(clusters[0], "values"):
         raise ValueError("Only ROCAT's clusters are blocks of categories. Try plot.parallel.")
-    n_rows = model._n_rows
-    rows, dims = (
-        parts.some_rows(model, 600),
-        parts.busiest_columns(clusters, _COLUMNS),
-    )
+    rows = parts.some_rows(model, 600)
+    dims = parts.busiest_columns(clusters, _COLUMNS)
     held = np.array([parts.are_members(rows, c) for c in clusters])
     order = np.lexsort(~held[::-1])
     rows, held = rows[order], held[:, order]
@@ -132,26 +127,19 @@ def blocks(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     for number, cluster in reversed(list(enumerate(clusters))):
         for j, value in zip(cluster.dims, cluster.values, strict=True):
             if j in dims:
-                column: pd.Series = table.iloc[:, int(dims.searchsorted(j))]
-                usual = (
-                    (column.isna() if value is None else column == value)
-                    .fillna(False)
-                    .to_numpy(bool)
-                )
-                image[held[number], dims.searchsorted(j)] = to_rgba(parts.colour(number), 0.25)
-                image[held[number] & usual, dims.searchsorted(j)] = parts.colour(number)
+                column = table.iloc[:, i := dims.searchsorted(j)]
+                usual = column.isna() if value is None else column == value
+                image[held[number], i] = to_rgba(parts.colour(number), 0.25)
+                image[held[number] & usual.fillna(False).to_numpy(bool), i] = parts.colour(number)
     ax.imshow(image, aspect="auto", interpolation="nearest")
     own = {
         i: np.flatnonzero(held.any(axis=0) & (held.argmax(axis=0) == i)) for i in range(len(held))
     }
     large = {i: places.mean() for i, places in own.items() if len(places) > len(rows) / 30}
     ax.set_yticks(list(large.values()), map(str, large))
-    ax.set_ylabel(f"{n_rows:,} rows, by {_clusters_shown(model)}")
+    count = len(model.clusters_)
+    shown = f" (first {_CLUSTERS} of {count:,})" * (count > _CLUSTERS)
+    ax.set_ylabel(f"{model._n_rows:,} rows, by cluster{shown}")
     parts.legend(ax, {"the usual value": "#555555", "another value": to_rgba("#555555", 0.25)})
     parts.name_columns(ax, model, dims)
     return ax
-
-
-def _clusters_shown(model: Any) -> str:
-    count = len(model.clusters_)
-    return "cluster" if count <= _CLUSTERS else f"cluster (first {_CLUSTERS} of {count:,})"

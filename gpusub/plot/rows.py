@@ -25,18 +25,13 @@ def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     numbers = model._leading()[:_CLUSTERS]
     if not (clusters := [model.clusters_[k] for k in numbers]):
         return parts.say_no_cluster(ax)
-    d = model.n_features_in_
-    dims = np.arange(d) if d <= 12 else parts.busiest_columns(clusters, _COLUMNS)
-    groups = [parts.some_rows(model, 60), *(parts.some_members(c, 60) for c in clusters)]
+    dims = parts.shown_columns(model, clusters, 12, _COLUMNS)
+    groups = parts.row_groups(model, numbers, 60, 60)
     values = parts.numbers(model, X, np.concatenate(groups), dims)
-    values = _shares(parts.on_fitted_scale(model, values, dims))
-    for number, lines in enumerate(
-        np.split(values, np.cumsum(list(map(len, groups)))[:-1]), start=-1
-    ):
-        colour, x = (
-            parts.colour(numbers[number]) if number >= 0 else parts.GREY,
-            np.arange(len(dims)),
-        )
+    by_group = np.split(_shares(model, values, dims), np.cumsum(list(map(len, groups)))[:-1])
+    x = np.arange(len(dims))
+    for number, lines in enumerate(by_group, start=-1):
+        colour = parts.colour(numbers[number]) if number >= 0 else parts.GREY
         segments = np.stack(np.broadcast_arrays(x, lines), axis=2)
         ax.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.6, alpha=0.12))
         if number >= 0:
@@ -53,7 +48,7 @@ def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
                 zorder=3,
             )
     more = f"\n(of {len(model.clusters_):,})" * (len(model.clusters_) > _CLUSTERS)
-    ax.legend(title=f"cluster{more}", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    ax.legend(title=f"cluster{more}", **parts.BESIDE)
     ax.set(xlim=(-0.5, len(dims) - 0.5), ylim=(-0.03, 1.03))
     ax.set_yticks([0, 1], ["least", "greatest"])
     parts.name_columns(ax, model, dims)
@@ -75,11 +70,11 @@ def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
     if len(dims) == 1:
         dims = np.unique([*parts.rule_columns(record), (dims[0] + 1) % d][:2])
     values = np.array(parts.numbers(model, X, rows, dims))
-    if len(dims) == 1:  # a table of one column
-        values, names, best = np.c_[values, rows], [*model._names(dims), "row"], [0, 1]
+    names, n = [*model._names(dims), "row"], len(members)
+    if len(dims) == 1:  # A table of one column is drawn against its row numbers.
+        values, best = np.c_[values, rows], [0, 1]
     else:
-        shares = _shares(parts.on_fitted_scale(model, values, dims))
-        names, best = list(model._names(dims)), _best_pair(shares, len(members))
+        best = _best_pair(_shares(model, values, dims), n)
     for axis, set_scale, i in zip(
         (ax.xaxis, ax.yaxis), (ax.set_xscale, ax.set_yscale), best, strict=True
     ):
@@ -93,12 +88,12 @@ def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
             set_scale("asinh", linear_width=cofactor)
             axis.set_major_locator(SymmetricalLogLocator(linthresh=2 * cofactor, base=10))
             axis.set_major_formatter("{x:,.6g}")
-    (x, y), n = values[:, best].T, len(members)
+    x, y = values[:, best].T
     ax.scatter(x[n:], y[n:], s=6, color=parts.GREY, linewidths=0, label="other rows")
     ax.scatter(x[:n], y[:n], s=7, color=parts.colour(cluster), linewidths=0, label="members")
     if conditions and len(dims) > 1 and not model._levels.keys() & set(dims[best]):
         _draw_rule(ax, conditions, dims[best])
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, handlelength=1)
+    ax.legend(fontsize=8, handlelength=1, **parts.BESIDE)
     ax.set_xlabel(parts.short(names[best[0]], 40), parse_math=False)
     ax.set_ylabel(parts.short(names[best[1]], 30), parse_math=False)
     size = parts.rows_and_share(record.size, model._n_rows)
@@ -122,19 +117,17 @@ def _draw_rule(ax: Axes, conditions: list[Condition], dims: Ints) -> None:
     for each in conditions:
         if each.dim in dims and each.relation in ">≥≤":
             ends[dims.tolist().index(each.dim), int(each.relation == "≤")] = each.value
-    label = (
-        "the rule"
-        if {each.dim for each in conditions} <= set(dims)
-        else "the rule, in\nthese columns"
-    )
+    is_whole = all(each.dim in dims for each in conditions)
+    label = "the rule" if is_whole else "the rule, in\nthese columns"
     corner, sides = tuple(ends[:, 0]), np.diff(ends)[:, 0]
     ax.add_patch(Rectangle(corner, *sides, fill=False, edgecolor="black", lw=0.8, label=label))
     ax.set(xlim=limits[0], ylim=limits[1])
 
 
-def _shares(values: Floats) -> Floats:
-    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
-    return np.asarray((values - low) / np.where(high > low, high - low, 1))
+def _shares(model: Any, values: Floats, dims: Ints) -> Floats:
+    """Return values on the fitted scale, with each column mapped onto 0 to 1."""
+    values = parts.on_fitted_scale(model, values, dims)
+    return parts.rescaled(values, np.fmin.reduce(values), np.fmax.reduce(values))
 
 
 def _best_pair(shares: Floats, n_members: int) -> list[int]:

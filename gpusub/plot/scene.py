@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba
 from gpusub.plot import _parts as parts
 
 _POINTS, _NAMED = 40_000, 9
-_TURN, _TILT = np.radians([30, 35])  # so that no wall of an upright scene is seen edge on
+_TURN, _TILT = np.radians([30, 35])  # so that no wall of a building is seen edge on
 
 
 def points(model: Any, X: Any, ax: Axes | None = None) -> Axes:
@@ -21,10 +21,11 @@ def points(model: Any, X: Any, ax: Axes | None = None) -> Axes:
     values, labels = parts.numbers(model, X, rows, np.arange(d)), model._host_labels()[rows]
     low, high = np.nanquantile(values, [0.005, 0.995], axis=0)
     keep = np.all(np.abs(2 * values - low - high) <= 1.2 * (high - low), axis=1)
-    values, labels, (cos, sin) = values[keep], labels[keep], (np.cos(_TURN), np.sin(_TURN))
+    values, labels = values[keep], labels[keep]
     if d == 3:
+        cos, sin = np.cos(_TURN), np.sin(_TURN)
         is_scan = getattr(getattr(model, "_mixture", None), "anchors", None) is not None
-        x, y, z = ((values - low) / (1 if is_scan else np.where(high > low, high - low, 1))).T
+        x, y, z = (values - low if is_scan else parts.rescaled(values, low, high)).T
         depth = x * sin + y * cos
         order = np.argsort(z * np.sin(_TILT) - depth * np.cos(_TILT))
         values = np.c_[x * cos - y * sin, depth * np.sin(_TILT) + z * np.cos(_TILT)][order]
@@ -37,16 +38,9 @@ def points(model: Any, X: Any, ax: Axes | None = None) -> Axes:
         ax.set_xlabel(names[0], parse_math=False)
         ax.set_ylabel(names[1], parse_math=False)
     colours = np.array([*map(parts.colour, range(len(model.clusters_))), to_rgba(parts.GREY)])
-    ax.scatter(
-        values[:, 0],
-        values[:, 1],
-        s=np.clip(40_000 / max(len(values), 1), 1, 12),
-        c=colours[labels],
-        linewidths=0,
-    )
-    named = {str(k): colours[k] for k in range(min(len(model.clusters_), _NAMED))} | {
-        "none": parts.GREY
-    }
+    size = np.clip(_POINTS / max(len(values), 1), 1, 12)
+    ax.scatter(*values.T, s=size, c=colours[labels], linewidths=0)  # type: ignore[misc]
+    named = {str(k): colour for k, colour in enumerate(colours[:-1][:_NAMED])}
     title = "cluster" + "\n(the colours\nthen repeat)" * (len(model.clusters_) > _NAMED)
-    parts.legend(ax, named, title)
+    parts.legend(ax, named | {"none": parts.GREY}, title)
     return ax

@@ -4,7 +4,6 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -39,19 +38,22 @@ def report_html(
     """
     numbers, method = model._leading()[:_LISTED], type(model).__name__
     sections: list[dict[str, Any]] = [
-        {"number": k, "cluster": model.clusters_[k], "stability": stability[k], "grids": []}
+        {
+            "number": k,
+            "cluster": model.clusters_[k],
+            "size": parts.rows_and_share(model.clusters_[k].size, model._n_rows),
+            "stability": stability[k],
+        }
         for k in numbers
     ]
-    for section in sections:
-        section["size"] = parts.rows_and_share(section["cluster"].size, model._n_rows)
     if shown := numbers[:_PLOTTED]:
         has_pairs = method not in ("ROCAT", "CASH")
         grids = [profiles.levels(model, keys, classes, shown, ["sample"] * (samples is not None))]
         grids[:0] = [profiles.quartiles(model, X, shown)] if has_pairs else []
         for section, k, *own in zip(sections, shown, *grids, strict=False):
             section["grids"] = [grid for grid in own if grid.lines]
-            section["image"] = has_pairs and _png(partial(plot.pair, model, X, k), 5.2, 3.2)
-            if (rows := getattr(model.clusters_[k], "_breaking", None)) is not None and len(rows):
+            section["image"] = has_pairs and _png(3.2, plot.pair, model, X, k, width=5.2)
+            if (rows := getattr(section["cluster"], "_breaking", None)) is not None and len(rows):
                 section["breaking"] = profiles.breaking(model, X, keys, k)
     template = Template(
         files(__package__).joinpath("report.html").read_text("utf-8"), autoescape=True
@@ -61,7 +63,7 @@ def report_html(
         source=source,
         headlines=headlines,
         notes=notes,
-        pictures=[(*each[:2], _png(*each[2:])) for each in _pictures(model, X)],
+        pictures=_pictures(model, X),
         samples=samples is not None and profiles.sample_counts(model, samples, sorted(shown)),
         has_more_samples=samples is not None
         and (len(samples) > profiles.MOST_SAMPLES or len(shown) < len(model.clusters_)),
@@ -76,44 +78,39 @@ def report_html(
     )
 
 
-def _pictures(model: Any, X: Any) -> Iterator[tuple[str, str, Callable[..., object], float, float]]:
-    """Each one's title, caption, drawing and size."""
+def _pictures(model: Any, X: Any) -> Iterator[tuple[str, str, str]]:
+    """Yield the title, the caption and the PNG of each overview picture."""
     if not model.clusters_:
         return
     method, height = type(model).__name__, 2.2 + 0.22 * min(len(model._leading()), 30)
     if method == "CASH" and model.n_features_in_ <= 3:
-        yield (
-            "Points",
-            "Each point has the colour of its flat.",
-            partial(plot.points, model, X),
-            9.5,
-            6.5,
-        )
+        yield "Points", "Each point has the colour of its flat.", _png(6.5, plot.points, model, X)
     elif method in ("ROCAT", "CASH"):
         caption = "A cell is coloured if the cluster uses the column."
-        yield "Columns", caption, partial(plot.columns, model), 9.5, height
+        yield "Columns", caption, _png(height, plot.columns, model)
     else:
         caption = "A cell is the cluster's median, from the column's 1st percentile to its 99th."
         caption += " The scale is the fit's." * (model._units is not None)
         caption += " A column named with a value shows the share of the rows that have it."
-        yield "Clusters by columns", caption, partial(plot.medians, model, X), 9.5, height
+        yield "Clusters by columns", caption, _png(height, plot.medians, model, X)
     if method == "ROCAT":
         caption = "Rows sorted by cluster. A cell is dark if it has the cluster's usual value."
-        yield "Blocks", caption, partial(plot.blocks, model, X), 9.5, 5.5
+        yield "Blocks", caption, _png(5.5, plot.blocks, model, X)
     elif any(getattr(cluster, "parents", ()) for cluster in model.clusters_):
         caption = "Each flat is joined to the flats that it lies in."
-        yield "Hierarchy", caption, partial(plot.hierarchy, model), 9.5, 3.2
+        yield "Hierarchy", caption, _png(3.2, plot.hierarchy, model)
     elif len(getattr(model, "tree_", ())) > 1:
         caption = (
             "The further right two branches part, the more alike they are. Colours are clusters."
         )
-        yield "Tree", caption, partial(plot.hierarchy, model), 9.5, max(height, 4.5) + 1
+        yield "Tree", caption, _png(max(height, 4.5) + 1, plot.hierarchy, model)
 
 
-def _png(draw: Callable[..., object], width: float, height: float) -> str:
+def _png(height: float, draw: Callable[..., object], *arguments: Any, width: float = 9.5) -> str:
+    """Draw a plot, and return it as a base64-encoded PNG. Its size is in inches."""
     figure, content = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
     # A glyph that the font lacks is a box in the picture; the page's text still has it.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        draw(ax=figure.subplots())
+        draw(*arguments, ax=figure.subplots())
         figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
     return base64.b64encode(content.getvalue()).decode()

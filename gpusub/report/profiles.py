@@ -26,33 +26,23 @@ class Grid(NamedTuple):
 def quartiles(model: Any, X: Any, numbers: list[int]) -> list[Grid]:
     """For each cluster, its telling columns against the whole table's."""
     telling = [parts.rule_columns(model.clusters_[k])[:_COLUMNS] for k in numbers]
-    dims, groups = np.unique(np.concatenate(telling)), _groups(model, numbers)
+    dims = np.unique(np.concatenate(telling))
+    groups = parts.row_groups(model, numbers, MOST_ROWS, MOST_ROWS)
     values = pd.DataFrame(parts.numbers(model, X, np.concatenate(groups), dims), columns=dims)
     whole, *each = _split(values, groups)
 
-    def line(part: pd.DataFrame, j: int) -> list[str]:
-        if j not in model._levels and parts.is_flag(values[j].to_numpy()):
-            return [*model._names([j]), *(f"{rows[j].mean():.0%} are 1" for rows in (part, whole))]
-        if j not in model._levels:
-            return [*model._names([j]), _spread(part[j]), _spread(whole[j])]
-        each = (model._levels[j].values(rows[j].to_numpy()) for rows in (part, whole))
-        ours, theirs = (
-            _shares(pd.Series(["" if v is None else str(v) for v in own])) for own in each
-        )
-        common = ours.iloc[:_LEVELS]
-        return [
-            *model._names([j]),
-            _listed(common),
-            _listed(theirs.reindex(common.index, fill_value=0)),
-        ]
+    def cells(j: int, *both: pd.Series) -> Iterable[str]:
+        if j in model._levels:
+            named = (model._levels[j].values(own.to_numpy()) for own in both)
+            text = (pd.Series(["" if v is None else str(v) for v in own]) for own in named)
+            return _compared(*map(_shares, text))
+        if parts.is_flag(values[j].to_numpy()):
+            return (f"{own.mean():.0%} are 1" for own in both)
+        return map(_spread, both)
 
-    header = [
-        "Median (quartiles), or share",
-        "This cluster",
-        "Whole table",
-    ]
+    header = ["Median (quartiles), or share", "This cluster", "Whole table"]
     return [
-        Grid(header, [line(part, j) for j in columns])
+        Grid(header, [[*model._names([j]), *cells(j, part[j], whole[j])] for j in columns])
         for columns, part in zip(telling, each, strict=True)
     ]
 
@@ -61,7 +51,7 @@ def levels(
     model: Any, keys: RowKeys, classes: pd.Series | None, numbers: list[int], skip: Iterable[str]
 ) -> list[Grid]:
     """Return each cluster's commonest values in the columns outside the fit and ``skip``."""
-    groups = _groups(model, numbers)
+    groups = parts.row_groups(model, numbers, MOST_ROWS, MOST_ROWS)
     text = _spelled(keys, rows := np.concatenate(groups))
     text = text.drop(columns=list(skip), errors="ignore")
     if classes is not None:
@@ -72,13 +62,9 @@ def levels(
     grids = []
     for shares in each:
         lines = [
-            [
-                name,
-                _listed(common := ours[ours >= _COMMON].iloc[:_LEVELS]),
-                _listed(theirs.reindex(common.index, fill_value=0)),
-            ]
+            [name, *_compared(ours[ours >= _COMMON], theirs)]
             for name, ours, theirs in zip(text, shares, whole, strict=True)
-            if len(ours) and ours.iloc[0] >= _COMMON and 2 * len(theirs) <= len(groups[0])
+            if ours.max() >= _COMMON and 2 * len(theirs) <= len(groups[0])
         ]
         grids.append(
             Grid(["Not used in the fit", "This cluster", "Whole table"], lines[:_TEXT_COLUMNS])
@@ -89,14 +75,8 @@ def levels(
 def sample_counts(model: Any, samples: pd.DataFrame, numbers: list[int]) -> Grid:
     """Return each sample's share and count in some clusters and in none, the longer side down."""
     counts = samples.to_numpy()[:MOST_SAMPLES].tolist()
-    table = [
-        [
-            str(samples.index.name),
-            "Rows",
-            *(f"Cluster {parts.title(model, k, 40)}" for k in numbers),
-            "In none",
-        ]
-    ]
+    titles = (f"Cluster {parts.title(model, k, 40)}" for k in numbers)
+    table = [[str(samples.index.name), "Rows", *titles, "In none"]]
     for name, own in zip(samples.index, counts, strict=False):
         cells = (f"{parts.percentage(own[k], sum(own))} ({own[k]:,})" for k in (*numbers, -1))
         table.append([str(name), f"{sum(own):,}", *cells])
@@ -108,19 +88,12 @@ def breaking(model: Any, X: Any, keys: RowKeys, number: int) -> Grid:
     """The first rows that break a law, in its columns."""
     law = model.clusters_[number]
     rows = law._breaking[:_BREAKING]
-    lines, values = (
-        rows + 1 if keys.lines is None else keys.lines[rows],
-        parts.numbers(model, X, rows, law.dims),
-    )
+    lines = rows + 1 if keys.lines is None else keys.lines[rows]
+    values = parts.numbers(model, X, rows, law.dims)
     cells = [
         [str(line), *(f"{x:.10g}" for x in each)] for line, each in zip(lines, values, strict=True)
     ]
     return Grid(["Line", *law.columns], cells)
-
-
-def _groups(model: Any, numbers: list[int]) -> list[Ints]:
-    members = (parts.some_members(model.clusters_[k], MOST_ROWS) for k in numbers)
-    return [parts.some_rows(model, MOST_ROWS), *members]
 
 
 def _split(frame: pd.DataFrame, groups: list[Ints]) -> list[pd.DataFrame]:
@@ -130,10 +103,8 @@ def _split(frame: pd.DataFrame, groups: list[Ints]) -> list[pd.DataFrame]:
 
 def _spelled(keys: RowKeys, rows: Ints) -> pd.DataFrame:
     """Some rows of the key and text columns, as the file spells them."""
-    (distinct, places), names = (
-        np.unique(rows, return_inverse=True),
-        list(dict.fromkeys(keys.names)),
-    )
+    distinct, places = np.unique(rows, return_inverse=True)
+    names = list(dict.fromkeys(keys.names))
     frames, start = [], 0
     for part in keys.spelled(names) if names else ():
         inside = distinct[slice(*distinct.searchsorted([start, start + len(part)]))]
@@ -144,6 +115,12 @@ def _spelled(keys: RowKeys, rows: Ints) -> pd.DataFrame:
 
 def _shares(column: pd.Series) -> pd.Series:
     return column.value_counts(normalize=True)
+
+
+def _compared(ours: pd.Series, theirs: pd.Series) -> Iterable[str]:
+    """List a cluster's commonest values with their shares, and the table's shares of the same."""
+    common = ours.iloc[:_LEVELS]
+    return _listed(common), _listed(theirs.reindex(common.index, fill_value=0))
 
 
 def _listed(shares: pd.Series) -> str:

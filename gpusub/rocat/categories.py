@@ -71,28 +71,15 @@ class Categories:
             return np.zeros((columns[0].places.shape[0], 0), dtype=np.int32)
         return array_namespace(encoded[0]).stack(encoded, axis=1)
 
-    def shares(self, counts: Ints, dims: Ints) -> tuple[float, ...]:
-        """The share of the commonest category in each of some usable columns."""
-        return tuple(float(part.max() / part.sum()) for part in self._parts(counts, dims))
-
-    def usual(self, counts: Ints, dims: Ints) -> tuple[Any, ...]:
-        """The commonest category in each of some usable columns; None for missing."""
-        parts = zip(dims, self._parts(counts, dims), strict=True)
-        values = (self._listed[j][int(part.argmax())] for j, part in parts)
-        return tuple(None if pd.isna(value) else value for value in values)
-
-    def usual_numbers(self, counts: Ints, dims: Ints) -> Ints:
-        """The same as value numbers."""
+    def commonest(self, counts: Ints, dims: Ints) -> Ints:
+        """Return the value number of the commonest category in each of some usable columns."""
         starts = np.cumsum(self.sizes) - self.sizes
-        return np.asarray(starts[dims] + [part.argmax() for part in self._parts(counts, dims)])
-
-    def _parts(self, counts: Ints, dims: Ints) -> list[Ints]:
-        ends = np.cumsum(self.sizes)
-        return [counts[ends[j] - self.sizes[j] : ends[j]] for j in dims]
+        return starts[dims] + [counts[starts[j] :][: self.sizes[j]].argmax() for j in dims]
 
     @cached_property
-    def _listed(self) -> list[list[Any]]:
-        return [each.tolist() for each in self.known.values()]
+    def by_number(self) -> list[Any]:
+        """The category that each value number stands for, with None for missing."""
+        return [None if pd.isna(v) else v for each in self.known.values() for v in each.tolist()]
 
 
 def factorized(table: Any, backend: str) -> list[Column]:

@@ -70,4 +70,4 @@ def _are_set(columns: list[Column], dims: list[int]) -> Bools:
     places = [columns[j].places for j in dims]
     with device_of(places[0]):
         stacked = to_host(array_namespace(places[0]).stack(places, axis=1))
-    return np.asarray(stacked == [places_among([1], columns[j].distinct)[0] for j in dims])
+    return stacked == [places_among([1], columns[j].distinct)[0] for j in dims]

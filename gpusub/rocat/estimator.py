@@ -174,8 +174,7 @@ class ROCAT(SubspaceClusterer):
             merged(self._cells(self._own_columns(X), fitting=False), self._dummies)
         )
         with table.in_use():
-            members = place(table.tallies(int(self._categories.sizes.sum()) + 1), self._profiles)
-            return like_input(first_holder(members, table.n_rows), X)
+            return like_input(first_holder(place(table, self._profiles), table.n_rows), X)
 
     def _search(
         self, table: Matrix, rng: np.random.Generator, on_step: Callable[[int], object]
@@ -185,28 +184,22 @@ class ROCAT(SubspaceClusterer):
             model = refined_model(table, self._categories.sizes, is_known, rng, on_step)
             return as_placed(model, table)
         model = published_model(table, self._categories.sizes, on_step)
-        blocks = sorted(model.blocks, key=lambda block: -len(block.rows) * len(block.dims))
+        blocks = model.largest_first()
         return [profile_of(block, model) for block in blocks], blocks, model.lengths
 
     def _records(
         self, table: Matrix, blocks: list[Block], given: list[Column]
     ) -> list[CategoryCluster]:
         categories, records = self._categories, []
-        tallies = table.tallies(int(categories.sizes.sum()) + 1)
+        tallies = table.tallies(len(categories.by_number) + 1)
         everyone = tallies.count(np.arange(table.n_rows))[0] if self.refine else None
         for block in blocks:
-            own = block.counts, block.dims
-            usual = zip(
-                categories.dims[block.dims].tolist(),
-                categories.usual(*own),
-                categories.shares(*own),
-                strict=True,
-            )
+            usual = categories.commonest(block.counts, block.dims)
             # In the given table: each column, its value and share, and its place in the block.
             cells = sorted(
-                (*cell, share, place)
-                for place, (j, value, share) in enumerate(usual)
-                for cell in unmerged(j, value, self._dummies, given)
+                (*cell, int(block.counts[usual[place]]) / len(block.rows), place)
+                for place, j in enumerate(categories.dims[block.dims].tolist())
+                for cell in unmerged(j, categories.by_number[usual[place]], self._dummies, given)
             )
             dims, values, shares, places = zip(*cells, strict=True)
             record = CategoryCluster(
@@ -217,7 +210,7 @@ class ROCAT(SubspaceClusterer):
                 shares=shares,
             )
             chosen, precision, recall = picking_out(
-                tallies, block.rows, block.dims, categories.usual_numbers(*own), everyone
+                tallies, block.rows, block.dims, usual, everyone
             )
             pairs = zip(record._definition(), places, strict=True)
             short = tuple(tuple(each) for each, place in pairs if self.refine and place in chosen)

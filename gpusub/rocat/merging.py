@@ -18,8 +18,9 @@ def merge_alike(model: Model) -> None:
         values, block = waiting.pop()
         for other_values, other in waiting[::-1]:
             alike = len(values & other_values) > 0.75 * min(len(values), len(other_values))
-            rows = rows_of(block, other) if alike else None
-            if rows is not None and (merged := model.replace([block, other], [(rows, block.dims)])):
+            if alike and (
+                merged := model.replace([block, other], [(rows_of(block, other), block.dims)])
+            ):
                 waiting.remove((other_values, other))
                 block = merged[0]
 

@@ -17,7 +17,7 @@ def reassign(model: Model, on_step: Callable[[int], object]) -> None:
     n_steps = 0
     while n_steps < (n_steps := len(model.lengths)):
         merge_alike(model)
-        for block in sorted(model.blocks, key=lambda block: -len(block.rows) * len(block.dims)):
+        for block in model.largest_first():
             _choose_columns(model, _move_rows(model, block))
             on_step(1)
 

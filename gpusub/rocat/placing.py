@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusub.backends import Matrix
-from gpusub.backends.portable.tallies import Tallies
 from gpusub.backends.types import Floats, Ints
 from gpusub.rocat.moves import BIT, in_bits
 from gpusub.rocat.paper.model import LEAST_GAIN, Block, Model
@@ -33,10 +32,9 @@ def as_placed(model: Model, table: Matrix) -> tuple[list[Profile], list[Block], 
 
     Also their profiles, the most cells first, and the lengths that lead to theirs.
     """
-    n_values = model.tallies.n_values
     profiles = [profile_of(block, model) for block in model.blocks]
-    for _ in range(len(profiles) + 1):
-        members = place(table.tallies(n_values + 1), profiles)
+    members = place(table, profiles)
+    for _ in range(len(profiles) + 1):  # Ties could keep turning the order over.
         cells = [
             len(rows) * len(p.dims) * (len(rows) > 1)
             for rows, p in zip(members, profiles, strict=True)
@@ -45,29 +43,26 @@ def as_placed(model: Model, table: Matrix) -> tuple[list[Profile], list[Block], 
         if order == list(range(len(profiles))):
             break
         profiles = [profiles[k] for k in order]
-    else:  # Ties keep turning the order over.
-        members = place(table.tallies(n_values + 1), profiles)
-    final = Model(table.tallies(n_values), model.coding)
+        members = place(table, profiles)
+    final = Model(table, model.coding.n_categories)
     length, blocks, _ = final.exchange(
         [], [(rows, p.dims) for rows, p in zip(members, profiles, strict=True)]
     )
-    return (
-        profiles,
-        blocks,
-        [*(each for each in model.lengths if each > length + LEAST_GAIN), length],
-    )
+    earlier = [each for each in model.lengths if each > length + LEAST_GAIN]
+    return profiles, blocks, [*earlier, length]
 
 
-def place(tallies: Tallies, profiles: list[Profile]) -> list[Ints]:
+def place(table: Matrix, profiles: list[Profile]) -> list[Ints]:
     """Each cluster's rows. A row joins the cluster that saves it most bits, while any does."""
-    rows = np.arange(tallies.values.shape[0])
+    if not profiles:
+        return []
+    tallies, rows = table.tallies(len(profiles[0].inside)), np.arange(table.n_rows)
     members: list[list[Ints]] = [[] for _ in profiles]
     for _ in profiles:
         best, choice = np.zeros(len(rows)), np.full(len(rows), -1)
         for number, (dims, inside, outside, entry) in enumerate(profiles):
-            change = (
-                tallies.sums(rows, dims, in_bits(inside - outside, inside, inside)) / BIT + entry
-            )
+            weights = in_bits(inside - outside, inside, inside)
+            change = tallies.sums(rows, dims, weights) / BIT + entry
             choice[change < best] = number
             best = np.minimum(best, change)
         for number, profile in enumerate(profiles):

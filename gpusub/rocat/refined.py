@@ -9,7 +9,6 @@ from gpusub.backends.types import Bools, Ints
 from gpusub.base.repeats import counted_once, entered_once
 from gpusub.rocat.merging import dissolve, hand_over
 from gpusub.rocat.moves import reassign
-from gpusub.rocat.paper.coding import Coding
 from gpusub.rocat.paper.combining import combine
 from gpusub.rocat.paper.model import Model
 from gpusub.rocat.paper.searching import search
@@ -30,17 +29,16 @@ def refined_model(
     on_step: Callable[[int], object],
 ) -> Model:
     """The phases see a sample without repeats, whose clusters are extended."""
-    n_values = int(sizes.sum())
     sample = table.for_small_steps(at_most(np.arange(table.n_rows), _SAMPLE_ROWS, rng))
     values = sample.fetch(np.arange(sample.n_rows)).astype(np.float32)
     counts = counted_once(values[rows := entered_once(values)])
     sample = sample.subset(rows[counts] if counts.mean() <= _FEW_REPEATS else rows)
-    small = Model(sample.tallies(n_values), Coding(sample.n_rows, sizes))
+    small = Model(sample, sizes)
     _run_phases(small, is_known, on_step)
     if sample.n_rows == table.n_rows:
         return small
-    model = Model(table.tallies(n_values), Coding(table.n_rows, sizes))
-    members = place(table.tallies(n_values + 1), [profile_of(b, small) for b in small.blocks])
+    model = Model(table, sizes)
+    members = place(table, [profile_of(b, small) for b in small.blocks])
     model.replace([], [(own, b.dims) for own, b in zip(members, small.blocks, strict=True)])
     if len(values) < table.n_rows:  # Further copies of the rows are no evidence.
         reassign(model, on_step)

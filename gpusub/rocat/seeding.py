@@ -37,13 +37,12 @@ def split_mixed(model: Model) -> bool:
         surplus = (excess(block.counts, np.array(size), even) * partial).round(6)
         if surplus.max() < 10:
             continue
-        rows = tallies.having(
-            block.rows, int(coding.column_of[surplus.argmax()]), int(surplus.argmax())
-        )
+        value = int(surplus.argmax())
+        rows = tallies.having(block.rows, int(coding.column_of[value]), value)
         for _ in range(_STEPS // 2):
             counts = tallies.count(rows).sum(axis=0)
-            saving = coding.code_lengths(block.counts - counts) - coding.code_lengths(counts)
-            rows = block.rows[tallies.sums(block.rows, block.dims, in_bits(*[saving] * 3)) > 0]
+            gain = coding.code_lengths(block.counts - counts) - coding.code_lengths(counts)
+            rows = block.rows[tallies.sums(block.rows, block.dims, in_bits(*[gain] * 3)) > 0]
         parts = []
         for part in (rows, np.setdiff1d(block.rows, rows, assume_unique=True)):
             compact = model.is_compact(tallies.count(part).sum(axis=0), len(part))
@@ -64,14 +63,8 @@ def _grown(model: Model, rows: Ints, seed_column: int) -> tuple[Ints, Ints] | No
         gains = coding.entropies(model.outside) - coding.entropies(own) - coding.entropies(rest)
         gains -= coding.n_categories * coding.log[len(rows)] / 2 * min(1, (step + 1) / 4)
         gains[seed_column] *= step > 0  # It chose the rows, so it would only confirm them.
-        if (
-            len(
-                dims := np.flatnonzero(
-                    (gains > 0) & (coding.entropies(own) < coding.by_column(own) * model.spread)
-                )
-            )
-            < 2
-        ):
+        is_compact = coding.entropies(own) < coding.by_column(own) * model.spread
+        if len(dims := np.flatnonzero(is_compact & (gains > 0))) < 2:
             return None
         inside = coding.code_lengths(own)
         change = tallies.sums(

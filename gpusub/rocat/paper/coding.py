@@ -23,20 +23,16 @@ class Coding:
 
     def entropies(self, counts: Ints) -> Floats:
         """Each column's cells times their entropy (equations 3 and 4)."""
-        return np.asarray(
-            self.n_log_n[self.by_column(counts)] - self.by_column(self.n_log_n[counts])
-        )
+        return self.n_log_n[self.by_column(counts)] - self.by_column(self.n_log_n[counts])
 
     def columns(self, counts: Ints) -> Floats:
         """Each column's cells, with the probabilities that code them (equation 7)."""
-        return np.asarray(
-            self.entropies(counts) + self.n_categories * self.log[self.by_column(counts)] / 2
-        )
+        return self.entropies(counts) + self.n_categories * self.log[self.by_column(counts)] / 2
 
     def code_lengths(self, counts: Ints) -> Floats:
         """What each value costs under smoothed counts, so that an absent one stays possible."""
         totals = self.by_column(counts) + self.n_categories / 2
-        return np.asarray(np.log2(totals[self.column_of] / (counts + 0.5)))
+        return np.log2(totals[self.column_of] / (counts + 0.5))
 
     def assignments(self, n_rows: Any, n_dims: Any) -> Any:
         """The tables that say which rows and columns a cluster has (equation 6)."""
@@ -49,6 +45,4 @@ class Coding:
         sizes, own = self.by_column(counts)[columns], counts[values]
         then = (sizes + cells).clip(min=0)
         probabilities = self.n_categories[columns] * (self.log[then] - self.log[sizes]) / 2
-        return np.asarray(
-            f[then] - f[sizes] + probabilities - f[(own + cells).clip(min=0)] + f[own]
-        )
+        return f[then] - f[sizes] + probabilities - f[(own + cells).clip(min=0)] + f[own]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusub.backends.portable.tallies import Tallies
+from gpusub.backends import Matrix
 from gpusub.backends.types import Ints
 from gpusub.rocat.paper.coding import Coding
 
@@ -25,13 +25,18 @@ class Block:
 class Model:
     """The clusters, and the counts of the cells that none covers."""
 
-    def __init__(self, tallies: Tallies, coding: Coding) -> None:
-        self.tallies, self.coding = tallies, coding
+    def __init__(self, table: Matrix, n_categories: Ints) -> None:
+        self.tallies = tallies = table.tallies(int(n_categories.sum()))
+        self.coding = coding = Coding(table.n_rows, n_categories)
         self.all_rows = np.arange(coding.n_rows)
         self.blocks: list[Block] = []
         self.outside = tallies.count(self.all_rows)[0]
         self.spread = coding.entropies(self.outside) / coding.n_rows
         self.lengths = [float(coding.columns(self.outside).sum())]
+
+    def largest_first(self) -> list[Block]:
+        """Return the clusters in order of their number of cells."""
+        return sorted(self.blocks, key=lambda block: -len(block.rows) * len(block.dims))
 
     def length_with(self, old: Sequence[Block], new: Sequence[tuple[Ints, Ints]]) -> float:
         """Equation 1, were some clusters replaced by others, given as rows and columns."""
@@ -51,7 +56,7 @@ class Model:
 
     def is_compact(self, counts: Ints, size: int) -> np.ndarray:
         """The columns in which some rows have less entropy than the whole table."""
-        return np.asarray(self.coding.entropies(counts) < 0.98 * size * self.spread)
+        return self.coding.entropies(counts) < 0.98 * size * self.spread
 
     def values_in(self, dims: Ints) -> np.ndarray:
         """A mask of the value numbers of some columns."""
@@ -70,13 +75,12 @@ class Model:
         added = []
         for rows, dims in new:
             if len(rows) > 1 and len(dims):  # Equation 7 would give one row its own code for free.
-                counts = tallies.count(rows)
-                self.outside = self.outside - counts[0] * self.values_in(dims)
+                by_depth = tallies.count(rows)
+                self.outside = self.outside - by_depth[0] * self.values_in(dims)
                 tallies.cover(rows, dims, 1)
-                own = coding.columns(counts.sum(axis=0))[dims].sum() + coding.assignments(
-                    len(rows), len(dims)
-                )
-                added.append(Block(rows, dims, counts.sum(axis=0), float(own)))
+                counts = by_depth.sum(axis=0)
+                own = coding.columns(counts)[dims].sum() + coding.assignments(len(rows), len(dims))
+                added.append(Block(rows, dims, counts, float(own)))
         inside = sum(block.length for block in self.blocks + added if block not in old)
         return inside + float(coding.columns(self.outside).sum()), added, before
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from gpusub.backends import Matrix
 from gpusub.backends.types import Ints
-from gpusub.rocat.paper.coding import Coding
 from gpusub.rocat.paper.combining import combine
 from gpusub.rocat.paper.model import Model
 from gpusub.rocat.paper.reassigning import reassign
@@ -17,7 +16,7 @@ def published_model(table: Matrix, sizes: Ints, on_step: Callable[[int], object]
     """The three phases on all rows. ``sizes`` has each column's number of categories."""
     rows = np.arange(table.n_rows)
     table = table.for_small_steps(rows)
-    model = Model(table.tallies(int(sizes.sum())), Coding(table.n_rows, sizes))
+    model = Model(table, sizes)
     search(model, on_step)
     combine(model)
     reassign(model, table.fetch(rows).astype(np.int64), on_step)

@@ -41,9 +41,8 @@ def best_pure(model: Model, rows: Ints, dims: Ints) -> tuple[Ints, Ints] | None:
     inside = np.zeros((len(taken), coding.n_columns), dtype=bool)
     inside[:, taken] = np.tri(len(taken), dtype=bool)
     sizes = np.array([len(each) for each in steps])
-    lengths = coding.columns(model.outside - np.array(uncovered) * inside[:, coding.column_of]).sum(
-        axis=1
-    )
+    outside = model.outside - np.array(uncovered) * inside[:, coding.column_of]
+    lengths = coding.columns(outside).sum(axis=1)
     lengths += inside @ coding.n_categories * coding.log[sizes] / 2  # A pure column has no entropy.
     best = int((lengths + coding.assignments(sizes, np.arange(1, len(taken) + 1))).argmin())
     return steps[best], np.flatnonzero(inside[best])

@@ -196,11 +196,8 @@ def make_statpc(
             rows = labels == number
             draws = rng.normal(0.5, 0.25, rows.sum()) if gaussian else rng.random(rows.sum())
             X[rows, j] = (start + width * draws).clip(0, 1)
-    return (
-        X,
-        labels,
-        [_truth(np.flatnonzero(labels == i), np.flatnonzero(uses[i])) for i in range(5)],
-    )
+    clusters = [_truth(np.flatnonzero(labels == i), np.flatnonzero(uses[i])) for i in range(5)]
+    return X, labels, clusters
 
 
 def make_subclu(
@@ -296,10 +293,8 @@ def make_rocat(
         )
     rng = make_rng(random_state)
     sizes, n_rows = rng.integers(2, 7, n_features), n_samples + round(outliers * n_samples)
-    X, order = (
-        rng.integers(sizes, size=(n_rows, n_features), dtype=np.int8),
-        rng.permutation(n_rows),
-    )
+    X = rng.integers(sizes, size=(n_rows, n_features), dtype=np.int8)
+    order = rng.permutation(n_rows)
     labels = np.full(n_rows, -1)
     clusters: list[Cluster] = []
     usual = rng.integers(sizes, size=(4, n_features))

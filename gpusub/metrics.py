@@ -46,7 +46,7 @@ def e4sc(truth: Iterable[Any], found: Iterable[Any]) -> float:
     if not true or not got:
         return float(not true and not got)
     sizes = _cells(true)[:, None] + _cells(got)
-    scores = 2 * _shared(true, got, 0) * _shared(true, got, 1) / np.maximum(sizes, 1)
+    scores = 2 * _shared_cells(true, got) / np.maximum(sizes, 1)
     return _harmonic(scores.max(axis=1).mean(), scores.max(axis=0).mean())
 
 
@@ -96,25 +96,20 @@ def ce(truth: Iterable[Any], found: Iterable[Any]) -> float:
     0.5
     """
     true, got = _pairs(truth), _pairs(found)
-    union, matched = _areas(true, got)[0], 0.0
-    if true and got:
-        shared = _shared(true, got, 0) * _shared(true, got, 1)
-        matched = float(shared[linear_sum_assignment(shared, maximize=True)].sum())
-    return (union - matched) / max(union, 1)
+    union = _areas(true, got)[0]
+    return (union - _best_matching(_shared_cells(true, got))) / max(union, 1)
 
 
 def _areas(true: _Clustering, got: _Clustering) -> tuple[int, int]:
     """The cells in the union and in the intersection."""
-    n_rows, union, common = 1 + max((r.max(initial=0) for r, _ in true + got), default=0), 0, 0
+    n_rows, union, common = _length(true + got, 0), 0, 0
     for j in {j for _, dims in true + got for j in dims.tolist()}:
         covers = np.zeros((2, n_rows), dtype=np.int64)
         for side, clustering in enumerate((true, got)):
             for rows, dims in clustering:
                 covers[side, rows] += j in dims
-        union, common = (
-            union + int(covers.max(axis=0).sum()),
-            common + int(covers.min(axis=0).sum()),
-        )
+        union += int(covers.max(axis=0).sum())
+        common += int(covers.min(axis=0).sum())
     return union, common
 
 
@@ -135,10 +130,7 @@ def matched_accuracy(labels_true: Any, labels_found: Any) -> float:
         )
     table = np.zeros((true.max() + 2, found.max() + 2), dtype=np.int64)
     np.add.at(table, (true + 1, found + 1), 1)
-    inner = table[1:, 1:]
-    return float(
-        (table[0, 0] + inner[linear_sum_assignment(inner, maximize=True)].sum()) / len(true)
-    )
+    return (int(table[0, 0]) + _best_matching(table[1:, 1:])) / len(true)
 
 
 def pairwise_scores(truth: Iterable[Any], found: Iterable[Any]) -> tuple[float, float, float]:
@@ -152,9 +144,8 @@ def pairwise_scores(truth: Iterable[Any], found: Iterable[Any]) -> tuple[float, 
     (1.0, 0.3333333333333333, 0.5)
     """
     true, got = _pairs(truth), _pairs(found)
-    n_rows = 1 + max((rows.max(initial=0) for rows, _ in true + got), default=0)
     # Rows that are in the same clusters act alike, so only their kinds are compared.
-    held = membership([rows for rows, _ in true + got], n_rows).toarray()
+    held = membership([rows for rows, _ in true + got], _length(true + got, 0)).toarray()
     kinds, sizes = np.unique(held, axis=0, return_counts=True)
     pairs = np.zeros(3)
     for kind, size in zip(kinds, sizes, strict=True):
@@ -189,9 +180,24 @@ def _cells(clustering: _Clustering) -> Floats:
 
 def _shared(first: _Clustering, second: _Clustering, axis: int) -> Floats:
     """How many rows (axis 0) or columns (axis 1) each pair of clusters has in common."""
-    length = 1 + max(cluster[axis].max(initial=0) for cluster in first + second)
+    length = _length(first + second, axis)
     a, b = (membership([c[axis] for c in side], length).astype(float) for side in (first, second))
-    return np.asarray((a.T @ b).toarray())
+    return (a.T @ b).toarray()
+
+
+def _shared_cells(first: _Clustering, second: _Clustering) -> Floats:
+    """Count the cells that each pair of clusters has in common."""
+    return _shared(first, second, 0) * _shared(first, second, 1)
+
+
+def _length(clustering: _Clustering, axis: int) -> int:
+    """Return one more than the last row (axis 0) or column (axis 1) that a cluster has."""
+    return 1 + max((cluster[axis].max(initial=0) for cluster in clustering), default=0)
+
+
+def _best_matching(weights: Floats | Ints) -> float:
+    """Return the greatest total weight of a one-to-one matching of rows to columns."""
+    return float(weights[linear_sum_assignment(weights, maximize=True)].sum())
 
 
 def _harmonic(a: float, b: float) -> float:

@@ -53,7 +53,7 @@ def merge_leaves(clusters: Ints, merged: Iterable[Any]) -> Ints:
     if len(numbers) < 2:
         raise ValueError(f"A merge needs two different clusters or more, not {numbers}.")
     joined = np.where(np.isin(clusters, numbers), numbers[0], clusters)
-    return np.asarray(np.unique(joined, return_inverse=True)[1])
+    return np.unique(joined, return_inverse=True)[1]
 
 
 def inherited_records(records: Sequence[Any], old: Ints, new: Ints) -> tuple[list[Any], Ints]:

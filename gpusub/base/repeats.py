@@ -15,7 +15,7 @@ def kinds(rows: np.ndarray) -> Ints:
     words = np.pad(raw, [(0, 0), (0, -raw.shape[1] % 8)]).view(np.uint64)
     words ^= words >> np.uint64(31)  # A product carries low bits upward only.
     odd = np.random.default_rng(0).integers(2**63, size=words.shape[1], dtype=np.uint64) * 2 + 1
-    return np.asarray(pd.factorize(words @ odd)[0])
+    return pd.factorize(words @ odd)[0]
 
 
 def _canonical(values: Floats) -> Floats:
@@ -68,4 +68,4 @@ def counted(values: Floats, different: Floats, n_rows: int) -> Bools:
     times = _times_entered(copies) if len(values) == n_rows else 1
     allowed = copies // times
     allowed[repeated[log_expected < np.log(_BY_CHANCE * times)]] = 1
-    return np.asarray(copy_number < allowed[kind])
+    return copy_number < allowed[kind]

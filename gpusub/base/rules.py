@@ -43,15 +43,15 @@ def as_query(conditions: Iterable[Condition]) -> str:
     parts = []
     for _, name, relation, value, _, is_spelled in conditions:
         name = _pandas_column(name)
+        listed = ", ".join(map(_python, value if relation == "in" else [value]))
         if is_spelled:
-            values = value if relation == "in" else [value]
-            parts.append(f"{name}.astype('str').isin([{', '.join(map(_python, values))}])")
+            parts.append(f"{name}.astype('str').isin([{listed}])")
         elif relation == "in":
-            parts.append(f"{name} in [{', '.join(map(_python, value))}]")
+            parts.append(f"{name} in [{listed}]")
         elif value is None:
             parts.append(f"{name}.{'isna' if relation == 'is missing' else 'notna'}()")
         else:
-            parts.append(f"{name} {_OPERATORS[relation]} {_python(value)}")
+            parts.append(f"{name} {_OPERATORS[relation]} {listed}")
     return " and ".join(parts)
 
 

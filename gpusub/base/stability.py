@@ -46,7 +46,7 @@ def stability(model: Any, X: Any, n_resamples: int = 10, random_state: Any = 0) 
     if is_dask(X) or isinstance(X, str | os.PathLike):
         raise ValueError("Stability needs the table as an array or a DataFrame. Read it first.")
     X, n, rng = model._own_columns(X), model._n_rows, make_rng(random_state)
-    if (given := np.shape(X)[0] if isinstance(X, list) else X.shape[0]) != n:
+    if (given := np.shape(X)[0]) != n:
         raise ValueError(f"X must be the table that was fitted, of {n} rows, not {given}.")
     ours, scores = model.membership_.tocsr().astype(np.int64), []
     for _ in range(n_resamples if model.clusters_ else 0):
@@ -71,10 +71,8 @@ def _taken(model: Any, X: Any, rows: Ints) -> Any:
         part = pd.DataFrame(X.read(rows))
         for j, levels in (X.levels or {}).items():
             part[j] = pd.Categorical(levels.values(part[j].to_numpy()))
+    elif hasattr(X, "iloc"):
+        part = X.iloc[rows]
     else:
-        part = (
-            X.iloc[rows]
-            if hasattr(X, "iloc")
-            else np.asanyarray(X, object if isinstance(X, list) else None)[rows]
-        )
+        part = np.asanyarray(X, object if isinstance(X, list) else None)[rows]
     return part if model._units is None else frame_in_units(pd.DataFrame(part), model._units)

@@ -24,7 +24,7 @@ def excess(count: Floats | Ints, total: Floats | Ints, share: Floats | float) ->
 
 def log_choose(n: Floats | float, k: Floats | float) -> Floats:
     """The log of the binomial coefficient, for real arguments."""
-    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
 def log_tail(support: int, n_rows: int, log_volume: float) -> float:

@@ -1,4 +1,4 @@
-"""Generators of the papers' workloads."""
+"""Generators of synthetic tables like those in the papers' experiments."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,7 +24,7 @@ def make_sepc(
     dtype: Any = np.float64,
     random_state: Any = None,
 ) -> tuple[Floats, Ints, list[Cluster]]:
-    """Gaussian clusters in a few columns each, on [0, 100] (Olson and Lyons 2010, section 5.1).
+    """Generate Gaussian projected clusters on [0, 100] (Olson and Lyons 2010, section 5.1).
 
     Each cluster takes half of its columns from the one before. Sizes follow exponential draws;
     then the smaller half of the clusters each give the larger half a part of their rows.
@@ -90,7 +90,7 @@ def make_cash(
     noise: float = 1 / 3,
     random_state: Any = None,
 ) -> tuple[Floats, Ints, list[Cluster]]:
-    """Flats of equal size through the unit cube, in uniform noise (Achtert et al. 2008, section 4).
+    """Generate flats of equal size in uniform noise (Achtert et al. 2008, section 4).
 
     Parameters
     ----------
@@ -152,7 +152,7 @@ def make_statpc(
     gaussian: bool = False,
     random_state: Any = None,
 ) -> tuple[Floats, Ints, list[Cluster]]:
-    """Five boxes and a fifth of noise, on [0, 1] (Moise and Sander 2008, section 5).
+    """Generate five boxes and 20% noise on [0, 1] (Moise and Sander 2008, section 5).
 
     The clusters hold 60, 50, 40, 40 and 50 of every 300 rows, and are 10% to 30% wide. They do not
     overlap in a column that they share, as far as it has room.
@@ -203,7 +203,7 @@ def make_statpc(
 def make_subclu(
     n_samples: int = 1500, n_features: int = 8, *, noise: float = 0.2, random_state: Any = None
 ) -> tuple[Floats, Ints, list[Cluster]]:
-    """A ring and an arc in two columns each, and a ball in three, in uniform noise on [0, 1].
+    """Generate a ring and an arc in two columns each, and a ball in three, in uniform noise.
 
     Parameters
     ----------
@@ -260,7 +260,7 @@ def make_rocat(
     outliers: float = 0.0,
     random_state: Any = None,
 ) -> tuple[Ints, Ints, list[Cluster]]:
-    """Four blocks in a table of 2 to 6 categories a column (after He et al. 2014, section 4.1).
+    """Generate four blocks in columns of 2 to 6 categories (after He et al. 2014, section 4.1).
 
     Parameters
     ----------

@@ -32,7 +32,7 @@ _Clustering = list[tuple[Ints, Ints]]
 
 
 def e4sc(truth: Iterable[Any], found: Iterable[Any]) -> float:
-    """The E4SC of two clusterings, from 0 to 1 (Günnemann et al., CIKM 2011).
+    """Return the E4SC of two clusterings, from 0 to 1 (Günnemann et al., CIKM 2011).
 
     Each cluster takes its best F1 over cells among the other side's clusters. The result is the
     harmonic mean of the two sides' averages.
@@ -51,7 +51,7 @@ def e4sc(truth: Iterable[Any], found: Iterable[Any]) -> float:
 
 
 def f1(truth: Iterable[Any], found: Iterable[Any]) -> float:
-    """OpenSubspace's F1, on rows alone (Müller et al., VLDB 2009).
+    """Return OpenSubspace's F1, which compares rows alone (Müller et al., VLDB 2009).
 
     Each found cluster goes to the true one that it covers the largest share of. The result is the
     mean F1 of each true cluster with the union of those that it got.
@@ -74,7 +74,7 @@ def f1(truth: Iterable[Any], found: Iterable[Any]) -> float:
 
 
 def rnia(truth: Iterable[Any], found: Iterable[Any]) -> float:
-    """The relative non-intersecting area: the share of covered cells that one side lacks.
+    """Return the relative non-intersecting area: the share of covered cells that one side lacks.
 
     0 is best. A cell counts as often as clusters cover it.
 
@@ -88,7 +88,7 @@ def rnia(truth: Iterable[Any], found: Iterable[Any]) -> float:
 
 
 def ce(truth: Iterable[Any], found: Iterable[Any]) -> float:
-    """The clustering error: as ``rnia``, with clusters matched one to one. 0 is best.
+    """Return the clustering error, which is ``rnia`` with clusters matched one to one. 0 is best.
 
     Examples
     --------
@@ -101,7 +101,7 @@ def ce(truth: Iterable[Any], found: Iterable[Any]) -> float:
 
 
 def _areas(true: _Clustering, got: _Clustering) -> tuple[int, int]:
-    """The cells in the union and in the intersection."""
+    """Count the cells in the union and in the intersection of two clusterings."""
     n_rows, union, common = _length(true + got, 0), 0, 0
     for j in {j for _, dims in true + got for j in dims.tolist()}:
         covers = np.zeros((2, n_rows), dtype=np.int64)
@@ -114,7 +114,7 @@ def _areas(true: _Clustering, got: _Clustering) -> tuple[int, int]:
 
 
 def matched_accuracy(labels_true: Any, labels_found: Any) -> float:
-    """The share of rows that are right under the best one-to-one match of clusters to classes.
+    """Return the accuracy under the best one-to-one matching of clusters to classes.
 
     -1 marks an outlier on either side, and matches only -1. Classes may be numbers or text.
 
@@ -134,7 +134,7 @@ def matched_accuracy(labels_true: Any, labels_found: Any) -> float:
 
 
 def pairwise_scores(truth: Iterable[Any], found: Iterable[Any]) -> tuple[float, float, float]:
-    """Precision, recall and F over the pairs of rows that share a cluster.
+    """Return precision, recall and F1 over the pairs of rows that share a cluster.
 
     Clusters may overlap. Outliers share no cluster.
 
@@ -157,7 +157,7 @@ def pairwise_scores(truth: Iterable[Any], found: Iterable[Any]) -> tuple[float, 
 
 
 def _codes(labels: Any) -> Ints:
-    """Labels as numbers from 0, with -1 for outliers and missing labels."""
+    """Encode labels as numbers from 0, with -1 for outliers and missing labels."""
     if hasattr(labels, "__dlpack__"):
         labels = to_host(labels)
     codes, names = pd.factorize(pd.Series(labels))
@@ -179,7 +179,7 @@ def _cells(clustering: _Clustering) -> Floats:
 
 
 def _shared(first: _Clustering, second: _Clustering, axis: int) -> Floats:
-    """How many rows (axis 0) or columns (axis 1) each pair of clusters has in common."""
+    """Count the rows (axis 0) or columns (axis 1) that each pair of clusters has in common."""
     length = _length(first + second, axis)
     a, b = (membership([c[axis] for c in side], length).astype(float) for side in (first, second))
     return (a.T @ b).toarray()

@@ -1,1 +1,1 @@
-"""What all estimators share: checks, the one way in for ``X``, records and progress."""
+"""Code that all estimators share: argument checks, input handling, records and progress."""

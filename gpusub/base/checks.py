@@ -10,7 +10,7 @@ from gpusub.backends.portable.transfer import on_other_library, to_host
 
 
 def on_host(value: Any) -> Any:
-    """An argument that was worked out on a device, as NumPy's array or as a plain number."""
+    """Return an argument as a NumPy array or a plain number, even if it was on a device."""
     value = to_host(value) if on_other_library(value) else value
     return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
@@ -44,7 +44,7 @@ def check_flag(name: str, value: Any) -> None:
 
 
 def make_rng(random_state: Any) -> np.random.Generator:
-    """The host generator behind every random draw."""
+    """Return the NumPy generator for a ``random_state``. All random draws are on the host."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))
     if not isinstance(random_state, np.random.Generator):

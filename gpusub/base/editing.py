@@ -1,4 +1,4 @@
-"""The numbers and names of clusters after a user's edit."""
+"""Renumbering and renaming of clusters after a split, a merge or a rename."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from gpusub.base.checks import check_count
 
 
 def cluster_numbers(given: Iterable[Any], count: int) -> list[int]:
-    """Return some clusters' numbers in order and once each, or refuse one that is no cluster."""
+    """Return the given cluster numbers, sorted and unique, or raise if one does not exist."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise ValueError(f"Give a list of clusters' numbers, such as [0, 1], not {given!r}.")
     for each in (numbers := list(given)):
@@ -25,9 +25,10 @@ def cluster_numbers(given: Iterable[Any], count: int) -> list[int]:
 def split_leaves(
     clusters: Ints, sizes: Ints, cut: Callable[[int], Ints], cluster: Any, n_parts: int
 ) -> Ints:
-    """Return each leaf's cluster once one is in parts. ``cut(k)`` gives each leaf's of k nodes.
+    """Return each leaf's cluster after one cluster is split along the tree.
 
-    The largest part keeps the number, and the others get new ones at the end.
+    ``cut(k)`` gives each leaf's label when the tree is cut into k nodes. The largest part keeps the
+    cluster's number, and the others get new ones at the end.
     """
     count = int(clusters.max()) + 1
     (cluster,) = cluster_numbers([cluster], count)
@@ -48,7 +49,7 @@ def split_leaves(
 
 
 def merge_leaves(clusters: Ints, merged: Iterable[Any]) -> Ints:
-    """Return each leaf's cluster once some are one, in the place of the first."""
+    """Return each leaf's cluster after some clusters are merged under their lowest number."""
     numbers = cluster_numbers(merged, int(clusters.max()) + 1)
     if len(numbers) < 2:
         raise ValueError(f"A merge needs two different clusters or more, not {numbers}.")
@@ -57,7 +58,7 @@ def merge_leaves(clusters: Ints, merged: Iterable[Any]) -> Ints:
 
 
 def inherited_records(records: Sequence[Any], old: Ints, new: Ints) -> tuple[list[Any], Ints]:
-    """Return a record for each new cluster of the leaves, and the clusters whose rows changed.
+    """Return a record for each cluster after an edit, and the clusters whose rows changed.
 
     A split's largest part keeps the name. A merge keeps it if its clusters had only that one.
     """

@@ -1,4 +1,4 @@
-"""Private names that pickles of format 1 hold, and where their classes are now."""
+"""Aliases for the private modules that pickles of format 1 refer to, which have since moved."""
 
 import sys
 from functools import partial

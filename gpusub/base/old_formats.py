@@ -1,4 +1,4 @@
-"""What only models of formats 1 to 3 need, to print and to score as they did."""
+"""Code that lets models of formats 1 to 3 print and score as they did when they were saved."""
 
 from itertools import permutations
 from typing import Any
@@ -43,7 +43,7 @@ def _equation(coefficients: Floats, names: tuple[str, ...], constant: float) -> 
 
 
 def _not_given(equations: list[Floats], scatter: Any) -> list[Floats]:
-    """The shortest that say all, together with the laws around the flat."""
+    """Return the sparsest equations that the enclosing flats' equations do not imply."""
     if not len(scatter.equations):
         return equations
     span, kept = orth((scatter.equations * scatter.unit).T, _NEW).T, list[int]()
@@ -56,7 +56,10 @@ def _not_given(equations: list[Floats], scatter: Any) -> list[Floats]:
 
 
 def _sparse(scatter: Any, n_equations: int) -> list[Floats]:
-    """The exact equations are settled first, so that no inexact one is mixed into them."""
+    """Return sparse equations for a flat, by pivoted QR and regression.
+
+    The exact equations are solved first, so that no inexact one is mixed into them.
+    """
     d = len(scatter.centre)
     unit = scatter.spreads
     directions = np.linalg.svd(scatter.root / unit)[2][::-1] / unit
@@ -78,7 +81,7 @@ def _sparse(scatter: Any, n_equations: int) -> list[Floats]:
 
 
 def _shortened(equations: list[Floats], scatter: Any) -> list[Floats]:
-    """Subtract one equation from another for as long as that takes columns out of it."""
+    """Eliminate columns from equations by subtracting one from another, while that helps."""
     changed = len(equations) <= _MOST_SHORTENED
     while changed:
         changed = False

@@ -21,7 +21,7 @@ class Progress:
         self._bar.reset(total)
 
     def update(self, count: int) -> None:
-        """Add finished work. A total that was estimated too low is raised."""
+        """Advance the bar by ``count``, and raise its total if that was estimated too low."""
         if self._bar.total:
             self._bar.total = max(self._bar.total, self._bar.n + count)
         self._bar.update(count)

@@ -19,7 +19,7 @@ NOT_DISTINCT = "not distinct: part of a larger cloud"
 
 
 class _Positions:
-    """A field that may be given as ``PackedRows``, and is spelled out when it is first read."""
+    """A field of row positions that may be given as ``PackedRows``, and is unpacked when read."""
 
     def __get__(self, record: Any, owner: Any = None) -> Ints:
         if record is None:
@@ -34,7 +34,7 @@ class _Positions:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Cluster:
-    """Some rows of a table, and the columns in which they cluster.
+    """A subspace cluster: some rows of a table, and the columns in which they cluster.
 
     Attributes
     ----------
@@ -64,11 +64,11 @@ class Cluster:
 
     @property
     def _rows(self) -> Any:
-        """``rows`` in the form that they have, which may be packed."""
+        """The rows as they are stored, which may be packed."""
         return vars(self)["rows"]
 
     def describe(self) -> str:
-        """The cluster in one line, with the table's column names and units."""
+        """Describe the cluster in one line, with the table's column names and units."""
         # A record without a short rule prints as it always has.
         size = f"{self.size:,}" if getattr(self, "_short", ()) else self.size
         name = getattr(self, "name", None)
@@ -86,24 +86,24 @@ class Cluster:
         return "in " + ", ".join(self.columns)
 
     def _details(self) -> dict[str, Any]:
-        """What this kind of cluster adds to its JSON record."""
+        """Return the fields that this kind of cluster adds to its JSON record."""
         return {}
 
     def _in_units(self, units: Units) -> Self:
-        """The same cluster of the table before it was scaled."""
+        """Return the cluster in the units that the table had before it was scaled."""
         return self
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RuledCluster(Cluster):
-    """A cluster with a short rule that picks out most of its rows, and few others.
+    """A cluster with a short rule that approximates its set of rows.
 
     Attributes
     ----------
     precision : float
         The share of the rows that meet the rule which are members.
     recall : float
-        The share of the members that meet it. Both are NaN in a model from before they were kept.
+        The share of the members that meet it. Both are NaN in a model of an older format.
     """
 
     precision: float = math.nan
@@ -113,12 +113,12 @@ class RuledCluster(Cluster):
 
     @property
     def query(self) -> str:
-        """The rule for ``DataFrame.query``."""
+        """The rule as an expression for ``DataFrame.query``."""
         return as_query(self._conditions())
 
     @property
     def sql(self) -> str:
-        """The rule for a ``WHERE`` clause."""
+        """The rule as the body of an SQL ``WHERE`` clause."""
         return as_sql(self._conditions())
 
     def _conditions(self) -> list[Condition]:
@@ -128,7 +128,10 @@ class RuledCluster(Cluster):
         raise NotImplementedError
 
     def _short_rule(self, verb: str, others: list[str]) -> str:
-        """``others`` says what holds in each of the cluster's columns, by ``dims``."""
+        """Format the rule with its precision and recall, and then the cluster's other columns.
+
+        ``others`` has a phrase for each of ``dims``, and ``verb`` introduces them.
+        """
         conditions, harmonic = self._conditions(), 2 * self.precision * self.recall
         shares = f"{_percent(self.precision)} of such rows; {_percent(self.recall)} of the cluster"
         text = f"{as_text(conditions)} ({shares})"
@@ -155,8 +158,8 @@ class BoxCluster(RuledCluster):
     lower, upper : ndarray of float
         Inclusive bounds, in the order of ``dims``. They are NaN for a category of text.
     distinct : bool
-        True if sparser space sets the cluster apart, and False for a group that only divides a
-        continuous cloud.
+        True if a region of lower density separates the cluster from the others, and False if it
+        is only a part of a unimodal distribution.
     name : str or None
         As given by ``rename``.
     """
@@ -165,12 +168,12 @@ class BoxCluster(RuledCluster):
     upper: Floats
     distinct: bool = True
     name: str | None = None
-    # Places in `dims`, the most telling first. A record of format 1 has none, and prints as it did.
+    # Places in `dims`, the most selective first. A record of format 1 has none.
     _order: tuple[int, ...] = ()
     _is_box: bool = True  # else a group, which is shifted in its columns and need not be narrow
 
     def _edited(self, fields: dict[str, Any], units: Units | None) -> Self:
-        """Return the record with other rows, whose fields are in ``units``.
+        """Return the record after a split or a merge, from new fields in the fit's units.
 
         A cluster that a person made has no p-value.
         """
@@ -221,7 +224,7 @@ class BoxCluster(RuledCluster):
 
 
 def _percent(share: float) -> str:
-    """100% stands for all."""
+    """Format a share as a percentage, never rounding up to 100%."""
     return f"{min(share, 0.99) if share < 1 else 1:.0%}"
 
 

@@ -1,4 +1,4 @@
-"""Repeated rows are one piece of evidence, unless chance could have repeated them."""
+"""Detection of duplicate rows, which count once unless chance can explain them."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ _FEW_KINDS = 20  # With fewer different rows than this, their repeats are all th
 
 
 def kinds(rows: np.ndarray) -> Ints:
-    """For each row a number, which equal rows share; numbered in order of appearance."""
+    """Return a number for each row that equal rows share, in order of first appearance."""
     raw = np.ascontiguousarray(rows).view(np.uint8).reshape(len(rows), -1)
     words = np.pad(raw, [(0, 0), (0, -raw.shape[1] % 8)]).view(np.uint64)
     words ^= words >> np.uint64(31)  # A product carries low bits upward only.
@@ -19,17 +19,17 @@ def kinds(rows: np.ndarray) -> Ints:
 
 
 def _canonical(values: Floats) -> Floats:
-    """Values whose bytes are equal if they are: one zero and one NaN."""
+    """Return values with one form of zero and of NaN, so that equal values have equal bytes."""
     return np.where(np.isnan(values), np.nan, values + 0)
 
 
 def different_rows(values: Floats) -> Floats:
-    """Each row once."""
+    """Return the distinct rows, in order of first appearance."""
     return values[np.unique(kinds(_canonical(values)), return_index=True)[1]]
 
 
 def entered_once(values: Floats) -> Ints:
-    """Return the rows of a table that was entered several times over, as if entered once."""
+    """Return the positions of one copy of a table that was concatenated with itself."""
     kind = kinds(_canonical(values))
     copies = np.bincount(kind)
     return np.flatnonzero(_copy_numbers(kind) < (copies // _times_entered(copies))[kind])
@@ -40,19 +40,20 @@ def _copy_numbers(kind: Ints) -> Ints:
 
 
 def _times_entered(copies: Ints) -> int:
-    """Return how often a table was entered: the factor that all its rows' counts share."""
+    """Return how many copies of a table there are: the GCD of its distinct rows' counts."""
     return int(np.gcd.reduce(copies)) if len(copies) >= _FEW_KINDS else 1
 
 
 def counted_once(values: Floats) -> Bools:
-    """Which of a sample's rows count."""
+    """Return a mask of a sample's rows that drops the duplicates which chance cannot explain."""
     return counted(values, different_rows(values), len(values))
 
 
 def counted(values: Floats, different: Floats, n_rows: int) -> Bools:
-    """Which of some rows count, in a sample of ``n_rows`` whose other rows occur once.
+    """Return a mask of some rows that drops the duplicates which chance cannot explain.
 
-    ``different`` has some of the table's rows, each once, and tells how often columns tie.
+    The rows are part of a sample of ``n_rows``, whose other rows occur once. ``different`` holds
+    distinct rows of the table, from which the chance of a tie in each column is estimated.
     """
     kind = kinds(_canonical(values))
     copies = np.bincount(kind)

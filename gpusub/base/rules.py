@@ -1,4 +1,4 @@
-"""A cluster's rule as text, as a pandas query and as SQL. A name or a category stays text."""
+"""Formatting of a cluster's rule as text, as a pandas query and as SQL."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,10 @@ _TURNED = {">": "<", "≥": "≤"}
 
 
 class Condition(NamedTuple):
-    """A missing cell meets none but "is missing". The fields are part of the saved format."""
+    """One condition of a rule. Its fields are part of the saved format.
+
+    A missing value meets no condition but "is missing".
+    """
 
     dim: int
     column: str
@@ -28,7 +31,7 @@ class Condition(NamedTuple):
 
 
 def as_text(conditions: Sequence[Condition]) -> str:
-    """The two bounds of one column read as a range."""
+    """Format conditions for a reader, with the two bounds of a column as one range."""
     parts = []
     for name, (first, *more) in groupby(conditions, key=lambda each: each.column):
         if more:
@@ -39,7 +42,7 @@ def as_text(conditions: Sequence[Condition]) -> str:
 
 
 def as_query(conditions: Iterable[Condition]) -> str:
-    """For ``DataFrame.query``."""
+    """Format conditions as an expression for ``DataFrame.query``."""
     parts = []
     for _, name, relation, value, _, is_spelled in conditions:
         name = _pandas_column(name)
@@ -56,7 +59,7 @@ def as_query(conditions: Iterable[Condition]) -> str:
 
 
 def as_sql(conditions: Iterable[Condition]) -> str:
-    """For a ``WHERE`` clause."""
+    """Format conditions as the body of an SQL ``WHERE`` clause."""
     parts = []
     for _, name, relation, value, *_ in conditions:
         name = '"' + name.replace('"', '""') + '"'

@@ -1,4 +1,4 @@
-"""Which clusters come back when the rows are drawn again."""
+"""Bootstrap stability of clusters."""
 
 import os
 import warnings
@@ -20,10 +20,10 @@ from gpusub.tables.units import frame_in_units
 
 
 def stability(model: Any, X: Any, n_resamples: int = 10, random_state: Any = 0) -> Floats:
-    """For each cluster, its mean best Jaccard match in fits to resampled rows (Hennig 2007).
+    """Return each cluster's mean best Jaccard index in fits to resampled rows (Hennig 2007).
 
     Above about 0.75 a cluster is stable, and below 0.5 it has dissolved. Each resample has the
-    different rows of a bootstrap draw, which are about 63% of all.
+    distinct rows of a bootstrap draw, which are about 63% of all.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ def stability(model: Any, X: Any, n_resamples: int = 10, random_state: Any = 0) 
 
 
 def _taken(model: Any, X: Any, rows: Ints) -> Any:
-    """Some rows, in the units in which the model was fitted."""
+    """Return some rows of ``X``, in the units in which the model was fitted."""
     if on_other_library(X):
         with device_of(X):
             return Matrix(X).take(rows)

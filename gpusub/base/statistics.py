@@ -1,4 +1,4 @@
-"""Tail bounds and counts in logarithms, and what counts as a wild value."""
+"""Binomial tails and coefficients in logarithms, and the trimming of extreme values."""
 
 import math
 
@@ -13,7 +13,7 @@ _WILD_SHARE = 0.05  # More values than this at one end are part of the column.
 
 
 def excess(count: Floats | Ints, total: Floats | Ints, share: Floats | float) -> Floats:
-    """Chernoff's bound on -log P(at least ``count`` of ``total``), each with chance ``share``."""
+    """Return Chernoff's bound on -log P(Binomial(total, share) >= count)."""
     expected = np.maximum(total * np.clip(share, 1e-12, 1 - 1e-12), 1e-300)
     rest = total - count
     deviance = xlogy(count, count / expected) + xlogy(
@@ -23,12 +23,12 @@ def excess(count: Floats | Ints, total: Floats | Ints, share: Floats | float) ->
 
 
 def log_choose(n: Floats | float, k: Floats | float) -> Floats:
-    """The log of the binomial coefficient, for real arguments."""
+    """Return the log of the binomial coefficient, for real arguments."""
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
 def log_tail(support: int, n_rows: int, log_volume: float) -> float:
-    """log P(at least ``support`` of ``n_rows`` rows fall in a volume, given as a share)."""
+    """Return log P(Binomial(n_rows, volume) >= support), even far into the tail."""
     volume = math.exp(min(log_volume, 0))
     if (tail := float(bdtrc(support - 1, n_rows, volume))) > 1e-290 and volume > 1e-290:
         return math.log(tail)
@@ -39,7 +39,7 @@ def log_tail(support: int, n_rows: int, log_volume: float) -> float:
 
 
 def without_wild(column: Floats) -> Floats:
-    """A sorted column, without the few values that lie beyond a huge gap at either end."""
+    """Return a sorted column without the few extreme values beyond a wide gap at either end."""
     for _ in range(2):  # once from each end
         most = int(_WILD_SHARE * len(column))
         inner, outer = column[-1 - most : -1], column[len(column) - most :]

@@ -1,4 +1,4 @@
-"""What the plots share."""
+"""Helpers that the plots and the report share."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,7 +29,7 @@ _COLOURS = [colormaps["tab10"](i) for i in range(10) if i != 7]  # grey is for o
 
 
 def axes(model: Any, ax: Axes | None) -> Axes:
-    """The given axes, or a new figure's."""
+    """Check that the model is fitted, and return the given axes or those of a new figure."""
     check_is_fitted(model, "clusters_")
     if ax is None:
         from matplotlib import pyplot
@@ -39,17 +39,17 @@ def axes(model: Any, ax: Axes | None) -> Axes:
 
 
 def colour(cluster: int) -> Any:
-    """A cluster's colour in every plot."""
+    """Return a cluster's colour, which is the same in every plot."""
     return _COLOURS[cluster % len(_COLOURS)]
 
 
 def some_rows(model: Any, limit: int) -> Ints:
-    """At most ``limit`` of the table's rows, evenly spread."""
+    """Return at most ``limit`` of the table's rows, evenly spread."""
     return even_ranks(model._n_rows, limit)
 
 
 def some_members(cluster: Cluster, limit: int) -> Ints:
-    """At most ``limit`` of a cluster's rows, evenly spread."""
+    """Return at most ``limit`` of a cluster's rows, evenly spread."""
     ranks, chosen = even_ranks(cluster.size, limit), []
     for part in in_parts(cluster._rows):
         chosen.append(part[ranks[(ranks >= 0) & (ranks < len(part))]])
@@ -64,13 +64,13 @@ def row_groups(model: Any, numbers: list[int], of_table: int, of_each: int) -> l
 
 
 def are_members(rows: Ints, cluster: Cluster) -> Bools:
-    """Whether a cluster holds each of some rows."""
+    """Return whether each of some rows is in a cluster."""
     distinct, places = np.unique(rows, return_inverse=True)
     return are_among(distinct, cluster._rows)[places]
 
 
 def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
-    """Some rows and columns of the fitted table, on the host."""
+    """Return some rows and columns of the fitted table, as a DataFrame on the host."""
     X = model._own_columns(X)
     if is_dask(X):
         from gpusub.tables.dask.gathering import shape_and_rows
@@ -94,7 +94,7 @@ def cells(model: Any, X: Any, rows: Ints, dims: Ints) -> pd.DataFrame:
 
 
 def numbers(model: Any, X: Any, rows: Ints, dims: Ints) -> Floats:
-    """``cells``, for the methods that take numbers. A category gives its levels' numbers."""
+    """Return some rows and columns of the fitted table as floats, with categories as codes."""
     if get_tags(model).input_tags.categorical:
         raise ValueError("This plot needs numbers. For categories, use plot.blocks.")
     part = cells(model, X, rows, dims)
@@ -147,14 +147,14 @@ def percentage(count: int, total: int) -> str:
 
 
 def rule_columns(cluster: Cluster) -> list[int]:
-    """The columns of a cluster's short rule, and then its other ones."""
+    """Return a cluster's columns, starting with those of its rule."""
     ruled = [each[0] for each in getattr(cluster, "_short", ())]
     telling = cluster.dims[list(getattr(cluster, "_order", ()) or range(len(cluster.dims)))]
     return list(dict.fromkeys([*ruled, *telling.tolist()]))
 
 
 def busiest_columns(clusters: Sequence[Cluster], limit: int) -> Ints:
-    """The columns that some clusters use; of too many, a fair share for each cluster."""
+    """Return up to ``limit`` of the clusters' columns, taken from each cluster in turn."""
     uses = np.bincount(np.concatenate([[], *(c.dims for c in clusters)]).astype(int), minlength=1)
     turns = [
         rule_columns(c)
@@ -173,7 +173,7 @@ def shown_columns(model: Any, clusters: Sequence[Cluster], all_up_to: int, limit
 
 
 def short(name: str, length: int = 22) -> str:
-    """A name that fits beside an axis."""
+    """Shorten a name so that it fits beside an axis."""
     name = " ".join(name.split())
     return name if len(name) <= length else name[: length - 1] + "…"
 
@@ -191,13 +191,13 @@ def name_columns(ax: Axes, model: Any, dims: Ints, given: Sequence[str] | None =
 
 
 def say_no_cluster(ax: Axes) -> Axes:
-    """The picture of an empty result."""
+    """Draw the words "No cluster" in place of a plot."""
     ax.text(0.5, 0.5, "No cluster", ha="center", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
 
 
 def legend(ax: Axes, colours: dict[str, Any], title: str | None = None) -> None:
-    """What each colour stands for, beside the picture."""
+    """Add a legend of colours beside the axes."""
     handles = [Patch(color=colour, label=label) for label, colour in colours.items()]
     ax.legend(handles=handles, title=title, fontsize=8, **BESIDE)

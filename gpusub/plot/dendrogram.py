@@ -1,4 +1,4 @@
-"""The tree of SEPC or STATPC."""
+"""The dendrogram of SEPC or STATPC."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ _MOST_ENDS, _LEAST_ENDS = 30, 12
 
 
 def dendrogram(model: Any, ax: Axes) -> Axes:
-    """The root is at the left, and each step to the right is one more cluster in ``cut``."""
+    """Draw the tree from its root at the left. Each step right adds a cluster to ``cut``."""
     tree, count = model.tree_, len(model.clusters_)
     n_leaves = (len(tree) + 1) // 2
     n_ends = min(n_leaves, max(2 * count, _LEAST_ENDS), _MOST_ENDS)

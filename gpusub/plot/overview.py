@@ -1,4 +1,4 @@
-"""All clusters at a glance."""
+"""Plots that show all clusters at once."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _COLUMNS = 200
 
 
 def columns(model: Any, ax: Axes | None = None) -> Axes:
-    """Which columns each cluster uses."""
+    """Plot which columns each cluster uses."""
     ax = parts.axes(model, ax)
     numbers = model._leading()[:_CLUSTERS]
     if not (clusters := [model.clusters_[k] for k in numbers]):
@@ -34,9 +34,10 @@ def columns(model: Any, ax: Axes | None = None) -> Axes:
 
 
 def medians(model: Any, X: Any, ax: Axes | None = None) -> Axes:
-    """A heat map of the clusters' medians, each column from its 1st percentile to its 99th.
+    """Plot a heat map of the clusters' medians.
 
-    The scale is the fit's. A column of 0 and 1 shows its share of 1, and a category a level's.
+    Each column is coloured from its 1st percentile to its 99th, on the scale of the fit. A column
+    of 0 and 1 shows its share of 1, and a categorical column the share of one level.
     """
     ax, numbers = parts.axes(model, ax), model._leading()[:_CLUSTERS]
     if not (clusters := [model.clusters_[k] for k in numbers]):
@@ -81,7 +82,7 @@ def _name_clusters(ax: Axes, model: Any, numbers: list[int]) -> None:
 
 
 def hierarchy(model: Any, ax: Axes | None = None) -> Axes:
-    """The tree of SEPC or STATPC; or CASH's flats by dimension, each joined to those around it."""
+    """Plot the tree of SEPC or STATPC, or CASH's flats joined to the flats that contain them."""
     ax = parts.axes(model, ax)
     if not (clusters := model.clusters_[:_CLUSTERS]):
         return parts.say_no_cluster(ax)
@@ -112,7 +113,7 @@ def hierarchy(model: Any, ax: Axes | None = None) -> Axes:
 
 
 def blocks(model: Any, X: Any, ax: Axes | None = None) -> Axes:
-    """ROCAT's table, sorted by cluster. A cell is dark if it has its cluster's usual value."""
+    """Plot ROCAT's table sorted by cluster, with each cluster's commonest values dark."""
     ax = parts.axes(model, ax)
     if not (clusters := model.clusters_[:_CLUSTERS]):
         return parts.say_no_cluster(ax)

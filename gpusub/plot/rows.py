@@ -1,4 +1,4 @@
-"""The rows themselves, for the methods that take numbers."""
+"""Plots of single rows, for the methods that take numbers."""
 
 from itertools import combinations
 from typing import Any
@@ -20,7 +20,7 @@ _COLUMNS = 30
 
 
 def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
-    """Parallel coordinates. A line is a row, and a bar spans a cluster in one of its columns."""
+    """Plot parallel coordinates. A line is a row, and a bar spans a cluster in one column."""
     ax = parts.axes(model, ax)
     numbers = model._leading()[:_CLUSTERS]
     if not (clusters := [model.clusters_[k] for k in numbers]):
@@ -56,7 +56,7 @@ def parallel(model: Any, X: Any, ax: Axes | None = None) -> Axes:
 
 
 def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
-    """One cluster among the other rows, in the two columns that set it apart best."""
+    """Plot one cluster among the other rows, in the two columns that separate it best."""
     ax = parts.axes(model, ax)
     if not model.clusters_:
         return parts.say_no_cluster(ax)
@@ -102,7 +102,7 @@ def pair(model: Any, X: Any, cluster: int = 0, ax: Axes | None = None) -> Axes:
 
 
 def _spread_levels(axis: Any, levels: Levels | None, numbers: Floats) -> None:
-    """Name a category's levels or a flag's two values, and move its rows apart in place."""
+    """Label an axis with a column's levels, and jitter its values in place."""
     ticks = np.unique(numbers[~np.isnan(numbers)])
     names = [parts.short(str(each), 14) for each in (levels.values(ticks) if levels else (0, 1))]
     turn = 90 * (axis.axis_name == "x" and sum(map(len, names)) > 40)
@@ -111,7 +111,7 @@ def _spread_levels(axis: Any, levels: Levels | None, numbers: Floats) -> None:
 
 
 def _draw_rule(ax: Axes, conditions: list[Condition], dims: Ints) -> None:
-    """An open end runs off the picture."""
+    """Draw a rule as a rectangle, whose unbounded sides lie outside the axes."""
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     ends = limits + np.diff(limits) * [-1, 1]
     for each in conditions:
@@ -131,7 +131,7 @@ def _shares(model: Any, values: Floats, dims: Ints) -> Floats:
 
 
 def _best_pair(shares: Floats, n_members: int) -> list[int]:
-    """The two columns in whose grid cells the members meet the fewest other rows."""
+    """Return the two columns in whose grid cells the members meet the fewest other rows."""
     cells = np.nan_to_num(shares * 15.99, nan=16).astype(int)
 
     def crowding(keys: Ints) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""CASH's flats among points in two or three columns."""
+"""A scatter plot of a table of two or three columns, such as a point cloud."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _TURN, _TILT = np.radians([30, 35])  # so that no wall of a building is seen edg
 
 
 def points(model: Any, X: Any, ax: Axes | None = None) -> Axes:
-    """The rows of a table of two or three columns, coloured by cluster and seen from above."""
+    """Plot a table of two or three columns, coloured by cluster. Three are seen obliquely."""
     ax = parts.axes(model, ax)
     if not 2 <= (d := model.n_features_in_) <= 3:
         raise ValueError(f"This plot needs two or three columns, not {d}. Try plot.pair.")

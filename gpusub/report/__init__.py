@@ -1,4 +1,4 @@
-"""``report.html``: one file that needs no network."""
+"""The HTML report, which is one file that needs no network."""
 
 from gpusub.report.page import report_html
 

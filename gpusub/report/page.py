@@ -1,4 +1,4 @@
-"""Fills in the report's template, which escapes all text."""
+"""Rendering of the report from its template, which escapes all text."""
 
 import base64
 import io

@@ -1,4 +1,4 @@
-"""What the report says of each cluster beside its rule."""
+"""The report's tables, which compare each cluster with the whole table."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ class Grid(NamedTuple):
 
 
 def quartiles(model: Any, X: Any, numbers: list[int]) -> list[Grid]:
-    """For each cluster, its telling columns against the whole table's."""
+    """Return a table for each cluster that compares its main columns with those of all rows."""
     telling = [parts.rule_columns(model.clusters_[k])[:_COLUMNS] for k in numbers]
     dims = np.unique(np.concatenate(telling))
     groups = parts.row_groups(model, numbers, MOST_ROWS, MOST_ROWS)
@@ -85,7 +85,7 @@ def sample_counts(model: Any, samples: pd.DataFrame, numbers: list[int]) -> Grid
 
 
 def breaking(model: Any, X: Any, keys: RowKeys, number: int) -> Grid:
-    """The first rows that break a law, in its columns."""
+    """Return a table of the first rows that violate a flat's equations, in its columns."""
     law = model.clusters_[number]
     rows = law._breaking[:_BREAKING]
     lines = rows + 1 if keys.lines is None else keys.lines[rows]
@@ -102,7 +102,7 @@ def _split(frame: pd.DataFrame, groups: list[Ints]) -> list[pd.DataFrame]:
 
 
 def _spelled(keys: RowKeys, rows: Ints) -> pd.DataFrame:
-    """Some rows of the key and text columns, as the file spells them."""
+    """Return some rows of the key and text columns, as the file spells them."""
     distinct, places = np.unique(rows, return_inverse=True)
     names = list(dict.fromkeys(keys.names))
     frames, start = [], 0
@@ -131,7 +131,7 @@ def _listed(shares: pd.Series) -> str:
 
 
 def _spread(column: pd.Series) -> str:
-    """The quartiles, with three digits of the larger of the values and their spread."""
+    """Format a column's median and quartiles, with enough digits to tell them apart."""
     low, middle, high = column.quantile([0.25, 0.5, 0.75])
     if np.isnan(middle):
         return "missing"

@@ -1,4 +1,4 @@
-"""From any table to value numbers, and back."""
+"""Encoding of categories as value numbers, which are unique across all columns."""
 
 import warnings
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _FEW, _MANY = 20, 1000
 
 
 class Column(NamedTuple):
-    """Each cell's place among a column's distinct values, which are in order of appearance."""
+    """A factorized column: each cell's code, and the distinct values in order of appearance."""
 
     places: Array
     distinct: pd.Index
@@ -36,7 +36,7 @@ class Categories:
 
     @classmethod
     def of(cls, columns: list[Column], names: tuple[str, ...]) -> Self:
-        """Those of a table, with a warning for each column that has none."""
+        """Learn a table's categories, and warn of columns of real numbers or identifiers."""
         known = {}
         left_out = {}
         for j, (name, column) in enumerate(zip(names, columns, strict=True)):
@@ -57,7 +57,10 @@ class Categories:
         return cls(known, list(left_out))
 
     def encode(self, columns: list[Column]) -> Array:
-        """The usable columns as value numbers, where they live. Unseen is one past the last."""
+        """Return the usable columns as value numbers, on their device.
+
+        An unseen category gets the number after the last.
+        """
         starts, unseen = np.cumsum(self.sizes) - self.sizes, int(self.sizes.sum())
         encoded = []
         for (j, known), start in zip(self.known.items(), starts, strict=True):
@@ -83,7 +86,7 @@ class Categories:
 
 
 def factorized(table: Any, backend: str) -> list[Column]:
-    """The columns of a DataFrame, or of an array where it lives."""
+    """Factorize each column of a DataFrame, or of an array on its own device."""
     if isinstance(table, pd.DataFrame):
         return [_from_series(column) for _, column in table.items()]
     return [Column(places, pd.Index(seen)) for places, seen in factorize_columns(table, backend)]

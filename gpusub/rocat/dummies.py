@@ -1,6 +1,6 @@
-"""A set of dummies, as ``pandas.get_dummies`` writes it, is one category.
+"""Detection of one-hot encoded columns, so that each set counts as one categorical column.
 
-Left apart, the dummies of each category would be a perfect block.
+Otherwise the dummies of each category would form a perfect block.
 """
 
 from collections.abc import Sequence
@@ -18,11 +18,11 @@ from gpusub.rocat.categories import Column
 from gpusub.tables.levels import places_among
 from gpusub.tables.sampling import even_ranks
 
-_NONE = -1  # of a set is 1, as for a level that was dropped
+_NONE = -1  # No column of the set is 1, as for a level that was dropped.
 
 
 def dummy_sets(columns: list[Column]) -> list[list[int]]:
-    """The columns of 0 and 1 that are never 1 together, though chance would have them so."""
+    """Return the sets of 0/1 columns that are mutually exclusive beyond what chance explains."""
     flags = [
         j
         for j, each in enumerate(columns)
@@ -38,7 +38,7 @@ def dummy_sets(columns: list[Column]) -> list[list[int]]:
 
 
 def merged(columns: list[Column], sets: Sequence[list[int]]) -> list[Column]:
-    """The first column of each set says which of them is 1, and the others become constant."""
+    """Replace each one-hot set by one categorical column, and make its other columns constant."""
     given, columns = columns, list(columns)
     for dims in sets:
         is_set, like = _are_set(given, dims), given[dims[0]].places
@@ -58,7 +58,7 @@ def merged(columns: list[Column], sets: Sequence[list[int]]) -> list[Column]:
 def unmerged(
     j: int, value: Any, sets: Sequence[list[int]], columns: list[Column]
 ) -> list[tuple[int, Any]]:
-    """The columns and values of the given table that a merged one's value stands for."""
+    """Return the original columns and values that a value of a merged column stands for."""
     if (dims := next((each for each in sets if each[0] == j), None)) is None:
         return [(j, value)]
     wanted = [(each, 0) for each in dims] if value == _NONE else [(value, 1)]
@@ -66,7 +66,7 @@ def unmerged(
 
 
 def _are_set(columns: list[Column], dims: list[int]) -> Bools:
-    """Rows by some columns, on the host."""
+    """Return a host mask, rows by ``dims``, of the cells that are 1."""
     places = [columns[j].places for j in dims]
     with device_of(places[0]):
         stacked = to_host(array_namespace(places[0]).stack(places, axis=1))

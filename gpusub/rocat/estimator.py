@@ -1,4 +1,4 @@
-"""The scikit-learn front of ROCAT."""
+"""The scikit-learn estimator for ROCAT."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ class CategoryCluster(RuledCluster):
     Attributes
     ----------
     values : tuple
-        The usual category of each of ``dims``; None for missing.
+        The commonest category in each of ``dims``; None for missing.
     shares : tuple of float
         The share of the rows that have it. ``describe`` gives those below 90%.
     """
@@ -70,18 +70,28 @@ class CategoryCluster(RuledCluster):
 
 
 class ROCAT(SubspaceClusterer):
-    """Find the blocks of rows and columns that compress a table of categories best.
+    """Find overlapping subspace clusters in categorical data, by minimum description length.
+
+    A cluster is a block of rows that mostly agree in some columns. A greedy search keeps each
+    change that shortens the table's description, so it needs no number of clusters, and it may end
+    in a local minimum. Clusters may overlap in rows and in columns; see ``membership_``.
+
+    The default is not the paper's algorithm alone. It runs the paper's searching and combining
+    phases on at most 20,000 rows, and then a reassigning phase of its own, which ranks columns by
+    the bits that they save. It also merges, splits and seeds clusters to repair what noise breaks
+    up, and then assigns all rows as ``predict`` does. One-hot columns count as one column, and
+    duplicate rows count once in the search if they are many and chance cannot explain them.
 
     Cells may be text, pandas categoricals, booleans or whole numbers, and missing is a category.
-    Clusters may overlap in rows and in columns; see ``membership_``. There is nothing to tune.
+    Columns that look like measurements or identifiers are left out, with a warning.
 
     Parameters
     ----------
     refine : bool
-        Search a sample without repeated rows, and add moves that mend what noise breaks up. False
-        is the paper's method: its moves alone, on all rows. ``predict`` may then differ from
-        ``labels_`` in some of the fitted rows.
+        True is the default described above. False runs the paper's three phases alone, on all
+        rows. ``predict`` may then differ from ``labels_`` in some of the fitted rows.
     backend : {"auto", "cuda", "cpu", "portable"}
+        Where the kernels run.
     n_jobs : int, optional
         CPU threads; all cores by default.
     random_state : int, Generator or RandomState, optional
@@ -92,12 +102,14 @@ class ROCAT(SubspaceClusterer):
     Attributes
     ----------
     labels_ : array of shape (n_samples,)
-        Each row's strongest cluster, or -1; in the input's array library and on its device.
+        Each row's first cluster in ``clusters_``, or -1; in the input's library and on its device.
     clusters_ : list
-        The most cells first. Each has ``rows``, ``dims``, ``values``, ``size`` and ``describe()``.
+        Those with the most cells first. Each has ``rows``, ``dims``, ``values``, ``size`` and
+        ``describe()``.
     membership_ : sparse array of shape (n_samples, n_clusters)
+        Whether each row is in each cluster.
     description_length_ : float
-        The table's length under these clusters, in bits.
+        The table's description length under these clusters, in bits.
     description_lengths_ : ndarray
         The length with no cluster, and after each step.
     backend_ : str
@@ -165,7 +177,7 @@ class ROCAT(SubspaceClusterer):
 
     @falling_back
     def predict(self, X: Any) -> Array:
-        """For each row, the strongest of the clusters that shorten its code, or -1.
+        """Return each row's largest cluster among those that shorten its code, or -1.
 
         An unseen category counts neither for a cluster nor against it.
         """
@@ -245,7 +257,7 @@ class ROCAT(SubspaceClusterer):
             return open_matrix(self._categories.encode(cells), self.backend, self.n_jobs)
 
     def _cells(self, X: Any, *, fitting: bool) -> list[Column]:
-        """Check ``X``, and number each column's values."""
+        """Validate ``X``, and factorize each of its columns."""
         cells = X = where_it_is_read(in_this_process(self, X), self.backend)
         if is_cudf(X):  # cuDF's frame may hold text, which CuPy cannot.
             cells = X.to_pandas()

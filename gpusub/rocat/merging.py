@@ -1,4 +1,4 @@
-"""Moves between clusters that the paper's combining phase does not make."""
+"""Moves between clusters that the default adds to the paper's combining phase."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from gpusub.rocat.paper.model import Block, Model
 
 
 def merge_alike(model: Model) -> None:
-    """Merge clusters that have the same usual values in most of their columns.
+    """Merge clusters that have the same majority values in most of their columns.
 
-    Noise breaks a cluster into pure pieces that share no cell, and that the paper would keep.
+    Noise breaks a cluster into pure fragments that share no cell, which the paper would keep.
     """
     waiting = sorted(
         ((_usual(model, block), block) for block in model.blocks), key=lambda x: x[1].length
@@ -26,7 +26,7 @@ def merge_alike(model: Model) -> None:
 
 
 def dissolve(model: Model) -> bool:
-    """Give a cluster's rows to two others, if it is only where those meet."""
+    """Remove a cluster that is only the overlap of two others, and return whether one was."""
     usual = {block: _usual(model, block) for block in model.blocks}
     for block, values in usual.items():
         share = {
@@ -46,7 +46,10 @@ def dissolve(model: Model) -> bool:
 
 
 def hand_over(model: Model) -> bool:
-    """Pass a cluster's columns to clusters that share its rows and are more compact in them."""
+    """Move a cluster's columns to overlapping clusters that have less entropy in them.
+
+    Return whether a move shortened the description.
+    """
     spread = {b: model.coding.entropies(b.counts) / len(b.rows) for b in model.blocks}
     for block in model.blocks:
         held = np.zeros(model.coding.n_rows, dtype=bool)
@@ -67,7 +70,7 @@ def hand_over(model: Model) -> bool:
 
 
 def _usual(model: Model, block: Block) -> set[int]:
-    """The values that most of a cluster's rows have in its columns."""
+    """Return the value numbers that more than half of a cluster's rows have in its columns."""
     return set(
         np.flatnonzero((2 * block.counts > len(block.rows)) & model.values_in(block.dims)).tolist()
     )

@@ -1,4 +1,4 @@
-"""The default's reassigning phase: all rows are weighed in one kernel call."""
+"""The default's reassigning phase, which scores all rows in one kernel call."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ BIT = 1 << 24  # Kernels add whole numbers, so that every back end gets the same
 
 
 def reassign(model: Model, on_step: Callable[[int], object]) -> None:
-    """Improve the clusters, largest first, until the length stays the same."""
+    """Update each cluster's rows and columns until the description length stops falling."""
     n_steps = 0
     while n_steps < (n_steps := len(model.lengths)):
         merge_alike(model)
@@ -23,12 +23,15 @@ def reassign(model: Model, on_step: Callable[[int], object]) -> None:
 
 
 def in_bits(*by_depth: Floats) -> Ints:
-    """The kernel's weights for cells of depth 0, 1 and 2."""
+    """Convert code lengths to fixed-point weights, for cells in 0, 1, and 2 or more clusters."""
     return np.rint(np.array(by_depth) * BIT).astype(np.int64)
 
 
 def _move_rows(model: Model, block: Block) -> Block:
-    """Move each row that would gain on its own; if together they do not, the better half."""
+    """Move all rows that would each shorten the description into or out of a cluster.
+
+    If together they do not, the better half is tried, and so on.
+    """
     coding, size, k = model.coding, len(block.rows), len(block.dims)
     inside = np.zeros(coding.n_rows, dtype=bool)
     inside[block.rows] = True
@@ -55,7 +58,7 @@ def _move_rows(model: Model, block: Block) -> Block:
 
 
 def _choose_columns(model: Model, block: Block) -> None:
-    """Take the best columns for the rows, or drop the cluster if none pay.
+    """Give a cluster the columns that shorten the description most, or drop it if none do.
 
     The paper ranks columns by entropy. Given the rows, each column's gain is known exactly, and
     does not favour columns with few categories.

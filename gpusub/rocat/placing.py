@@ -1,4 +1,4 @@
-"""Placing rows that a model was not fitted on."""
+"""Assignment of rows to fitted clusters, by their code lengths."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from gpusub.rocat.paper.model import LEAST_GAIN, Block, Model
 
 
 class Profile(NamedTuple):
-    """What a row pays in a cluster, in bits: for each value, and for being a member."""
+    """Code lengths in bits: of each value inside and outside a cluster, and of membership."""
 
     dims: Ints
     inside: Floats
@@ -20,7 +20,7 @@ class Profile(NamedTuple):
 
 
 def profile_of(block: Block, model: Model) -> Profile:
-    """A cluster's code. The last value number is any unseen category, and favours neither side."""
+    """Return a cluster's code lengths. An unseen category costs the same inside and outside."""
     coding = model.coding
     inside, outside = (np.append(coding.code_lengths(c), 0) for c in (block.counts, model.outside))
     entry = np.log2((coding.n_rows - len(block.rows) + 0.5) / (len(block.rows) + 0.5))
@@ -28,9 +28,10 @@ def profile_of(block: Block, model: Model) -> Profile:
 
 
 def as_placed(model: Model, table: Matrix) -> tuple[list[Profile], list[Block], list[float]]:
-    """The clusters with the rows that ``place`` gives them, so that ``predict`` repeats the fit.
+    """Reassign the fitted rows with ``place``, so that ``predict`` reproduces ``labels_``.
 
-    Also their profiles, the most cells first, and the lengths that lead to theirs.
+    Return the profiles and the clusters, those with the most cells first, and the description
+    length after each step.
     """
     profiles = [profile_of(block, model) for block in model.blocks]
     members = place(table, profiles)
@@ -53,7 +54,7 @@ def as_placed(model: Model, table: Matrix) -> tuple[list[Profile], list[Block], 
 
 
 def place(table: Matrix, profiles: list[Profile]) -> list[Ints]:
-    """Each cluster's rows. A row joins the cluster that saves it most bits, while any does."""
+    """Return each cluster's rows. A row greedily joins clusters while one shortens its code."""
     if not profiles:
         return []
     tallies, rows = table.tallies(len(profiles[0].inside)), np.arange(table.n_rows)

@@ -17,7 +17,7 @@ from gpusub.rocat.seeding import add_impure, split_mixed
 from gpusub.tables.sampling import at_most
 
 _SAMPLE_ROWS = 20_000
-# The clusters themselves make some rows of categories equal. Past a third, rows were entered again.
+# The clusters themselves make some rows of categories equal. Past a third, they are duplicates.
 _FEW_REPEATS = 2 / 3
 
 
@@ -28,7 +28,7 @@ def refined_model(
     rng: np.random.Generator,
     on_step: Callable[[int], object],
 ) -> Model:
-    """The phases see a sample without repeats, whose clusters are extended."""
+    """Fit clusters on a sample without duplicate rows, and extend them to all rows."""
     sample = table.for_small_steps(at_most(np.arange(table.n_rows), _SAMPLE_ROWS, rng))
     values = sample.fetch(np.arange(sample.n_rows)).astype(np.float32)
     counts = counted_once(values[rows := entered_once(values)])

@@ -1,4 +1,4 @@
-"""The few categories that pick out a block best."""
+"""Forward selection of the few categories that identify a cluster with the highest F1."""
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from gpusub.base.rules import MOST_CONDITIONS, WORTH
 def picking_out(
     tallies: Tallies, members: Ints, dims: Ints, values: Ints, everyone: Ints | None
 ) -> tuple[list[int], float, float]:
-    """Some places among a block's ``dims`` and usual ``values``, with their precision and recall.
+    """Select a rule's conditions, and return their positions with its precision and recall.
 
-    ``everyone`` counts each value in all rows. Without it, all places are taken.
+    The candidates are a cluster's ``dims`` with their commonest ``values``. ``everyone`` counts
+    each value in all rows; without it, every candidate is taken.
     """
     rows: Ints = np.arange(tallies.values.shape[0])
     hits, chosen, best = members, list[int](), -1.0

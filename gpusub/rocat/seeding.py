@@ -1,4 +1,4 @@
-"""Ways out of the local minima in which the paper's phases leave noisy tables."""
+"""Moves that escape the local minima in which the paper's phases leave noisy tables."""
 
 import numpy as np
 
@@ -12,10 +12,11 @@ _STEPS = 6
 
 
 def add_impure(model: Model, is_known: Bools) -> bool:
-    """Grow a cluster from each of the values that uncovered cells have most too many of.
+    """Try to grow a cluster from a value that is overrepresented among the uncovered cells.
 
-    Noise can leave a cluster with no pure part that is large enough to pay for itself. Only the
-    values that are ``is_known`` count, since gaps are common whether or not they go together.
+    Return whether one was added. Noise can leave a cluster with no pure part that is large enough
+    to shorten the description. Only values that are ``is_known`` are seeds, since missing values
+    are common whether or not they go together.
     """
     coding, counts = model.coding, model.outside * is_known
     cells, even = coding.by_column(counts), 1 / coding.by_column(1 * is_known).clip(min=2)
@@ -29,7 +30,10 @@ def add_impure(model: Model, is_known: Bools) -> bool:
 
 
 def split_mixed(model: Model) -> bool:
-    """Part a cluster that holds two, starting from a value that only some of its rows have."""
+    """Try to split a cluster in two, from a value that only some of its rows have.
+
+    Return whether one was split.
+    """
     coding, tallies = model.coding, model.tallies
     for block in model.blocks:
         size, even = len(block.rows), 1 / coding.n_categories[coding.column_of]
@@ -53,7 +57,7 @@ def split_mixed(model: Model) -> bool:
 
 
 def _grown(model: Model, rows: Ints, seed_column: int) -> tuple[Ints, Ints] | None:
-    """Alternate between the columns in which the rows differ, and the rows that fit those."""
+    """Grow a cluster from seed rows, by choosing its columns and its rows in turn."""
     coding, tallies = model.coding, model.tallies
     for step in range(_STEPS):
         if not 1 < len(rows) < coding.n_rows:

@@ -15,7 +15,7 @@ _SUBSTANTIAL = 0.05  # of the rows. Noise that is nearly all connected leaves on
 
 
 def default_eps(sample: Floats, share: float) -> float:
-    """Return a radius within which evenly spread rows have a tenth of some share of all rows.
+    """Return the radius at which uniform rows in two columns have ``share / 10`` as neighbours.
 
     Thin shapes such as rings are hardly denser than that. So in two or three columns the radius is
     raised until nearly all rows are core rows, if those are several clusters and not one.

@@ -1,4 +1,4 @@
-"""A dense group shows again in most subsets of its columns, with a few rows more or fewer."""
+"""Filtering of the near duplicates that a dense group leaves in subsets of its columns."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ _NEARLY = 0.5  # of its rows: a cluster with so many in stronger ones nearly rep
 
 
 def unrepeated(clusters: Sequence[Cluster], n_rows: int) -> list[int]:
-    """Those that have mostly other rows than the stronger ones which are kept."""
+    """Return the clusters that have under half of their rows in the earlier ones that are kept."""
     leading, is_shown = [], np.zeros(n_rows, dtype=bool)
     for number, cluster in enumerate(clusters):
         if is_shown[cluster.rows].mean() < _NEARLY:

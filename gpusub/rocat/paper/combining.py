@@ -10,7 +10,7 @@ from gpusub.rocat.paper.model import Block, Model
 
 
 def combine(model: Model) -> None:
-    """For each overlapping pair, the most redundant first, take the best of the four choices."""
+    """Keep, merge or split each overlapping pair of clusters, the largest overlap first."""
     blocks, coding = model.blocks, model.coding
     rows = membership([block.rows for block in blocks], coding.n_rows).astype(np.int64)
     dims = membership([block.dims for block in blocks], coding.n_columns).astype(np.int64)
@@ -23,7 +23,7 @@ def combine(model: Model) -> None:
 
 
 def rows_of(a: Block, b: Block) -> Ints:
-    """``np.union1d`` of the rows, which would hash and sort them."""
+    """Return the union of two clusters' rows, without the sort of ``np.union1d``."""
     either = np.zeros(max(a.rows.max(), b.rows.max()) + 1, dtype=bool)
     either[a.rows] = either[b.rows] = True
     return np.flatnonzero(either)
@@ -34,7 +34,7 @@ def _union(a: Block, b: Block) -> tuple[Ints, Ints]:
 
 
 def _split(block: Block, kept: Block) -> list[tuple[Ints, Ints]]:
-    """The two parts of a cluster that lie outside another."""
+    """Return the two parts of a cluster that lie outside another."""
     shared = np.isin(block.rows, kept.rows, kind="table")
     return [
         (block.rows[~shared], block.dims),

@@ -14,7 +14,7 @@ LEAST_GAIN = 1e-6  # bits; less is rounding
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A cluster, with the counts of its rows in all columns, and its own share of the length."""
+    """A cluster, with the value counts of its rows in all columns, and its own code length."""
 
     rows: Ints
     dims: Ints
@@ -23,7 +23,7 @@ class Block:
 
 
 class Model:
-    """The clusters, and the counts of the cells that none covers."""
+    """A set of clusters, with the value counts of the cells that none of them covers."""
 
     def __init__(self, table: Matrix, n_categories: Ints) -> None:
         self.tallies = tallies = table.tallies(int(n_categories.sum()))
@@ -39,13 +39,13 @@ class Model:
         return sorted(self.blocks, key=lambda block: -len(block.rows) * len(block.dims))
 
     def length_with(self, old: Sequence[Block], new: Sequence[tuple[Ints, Ints]]) -> float:
-        """Equation 1, were some clusters replaced by others, given as rows and columns."""
+        """Return the description length (equation 1) if ``new`` replaced ``old``."""
         length, added, outside = self.exchange(old, new)
         self._undo(old, added, outside)
         return length
 
     def replace(self, old: Sequence[Block], new: Sequence[tuple[Ints, Ints]]) -> list[Block] | None:
-        """Make the replacement if it lowers the length, and return the new clusters."""
+        """Replace clusters if that shortens the description. Return the new ones, or None."""
         length, added, outside = self.exchange(old, new)
         if length > self.lengths[-1] - LEAST_GAIN:
             self._undo(old, added, outside)
@@ -55,11 +55,11 @@ class Model:
         return added
 
     def is_compact(self, counts: Ints, size: int) -> np.ndarray:
-        """The columns in which some rows have less entropy than the whole table."""
+        """Return a mask of the columns in which some rows have less entropy than the table."""
         return self.coding.entropies(counts) < 0.98 * size * self.spread
 
     def values_in(self, dims: Ints) -> np.ndarray:
-        """A mask of the value numbers of some columns."""
+        """Return a mask of the value numbers of some columns."""
         chosen = np.zeros(self.coding.n_columns, dtype=bool)
         chosen[dims] = True
         return chosen[self.coding.column_of]
@@ -67,7 +67,10 @@ class Model:
     def exchange(
         self, old: Sequence[Block], new: Sequence[tuple[Ints, Ints]]
     ) -> tuple[float, list[Block], Ints]:
-        """Cover new cells in place of old: the length, the new clusters, and the old outside."""
+        """Cover the cells of ``new`` instead of those of ``old``, whatever the length.
+
+        Return the description length, the new clusters, and the earlier counts of uncovered cells.
+        """
         coding, tallies, before = self.coding, self.tallies, self.outside
         for block in old:
             self.outside = self.outside + tallies.count(block.rows)[1] * self.values_in(block.dims)

@@ -1,4 +1,4 @@
-"""Algorithm 1."""
+"""ROCAT's three phases: searching, combining and reassigning (Algorithm 1)."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ from gpusub.rocat.paper.searching import search
 
 
 def published_model(table: Matrix, sizes: Ints, on_step: Callable[[int], object]) -> Model:
-    """The three phases on all rows. ``sizes`` has each column's number of categories."""
+    """Run the paper's phases on all rows. ``sizes`` has each column's number of categories."""
     rows = np.arange(table.n_rows)
     table = table.for_small_steps(rows)
     model = Model(table, sizes)

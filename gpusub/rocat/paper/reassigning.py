@@ -10,7 +10,10 @@ from gpusub.rocat.paper.model import LEAST_GAIN, Block, Model
 
 
 def reassign(model: Model, values: Ints, on_step: Callable[[int], object]) -> None:
-    """Until no cluster changes. ``values`` is the table on the host."""
+    """Update the clusters' rows and then their columns, until no cluster changes.
+
+    ``values`` is the encoded table, on the host.
+    """
     n_steps = 0
     while n_steps < (n_steps := len(model.lengths)):
         changed = []
@@ -24,29 +27,30 @@ def reassign(model: Model, values: Ints, on_step: Callable[[int], object]) -> No
 
 
 def column_changes(model: Model, block: Block) -> Floats:
-    """For each column, the change in length if the cluster has it rather than not."""
+    """Return the change in description length from having each column in a cluster."""
     coding, counts, own = model.coding, model.tallies.count(block.rows), model.values_in(block.dims)
     without, within = model.outside + counts[1] * own, model.outside - counts[0] * ~own
     return coding.columns(block.counts) + coding.columns(within) - coding.columns(without)
 
 
 def best_prefix(coding: Coding, size: int, changes: Floats) -> tuple[int, float]:
-    """How many of some ranked columns a cluster should take, and the change in length."""
+    """Return how many ranked columns a cluster should take, and the change in length."""
     totals = changes.cumsum() + coding.assignments(size, np.arange(1, len(changes) + 1))
     return int(totals.argmin()) + 1, float(totals.min())
 
 
 def _best_columns(model: Model, block: Block) -> Ints:
-    """The columns of least entropy (equation 3), as many as give the shortest code."""
+    """Return the columns of least entropy (equation 3), as many as give the shortest code."""
     order = np.argsort(model.coding.entropies(block.counts).round(6), kind="stable")
     count, _ = best_prefix(model.coding, len(block.rows), column_changes(model, block)[order])
     return np.sort(order[:count])
 
 
 def _best_rows(model: Model, block: Block, values: Ints) -> Ints:
-    """Add or remove each set of rows that are equal in the cluster's columns, if that pays.
+    """Return a cluster's rows after the moves that shorten the description.
 
-    All sets are weighed at once, and those that would gain are then tried in turn, best first.
+    Rows that are equal in the cluster's columns move together. All such sets are scored at once,
+    and those that would gain are then tried in turn, best first.
     """
     coding, dims = model.coding, block.dims
     inside = np.isin(model.all_rows, block.rows)

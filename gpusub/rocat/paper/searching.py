@@ -22,7 +22,11 @@ def search(model: Model, on_step: Callable[[int], object]) -> None:
 
 
 def best_pure(model: Model, rows: Ints, dims: Ints) -> tuple[Ints, Ints] | None:
-    """Fix the column of least entropy to its usual value, again and again; keep the best step."""
+    """Return the best pure cluster of a submatrix, found greedily (Algorithm 2).
+
+    Each step fixes the column of least entropy to its commonest value, and the step with the
+    shortest description is kept.
+    """
     coding, tallies = model.coding, model.tallies
     barred = np.where(np.isin(np.arange(coding.n_columns), dims), 0, np.inf)
     counts, steps, uncovered, taken = tallies.count(rows), [], [], []

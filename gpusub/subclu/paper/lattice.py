@@ -19,7 +19,7 @@ Subspace = tuple[int, ...]
 
 
 class Dense(NamedTuple):
-    """One of DBSCAN's clusters."""
+    """A DBSCAN cluster in one subspace."""
 
     dims: Subspace
     rows: Ints
@@ -27,7 +27,7 @@ class Dense(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """Which clusters are wanted, and how many subspaces may be searched for them."""
+    """Bounds on the clusters to report, and on the number of subspaces to search."""
 
     min_dims: int
     max_dims: int
@@ -42,7 +42,7 @@ def dense_clusters(
     limits: Limits,
     on_subspaces: Callable[[int], object],
 ) -> list[Dense]:
-    """The clusters of every subspace, each subspace's in DBSCAN's order."""
+    """Return DBSCAN's clusters in every subspace, by an Apriori search from single columns up."""
     n = density.values.shape[0]
     found: list[Dense] = []
     above: dict[Subspace, int] = defaultdict(int)  # the core rows of the subspaces one column up
@@ -82,7 +82,7 @@ def dense_clusters(
 
 
 def core_rows(rows: Ints, core: Bytes) -> Ints:
-    """Those of a cluster's rows whose bit is set."""
+    """Return a cluster's core rows, given a packed bit for each of its rows."""
     return rows[np.unpackbits(core, count=len(rows)).view(bool)]
 
 
@@ -96,7 +96,7 @@ def _by_label(labels: Ints) -> list[Ints]:
 def next_candidates(
     clustered: dict[Subspace, int], min_samples: int
 ) -> Iterator[tuple[Subspace, int]]:
-    """Each subspace whose subsets all have clusters, with the rows that can be in its own.
+    """Yield each subspace whose subsets all have clusters, with the rows to search in it.
 
     The paper takes the rows of the best subset. They must be in a cluster of every subset.
     """
@@ -109,12 +109,12 @@ def next_candidates(
 
 
 def as_bits(masks: Bools) -> list[int]:
-    """Each of a matrix of masks as an integer."""
+    """Pack each row of a boolean matrix into an integer."""
     return [int.from_bytes(row, "little") for row in np.packbits(masks, axis=1, bitorder="little")]
 
 
 def as_masks(sets: Iterable[int], n_rows: int) -> Bools:
-    """Integers as a matrix of masks."""
+    """Unpack integers into the rows of a boolean matrix."""
     size = -(-n_rows // 8)
     packed = np.frombuffer(b"".join(bits.to_bytes(size, "little") for bits in sets), np.uint8)
     return np.unpackbits(packed.reshape(-1, size), axis=1, count=n_rows, bitorder="little").view(

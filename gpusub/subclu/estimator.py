@@ -25,7 +25,12 @@ _PAIR_OPERATIONS = 40  # of the GPU, for two rows in a subspace: two passes of a
 class SUBCLU(SubspaceClusterer):
     """Find DBSCAN's clusters, of any shape, in every subset of the columns.
 
-    Clusters overlap; see ``membership_``. The model keeps a copy of the table for ``predict``.
+    The search is the paper's, on all rows: it starts from single columns, and tries a subspace only
+    if all its subsets have clusters. The defaults of ``eps`` and ``min_samples`` are ours. One
+    ``eps`` serves all columns, which are not rescaled, and no cluster is tested against chance.
+
+    By default every cluster of every subspace is reported, single columns included, so a row is in
+    many; see ``membership_``. The model keeps a copy of the table for ``predict``.
 
     Parameters
     ----------

@@ -30,9 +30,9 @@ points = pd.DataFrame(
 )
 
 # %%
-# With no argument, CASH gives each plane the thickness of its own points. These are exact to a
-# millimetre, so the floor, which bends by two degrees, would be three planes. We allow a centimetre
-# instead, and keep to the large planes.
+# With no argument, CASH estimates each plane's tolerance from its own points. These are precise to
+# about a millimetre, so the floor, which bends slightly, would be split into several planes. We
+# allow a centimetre instead, and ask only for large planes.
 
 model = gpusub.CASH(tolerance=0.01, min_size=8000, random_state=0).fit(points)
 for number, cluster in enumerate(model.clusters_):
@@ -43,8 +43,8 @@ assert floor.size > 80_000
 assert points["up"].iloc[floor.rows].mean() < points["up"].mean()
 
 # %%
-# The largest plane is the floor. A point counts for a plane only if the points around it face the
-# same way, so no plane is a slice through the motorcycle.
+# The largest plane is the floor. A point counts for a plane only if its surface normal agrees
+# with the plane's, so no plane is a slice through the motorcycle.
 
 planes = np.full(disparity.shape, np.nan)
 planes[row, column] = np.where(model.labels_ >= 0, model.labels_, np.nan)

@@ -4,8 +4,8 @@ Blocks in a table of categories
 
 Marianne Bertrand and Sendhil Mullainathan sent 4,870 applications to employers in Boston and
 Chicago, and noted who was called back (American Economic Review, 2004). The ``AER`` package for R
-has their table. ROCAT finds *blocks* in it: rows that mostly agree in some columns. It has nothing
-to tune.
+has their table. ROCAT finds *blocks* in it: rows that mostly agree in some columns. It has no
+hyperparameters.
 """
 
 import matplotlib.pyplot as plt
@@ -21,10 +21,10 @@ for number, cluster in enumerate(model.clusters_):
     print(number, cluster.describe())
 
 # %%
-# Each line starts with the fewest values that pick out the block, and how well they do. The values
-# after "mostly also" complete the block. The first block is the advertisements that ask for no
-# experience or education. The second recovers the design of the study: the applications of high
-# quality were given volunteer work and an email address.
+# Each line starts with a short rule for the block, and the rule's precision and recall. After
+# "mostly also" come the commonest values in the block's other columns. The first block is the
+# advertisements that ask for no experience or education. The second recovers the design of the
+# study: the applications of high quality were given volunteer work and an email address.
 
 assert {"quality", "volunteer", "email"} <= set(model.clusters_[1].columns)
 

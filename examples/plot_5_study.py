@@ -4,7 +4,7 @@ A study of several samples
 
 Three islands each gave a sample of penguins. We fit the samples together, correct and name the
 populations, and compare the islands by their shares. The measurements are Kristen Gorman's, from
-the ``palmerpenguins`` package for R. With files of cells, the steps are the same.
+the ``palmerpenguins`` package for R. The steps are the same for cytometry files.
 """
 
 import tempfile

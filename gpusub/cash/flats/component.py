@@ -38,7 +38,7 @@ class Flat(NamedTuple):
     @property
     def columns(self) -> Bools:
         """A mask of the columns that the equations use."""
-        return np.asarray(self.weights.any(axis=0))
+        return np.any(self.weights, axis=0)
 
     @property
     def trust(self) -> Floats:

@@ -42,7 +42,7 @@ def search_scan(
     for k, rows in enumerate(members):
         own = sample[rows].astype(np.float64)
         normal = _principal_axes(own[:, dims]).Vh[-1:]
-        fields = flat_fields(own, dims, normal, np.ones(len(dims)), dims, sample.dtype)
+        fields = flat_fields(own, dims, normal, np.ones(3), dims, sample.dtype)
         fields["tolerance"] = arguments.tolerance or float(
             anchors.tolerances[k] / anchors.frame[-1]
         )

@@ -17,7 +17,8 @@ _READERS: dict[bytes, Callable[[Source], Parsed]] = {
     rb"ARROW1\0|FEA1\0|\xff{4}": parse_feather,
     rb"FCS[23]\.\d {4}": parse_fcs,
     rb"ply\s+format ": parse_ply,
-    rb"# \.PCD v|(#[^\r\n]*[\r\n]+)*(VERSION [\d.]+\s+)?FIELDS [^\r\n]*[\r\n]+SIZE ": parse_pcd,
+    rb"# \.PCD v|VERSION 0?\.[5-7]\s+F": parse_pcd,  # even if its header is cut
+    rb"(#[^\r\n]*[\r\n]+)*(VERSION [\d.]+\s+)?FIELDS [^\r\n]*[\r\n]+SIZE ": parse_pcd,
     rb"(?s)LASF.{20}\x01": parse_las,
 }
 _REFUSED = {

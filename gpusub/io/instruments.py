@@ -57,6 +57,8 @@ def parse_fcs(source: Source) -> Parsed:
         data = FlowData(file, ignore_offset_error=True, nextdata_offset=0)
         check_size(source, data.event_count, data.channel_count)
         values = np.asarray(data.events).reshape(-1, data.channel_count)
+        if len(data.pnn_labels) != data.channel_count:
+            raise EOFError("some channels have no name")
         if len(values) != data.event_count:
             raise EOFError(f"it has {len(values)} of {data.event_count} events")
     pairs = list(zip(data.pns_labels, data.pnn_labels, strict=True))

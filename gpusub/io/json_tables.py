@@ -85,7 +85,7 @@ def _columns(name: str, value: Any, header: bool | None) -> Columns:
         paths = _all_keys(records)
         check_columns(name, len(paths))
         check_unpacked(name, 8 * len(paths) * len(records))
-        names = unique_names(map(".".join, paths))
+        names = unique_names(path.replace("\0", ".") for path in paths)
         return {
             j: [each.get(path) for each in records] for j, path in zip(names, paths, strict=True)
         }
@@ -176,11 +176,14 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(zip(unique_names(keys), values, strict=True))
 
 
-def _flat(record: dict[str, Any], *path: str) -> dict[tuple[str, ...], Any]:
-    """Return the cells of a nested record, each under its path of keys."""
-    cells: dict[tuple[str, ...], Any] = {}
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return a nested record's cells under paths of keys joined by NUL, as a key may hold a dot."""
+    cells: dict[str, Any] = {}
     for key, value in record.items():
-        cells |= _flat(value, *path, key) if isinstance(value, dict) else {(*path, key): value}
+        if isinstance(value, dict):
+            cells |= _flat(value, f"{prefix}{key}\0")
+        else:
+            cells[prefix + key] = value
     return cells
 
 

@@ -1,6 +1,7 @@
 """Small tables with known clusters, and comparisons of results."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_equal
 
 import gpusub
@@ -47,6 +48,12 @@ CASES = {
     ),
     "SEPC": (gpusub.SEPC(width=6, assign_outliers=True, random_state=0), planted()[0]),
 }
+
+
+def quick_and_slow(cases, quick=1):
+    """Return test parameters of which all but the first few are left to ``make test-slow``."""
+    cases = list(cases)
+    return [*cases[:quick], *(pytest.param(each, marks=pytest.mark.slow) for each in cases[quick:])]
 
 
 def as_table(X):

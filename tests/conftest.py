@@ -75,3 +75,5 @@ def client():
         get_mp_context().set_forkserver_preload(_WORKER_IMPORTS)
         with two_workers() as client:
             yield client
+            for nanny in client.cluster.workers.values():
+                client.sync(nanny.close, timeout=120)  # A busy machine needs more than Dask's 5 s.

@@ -21,7 +21,7 @@ MODEL, X = SEPC(width=6, n_trials=300, random_state=0), planted()[0][::4]
 def test_a_gpu_is_timed_beside_the_other_back_ends(emulator, tmp_path):
     with emulator():
         bench = Bench(quick=True)
-        bench.portable_limit = 60
+        bench.portable_limit = 3600  # so that a busy machine skips nothing
         with bench.workload("boxes"):
             ours = bench.time_fit("fit", MODEL, X)
             bench.race("fit", ours, "a | peer", lambda: Timing([1.0, 9.0, 2.0]))
@@ -45,7 +45,7 @@ def test_the_clock_runs_only_while_the_device_works_on_the_job(emulator, monkeyp
 
 def test_a_back_end_with_other_clusters_fails_the_run(monkeypatch):
     bench, fit = Bench(quick=True), harness.fit
-    bench.portable_limit = 60
+    bench.portable_limit = 3600  # so that a busy machine skips nothing
     monkeypatch.setattr(harness, "fit", lambda m, X, b="cpu": fit(m, X[:: -1 if b != "cpu" else 1]))
     with bench.workload("boxes"):
         bench.fit(MODEL, X)

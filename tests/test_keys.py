@@ -36,7 +36,7 @@ def test_dates_and_row_numbers_are_left_out_of_a_fit_and_its_saved_model(method,
     ],
 )
 def test_numbers_that_may_be_meant_are_kept(model, column):
-    assert model.fit(PLAIN.assign(**column)).n_features_in_ == 9
+    assert model.set_params(random_state=0).fit(PLAIN.assign(**column)).n_features_in_ == 9
 
 
 def test_the_command_uses_row_numbers_that_it_is_asked_for(tmp_path):

@@ -13,7 +13,7 @@ from gpusub import CASH, read_table
 from gpusub.cli import main
 from gpusub.datasets import make_cash
 from gpusub.metrics import matched_accuracy
-from tests.cases import HARMLESS_CHANGES
+from tests.cases import HARMLESS_CHANGES, quick_and_slow
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -128,7 +128,7 @@ def test_a_chain_of_flats_links_each_to_the_next_and_has_true_equations():
 
 
 @pytest.mark.parametrize("tolerance", [None, 0.005])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_and_slow(range(3)))
 def test_moving_rotating_and_scaling_leave_the_clusters(seed, tolerance):
     X, _, _ = make_cash(2000, noise=0.5, random_state=seed)
     labels = cash(tolerance=tolerance, max_cells=20_000).fit_predict(X)
@@ -213,13 +213,14 @@ def test_a_wrong_argument_is_named(wrong):
 
 
 @pytest.mark.parametrize("change", HARMLESS_CHANGES)
+@pytest.mark.parametrize("seed", quick_and_slow([1, 0, 2, 3]))
 @pytest.mark.filterwarnings("ignore:.*have a missing value")
-def test_a_change_that_carries_no_information_leaves_the_flats(change):
-    for seed, dimensions in enumerate(([1, 1], [1, 2], [2, 3], [1, 1, 1])):
-        X = make_cash(1200, 4, dimensions=dimensions, noise=0.3, random_state=seed)[0]
-        other = HARMLESS_CHANGES[change](X, np.random.default_rng(seed))
-        first, second = (CASH(random_state=0).fit_predict(each)[: len(X)] for each in (X, other))
-        assert matched_accuracy(first, second) > 0.97, seed
+def test_a_change_that_carries_no_information_leaves_the_flats(change, seed):
+    dimensions = ([1, 1], [1, 2], [2, 3], [1, 1, 1])[seed]
+    X = make_cash(1200, 4, dimensions=dimensions, noise=0.3, random_state=seed)[0]
+    other = HARMLESS_CHANGES[change](X, np.random.default_rng(seed))
+    first, second = (CASH(random_state=0).fit_predict(each)[: len(X)] for each in (X, other))
+    assert matched_accuracy(first, second) > 0.97
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -252,7 +253,7 @@ def test_three_crossing_lines_are_three():
     X = np.c_[x, np.array([0.4, -1.5, 2])[y] * x + 3 * y + rng.normal(0, 0.25, 2000)]
     model = CASH(random_state=0).fit(X)
     assert len(model.clusters_) == 3
-    assert worst_f1(y, model) > 0.85
+    assert worst_f1(y, model) > 0.92
 
 
 @pytest.mark.parametrize("shape", [(2, 2), (3, 3), (5, 2), (5, 6)], ids=str)

@@ -11,6 +11,7 @@ import gpusub
 from benchmarks.tables.planted import exact_law
 from benchmarks.workloads.cash_laws import LAWS, ledger
 from gpusub import CASH
+from tests.cases import quick_and_slow
 from tests.cli.test_commands import run
 
 TOTAL = "total = price + tip + tax + toll ("
@@ -75,7 +76,9 @@ def test_a_coefficient_that_two_values_determine_is_never_exact(share):
     assert [c._rule()[: len(expected)] for c in CASH(random_state=0).fit(X).clusters_] == [expected]
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.slow) if n == "flights" else n for n in LAWS]
+)
 def test_each_known_law_of_a_real_table_is_printed_once(data, name):
     clusters = CASH(random_state=0).fit(ledger(name)).clusters_
     text = " ".join(c.describe() for c in clusters)
@@ -92,7 +95,7 @@ def test_a_sum_of_five_among_twenty_columns_is_found_in_three_fifths_of_the_rows
     assert_array_equal(law.rows, range(600))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", quick_and_slow(range(6), 2))
 def test_a_random_exact_law_has_just_its_own_rows(seed):
     X, y = exact_law(seed)
     assert_array_equal(CASH(random_state=0).fit_predict(X), y)

@@ -50,6 +50,7 @@ def test_regimes_are_found_with_only_their_own_columns_on_every_back_end(backend
     assert_array_equal(model.predict(frame.assign(age=np.nan)), model.labels_)
 
 
+@pytest.mark.slow
 def test_random_mixtures_are_followed_about_as_well_as_by_em_told_their_number():
     tables = [regressions(seed) for seed in range(100, 104)]
     ours = [
@@ -70,7 +71,7 @@ def test_insurance_has_a_regime_for_each_kind_of_smoker(data):
     table = pd.read_csv(data / "laws/insurance.csv")
     labels = CASH(target="charges", random_state=0).fit_predict(table.select_dtypes("number"))
     kinds = np.where(table["smoker"] == "no", 0, 1 + (table["bmi"] > 30))
-    assert adjusted_rand_score(kinds, labels) > 0.7
+    assert adjusted_rand_score(kinds, labels) > 0.74
 
 
 @pytest.mark.parametrize("scale", [[], ["--scale", "standard"]])

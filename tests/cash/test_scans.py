@@ -104,12 +104,15 @@ def test_no_row_lies_farther_from_its_plane_than_the_tolerance():
         assert np.abs((X[c.rows] - c.origin) @ np.cross(*c.basis)).max() < 0.0063
 
 
-def test_n_clusters_keeps_the_largest_planes_and_an_error_names_its_cause():
+def test_n_clusters_keeps_the_largest_planes():
     X, y = table_tops()
     labels = CASH(n_clusters=2, connected=True, random_state=0).fit_predict(X[:-200])
     assert np.mean(labels == np.array([0, 1, -1])[y[:-200]]) > 0.99
+
+
+def test_too_few_planes_within_the_tolerance_is_an_error_that_names_it():
     with pytest.raises(ValueError, match=r"could make only \d+ flat.*tolerance=1e-09"):
-        CASH(n_clusters=60, tolerance=1e-9, random_state=0).fit(X[::10])
+        CASH(n_clusters=8, tolerance=1e-9, random_state=0).fit(table_tops()[0][::10])
 
 
 def test_missing_wild_and_repeated_points_move_no_other():

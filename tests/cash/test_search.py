@@ -17,6 +17,7 @@ from gpusub.cash.paper import search
 from gpusub.cash.paper.budget import Budget
 from gpusub.cash.paper.hough import enclosing_balls, halved, whole_space
 from gpusub.datasets import make_cash
+from tests.cases import quick_and_slow
 
 
 def normals(angles):
@@ -148,14 +149,16 @@ def test_only_the_largest_flats_are_kept_and_predicted():
     assert [c.dimension for c in paper(X, n_clusters=2).clusters_] == [2, 2]
 
 
-def test_a_search_that_cannot_end_stops_early_and_says_what_it_covered(monkeypatch):
-    X, y, _ = make_cash(20_000, 6, dimensions=[5], noise=0.5, random_state=0)
+@pytest.mark.parametrize("size", quick_and_slow([(4000, 5, 10**6), (20_000, 6, 10**7)]), ids=str)
+def test_a_search_that_cannot_end_stops_early_and_says_what_it_covered(monkeypatch, size):
+    n, d, max_cells = size
+    X, y, _ = make_cash(n, d, dimensions=[d - 1], noise=0.5, random_state=0)
     spent = []
     monkeypatch.setattr(Progress, "update", lambda _, count: spent.append(count))
     with pytest.warns(ConvergenceWarning, match=r"of fewer than \d+ rows. Raise min_size"):
-        model = CASH(refine=False, min_size=400, max_cells=10**7, random_state=0).fit(X)
+        model = CASH(refine=False, min_size=n // 50, max_cells=max_cells, random_state=0).fit(X)
     assert f1(y, model) > 0.97
-    assert sum(spent) < 10**7 / 3
+    assert sum(spent) < max_cells / 3
 
 
 def test_each_pass_shows_its_total_and_the_time_left(capsys):

@@ -107,6 +107,6 @@ def test_auto_takes_host_input_to_the_gpu_only_for_a_large_job_that_fits(emulato
             "cpu",
             "cuda",
         ]
-        assert SEPC(width=6).fit(X).backend_ == "cpu"
+        assert SEPC(width=6, random_state=0).fit(X).backend_ == "cpu"
     with emulator(memory=X.nbytes):
         assert open_matrix(X, "auto", 1, Cost(100)).name == "cpu"

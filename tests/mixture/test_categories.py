@@ -35,7 +35,7 @@ def classes(seed, n=900, n_numbers=2, n_categories=4):
 @pytest.mark.parametrize("method", [SEPC, STATPC])
 def test_boxes_in_numbers_and_categories_are_found_with_their_columns(method, seed):
     frame, truth = mixed_boxes(2000, seed)
-    assert e4sc(truth, method(random_state=0).fit(frame).clusters_) > 0.9
+    assert e4sc(truth, method(random_state=0).fit(frame).clusters_) > 0.975
 
 
 @pytest.mark.parametrize(("n_numbers", "n_categories"), [(2, 4), (0, 6), (70, 3)])
@@ -43,7 +43,7 @@ def test_boxes_in_numbers_and_categories_are_found_with_their_columns(method, se
 def test_classes_are_found_from_both_kinds_of_column(n_numbers, n_categories, told):
     frame, y = classes(0, 900, n_numbers, n_categories)
     model = SEPC(random_state=0, **told).fit(frame)
-    assert ari(y, model.labels_) > 0.9
+    assert ari(y, model.labels_) > 0.97
     assert_array_equal(model.predict(frame), model.labels_)
     assert np.mean(model.predict_proba(frame).argmax(axis=1) == model.labels_) > 0.95
     assert np.isfinite(model.score_samples(frame)).all()
@@ -94,7 +94,7 @@ def test_an_identifier_is_named_rare_levels_are_pooled_and_an_unseen_one_is_miss
     frame.loc[np.flatnonzero(y == 0)[:100], "c0"] = [f"rare {i}" for i in range(100)]
     with pytest.warns(UserWarning, match='too many different values: "name"'):
         model = SEPC(random_state=0).fit(frame)
-    assert ari(y, model.labels_) > 0.9
+    assert ari(y, model.labels_) > 0.97
     rare, other, unseen, missing = (
         model.score_samples(frame.assign(c0=each)) for each in ("rare 1", "rare 7", "new", None)
     )
@@ -132,7 +132,8 @@ def test_other_frames_blocks_and_saved_models_give_the_same(tmp_path):
 
 def test_the_papers_method_takes_flags_as_numbers_and_refuses_text():
     frame, y = classes(0, 200)
-    assert SEPC(refine=False, width=2).fit(frame[["x0", "x1"]].assign(flag=y == 0)).clusters_
+    model = SEPC(refine=False, width=2, random_state=0)
+    assert model.fit(frame[["x0", "x1"]].assign(flag=y == 0)).clusters_
     with pytest.raises(ValueError, match=r'"c0" holds .* with refine on and no width'):
         SEPC(refine=False).fit(frame)
 

@@ -33,7 +33,7 @@ def test_the_larger_of_two_blobs_is_a_cluster_too(method, sizes, d):
     X = 10.0 * y[:, None] + np.random.default_rng(d).normal(size=(len(y), d))
     model = method(random_state=0).fit(X)
     assert len(model.clusters_) == 2
-    assert adjusted_rand_score(y, model.labels_) > 0.9
+    assert adjusted_rand_score(y, model.labels_) > 0.98
 
 
 @seeds
@@ -55,7 +55,7 @@ def test_a_small_tilted_group_far_beyond_all_others_is_a_cluster(seed):
     X, y = touching_groups([1000, 1000, 70], 5, seed, 10)
     X[y == 2] += 500
     labels = SEPC(random_state=0).fit_predict(X)
-    assert adjusted_rand_score(y == 2, labels == labels[y == 2].max()) > 0.9
+    assert adjusted_rand_score(y == 2, labels == labels[y == 2].max()) > 0.98
     assert labels[y == 2].max() >= 0
 
 

@@ -105,7 +105,7 @@ def test_names_follow_their_clusters(tmp_path):
         (lambda m, X: m.merge(X, [-1, 1]), "no cluster -1"),
         (lambda m, X: m.rename({0: 5}), "must be text"),
         (lambda m, X: m.rename(["a"]), "maps numbers to names"),
-        (lambda m, X: SEPC(width=3, refine=False).fit(X).split(X, 0), "no tree"),
+        (lambda m, X: SEPC(width=3, refine=False, random_state=0).fit(X).split(X, 0), "no tree"),
     ],
 )
 def test_a_wrong_edit_is_refused_with_its_cause(edit, message):

@@ -114,7 +114,7 @@ def test_uniform_rows_around_tilted_groups_are_background():
 def test_a_group_of_a_thousandth_of_the_rows_gets_pieces_of_its_own():
     X, y = touching_groups([8000] * 5 + [40], 12, 0, 10)
     labels = labels_of(find_groups(*placed(X), SETTINGS._replace(least_rows=40)))
-    assert f1_table(y, labels).max(axis=1).min() > 0.9
+    assert f1_table(y, labels).max(axis=1).min() > 0.98
 
 
 @pytest.mark.parametrize("shape", [(3000, 6), (3000, 25), (600, 5)])

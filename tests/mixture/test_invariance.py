@@ -8,11 +8,11 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.tables.easy import easy_table
 from benchmarks.tables.planted import touching_groups
 from gpusub import SEPC, STATPC
-from tests.cases import HARMLESS_CHANGES
+from tests.cases import HARMLESS_CHANGES, quick_and_slow
 
 
 @pytest.mark.parametrize("change", HARMLESS_CHANGES)
-@pytest.mark.parametrize("method", [SEPC, STATPC])
+@pytest.mark.parametrize("method", quick_and_slow([SEPC, STATPC]))
 def test_the_clusters_of_random_tables_stay(method, change):
     tables = [easy_table(seed, 200).X[:2500] for seed in range(3000, 3024, 4)]
     tables += [touching_groups([200] * 4, 8, seed, 9)[0].astype(float) for seed in range(2)]

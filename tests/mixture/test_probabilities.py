@@ -58,7 +58,7 @@ def test_the_density_is_near_the_true_one_in_the_columns_units():
     )
     model = SEPC(random_state=0).fit(X)
     assert model.score(X) == pytest.approx(true.mean(), abs=0.3)
-    assert spearmanr(model.score_samples(X), true)[0] > 0.85
+    assert spearmanr(model.score_samples(X), true)[0] > 0.88
 
 
 def test_a_grid_search_needs_no_scoring_and_prefers_a_model_that_finds_the_boxes():

@@ -39,7 +39,7 @@ def test_clusters_are_found_among_far_more_columns_than_rows():
 def test_clusters_in_a_correlated_cloud_are_its_only_distinct_ones(seed):
     X, truth = HARD["in a correlated cloud"](seed)
     model = SEPC(random_state=0).fit(X)
-    assert e4sc(truth, [c for c in model.clusters_ if c.distinct]) > 0.9
+    assert e4sc(truth, [c for c in model.clusters_ if c.distinct]) > 0.98
     assert len(model.clusters_) <= 5
 
 

@@ -68,9 +68,9 @@ def test_told_k_there_are_exactly_k_clusters_and_no_outlier(seed):
 
 def test_more_clusters_than_different_rows_is_an_error():
     X = np.repeat(np.eye(3), 20, axis=0)
-    assert len(SEPC(n_clusters=3, assign_outliers=True).fit(X).clusters_) == 3
+    assert len(SEPC(n_clusters=3, assign_outliers=True, random_state=0).fit(X).clusters_) == 3
     with pytest.raises(ValueError, match="too few different rows"):
-        SEPC(n_clusters=4, assign_outliers=True).fit(X)
+        SEPC(n_clusters=4, assign_outliers=True, random_state=0).fit(X)
 
 
 def test_a_width_bounds_the_groups_of_a_cloud():

@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.tables.planted import NOISE, boxes, cloud
 from gpusub import SEPC
 from gpusub.metrics import e4sc
-from tests.cases import assert_same_clusters
+from tests.cases import assert_same_clusters, quick_and_slow
 
 seeds = pytest.mark.parametrize("seed", range(3))
 
@@ -26,7 +26,7 @@ def test_most_moons_and_rings_are_whole():
     tables = [make_moons(1500, noise=0.06, random_state=seed) for seed in range(4)]
     tables += [make_circles(1500, noise=0.05, factor=0.4, random_state=seed) for seed in range(4)]
     scores = [adjusted_rand_score(y, SEPC(random_state=0).fit_predict(X)) for X, y in tables]
-    assert np.mean(scores) > 0.9
+    assert np.mean(scores) > 0.92
 
 
 @seeds
@@ -55,11 +55,11 @@ def test_most_uniform_rows_are_noise_among_more_columns_than_the_gaussians_have_
     assert np.mean(labels[:1500] < 0) < 0.02 < 0.8 < np.mean(labels[1500:] < 0)
 
 
-@pytest.mark.parametrize("background", [NOISE["uniform"], cloud(3, 0.7)])
+@pytest.mark.parametrize("background", quick_and_slow([NOISE["uniform"], cloud(3, 0.7)]))
 def test_with_min_size_a_rare_box_in_few_columns_is_found(background):
     X, truth = boxes([300], 150_000, 40, 5, 1, spread=0.01, background=background)
     clusters = SEPC(min_size=240, random_state=0).fit(X).clusters_
-    assert e4sc(truth, [c for c in clusters if c.size < 1000]) > 0.9
+    assert e4sc(truth, [c for c in clusters if c.size < 1000]) > 0.98
 
 
 @pytest.mark.parametrize("kind", ["uniform", "normal", "counts"])
@@ -72,6 +72,6 @@ def test_pairs_of_columns_give_the_same_boxes_in_blocks(tmp_path):
     X, truth = boxes([200], 60_000, 24, 4, 0, spread=0.01)
     np.save(tmp_path / "X.npy", X)
     model = SEPC(min_size=160, random_state=0)
-    assert e4sc(truth, model.fit(X).clusters_) > 0.9
+    assert e4sc(truth, model.fit(X).clusters_) > 0.98
     limited = SEPC(min_size=160, memory_limit="40MB", random_state=0).fit(tmp_path / "X.npy")
     assert_same_clusters(model, limited)

@@ -37,4 +37,4 @@ def test_dummies_give_the_same_on_every_back_end(backend):
 def test_gaps_at_random_do_not_hide_the_clusters(seed):
     frame, y = classes(seed)
     frame = frame.mask(np.random.default_rng(9).random(frame.shape) < 0.3)
-    assert ari(y, ROCAT(random_state=0).fit_predict(frame)) > 0.9
+    assert ari(y, ROCAT(random_state=0).fit_predict(frame)) > 0.945

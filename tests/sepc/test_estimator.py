@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pandas as pd
@@ -175,18 +174,20 @@ def test_a_default_fit_is_not_refused_for_trials_that_it_does_not_run():
 @pytest.mark.skipif(os.name == "nt", reason="sends SIGINT")
 def test_ctrl_c_stops_a_fit():
     script = """if True:
-        import signal, gpusub
+        import itertools, signal, gpusub
+        from gpusub.base.progress import Progress
         signal.signal(signal.SIGINT, signal.default_int_handler)
         X = gpusub.datasets.make_sepc(50_000, random_state=0)[0]
-        model = gpusub.SEPC(width=30, refine=False, n_clusters=1, n_trials=9).fit(X)
-        print(flush=True)
-        model.set_params(n_trials=10**12).fit(X)
+        # After two batches of trials Numba has compiled; it can swallow an interrupt until then.
+        batches = itertools.count(1)
+        Progress.update = lambda *_: next(batches) == 2 and print("searching", flush=True)
+        gpusub.SEPC(width=30, refine=False, n_clusters=1, n_trials=10**12, random_state=0).fit(X)
     """
     with subprocess.Popen([sys.executable, "-c", script], stdout=-1, stderr=-1) as process:
         try:
-            process.stdout.readline()
-            time.sleep(1)
+            assert process.stdout.readline() == b"searching\n"
             process.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
+            # The search would take days, so this limit only keeps a failure from hanging.
+            assert process.communicate(timeout=600)[1].endswith(b"KeyboardInterrupt\n")
         finally:
             process.kill()

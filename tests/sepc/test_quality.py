@@ -45,7 +45,7 @@ def test_overlapping_clusters_of_opensubspace_are_found(data, name):
 def test_overlapping_clusters_in_few_columns_are_found_with_most_seeds(data):
     X, truth = opensubspace("D05")
     fits = (SEPC(overlapping=True, random_state=seed).fit(X) for seed in range(5))
-    assert np.mean([e4sc(truth, each.clusters_) for each in fits]) > 0.9
+    assert np.mean([e4sc(truth, each.clusters_) for each in fits]) > 0.96
 
 
 def test_a_cluster_among_skewed_columns_is_found():

@@ -112,11 +112,13 @@ def test_with_no_width_the_five_clusters_come_out(shape, more):
 def test_a_beta_that_lets_a_chance_column_pay_is_named():
     X = planted(2000)[0]
     with pytest.warns(UserWarning, match=r"beta=0.25 is below 2 \* width / range"):
-        assert SEPC(refine=False, width=15, n_clusters=1).fit(X).beta_ == 0.25
+        assert SEPC(refine=False, width=15, n_clusters=1, random_state=0).fit(X).beta_ == 0.25
     with warnings.catch_warnings(action="error"):
-        SEPC(refine=False, width=15, beta=0.35, n_clusters=1).fit(X)
+        SEPC(refine=False, width=15, beta=0.35, n_clusters=1, random_state=0).fit(X)
 
 
 def test_each_round_shows_its_total_and_the_time_left(capsys):
-    SEPC(refine=False, width=6, min_dims=3, n_trials=5000, verbose=True).fit(planted()[0])
+    SEPC(refine=False, width=6, min_dims=3, n_trials=5000, verbose=True, random_state=0).fit(
+        planted()[0]
+    )
     assert re.search(r"round 2: .*/5.00k \[.*<", capsys.readouterr().err)

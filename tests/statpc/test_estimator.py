@@ -16,7 +16,7 @@ from gpusub.statpc.paper.choice import chosen_candidates
 from gpusub.statpc.paper.domain import Domain
 from gpusub.statpc.paper.explain import Candidate
 from gpusub.statpc.paper.significance import Levels, log_p_of
-from tests.cases import as_table, assert_same_clusters, planted
+from tests.cases import as_table, assert_same_clusters, planted, quick_and_slow
 
 
 def uniform_table(seed):
@@ -44,24 +44,24 @@ def test_every_back_end_gives_the_same_clusters(backend, refine, dtype):
 @pytest.mark.parametrize("n_dims", [4, 10, 20])
 def test_the_papers_workload_is_recovered(n_dims, gaussian):
     tables = (make_statpc(n_dims=n_dims, gaussian=gaussian, random_state=s) for s in (20, 21, 22))
-    assert np.mean([e4sc(truth, fit(X).clusters_) for X, _, truth in tables]) >= 0.9
+    assert np.mean([e4sc(truth, fit(X).clusters_) for X, _, truth in tables]) >= 0.96
 
 
 def test_the_papers_own_search_recovers_its_workload():
     X, _, truth = make_statpc(n_dims=10, random_state=0)
-    assert e4sc(truth, fit(X, refine=False).clusters_) >= 0.8
+    assert e4sc(truth, fit(X, refine=False).clusters_) >= 0.95
 
 
 @pytest.mark.parametrize("name", ["D05", "D10", "D20", "D50"])
 def test_opensubspace_is_recovered(data, name):
     X, truth = opensubspace(name)
-    assert e4sc(truth, fit(X).clusters_) >= 0.85
+    assert e4sc(truth, fit(X).clusters_) >= 0.965
 
 
 def test_uniform_columns_leave_a_real_tables_clusters():
     X = load_wine().data
     wider = np.c_[X, np.random.default_rng(0).random((len(X), 20))]
-    assert e4sc(fit(X).clusters_, fit(wider).clusters_) > 0.8
+    assert e4sc(fit(X).clusters_, fit(wider).clusters_) > 0.9
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -140,7 +140,7 @@ def test_two_repeated_rows_are_two_clusters():
 def test_the_papers_search_of_a_large_table_counts_all_rows_and_says_what_it_sought(capsys):
     X, _, truth = make_statpc(100_000, 30, random_state=0)
     model = fit(X, refine=False, verbose=True)
-    assert e4sc(truth, model.clusters_) > 0.9
+    assert e4sc(truth, model.clusters_) > 0.96
     for cluster in model.clusters_:
         assert_array_equal(
             cluster.rows, np.flatnonzero(Box(cluster.dims, cluster.lower, cluster.upper).holds(X))
@@ -149,12 +149,15 @@ def test_the_papers_search_of_a_large_table_counts_all_rows_and_says_what_it_sou
     assert re.search(r"search: .*/1.00k \[.*<", capsys.readouterr().err)
 
 
-@pytest.mark.parametrize("refine", [True, False])
-def test_min_size_leaves_out_smaller_clusters(refine):
+@pytest.mark.parametrize(
+    "case", quick_and_slow([(True, 200), (True, 600), (False, 600), (False, 200)], 3), ids=str
+)
+def test_min_size_leaves_out_smaller_clusters(case):
+    refine, min_size = case
     X, y = planted(4000, share=0.25)
     X = X[(y != 1) | (np.arange(4000) < 1300)]
-    sizes = [[c.size for c in fit(X, refine=refine, min_size=m).clusters_] for m in (200, 600)]
-    assert 200 <= min(sizes[0]) <= 320 < 600 <= min(sizes[1])
+    least = min(c.size for c in fit(X, refine=refine, min_size=min_size).clusters_)
+    assert min_size <= least <= (320 if min_size < 300 else 1050)  # They have 300 and 1000 rows.
     with pytest.raises(ValueError, match="min_size"):
         fit(X, refine=refine, min_size=0)
 

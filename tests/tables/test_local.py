@@ -72,9 +72,8 @@ def test_flats_are_found_in_a_table_that_reaches_the_gpu_in_blocks(emulator):
 
 
 def test_a_pass_serves_many_trials(passes):
-    SEPC(width=6, refine=False, min_dims=3, n_trials=4000, n_clusters=1, memory_limit="1MB").fit(
-        BOXES
-    )
+    model = SEPC(width=6, refine=False, min_dims=3, n_trials=4000, n_clusters=1, random_state=0)
+    model.set_params(memory_limit="1MB").fit(BOXES)
     assert len(passes) < 20
 
 
@@ -172,7 +171,7 @@ def test_another_limit_is_refused(given):
 
 def test_a_limit_below_the_samples_need_says_what_would_do():
     with pytest.warns(UserWarning, match=r"6,000 rows at once.*Raise that to 2MB"):
-        SEPC(width=6, memory_limit="1MB").fit(BOXES)
+        SEPC(width=6, memory_limit="1MB", random_state=0).fit(BOXES)
 
 
 def test_bad_tables_and_files_are_refused_with_the_way_out(tmp_path, monkeypatch):

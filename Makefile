@@ -15,7 +15,7 @@ demo: $(VENV)/.runtime
 test: $(VENV)/.dev
 	$(BY_FILE) -m "not slow and not nvrtc and not gpu and not torch"
 
-# The kernels under sanitizers, sweeps over many tables, the browser, lost workers and installing.
+# The kernels under sanitizers, quality on many tables, the browser, lost workers and installing.
 test-slow: $(VENV)/.dev
 	$(BY_FILE) -m "slow and not gpu"
 
@@ -35,7 +35,7 @@ test-torch: $(VENV)/.dev
 test-gpu: cupy
 	GPUSUB_NO_SKIPS=1 $(BIN)/pytest -q -m gpu
 
-# The CuPy that suits this machine's GPU and driver; with no GPU, the one that the proofs use.
+# The CuPy that suits this machine's GPU and driver; with no GPU, the one that test-cuda uses.
 cupy: $(VENV)/.dev
 	extra=$${CUDA:-$$($(BIN)/python -c "$(ASK_EXTRA)")}; \
 	if [ -n "$$extra" ]; then $(BIN)/python -m pip install -q -e ".[$$extra]"; \
@@ -64,7 +64,7 @@ benchmark: cupy
 image:
 	docker/without-engine.sh cpu
 
-# Builds the CUDA image so, and sees it refuse to run without a GPU.
+# Builds the CUDA image so, and checks that it refuses to run without a GPU.
 image-cuda:
 	docker/without-engine.sh cuda
 

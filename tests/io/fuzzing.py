@@ -32,6 +32,7 @@ N_ROWS = 300
 FRAME = pd.DataFrame(np.random.default_rng(0).integers(1, 9000, (N_ROWS, 3)) / 8, columns=[*"xyz"])
 CSV = FRAME.to_csv(index=False).encode()
 SPARE_BYTES = 1 << 30
+SIGNATURE_BYTES = 13  # A shorter start, such as "VERSION 0.7", is a valid text table.
 
 
 def in_two_streams(pack, path):
@@ -124,7 +125,8 @@ def damaged(kind, content, n_trials):
     rng = np.random.default_rng(0)
     # Half of the places are near the end, where a reader is most easily satisfied.
     places = np.r_[
-        rng.integers(1, len(content), n_trials), len(content) - rng.integers(1, 60, n_trials)
+        rng.integers(SIGNATURE_BYTES, len(content), n_trials),
+        len(content) - rng.integers(1, 60, n_trials),
     ]
     for at in places:
         yield "cut", content[:at]

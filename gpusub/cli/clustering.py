@@ -1,4 +1,4 @@
-"""From files to printed clusters."""
+"""The body of the clustering commands: reading files, fitting and reporting."""
 
 import sys
 import time
@@ -49,7 +49,7 @@ def cluster_files(
     categories: Sequence[str] = (),
     **dialect: Any,
 ) -> None:
-    """Read, fit, and report."""
+    """Read the files, fit the named estimator, and print and write its result."""
     model = getattr(gpusub, estimator)(
         **{name: value for name, value in arguments.items() if value is not None},
         random_state=seed,

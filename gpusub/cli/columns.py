@@ -1,4 +1,4 @@
-"""Which columns of a file a method gets."""
+"""Selection of the columns of a file that a method clusters."""
 
 import warnings
 from collections.abc import Sequence
@@ -15,18 +15,18 @@ _UNLIKE_UNITS = 100
 
 
 def kinds_of(frame: pd.DataFrame) -> dict[str, str]:
-    """The columns that are no measurements, each with what it is."""
+    """Return the columns that are not measurements, each with its kind, such as "dates"."""
     head = frame.iloc[:JUDGED_ROWS]
     return {name: kind for name, own in head.items() if (kind := kind_of(str(name), own))}
 
 
 def listed_kinds(kinds: dict[str, str]) -> str:
-    """For a message."""
+    """Format columns and their kinds as a list for a message."""
     return ", ".join(f'"{name}" ({kind})' for name, kind in kinds.items())
 
 
 def category_names(frame: pd.DataFrame, file: str, given: Sequence[str]) -> list[str]:
-    """The columns of ``--categories``, where ``all`` stands for text and flags."""
+    """Return the columns of ``--categories``, where ``all`` means text and booleans."""
     if list(given) == ["all"] and "all" not in frame:
         kinds = kinds_of(frame)
         return [j for j in frame if kinds.get(j) == "text" or frame[j].dtype.kind == "b"]
@@ -36,7 +36,7 @@ def category_names(frame: pd.DataFrame, file: str, given: Sequence[str]) -> list
 def usable_numbers(
     frame: pd.DataFrame, file: str, *, chosen: bool, categories: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """The columns of numbers. Others are left out and named, or an error if they were chosen.
+    """Return the numeric columns. Warn of the others, or raise if the user chose them.
 
     ``categories`` are kept too; it is None if the method takes none.
     """
@@ -75,7 +75,7 @@ def usable_numbers(
 
 
 def warn_of_unlike_units(frame: pd.DataFrame) -> None:
-    """One distance for all columns means little if their spreads differ greatly."""
+    """Warn if the columns' standard deviations differ too much for one distance to suit all."""
     spread = (
         frame.iloc[:: 1 + len(frame) // 10_000]
         .astype(float)

@@ -1,4 +1,4 @@
-"""A file as a method's input: read whole, read in blocks, or read by Dask's workers."""
+"""Reading of a file as a method's input: whole, in blocks, or by Dask's workers."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ _HEAD_CELLS = 1 << 20
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What the flags ask of each file."""
+    """The flags that say which columns of each file are read, and how."""
 
     dialect: dict[str, Any]
     columns: Sequence[str] | None = None
@@ -48,7 +48,7 @@ class InputFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Input:
-    """The columns to cluster, their first rows or all, and the column to score against."""
+    """A command's table, with its key columns, its source files and any true labels."""
 
     X: Any
     head: pd.DataFrame
@@ -63,12 +63,12 @@ class Input:
     has_set_limit: bool = False  # The model's memory_limit was set for this table's sake.
 
     def row_keys(self, model: Any) -> RowKeys:
-        """With the columns that a fitted model has itself found to be identifiers."""
+        """Return the key columns, with those that a fitted model left out as identifiers."""
         wanted = {*self.keys.names, *model._left_out()}
         return self.keys._replace(names=[name for name in self.order if name in wanted])
 
     def scaled(self, units: Units | None) -> Any:
-        """``X`` on that scale, which is computed only where ``X`` is in memory already."""
+        """Return ``X`` in the given units. A table that is not in memory is scaled lazily."""
         if units is None:
             return self.X
         if isinstance(self.X, RowReader):
@@ -80,7 +80,7 @@ class Input:
 
 @contextmanager
 def connected(scheduler: str | None) -> Iterator[None]:
-    """Make the cluster at an address Dask's default."""
+    """Connect to the Dask scheduler at an address, if one is given, as the default client."""
     if scheduler is None:
         yield
         return
@@ -156,7 +156,7 @@ def read_input(model: Any, file: str, request: Request) -> Input:
 
 
 def listed_names(values: Sequence[str]) -> list[str]:
-    """The names in a flag that takes ``A,B`` and may be repeated."""
+    """Return the names in a flag that takes ``A,B`` and may be repeated."""
     return [name.strip() for value in values for name in value.split(",") if name.strip()]
 
 
@@ -180,7 +180,7 @@ def _head(
 
 
 def _typed(frame: pd.DataFrame, categories: Sequence[str]) -> pd.DataFrame:
-    """A flag that was not named as a category is a number, as it is in blocks."""
+    """Give the named columns the dtype ``category``, and turn other booleans into numbers."""
     kinds = {name: "uint8" for name, kind in frame.dtypes.items() if kind.kind == "b"}
     kinds |= {name: "category" for name in categories if name in frame}
     return frame.astype(kinds) if kinds else frame

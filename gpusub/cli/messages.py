@@ -1,4 +1,4 @@
-"""Errors and warnings as a person at a terminal wants them."""
+"""Errors and warnings, formatted for a terminal."""
 
 import sys
 import warnings
@@ -12,18 +12,18 @@ _NAMED_FILES = 5
 
 
 class BadInput(click.ClickException):
-    """A message with no traceback."""
+    """An error that is shown without a traceback, and exits with status 2."""
 
     exit_code = 2
 
 
 def notes() -> list[str]:
-    """The warnings of the running command, which its report repeats."""
+    """Return the warnings of the running command, which its report repeats."""
     return list(click.get_current_context().meta.get("notes", []))
 
 
 def warn(message: str) -> None:
-    """A note that the result should not be read without."""
+    """Print a warning on standard error, and keep it for the report."""
     meta = click.get_current_context().meta
     if "held" in meta:
         meta["held"].append(message)
@@ -34,7 +34,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def grouped_warnings() -> Iterator[Callable[[str], AbstractContextManager[None]]]:
-    """Give a context for reading each file, and warn once of what several files share."""
+    """Yield a context for reading each file, so that a warning they share is shown once."""
     meta, groups = click.get_current_context().meta, dict[str, list[str]]()
 
     @contextmanager
@@ -58,7 +58,7 @@ def grouped_warnings() -> Iterator[Callable[[str], AbstractContextManager[None]]
 
 
 def note(message: str) -> None:
-    """A line on standard error: standard output is the result alone."""
+    """Print a line on standard error, since standard output holds only the result."""
     click.echo(message, err=True)
 
 

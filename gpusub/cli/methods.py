@@ -23,7 +23,7 @@ def _widths(text: str) -> float | list[float]:
 
 
 def dialect_options() -> list[click.Option]:
-    """The flags that settle how a file is read."""
+    """Return the flags that say how a file is parsed."""
     return [
         _value("--separator", str, 'Between cells: a character, or "tab".  [default: detected]'),
         _value("--decimal", click.Choice([".", ","]), "The decimal mark.  [default: detected]"),
@@ -38,7 +38,7 @@ def dialect_options() -> list[click.Option]:
 
 
 def output_options() -> list[click.Option]:
-    """Return the flags that add to the folder of ``--out``, and that for progress."""
+    """Return the flags that add files to the folder of ``--out``, and ``--verbose``."""
     return [
         _value("--keep", str, "Copy these columns into rows.csv.", metavar="A,B", multiple=True),
         _value("--by", str, "Count each value's rows in samples.csv.", metavar="COLUMN"),
@@ -57,7 +57,7 @@ def files_argument() -> click.Argument:
 
 
 def scale_options() -> list[click.Option]:
-    """The flags for a table that is larger than memory."""
+    """Return the flags for a table that is larger than memory."""
     return [
         _value(
             "--memory-limit",

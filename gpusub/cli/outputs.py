@@ -1,4 +1,4 @@
-"""The folder of ``--out``."""
+"""Writing of the result folder that ``--out`` names."""
 
 import json
 import os
@@ -41,7 +41,7 @@ def check_out(out: Path | None, **flags: Any) -> None:
 
 
 def prepare_out(out: Path, data: Input, annotate: bool) -> Input:
-    """Check the folder before a long fit, and return the input with the copies that it gets."""
+    """Check the result folder before the fit, and plan the copies of ``--annotate``."""
     copies = _plan_copies(data.files) if annotate else {}
     written = [*copies, *["samples.csv"] * bool(data.by)]
     inputs = {Path(file.path).resolve() for file in data.files}

@@ -1,4 +1,4 @@
-"""A fitted model as what a command prints, and as what it writes."""
+"""Printing of a fitted model's clusters, as text or as JSON."""
 
 import json
 from pathlib import Path
@@ -87,7 +87,7 @@ def _headlines(record: dict[str, Any], n_columns: int, label: str | None) -> lis
 
 
 def _way_on(model: Any) -> str:
-    """Return what to try after a fit that found no cluster."""
+    """Return advice on what to try after a fit that found no cluster."""
     if getattr(model, "width", None) is not None:
         return "Try a larger --width, or leave it out to have it estimated."
     if not getattr(model, "refine", True):

@@ -1,4 +1,4 @@
-"""Several files as one table, in which each row knows its sample."""
+"""Joining of several files into one table, with a ``sample`` column that names each row's file."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -124,7 +124,7 @@ def _numbers(part: Input, numbers: list[str]) -> np.ndarray:
 
 
 def _without_numbers(part: Input, text: list[str]) -> Input:
-    """Return the little that is needed of a file once its numbers are in the spool."""
+    """Return a file's input without its numeric columns, which are now in the spool."""
     names = list(dict.fromkeys([*part.keys.names, *text]))
     cells = list(part.keys.spelled(names)) if names else []
     n_rows = len(part.X)
@@ -142,7 +142,7 @@ def _without_numbers(part: Input, text: list[str]) -> Input:
 
 
 def _joined(frame: pd.DataFrame, parts: list[Input], samples: list[str], by: str | None) -> Input:
-    """Join what the files have beside their numbers, and add the key column ``sample``."""
+    """Join the files' keys, labels and points, and add the key column ``sample``."""
     order = list(dict.fromkeys(name for part in parts for name in part.order))
     # A file's own "sample" column becomes "sample.1".
     own = dict(zip(unique_names(["sample", *order])[1:], order, strict=True))

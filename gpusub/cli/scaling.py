@@ -1,4 +1,4 @@
-"""Each column's origin and unit under ``--scale``."""
+"""Estimation of each column's origin and unit for ``--scale``."""
 
 from typing import Any
 
@@ -15,7 +15,10 @@ _BITS = 30
 
 
 def scaling(X: Any, kind: str, cofactor: float, memory: MemoryBudget) -> Units:
-    """Of a DataFrame, Dask's included, or a stored table. Categories are left as they are."""
+    """Return the units that scale each numeric column. Categories are left as they are.
+
+    ``X`` is a DataFrame, Dask's included, or a stored table.
+    """
     if isinstance(X, RowReader):
         is_number = ~np.isin(np.arange(X.shape[1]), list(X.levels or ()))
     else:
@@ -33,7 +36,10 @@ def scaling(X: Any, kind: str, cofactor: float, memory: MemoryBudget) -> Units:
 
 
 def _measured(X: Any, kind: str, memory: MemoryBudget) -> tuple[Floats, Floats]:
-    """The fit names any infinity."""
+    """Return each column's origin and unit for min-max or standard scaling.
+
+    Infinite values are ignored here, since the fit refuses them with their place.
+    """
     count, least, greatest, mean, squares = np.stack(_of_parts(X, memory), axis=1)
     low = np.nan_to_num(np.fmin.reduce(least))
     if kind == "minmax":
@@ -59,7 +65,10 @@ def _of_parts(X: Any, memory: MemoryBudget) -> list[Floats]:
 
 
 def _moments(part: Any) -> Floats:
-    """The count, least, greatest, mean above the least, and squares about the mean."""
+    """Return each column's count, minimum, maximum, mean less the minimum, and sum of squares.
+
+    The squares are those of the deviations from the mean.
+    """
     values = host_floats(part, np.float64)
     known = np.isfinite(values)
     least, greatest = (f.reduce(values, where=known, initial=np.nan) for f in (np.fmin, np.fmax))

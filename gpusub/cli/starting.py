@@ -1,4 +1,4 @@
-"""What keeps a command on a small file from waiting for its libraries."""
+"""Ways to shorten a command's start-up time on a small file."""
 
 import atexit
 import gc
@@ -13,7 +13,7 @@ _FEW_ROWS, _FEW_COLUMNS, _FEW_CELLS = 4000, 50, 60_000
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Imports make many objects and no garbage. Searching them takes a fifth of their time."""
+    """Pause garbage collection during the first imports, where it takes a fifth of the time."""
     is_new = "sklearn" not in sys.modules and gc.isenabled()
     if is_new:
         gc.disable()
@@ -27,7 +27,7 @@ def quick_imports() -> Iterator[None]:
 
 
 def is_quicker_in_numpy(model: Any, shape: tuple[int, int]) -> bool:
-    """Whether the ``portable`` back end, which gives the same clusters, is the one to take."""
+    """Return whether the ``portable`` back end would finish before Numba has loaded."""
     n, d = shape
     # Only the default fits of SEPC and STATPC take categories.
     is_plain = model._takes_levels() and not getattr(model, "n_trials", None)

@@ -1,4 +1,4 @@
-"""``gpusub predict``, ``edit``, ``generate`` and ``evaluate``."""
+"""The commands ``gpusub predict``, ``edit``, ``generate`` and ``evaluate``."""
 
 import io
 import json
@@ -182,7 +182,7 @@ def edit(
 @click.option("--columns", type=int, help="[default: the paper's]")
 @click.option("--seed", default=0, show_default=True)
 def generate(method: str, file: Path, rows: int | None, columns: int | None, seed: int) -> None:
-    """Write METHOD's workload to FILE, and its clusters to a .true file beside it.
+    """Write a synthetic table for METHOD to FILE, and its clusters to a .true file.
 
     FILE ends in .csv, .parquet or .npy.
     """

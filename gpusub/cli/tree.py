@@ -1,4 +1,4 @@
-"""``--tree``: the nodes of ``tree_`` as indented lines."""
+"""Printing of ``tree_`` as indented lines, for ``--tree``."""
 
 import pandas as pd
 
@@ -6,7 +6,7 @@ _FINER = 2  # levels below a cluster
 
 
 def tree_lines(tree: pd.DataFrame) -> list[str]:
-    """Each node stands below its parent. ``--json`` also has the finest ones."""
+    """Return a line for each node below its parent, down to two levels below the clusters."""
     nodes, children = tree.to_dict("records"), tree.groupby("parent").indices
     lines, waiting = [], [(0, "", "", len(nodes))] if nodes else []
     while waiting:

@@ -7,8 +7,10 @@ from sklearn.base import clone
 
 from gpusub import SEPC
 from gpusub.backends import Cost, open_matrix
+from gpusub.backends.portable.cells import in_bins
+from gpusub.backends.portable.codes import Lookups
 from gpusub.backends.portable.transfer import to_host
-from gpusub.backends.portable.trials import Draws
+from gpusub.backends.portable.trials import Boxes, Draws
 from gpusub.backends.selfcheck import CHECKS, agrees
 from tests.cases import CASES, assert_same_clusters, planted
 
@@ -110,3 +112,18 @@ def test_auto_takes_host_input_to_the_gpu_only_for_a_large_job_that_fits(emulato
         assert SEPC(width=6, random_state=0).fit(X).backend_ == "cpu"
     with emulator(memory=X.nbytes):
         assert open_matrix(X, "auto", 1, Cost(100)).name == "cpu"
+
+
+def test_a_batch_of_no_items_gives_an_empty_result(emulator):
+    X, none = np.ones((5, 3), np.float32), np.zeros(0, np.int32)
+    start = np.zeros(1, np.int32)
+    with emulator():
+        table = open_matrix(X, "cuda")
+        trials, codes = table.trials(), table.codes(X.astype(np.uint8))
+        results = [
+            table.cells(in_bins(X)).count(np.zeros((4, 0), np.float32), 1.5),
+            trials.count_boxes(Boxes(start, none, X[0, :0], X[0, :0]), none),
+            trials.hits(Draws(1, 2, 7, 7), X[0], np.ones(4, np.int64)),
+            codes.scores(Lookups(start, none, np.zeros((0, 256), np.int32), none, none)),
+        ]
+    assert [each.shape for each in results] == [(0,), (0,), (0, 3), (0, 5)]

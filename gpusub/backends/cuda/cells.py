@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
+from gpusub.backends.cuda.launching import (
+    empty,
+    in_batches,
+    launch_over,
+    upload,
+)
 from gpusub.backends.portable.cells import Cells
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Floats, Ints
@@ -19,12 +23,9 @@ class CudaCells(Cells):
 
         def batch(start: int, stop: int) -> Ints:
             size = stop - start
-            counts = runtime.library().empty(size, np.int32)
+            counts = empty(size, np.int32)
             arguments = *points, upload(cells[:, start:stop]), size, counts
-            launch(
-                "count_cells", None, ceil_div(32 * size, _CELL_THREADS), _CELL_THREADS, *arguments
-            )
+            launch_over("count_cells", None, 32 * size, _CELL_THREADS, *arguments)
             return to_host(counts)
 
-        parts = in_batches(batch, cells.shape[1], 4 * len(cells) + 4)
-        return np.concatenate([np.zeros(0, dtype=np.int64), *parts])
+        return in_batches(batch, cells.shape[1], 4 * len(cells) + 4).astype(np.int64)

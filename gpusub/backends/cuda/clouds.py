@@ -7,8 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
+from gpusub.backends.cuda.launching import (
+    empty,
+    launch_over,
+    one_each,
+    upload,
+    zeros,
+)
 from gpusub.backends.portable.clouds import N_SUMS, NEIGHBOURS, Anchors, Cloud, Regions
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Floats, Ints
@@ -22,7 +27,7 @@ class CudaCloud(Cloud):
     def __init__(self, points: Ints, neighbours: Ints) -> None:
         self.points, self.neighbours, n = upload(points), upload(neighbours), len(neighbours)
         self.planes, self.covariances, self.variances = results = [
-            runtime.library().empty((n, width), np.float64) for width in (4, 6, 3)
+            empty((n, width), np.float64) for width in (4, 6, 3)
         ]
         _each("shape_neighbourhoods", n, self.points, self.neighbours, np.int64(n), *results)
 
@@ -35,7 +40,7 @@ class CudaCloud(Cloud):
         n, count, chosen, current = len(labels), len(planes), upload(labels), upload(planes)
         held, sums = (
             upload(np.full_like(labels, -1)),
-            runtime.library().zeros((count, N_SUMS), np.int64),
+            zeros((count, N_SUMS), np.int64),
         )
         cloud = self.points, self.neighbours, np.int64(n), self.planes, self.covariances
         limits = upload(tolerance), upload(thin)
@@ -49,7 +54,7 @@ class CudaCloud(Cloud):
 
 def nearest_points(points: Ints, queries: Ints) -> Ints:
     """Return the indices of each query's nearest neighbours among ``points``, in one launch."""
-    found = runtime.library().empty((n := len(queries), NEIGHBOURS), np.int32)
+    found = empty((n := len(queries), NEIGHBOURS), np.int32)
     _each("nearest_points", n, *_tree(points), upload(queries), np.int64(n), found)
     return to_host(found)
 
@@ -72,4 +77,4 @@ def _tree(points: Ints) -> tuple[Any, ...]:
 
 
 def _each(kernel: str, n_items: int, *arguments: Any) -> None:
-    launch(kernel, None, ceil_div(n_items, _THREADS), _THREADS, *arguments)
+    launch_over(kernel, None, n_items, _THREADS, *arguments)

@@ -6,8 +6,12 @@ import numpy as np
 from array_api_compat import array_namespace
 
 from gpusub.backends.binning import probe_rows
-from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
+from gpusub.backends.cuda.launching import (
+    empty,
+    launch_over,
+    one_each,
+    upload,
+)
 from gpusub.backends.portable.density import Density
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Bools, Floats, Ints
@@ -33,9 +37,9 @@ class CudaDensity(Density):
         starts = owners.searchsorted(np.arange(len(allowed) + 1))
         n, there = len(rows), upload(owners, np.int32)
         points = *self._gathered(subspaces, rows, there), there, upload(starts, np.int32)
-        parents, blocks = runtime.library().empty(n, np.int32), ceil_div(n, _THREADS)
-        launch("find_cores", None, blocks, _THREADS, *points, min_samples, parents)
-        launch("link_cores", None, blocks, _THREADS, *points, parents)
+        parents = empty(n, np.int32)
+        launch_over("find_cores", None, n, _THREADS, *points, min_samples, parents)
+        launch_over("link_cores", None, n, _THREADS, *points, parents)
         found = one_each("label_points", None, n, _THREADS, (*points, parents), np.int32)
         roots, is_core = np.divmod(found, 2)
         before = np.append(0, np.cumsum(roots == np.arange(n)))  # how many roots
@@ -54,7 +58,7 @@ class CudaDensity(Density):
     def _gathered(self, subspaces: Ints, rows: Ints, owners: Array) -> tuple[Any, ...]:
         """Copy rows in their subspaces into points, and return the kernels' leading arguments."""
         n, k = len(rows), subspaces.shape[1]
-        points = [runtime.library().empty((n, k), each) for each in (np.float64, np.float32)]
+        points = [empty((n, k), each) for each in (np.float64, np.float32)]
         table = self.values, self.values.shape[1], upload(subspaces, np.int32), k
         arguments = (
             *table,
@@ -65,5 +69,5 @@ class CudaDensity(Density):
             self.scale,
             *points,
         )
-        launch("gather_points", self.dtype, ceil_div(n, _THREADS), _THREADS, *arguments)
+        launch_over("gather_points", self.dtype, n, _THREADS, *arguments)
         return *points, n, k, np.float64(self.reach)

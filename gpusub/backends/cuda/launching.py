@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from gpusub.backends.errors import GpuError
 from gpusub.backends.portable.transfer import blocks as slices
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array
-
-Result = TypeVar("Result")
 
 # No fused multiply-add: each back end must round as NumPy does.
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -119,6 +117,11 @@ def queue(
     function((blocks,), (threads,), given)
 
 
+def launch_over(kernel: str, dtype: Any, n_threads: int, threads: int, *arguments: Any) -> None:
+    """Queue a kernel with enough blocks of ``threads`` to have ``n_threads`` in all."""
+    launch(kernel, dtype, ceil_div(n_threads, threads), threads, *arguments)
+
+
 def one_each(
     kernel: str, dtype: Any, n_items: int, threads: int, arguments: tuple[Any, ...], result: Any
 ) -> np.ndarray:
@@ -126,9 +129,19 @@ def one_each(
 
     The output, of type ``result``, is allocated here and passed as the last argument.
     """
-    numbers = runtime.library().empty(n_items, result)
-    launch(kernel, dtype, ceil_div(n_items, threads), threads, *arguments, numbers)
+    numbers = empty(n_items, result)
+    launch_over(kernel, dtype, n_items, threads, *arguments, numbers)
     return to_host(numbers)
+
+
+def empty(shape: Any, dtype: Any) -> Array:
+    """Allocate an uninitialised array on the current device."""
+    return runtime.library().empty(shape, dtype)
+
+
+def zeros(shape: Any, dtype: Any) -> Array:
+    """Allocate an array of zeros on the current device."""
+    return runtime.library().zeros(shape, dtype)
 
 
 def upload(host: np.ndarray, dtype: Any = None) -> Array:
@@ -137,7 +150,7 @@ def upload(host: np.ndarray, dtype: Any = None) -> Array:
     ``cupy.asarray`` would first copy all of it to pinned memory, and keep that in a pool.
     """
     host = np.asarray(host)
-    there = runtime.library().empty(host.shape, dtype := dtype or host.dtype)
+    there = empty(host.shape, dtype := dtype or host.dtype)
     for part in slices(len(host) * bool(host.size), host[:1].nbytes, _SLICE_BYTES):
         _send(host[part], there[part, ...], dtype)
     return there
@@ -160,17 +173,18 @@ def _send(host: np.ndarray, there: Array, dtype: Any) -> None:
 
 
 def in_batches(
-    task: Callable[[int, int], Result], n_items: int, item_bytes: int, item_blocks: int = 1
-) -> list[Result]:
+    task: Callable[[int, int], np.ndarray], n_items: int, item_bytes: int, item_blocks: int = 1
+) -> np.ndarray:
     """Call ``task(start, stop)`` over ``range(n_items)``, in batches that fit memory and a grid.
 
-    They halve when memory runs out.
+    Their results are concatenated. They halve when memory runs out. No items are one empty batch.
     """
     size = max(
         1, min(n_items, free_bytes() // 2 // item_bytes, _MOST_BLOCKS // max(item_blocks, 1))
     )
-    results, start = [], 0
-    while start < n_items:
+    results: list[np.ndarray] = []
+    start = 0
+    while start < n_items or not results:
         stop = min(start + size, n_items)
         try:
             results.append(task(start, stop))
@@ -179,7 +193,7 @@ def in_batches(
             if size == 1 or not runtime.is_out_of_memory(error):
                 raise
             size //= 2
-    return results
+    return np.concatenate(results)
 
 
 def ceil_div(a: int, b: int) -> int:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, launch, upload
+from gpusub.backends.cuda.launching import empty, launch_over, upload
 from gpusub.backends.portable.codes import Bytes
 from gpusub.backends.portable.neighbours import Neighbours
 from gpusub.backends.portable.transfer import to_host
@@ -24,17 +23,9 @@ class CudaNeighbours(Neighbours):
         self.words = upload(padded.view(np.uint32).T)
 
     def nearest(self, anchors: Ints, size: int) -> tuple[Ints, Bytes]:
-        cupy, count, n_words = runtime.library(), len(anchors), self.words.shape[0]
-        sets = cupy.empty((count, size), np.int32)
-        agreeing = cupy.empty((count, n_words), np.uint32)
+        count, n_words = len(anchors), self.words.shape[0]
+        sets = empty((count, size), np.int32)
+        agreeing = empty((count, n_words), np.uint32)
         arguments = self.words, self.n_rows, n_words, upload(anchors, np.int32), count, size
-        launch(
-            "nearest_rows",
-            None,
-            ceil_div(32 * count, _THREADS),
-            _THREADS,
-            *arguments,
-            sets,
-            agreeing,
-        )
+        launch_over("nearest_rows", None, 32 * count, _THREADS, *arguments, sets, agreeing)
         return to_host(sets), to_host(agreeing).view(np.uint8)[:, : self.n_columns]

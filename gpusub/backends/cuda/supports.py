@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, in_batches, launch, upload
+from gpusub.backends.cuda.launching import (
+    ceil_div,
+    empty,
+    in_batches,
+    launch,
+    upload,
+)
 from gpusub.backends.portable.supports import Supports
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Floats, Ints
@@ -19,11 +24,11 @@ class CudaSupports(Supports):
         self.columns = upload(points.T)
 
     def _keys(self, lower: Floats, upper: Floats, top: int) -> Ints:
-        cupy, (d, n) = runtime.library(), self.columns.shape
+        d, n = self.columns.shape
 
         def batch(start: int, stop: int) -> Ints:
             size = stop - start
-            supports, keys = cupy.empty((size, d, d), np.int32), cupy.empty((size, top), np.uint64)
+            supports, keys = empty((size, d, d), np.int32), empty((size, top), np.uint64)
             window = (upload(lower[start:stop]), upload(upper[start:stop]))
             blocks = size * ceil_div(d, 32) ** 2
             launch(
@@ -41,4 +46,4 @@ class CudaSupports(Supports):
             return to_host(keys).astype(np.int64)
 
         costs = 4 * d * d + 16 * d + 8 * top, ceil_div(d, 32) ** 2
-        return np.concatenate(in_batches(batch, len(lower), *costs))
+        return in_batches(batch, len(lower), *costs)

@@ -2,8 +2,14 @@
 
 import numpy as np
 
-from gpusub.backends.cuda import runtime
-from gpusub.backends.cuda.launching import ceil_div, launch, one_each, upload
+from gpusub.backends.cuda.launching import (
+    ceil_div,
+    launch,
+    launch_over,
+    one_each,
+    upload,
+    zeros,
+)
 from gpusub.backends.portable.tallies import Tallies
 from gpusub.backends.portable.transfer import to_host
 from gpusub.backends.types import Array, Ints
@@ -19,7 +25,7 @@ class CudaTallies(Tallies):
         self._table = values, self.covers, values.shape[1]
 
     def count(self, rows: Ints) -> Ints:
-        counts = runtime.library().zeros((3, self.n_values), np.uint64)
+        counts = zeros((3, self.n_values), np.uint64)
         blocks = ceil_div(len(rows) * self.values.shape[1], _TALLY_CELLS)
         arguments = *self._table, *_listed(rows), self.n_values, counts
         launch("tally_cells", None, blocks, _THREADS, *arguments)
@@ -31,7 +37,7 @@ class CudaTallies(Tallies):
 
     def cover(self, rows: Ints, dims: Ints, step: int) -> None:
         arguments = *self._table[1:], *_listed(rows), upload(dims, np.int32), len(dims), step
-        launch("cover_cells", None, ceil_div(len(rows) * len(dims), _THREADS), _THREADS, *arguments)
+        launch_over("cover_cells", None, len(rows) * len(dims), _THREADS, *arguments)
 
     def sums(self, rows: Ints, dims: Ints, weights: Ints) -> Ints:
         terms = upload(dims, np.int32), len(dims), upload(weights, np.int64), self.n_values

@@ -38,7 +38,9 @@ def test_the_cluster_is_two_processes_that_listen_on_this_machine_alone(client):
     assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.slow) if n == "STATPC, literal" else n for n in FITS]
+)
 def test_an_array_gives_the_clusters_of_a_fit_in_memory(client, name):
     X = uneven(FITS[name][1])
     model = model_of(name).fit(X)

@@ -17,7 +17,7 @@ from gpusub import CASH, SEPC
 from gpusub.tables.executor import Executor
 from gpusub.tables.local import _ReadBlock
 from gpusub.tables.memory import MemoryBudget
-from tests.cases import planted
+from tests.cases import planted, quick_and_slow
 from tests.tables.cases import BOXES, FITS, assert_same_fit, in_memory, model_of, quiet
 
 pytestmark = quiet
@@ -129,11 +129,13 @@ def test_parquets_kinds_of_number_are_read_as_read_table_reads_them(tmp_path):
 
 @pytest.mark.parametrize(
     "model",
-    [
-        SEPC(width=6, assign_outliers=True),
-        SEPC(width=6, refine=False, min_dims=3, n_trials=100),
-        CASH(max_cells=3000),
-    ],
+    quick_and_slow(
+        [
+            SEPC(width=6, assign_outliers=True),
+            SEPC(width=6, refine=False, min_dims=3, n_trials=100),
+            CASH(max_cells=3000),
+        ]
+    ),
     ids=str,
 )
 def test_memory_stays_under_the_limit_though_the_labels_alone_would_pass_it(model, tmp_path):
@@ -142,7 +144,10 @@ def test_memory_stays_under_the_limit_though_the_labels_alone_would_pass_it(mode
     else:
         X = planted(20_000, 4, [(0, 1, 2), (1, 2, 3)])[0]
     np.save(tmp_path / "t.npy", np.tile(X.astype(np.int16), (100, 1)))
-    model.set_params(memory_limit="12MB", random_state=0).fit(X.astype(np.int16).repeat(4, axis=0))
+    # The same steps on a small file first, so that no import or compilation is counted.
+    np.save(tmp_path / "small.npy", X.astype(np.int16).repeat(4, axis=0))
+    model.set_params(memory_limit="12MB", random_state=0)
+    gpusub.save(model.fit(np.load(tmp_path / "small.npy", mmap_mode="r")), tmp_path / "model")
     tracemalloc.start()
     model.fit(np.load(tmp_path / "t.npy", mmap_mode="r"))
     gpusub.save(model, tmp_path / "model")

@@ -300,7 +300,8 @@ class SubspaceClusterer(ClusterMixin, BaseEstimator):
         self.clusters_ = list(clusters)
         self.labels_ = intake.like_input(labels, X)
         self.backend_, self._units = backend, None
-        self.__dict__.pop("membership_", None)
+        for name in "membership_", "_converted":  # The records hold both.
+            self.__dict__.pop(name, None)
 
 
 def _plain(value: Any) -> Any:

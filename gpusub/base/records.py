@@ -110,16 +110,17 @@ class RuledCluster(Cluster):
     recall: float = math.nan
     # The fields of each Condition. Without any, the rule is the cluster's own definition.
     _short: tuple[Any, ...] = ()
+    _converted: tuple[int, ...] = ()  # the table's columns whose dtype is not numeric
 
     @property
     def query(self) -> str:
         """The rule as an expression for ``DataFrame.query``."""
-        return as_query(self._conditions())
+        return as_query(self._conditions(), self._converted)
 
     @property
     def sql(self) -> str:
         """The rule as the body of an SQL ``WHERE`` clause."""
-        return as_sql(self._conditions())
+        return as_sql(self._conditions(), self._converted)
 
     def _conditions(self) -> list[Condition]:
         return [Condition(*each) for each in self._short] or self._definition()

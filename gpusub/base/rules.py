@@ -1,7 +1,7 @@
 """Formatting of a cluster's rule as text, as a pandas query and as SQL."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 from unicodedata import is_normalized
@@ -41,10 +41,10 @@ def as_text(conditions: Sequence[Condition]) -> str:
     return ", ".join(parts)
 
 
-def as_query(conditions: Iterable[Condition]) -> str:
-    """Format conditions as an expression for ``DataFrame.query``."""
+def as_query(conditions: Iterable[Condition], converted: Container[int]) -> str:
+    """Format conditions for ``DataFrame.query``. A bound casts a ``converted`` column first."""
     parts = []
-    for _, name, relation, value, _, is_spelled in conditions:
+    for j, name, relation, value, _, is_spelled in conditions:
         name = _pandas_column(name)
         listed = ", ".join(map(_python, value if relation == "in" else [value]))
         if is_spelled:
@@ -54,20 +54,22 @@ def as_query(conditions: Iterable[Condition]) -> str:
         elif value is None:
             parts.append(f"{name}.{'isna' if relation == 'is missing' else 'notna'}()")
         else:
+            name += ".astype('float64')" * (j in converted)
             parts.append(f"{name} {_OPERATORS[relation]} {listed}")
     return " and ".join(parts)
 
 
-def as_sql(conditions: Iterable[Condition]) -> str:
-    """Format conditions as the body of an SQL ``WHERE`` clause."""
+def as_sql(conditions: Iterable[Condition], converted: Container[int]) -> str:
+    """Format conditions for a ``WHERE`` clause. A bound casts a ``converted`` column first."""
     parts = []
-    for _, name, relation, value, *_ in conditions:
+    for j, name, relation, value, *_ in conditions:
         name = '"' + name.replace('"', '""') + '"'
         if relation == "in":
             parts.append(f"{name} IN ({', '.join(map(_sql, value))})")
         elif value is None:
             parts.append(f"{name} IS {'' if relation == 'is missing' else 'NOT '}NULL")
         else:
+            name = f"CAST({name} AS DOUBLE PRECISION)" if j in converted else name
             parts.append(f"{name} {_OPERATORS[relation].replace('==', '=')} {_sql(value)}")
     return " AND ".join(parts)
 

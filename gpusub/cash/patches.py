@@ -29,7 +29,7 @@ def linked_parts(links: Ints) -> Ints:
     """Label the connected components of a graph, given as an array of each node's neighbours."""
     n, count = links.shape
     graph = csr_array((np.ones(links.size), links.ravel(), np.arange(n + 1) * count), (n, n))
-    return connected_components(graph, directed=False)[1]
+    return connected_components(graph)[1]
 
 
 def connected_parts(points: Floats, least: int) -> Ints:

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from gpusub.backends import falling_back
 from gpusub.backends.types import Array, Box, Ints
 from gpusub.base import editing
-from gpusub.base.categories import levels_in
+from gpusub.base.categories import levels_in, non_numeric_columns
 from gpusub.base.checks import check_count, check_flag, make_rng
 from gpusub.base.estimator import SubspaceClusterer
 from gpusub.base.frames import is_dask
@@ -254,7 +254,10 @@ class BoxClusterer(SubspaceClusterer):
 
     def _records(self, *described: Any) -> list[Any]:
         """Return the clusters' records, from a list for each argument of ``_fields``."""
-        return [type(self)._record(**fields) for fields in map(self._fields, *described)]
+        return [
+            type(self)._record(**fields, _converted=self._converted)
+            for fields in map(self._fields, *described)
+        ]
 
     def _check_arguments(self) -> None:
         check_count("min_size", self.min_size, optional=True)
@@ -306,6 +309,7 @@ class BoxClusterer(SubspaceClusterer):
 
     def _learn_levels(self, X: Any) -> None:
         self._levels = levels_in(X) if self._takes_levels() else {}
+        self._converted = non_numeric_columns(X)
 
     def _takes_levels(self) -> bool:
         return self.refine

@@ -66,10 +66,8 @@ def _of_leaves(placing: Placing, rows: Matrix) -> Floats:
 
     The boxes take their shares first, and the Gaussians divide what is left.
     """
-    codes, pieces = (
-        rows.encode(placing.dims, in_precision(placing.edges, rows.dtype)),
-        placing.pieces,
-    )
+    codes = rows.encode(placing.dims, in_precision(placing.edges, rows.dtype))
+    pieces = placing.pieces
     shares, left = np.zeros((rows.n_rows, len(placing.leaf_components))), np.ones((rows.n_rows, 1))
     if n_boxes := len(placing.lookups.offsets):
         odds = softmax(np.c_[codes.scores(placing.lookups).T / NAT, 0 * left], axis=1)
@@ -77,10 +75,8 @@ def _of_leaves(placing: Placing, rows: Matrix) -> Floats:
     if pieces is not None:
         scores = codes.points(pieces.coordinates).scores(pieces.normals)
         scores = np.c_[scores, np.full(rows.n_rows, pieces.normals.floor)].astype(np.float64, "C")
-        each, kinds = (
-            softmax(scores / (_TEMPERATURE * PIECE_NAT), axis=1)[:, :-1],
-            codes.assign(pieces.kinds),
-        )
+        each = softmax(scores / (_TEMPERATURE * PIECE_NAT), axis=1)[:, :-1]
+        kinds = codes.assign(pieces.kinds)
         each[kinds != 0] *= (kinds[kinds != 0, None] > 0) & pieces.takes_wild
         shares[:, n_boxes:] = left * each
     for k, gate in enumerate(placing.gates):

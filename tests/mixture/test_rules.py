@@ -127,6 +127,18 @@ def test_postcodes_are_categories_and_keep_their_leading_zeros(method, dtype):
     assert any(re.search(r"code. (= |IN .)'0?2139'", c.sql) for c in model.clusters_)
 
 
+@pytest.mark.parametrize("dtype", [object, "string"])
+@pytest.mark.parametrize("model", [SEPC(), SEPC(refine=False, width=2)], ids=repr)
+def test_a_bound_on_numbers_held_as_text_compares_them_as_numbers(model, dtype, tmp_path):
+    rng, y = np.random.default_rng(0), np.arange(600) % 3
+    numbers = pd.DataFrame(rng.normal(np.array([3, 20, 100])[y], 0.5, (2, 600)).T.round(2))
+    frame = numbers.astype(str).astype(dtype).mask(rng.random((600, 2)) < 0.02).add_prefix("x")
+    gpusub.save(model.set_params(random_state=0).fit(frame), tmp_path / "model")
+    assert_rules_run(frame, model := gpusub.load(tmp_path / "model"))
+    if model.refine:
+        assert_rules_run(frame, model.merge(frame, [0, 1]))
+
+
 def test_a_rule_is_short_round_and_one_sided_where_that_is_enough():
     frame = load_iris(as_frame=True).data
     setosa = next(c for c in SEPC(random_state=0).fit(frame).clusters_ if c.rows[0] == 0)

@@ -21,10 +21,10 @@ def fit_fixed_k(points: Points, space: Space, k: int, settings: Settings) -> Gro
     """
     groups = find_groups(points, space, settings)
     if k <= len(groups.numbers):
-        is_cut = k == groups.numbers.max() + 1
-        numbers = groups.numbers if is_cut else join(groups.likeness).groups(k)
-        if len(np.unique(numbers[groups.labels[groups.labels >= 0]])) == k:
-            return groups._replace(numbers=numbers)
+        if k != groups.numbers.max() + 1:
+            groups = groups._replace(numbers=join(groups.likeness).groups(k))
+        if len(np.unique(groups.numbers[groups.labels[groups.labels >= 0]])) == k:
+            return groups
     halves = halved(points, space, k)
     normals = with_costs(spherical(halves.means, space), halves, space)
     shared = overlaps(points, space, normals, labels := points.assign(normals)[0])

@@ -200,7 +200,7 @@ METHODS = [
         _value("--min-samples", int, "A core row's neighbours.  [default: 2% of the rows]"),
         _value("--min-dims", int, "The least columns in a cluster.  [default: 1]"),
         _value("--max-dims", int, "The most columns in a cluster."),
-        _flag("--maximal", "Leave out the shadows of clusters in larger subspaces."),
+        _flag("--maximal", "Leave out the projections of clusters in larger subspaces."),
         _value("--max-subspaces", int, "Give up past this many subspaces.  [default: 20000]"),
     ),
     _method("ROCAT", "Find blocks in a table of categories.", _REFINE),

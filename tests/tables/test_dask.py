@@ -19,7 +19,7 @@ import gpusub
 from benchmarks.harness.cluster import received, received_during_search
 from gpusub import CASH, SEPC
 from gpusub.tables.dask.executor import DaskExecutor
-from tests.cases import CASES, assert_same_clusters
+from tests.cases import CASES, assert_same_clusters, quick_and_slow
 from tests.tables.cases import BOXES, FITS, FLATS, assert_same_fit, in_memory, model_of, quiet
 
 pytestmark = quiet
@@ -38,9 +38,10 @@ def test_the_cluster_is_two_processes_that_listen_on_this_machine_alone(client):
     assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=pytest.mark.slow) if n == "STATPC, literal" else n for n in FITS]
-)
+QUICK = ["SEPC", "SEPC, literal", "STATPC", "CASH"]
+
+
+@pytest.mark.parametrize("name", quick_and_slow(dict.fromkeys([*QUICK, *FITS]), len(QUICK)))
 def test_an_array_gives_the_clusters_of_a_fit_in_memory(client, name):
     X = uneven(FITS[name][1])
     model = model_of(name).fit(X)
@@ -50,7 +51,7 @@ def test_an_array_gives_the_clusters_of_a_fit_in_memory(client, name):
     assert model.backend_ == "cpu"
 
 
-@pytest.mark.parametrize("name", ["SEPC, outliers assigned", "CASH"])
+@pytest.mark.parametrize("name", quick_and_slow(["SEPC, outliers assigned", "CASH"]))
 def test_a_filtered_frame_is_fitted_and_its_columns_are_matched_by_name(client, name):
     frame = pd.DataFrame(FITS[name][1]).add_prefix("c")
     kept = (frame.index < 500) | (frame.index > 1300)
@@ -97,7 +98,7 @@ def copies(X, times):
     [
         (SEPC(width=6), BOXES),
         (SEPC(width=6, refine=False, min_dims=3, n_clusters=2, n_trials=300), BOXES),
-        (CASH(min_size=2000, max_cells=300), FLATS),
+        pytest.param(CASH(min_size=2000, max_cells=300), FLATS, marks=pytest.mark.slow),
         (CASH(refine=False, max_splits=6, max_cells=20), FLATS),
     ],
     ids=["SEPC", "SEPC, literal", "CASH", "CASH, literal"],

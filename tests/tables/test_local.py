@@ -37,7 +37,7 @@ def passes(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("limit", ["150kB", 777_777])
+@pytest.mark.parametrize("limit", quick_and_slow(["150kB", 777_777]))
 @pytest.mark.parametrize("name", FITS)
 def test_blocks_give_the_clusters_of_a_fit_in_memory(name, limit, passes):
     X, model = FITS[name][1], model_of(name, memory_limit=limit)
@@ -46,7 +46,9 @@ def test_blocks_give_the_clusters_of_a_fit_in_memory(name, limit, passes):
     assert_array_equal(model.predict(X), in_memory(name).predict(X))
 
 
-@pytest.mark.parametrize("name", ["SEPC, outliers assigned", "SEPC, literal", "CASH"])
+@pytest.mark.parametrize(
+    "name", quick_and_slow(["CASH", "SEPC, literal", "SEPC, outliers assigned"], 2)
+)
 def test_a_host_table_streams_through_a_gpu_that_is_too_small(name, emulator, passes):
     X = np.tile(FITS[name][1], (12, 1))
     model = model_of(name, **{"min_size": 6000} if "CASH" in name else {"n_trials": 60})

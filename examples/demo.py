@@ -9,9 +9,7 @@ model = gpusub.SEPC(random_state=0).fit(X)
 print("A generated table of 20,000 rows and 50 columns, with four clusters:")
 for cluster in model.clusters_:
     print(" ", cluster.describe())
-print(
-    f"  {gpusub.metrics.matched_accuracy(labels, model.labels_):.2%} are labelled correctly."
-)
+print(f"  {gpusub.metrics.matched_accuracy(labels, model.labels_):.2%} are labelled correctly.")
 
 wine = load_wine(as_frame=True)
 model = gpusub.SEPC(random_state=0).fit(wine.data)

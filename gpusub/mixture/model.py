@@ -25,7 +25,7 @@ class Mixture(NamedTuple):
     def dims(self) -> Ints:
         """The columns that any component uses."""
         parts = self.boxes + ([self.groups.space.coordinates] if self.groups else [])
-        return np.array(sorted({j for part in parts for j in part.dims}), np.int64)
+        return np.array(sorted({j for part in parts for j in part.dims}), int)
 
     @property
     def owners(self) -> Ints:

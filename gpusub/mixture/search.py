@@ -55,7 +55,7 @@ def _with_fixed_k(
 def _informative(rest: Sample, settings: Settings) -> Ints:
     """Return the dependent or multimodal columns, or none if the rows are too few for a cluster."""
     if rest.n_rows < settings.least_rows:
-        return np.empty(0, np.int64)
+        return np.empty(0, int)
     return informative_columns(rest, settings.significance)
 
 

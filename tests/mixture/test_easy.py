@@ -18,6 +18,12 @@ def test_nearly_all_random_easy_tables_come_out_right():
     assert len(wrong) <= 3
 
 
+@pytest.mark.parametrize("seed", [6, pytest.param(48, marks=pytest.mark.slow)])
+def test_thousands_of_rows_of_noise_stay_noise(seed):
+    table = easy_table(seed, 10_000)
+    assert is_right(table, SEPC(random_state=seed).fit_predict(table.X))
+
+
 def test_the_judge_of_easy_tables_refuses_a_merged_or_a_lost_cluster():
     table = easy_table(0)
     assert is_right(table, table.labels)

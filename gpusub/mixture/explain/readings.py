@@ -36,7 +36,7 @@ def describe_components(
     columns, distinct = [box.dims for box in mixture.boxes], [True] * len(mixture.boxes)
     if (groups := mixture.groups) is not None:
         n_grouped = counts[len(columns) :, 0].sum()
-        used = np.sort(groups.space.coordinates.dims).astype(np.int64)
+        used = np.sort(groups.space.coordinates.dims).astype(int)
         distinct += map(groups.is_distinct, range(groups.numbers.max() + 1))
         columns += [
             _group_columns(sample, own, used, n_grouped, settings) for own in counts[len(columns) :]

@@ -22,6 +22,9 @@ _FIRST_ROWS = 100  # for each component, until they have covariances of their ow
 _POOLED_STEPS, _SEPARATE_STEPS = 9, 2
 _FIRST_BACKGROUND = 0.1  # of the rows
 _ROWS = 4096  # show a background of 1% forty times
+# Rows at most, whose evidence keeps a Gaussian. Noise is only roughly uniform in these coordinates,
+# so with many more the Gaussians would tile it. With a quarter as many, real clusters are lost.
+_EVIDENCE = 16_384
 _TAILS = 0.03  # of the rows: a background of fewer is only the clusters' own tails
 _NO_BACKGROUND = 0.01  # rows, so that one which is far from every component still joins none
 
@@ -71,7 +74,7 @@ def _beside_background(points: Points, space: Space, moments: Moments) -> tuple[
     background_rows = n - moments.sizes[order].cumsum() + 1
     densities = np.exp(scores).cumsum(axis=1) + background_rows
     costs = parameter_cost(moments.sizes[order], space).cumsum()
-    gains = n * np.log(densities).mean(axis=0) - costs
+    gains = min(n, _EVIDENCE) * np.log(densities).mean(axis=0) - costs
     last = gains.argmax()
     rows = background_rows[last]
     return moments.only(np.sort(order[: last + 1])), rows if rows > _TAILS * n else _NO_BACKGROUND

@@ -82,14 +82,14 @@ def _numbered(levels: dict[int, Levels], frame: Any) -> Any:
     return numbered(on_host_table(frame), levels)
 
 
-def non_numeric_columns(X: Any) -> tuple[int, ...]:
-    """Return the positions of a frame's text, boolean and categorical columns."""
+def non_numeric_columns(X: Any, codes: str = "OUS") -> tuple[int, ...]:
+    """Return the positions of a frame's text and categorical columns, by NumPy's kind codes."""
     kinds = X.dtypes if is_frame(X) else ()
-    return tuple(j for j, kind in enumerate(kinds) if getattr(kind, "kind", "O") in "bOUS")
+    return tuple(j for j, kind in enumerate(kinds) if getattr(kind, "kind", "O") in codes)
 
 
 def _counts(X: Any) -> dict[int, pd.Series]:
-    places = list(non_numeric_columns(X))
+    places = list(non_numeric_columns(X, "bOUS"))
     count = partial(_of_part, places)
     if not places:
         return {}

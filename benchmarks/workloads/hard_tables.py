@@ -18,7 +18,7 @@ def run(bench: Bench) -> None:
     for method, names, target in ((SEPC, list(HARD), 0.95), (STATPC, _STATPC, 0.9)):
         for name in bench.size(names, ["Student-t tails"]):
             scores, seconds = [], []
-            for seed in range(bench.size(3, 1)):
+            for seed in range(3):
                 X, truth = HARD[name](seed)
                 timing = once(partial(fit, method(random_state=seed), X))
                 found = timing.result.clusters_

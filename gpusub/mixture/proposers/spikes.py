@@ -26,13 +26,14 @@ _CLEARLY = 3  # times as dense as beside it
 
 def spike_sets(part: Sample) -> Iterator[Ints]:
     """Yield the rows in each column's sharpest spike, narrowed by spikes in two more."""
+    every = np.arange(part.n_rows)
     for contrast in (1, _CLEARLY):
-        evidence, first, stop = _sharpest_spikes(part, everyone := np.arange(part.n_rows), contrast)
+        evidence, spans = _sharpest_spikes(part, part.marginal, contrast)
         order = np.argsort(-evidence, kind="stable")
         some = part.only(spiky := np.sort(order[:_PARTNERS]))
         sets = (
             narrow_by_spikes(
-                some, _within(part, everyone, j, first[j], stop[j]), spiky.searchsorted(j), contrast
+                some, _within(part, every, j, *spans[j]), spiky.searchsorted(j), contrast
             )
             for j in order[: min(_MOST, np.sum(evidence > 2))]
         )
@@ -44,11 +45,11 @@ def narrow_by_spikes(
 ) -> Ints:
     """Narrow a set of rows by its sharpest spikes, in columns other than ``dims``."""
     for _ in range(n_steps):
-        evidence, first, stop = _sharpest_spikes(part, rows, contrast)
+        evidence, spans = _sharpest_spikes(part, part.histograms([rows])[0], contrast)
         evidence[dims] = 0
         if evidence[j := evidence.argmax()] < math.log(part.n_columns / level):
             break
-        rows, dims = _within(part, rows, j, first[j], stop[j]), np.append(dims, j)
+        rows, dims = _within(part, rows, j, *spans[j]), np.append(dims, j)
     return rows
 
 
@@ -66,10 +67,10 @@ def label_inner_spikes(
     return labels
 
 
-def _sharpest_spikes(part: Sample, rows: Ints, contrast: float) -> tuple[Floats, Ints, Ints]:
-    """Find each column's window of some rows that most exceeds ``contrast`` times its denser flank.
+def _sharpest_spikes(part: Sample, counts: Ints, contrast: float) -> tuple[Floats, Ints]:
+    """Find each histogram's window that most exceeds ``contrast`` times its denser flank.
 
-    Returns about -log p, the window's first bin, and the bin after its last.
+    Return about -log p for each, and its window's first bin and the bin after its last.
     """
     sizes = _NARROW if contrast == 1 else _NARROW + _WIDE
     windows = [(a, s) for s in sizes for a in range(1, N_BINS - s + 2, s.bit_length() - 1)]
@@ -79,7 +80,7 @@ def _sharpest_spikes(part: Sample, rows: Ints, contrast: float) -> tuple[Floats,
     # Bins go first, so that a window's ends are whole rows of these arrays.
     inside, lengths = (
         np.diff(each.T.astype(np.float32, "C")[ends], axis=0)
-        for each in (cumulative(part.histograms([rows])[0]), part.bins.borders)
+        for each in (cumulative(counts), part.bins.borders)
     )
     densities = (inside + 1) / lengths.clip(min=TINY) * (lengths > TINY)
     expected = contrast * lengths[1] * np.maximum(densities[0], densities[2])
@@ -87,7 +88,7 @@ def _sharpest_spikes(part: Sample, rows: Ints, contrast: float) -> tuple[Floats,
         (inside[1] - expected).clip(min=0) ** 2 / (2 * (inside[1] + expected) + 1) * (expected > 0)
     )
     best = evidence.argmax(axis=0)
-    return evidence.max(axis=0), ends[1, best], ends[2, best]
+    return evidence.max(axis=0), ends[1:-1, best].T
 
 
 def _within(sample: Sample, rows: Ints, j: int | np.integer, first: int, stop: int) -> Ints:

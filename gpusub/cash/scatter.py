@@ -94,7 +94,7 @@ class Scatter(NamedTuple):
         return self.regression(solved, np.setdiff1d(np.flatnonzero(equation), solved))
 
     def regression(self, solved: Any, free: Ints) -> Floats:
-        """Regress the column ``solved`` on as few of the ``free`` columns as it needs."""
+        """Regress the column ``solved`` on the ``free`` ones, with backward elimination."""
         root = self.root / (unit := self.spreads)
 
         def on(others: Ints) -> Floats:

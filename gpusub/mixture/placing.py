@@ -43,7 +43,10 @@ class Placing(NamedTuple):
 
 
 class Placed:
-    """The expressions by which blocks compute a mixture's labels. A block bins its rows once."""
+    """The labels of a fitted mixture, as lazy computations that run on each chunk of a table.
+
+    A chunk's values are binned once, and all of these computations share the result.
+    """
 
     def __init__(self, placing: Placing) -> None:
         self.placing, self.coded = placing, coding(placing.dims, placing.edges)

@@ -154,7 +154,7 @@ def rule_columns(cluster: Cluster) -> list[int]:
 
 
 def busiest_columns(clusters: Sequence[Cluster], limit: int) -> Ints:
-    """Return up to ``limit`` of the clusters' columns, taken from each cluster in turn."""
+    """Choose up to ``limit`` columns to plot, letting the clusters take turns to pick one."""
     uses = np.bincount(np.concatenate([[], *(c.dims for c in clusters)]).astype(int), minlength=1)
     turns = [
         rule_columns(c)

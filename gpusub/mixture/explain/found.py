@@ -58,8 +58,9 @@ def measured(
 def _core(
     sample: Sample, counts: Ints, dims: Ints, size: int, n_rows: int, rim: float
 ) -> tuple[float, Ints]:
-    """Return the log p-value of a cluster's trimmed box, and its columns, narrowest first.
+    """Test whether a cluster's ranges hold more rows than independent columns would put there.
 
+    Return the log p-value, and the order of the columns from the most selective to the least.
     The share ``rim`` of the rows is trimmed from each end of a column. Of a category, the box keeps
     the levels that are commoner in the cluster than in all rows. A copy of a column has only
     missing cells in the sample, so it is no evidence and comes last.

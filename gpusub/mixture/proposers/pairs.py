@@ -23,7 +23,11 @@ _MOST_WORK = 1e11  # pairs times rows: about a minute of one core
 
 
 def fullest_windows(table: Table, sample: Sample) -> Ints:
-    """Return the 2D windows that most exceed their surroundings: two columns and two first bins."""
+    """Find the small squares, in the 2D histograms of all pairs of columns, that are fullest.
+
+    A square is judged against the squares around it. Each row of the result has its two columns,
+    and the bin at which it starts in each.
+    """
     dims = np.flatnonzero(sample.bins.varies & ~sample.bins.is_category & ~sample.kinds.is_dummy)
     pairs = np.array(np.triu_indices(len(dims), 1), np.int32).T
     if len(pairs) * (table.n_rows + _SIDE**2 * PAIR_BINS**2) > _MOST_WORK:

@@ -197,7 +197,7 @@ class ParquetFile(TableFile):
         return np.float32 if is_single and not gaps else np.float64
 
     def _levels(self, name: str) -> Levels:
-        """Return a column's categories, counted over all rows."""
+        """Scan a whole categorical column, and return its common and its rare categories."""
         batches = (own for part in self.parts for own in part.batches([name]))
         return Levels.of(
             reduce(added, (value_counts(self._series(name, each)) for each in batches))
